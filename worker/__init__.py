@@ -1,0 +1,1 @@
+"""The duesolve service. Only `worker.library` is public; every other module may change."""
