@@ -1,0 +1,58 @@
+"""The contract: what a request holds and what comes back. The names in `__all__` are public."""
+
+from api_schemas.analysis import (
+    Assignment,
+    Change,
+    Changes,
+    Comparison,
+    Curve,
+    CurvePoint,
+    CurveRange,
+    Evaluation,
+    JobChange,
+    OwnPlan,
+    Verification,
+)
+from api_schemas.errors import Error, InvalidInput
+from api_schemas.history import HistoryPage, Total
+from api_schemas.limits import Limits
+from api_schemas.parsing import parse_request
+from api_schemas.record import (
+    AuditEvent,
+    Certificate,
+    Record,
+    Result,
+    ResultSummary,
+    ScheduledJob,
+    Summary,
+)
+from api_schemas.request import Job, Request
+
+__all__ = [
+    "Assignment",
+    "AuditEvent",
+    "Certificate",
+    "Change",
+    "Changes",
+    "Comparison",
+    "Curve",
+    "CurvePoint",
+    "CurveRange",
+    "Error",
+    "Evaluation",
+    "HistoryPage",
+    "InvalidInput",
+    "Job",
+    "JobChange",
+    "Limits",
+    "OwnPlan",
+    "Record",
+    "Request",
+    "Result",
+    "ResultSummary",
+    "ScheduledJob",
+    "Summary",
+    "Total",
+    "Verification",
+    "parse_request",
+]

@@ -1,0 +1,92 @@
+"""The questions that planners ask about a plan, and their answers."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from api_schemas.errors import Error, Scalar
+from api_schemas.fields import JobId, NonNegative, Positive, numeric_id_as_text
+from api_schemas.limits import MAX_COMPARED_JOBS, MAX_CURVE_POINTS
+from api_schemas.record import ResultSummary, ScheduledJob, Summary
+
+
+class Verification(BaseModel):
+    valid: bool
+    faults: list[Error]
+    proven_bound: float | None = Field(default=None, description="What the multipliers prove.")
+
+
+class Assignment(BaseModel):
+    """Other fields are ignored, so that the rows of a result can be edited and sent back."""
+
+    id: Annotated[JobId, BeforeValidator(numeric_id_as_text)]
+    resource: Positive
+
+
+class OwnPlan(BaseModel):
+    """A planner's own order and resources. Without a due date, the best one for them is taken."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    schedule: list[Assignment] = Field(min_length=1)
+    due_date: NonNegative | None = None
+    window_end: NonNegative | None = None
+
+
+class Evaluation(BaseModel):
+    max_cost: float
+    total_resource: float
+    due_date: float
+    window_end: float | None
+    makespan: float
+    schedule: list[ScheduledJob]
+    violations: list[Error] = Field(description="The request's limits that the plan breaks.")
+    optimum: ResultSummary | None = Field(description="Null when the request has no plan.")
+    cost_saving: float | None = Field(description="This plan's max_cost less the optimum's.")
+    resource_saving: float | None = Field(description="This plan's total_resource less the optimum's.")
+
+
+class CurveRange(BaseModel):
+    """The budgets to try. By default, from half to twice the current one."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    min_budget: float | None = Field(default=None, gt=0, allow_inf_nan=False)
+    max_budget: float | None = Field(default=None, gt=0, allow_inf_nan=False)
+    points: int = Field(default=16, ge=2, le=MAX_CURVE_POINTS)
+
+
+class CurvePoint(BaseModel):
+    resource_budget: float
+    max_cost: float | None = Field(description="Null where no plan fits the budget.")
+
+
+class Curve(BaseModel):
+    points: list[CurvePoint]
+    current: CurvePoint = Field(description="At the request's budget, or for P2 the resource it needs.")
+    next_unit_saves: float | None = Field(description="The fall in max_cost from one more unit.")
+
+
+class Change(BaseModel):
+    field: str
+    before: Scalar
+    after: Scalar
+
+
+class JobChange(BaseModel):
+    id: str
+    change: Literal["added", "removed", "changed"]
+    fields: list[Change]
+
+
+class Changes(BaseModel):
+    fields: list[Change]
+    jobs: list[JobChange] = Field(description=f"The first {MAX_COMPARED_JOBS:,} jobs that differ.")
+    jobs_changed: int
+
+
+class Comparison(BaseModel):
+    before: Summary
+    after: Summary
+    input: Changes
+    plan: Changes

@@ -1,0 +1,74 @@
+"""History queries and their answers."""
+
+from datetime import UTC, date, datetime
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from api_schemas.fields import NO_NUL, JobId, Name, Problem, Status
+from api_schemas.limits import MAX_LABELS, MAX_NAME_LENGTH, MAX_PAGE_SIZE, MAX_TEXT_LENGTH
+from api_schemas.record import Summary
+
+
+def _in_utc(moment: datetime) -> datetime:
+    try:
+        return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+    except OverflowError:
+        raise ValueError("must fall in the years 1 to 9999") from None
+
+
+def _key_and_value(label: str) -> str:
+    if ":" not in label:
+        raise ValueError("must be written key:value, such as line:3")
+    return label
+
+
+Moment = Annotated[datetime, AfterValidator(_in_utc)]
+Label = Annotated[
+    str,
+    Field(max_length=MAX_NAME_LENGTH + 1 + MAX_TEXT_LENGTH, pattern=NO_NUL),
+    AfterValidator(_key_and_value),
+]
+
+
+class HistoryFilter(BaseModel):
+    """Every filter given must hold. A time without an offset is in UTC."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    status: Status | None = None
+    problem: Problem | None = None
+    source: Name | None = None
+    label: list[Label] = Field(default_factory=list, max_length=MAX_LABELS, description="key:value")
+    job_id: JobId | None = None
+    since: Moment | None = Field(default=None, description="Submitted at or after this time.")
+    until: Moment | None = Field(default=None, description="Submitted before this time.")
+    min_cost: float | None = Field(default=None, description="The plan's max_cost is at least this.")
+    max_cost: float | None = Field(default=None, description="The plan's max_cost is at most this.")
+
+
+class HistoryQuery(HistoryFilter):
+    limit: int = Field(default=50, ge=1, le=MAX_PAGE_SIZE)
+    cursor: str | None = Field(default=None, max_length=100, description="The last page's next_cursor.")
+
+
+class HistoryPage(BaseModel):
+    items: list[Summary]
+    next_cursor: str | None
+
+
+class TotalsFilter(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    source: Name | None = None
+    since: date | None = Field(default=None, description="The first day, in UTC.")
+    until: date | None = Field(default=None, description="The day after the last.")
+
+
+class Total(BaseModel):
+    """How many requests that were submitted on a day ended in a status, or still have it."""
+
+    day: date
+    source: str | None
+    status: Status
+    requests: int

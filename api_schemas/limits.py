@@ -1,0 +1,34 @@
+"""The limits that the contract states."""
+
+from typing import NamedTuple
+
+
+class Limits(NamedTuple):
+    """The two limits that whoever runs the service can change."""
+
+    jobs: int = 100_000
+    request_bytes: int = 32 * 1024 * 1024
+
+
+DEFAULT_LIMITS = Limits()
+# For reading a stored request, which met the limits of its day.
+NO_LIMITS = Limits(jobs=2**62, request_bytes=2**62)
+
+ID_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._:-]{0,127}$"
+ID_RULE = "1 to 128 letters, digits and . _ : -, starting with a letter or digit"
+
+# Job ids and labels are indexed, and a Postgres index entry holds about 2,700 bytes.
+MAX_TEXT_LENGTH = 500
+MAX_NAME_LENGTH = 100
+MAX_LABELS = 32
+
+MAX_ERRORS = 50
+MAX_BATCH_REQUESTS = 1_000
+MAX_PAGE_SIZE = 500
+MAX_WAIT_SECONDS = 60
+MAX_CURVE_POINTS = 200
+MAX_CURVE_WORK = 2_500_000  # points times jobs
+MAX_COMPARED_JOBS = 1_000
+
+# How much of an oversized or unreadable message is stored.
+KEPT_PREFIX_BYTES = 64 * 1024
