@@ -1,0 +1,73 @@
+"""The lower bound that a list of multipliers proves."""
+
+import math
+
+import numpy as np
+
+from worker.checker.problem import EPSILON, Problem, Vector
+
+
+def proven_bound(problem: Problem, multipliers: list[float]) -> float:
+    """The least, over first jobs, of the best bound that any multiplier gives."""
+    whole = problem.request.whole_units
+    bounds = np.full(problem.count, 0.0 if problem.is_p1 else math.fsum(problem.least))
+    for multiplier in set(multipliers):
+        dual = dual_by_first_job(problem, multiplier)
+        if multiplier:
+            # Near the edge of feasibility the subtractions below leave little but rounding,
+            # and our own rounding must not count against the plan.
+            dual *= 1 + EPSILON * (64 + 4 * problem.k)
+        if problem.is_p1:
+            budget = min(np.floor(problem.allowed), np.ceil(problem.limit)) if whole else problem.allowed
+            found = dual - multiplier * budget
+        elif multiplier == 0:
+            unreachable = dual >= problem.allowed if np.isinf(problem.most).any() else dual > problem.allowed
+            found = np.where(unreachable, np.inf, 0.0)
+        else:
+            found = (dual - problem.allowed) / multiplier
+            found = np.ceil(found) if whole else found
+        # A multiplier so large that the sum overflows proves nothing.
+        bounds = np.fmax(bounds, np.where(np.isinf(dual), 0.0, found) if multiplier else found)
+    return float(bounds.min())
+
+
+def dual_by_first_job(problem: Problem, multiplier: float) -> Vector:
+    """For each first job, the least value of worst cost + multiplier * resource."""
+    first, other = problem.first_weight, problem.other_weight
+    fixed = first * problem.fixed + other * _sums_without_each(problem.fixed, problem.fixed)
+    leading, following = _job_minima(problem, first, multiplier), _job_minima(problem, other, multiplier)
+    if not (exponent := problem.request.position_exponent):
+        return fixed + leading + _sums_without_each(following, following)
+
+    # There are no limits here, so position r multiplies a job's minimum by r**(b*k/(k+1)).
+    ranked = np.argsort(problem.log_work)[:: 1 if exponent < 0 else -1]
+    effect = np.arange(1.0, problem.count + 2) ** (exponent * problem.k / (problem.k + 1))
+    others = np.empty(problem.count)
+    others[ranked] = _sums_without_each(following[ranked] * effect[1:], following[ranked] * effect[:-1])
+    return fixed + leading + others
+
+
+def _job_minima(problem: Problem, weight: float, multiplier: float) -> Vector:
+    if multiplier == 0:
+        return weight * problem.variable_times(problem.most)
+    k = problem.k
+    log_best = (math.log(k) + np.log(weight) + problem.log_work - math.log(multiplier)) / (k + 1)
+    best = np.exp(log_best)
+    choices = [np.floor(best), np.ceil(best)] if problem.request.whole_units else [best]
+    allowed = [choice.clip(problem.least, problem.most) for choice in choices]
+    minima: Vector = np.min([weight * problem.variable_times(u) + multiplier * u for u in allowed], axis=0)
+    return minima
+
+
+def _sums_without_each(before: Vector, after: Vector) -> Vector:
+    """For each place, the sum of `before` ahead of it and of `after` behind it."""
+    return _sums_ahead(before) + _sums_ahead(after[::-1])[::-1]
+
+
+def _sums_ahead(values: Vector) -> Vector:
+    """Running sums, with each addition's rounding error added back."""
+    running = np.concatenate([[0.0], np.cumsum(values[:-1])])
+    added = np.diff(running)
+    lost = (running[:-1] - (running[1:] - added)) + (values[:-1] - added)
+    running[1:] += np.cumsum(np.nan_to_num(lost, nan=0.0, posinf=0.0, neginf=0.0))
+    return running

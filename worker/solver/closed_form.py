@@ -1,0 +1,42 @@
+"""Without resource limits, each job's resource is in proportion to its weighted need."""
+
+import numpy as np
+
+from worker.solver.arithmetic import moved_to_front, scaled_power
+from worker.solver.model import EPSILON, LIMIT_TOLERANCE, Allocation, Figure, Floats, Instance
+from worker.solver.pricing import in_order
+from worker.solver.weights import Weights
+
+
+def first_job_factor(weights: Weights, k: float) -> Figure:
+    """What going first does to a job's need."""
+    return np.power(weights.first, 1 / (k + 1)) / np.power(weights.rest, 1 / (k + 1))
+
+
+def share_out(
+    instance: Instance, weights: Weights, need: Floats, limit: Figure
+) -> tuple[Floats, Figure, Figure]:
+    """Return the resources, their total and the worst cost, fixed times aside."""
+    k, total_need = instance.k, np.add.reduce(need)
+    if instance.least_cost:
+        total = limit
+        cost = scaled_power(weights.rest * total_need, total_need, total, k)
+    else:
+        cost = limit
+        total = scaled_power(total_need, weights.rest * total_need, cost, 1 / k)
+        if k > 100:  # The last digit of a resource, raised to k, would overstep the cost limit.
+            total = total * (1 + 8 * EPSILON)
+    return need * (total / total_need), total, cost
+
+
+def allocate_basic(instance: Instance, weights: Weights) -> Allocation:
+    """Solve the basic model, for one instance or a stack: the largest workload goes first."""
+    order = moved_to_front(instance.workload.argmax(axis=0), len(instance.workload))
+    need = in_order(instance.need(), order)
+    need[0] *= first_job_factor(weights, instance.k)
+    resource, total, cost = share_out(instance, weights, need, instance.limit)
+    price = instance.k * (cost / total)
+    # At this price the bound is the optimum, less what the tolerance on the limit is worth.
+    slack = instance.limit * LIMIT_TOLERANCE
+    bound = cost - price * slack if instance.least_cost else total - slack / price
+    return Allocation(order, resource, bound, [price])

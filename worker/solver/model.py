@@ -1,0 +1,119 @@
+"""The solver's input and output.
+
+Per-job arrays have the jobs on their first axis. Basic instances can be stacked along a second axis:
+each single figure then becomes an array, and the same code serves one instance or many.
+"""
+
+import sys
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Order = NDArray[np.intp]
+Figure = Any  # a float, or an array with one for each stacked instance
+
+LIMIT_TOLERANCE = 1e-12
+OPTIMALITY_TOLERANCE = 1e-6
+EPSILON = sys.float_info.epsilon
+SMALLEST = sys.float_info.min
+
+
+class Rates(NamedTuple):
+    """Costs per time unit. Without a window rate, the jobs share one due date."""
+
+    earliness: Figure
+    tardiness: Figure
+    due_date: Figure
+    window: Figure | None = None
+
+
+class Instance(NamedTuple):
+    """In position r, with resource u, a job takes fixed_time + time_scale * (workload * r**b / u)**k.
+
+    `limit` is the budget when `least_cost` is set (P1), and otherwise the cost limit (P2).
+    """
+
+    workload: Floats
+    k: float
+    rates: Rates
+    limit: Figure
+    least_cost: bool
+    time_scale: Floats | None = None
+    fixed_time: Floats | None = None
+    min_resource: Floats | None = None
+    max_resource: Floats | None = None
+    whole_units: bool = False
+    position_exponent: float = 0.0
+
+    @property
+    def is_limited(self) -> bool:
+        return self.whole_units or self.min_resource is not None or self.max_resource is not None
+
+    @property
+    def is_basic(self) -> bool:
+        plain_times = self.time_scale is None and self.fixed_time is None and not self.position_exponent
+        return plain_times and not self.is_limited
+
+    @property
+    def relaxed_limit(self) -> Figure:
+        return self.limit * (1 + LIMIT_TOLERANCE)
+
+    def need(self) -> Floats:
+        """Each job's claim on resource: a job takes need**(k+1) / u**k. A mean, so it cannot overflow."""
+        need: Floats = self.workload ** (self.k / (self.k + 1))
+        return need if self.time_scale is None else need * self.time_scale ** (1 / (self.k + 1))
+
+
+class Allocation(NamedTuple):
+    """An order, the resources in that order, and the prices that prove the lower bound."""
+
+    order: Order
+    resource: Floats
+    lower_bound: Figure
+    prices: list[Figure]
+
+
+class Candidate(NamedTuple):
+    """The best plan that starts with a given job, and the price of resource at which it is best."""
+
+    order: Order
+    resource: Floats
+    objective: float
+    price: float
+
+
+class Schedule(NamedTuple):
+    """Times and costs. `table` holds, in running order, the columns named in `pricing.COLUMNS`."""
+
+    table: Floats
+    max_cost: Figure
+    total_resource: Figure
+    due_date: Figure
+    window_end: Figure
+    makespan: Figure
+
+
+class Plan(NamedTuple):
+    order: Order
+    schedule: Schedule
+    lower_bound: float
+    prices: list[float]
+
+
+class Refusal(Exception):
+    """The instance has no plan that we can stand behind."""
+
+
+class Infeasible(Refusal):
+    """No plan meets the limit. One of `feasible_limit` does, or if not `attained`, any above it."""
+
+    def __init__(self, feasible_limit: float, attained: bool) -> None:
+        super().__init__(feasible_limit, attained)
+        self.feasible_limit = feasible_limit
+        self.attained = attained
+
+
+class OutOfRange(Refusal):
+    """The plan or its proof needs more range or more digits than float64 has."""

@@ -1,0 +1,126 @@
+"""The choice of first job: solve the most promising one, and let its price bound all the others."""
+
+from typing import Protocol
+
+import numpy as np
+
+from worker.solver.limited import Limited
+from worker.solver.model import (
+    EPSILON,
+    LIMIT_TOLERANCE,
+    SMALLEST,
+    Allocation,
+    Candidate,
+    Floats,
+    Infeasible,
+    Instance,
+    OutOfRange,
+)
+from worker.solver.unlimited import Unlimited
+from worker.solver.weights import Weights
+from worker.solver.whole import COUNTABLE, Whole
+
+# With a tighter stop, tied and near-tied first jobs can each take a round.
+CLOSE_ENOUGH = 1e-7
+
+
+class Response(Protocol):
+    """How an instance's jobs respond to a price of resource. Arrays have an entry for each first job."""
+
+    need: Floats
+    least_costs: Floats
+    least_resource: float
+    reaches_least_cost: bool
+    reaches_least_resource: bool
+
+    def at_a_corner(self) -> Allocation | None: ...
+
+    def best_with_first(self, first: int, limit: float) -> Candidate: ...
+
+    def priced_costs(self, price: float) -> Floats:
+        """The least worst cost plus price of resource, were there no budget or cost limit."""
+
+
+def allocate(instance: Instance, weights: Weights) -> Allocation:
+    kind = Whole if instance.whole_units else Limited if instance.is_limited else Unlimited
+    response: Response = kind(instance, weights)
+    _refuse_if_infeasible(instance, response)
+    if corner := response.at_a_corner():
+        return corner
+    best = _search(instance, response)
+    if instance.whole_units and not instance.least_cost and best.resource.sum() <= COUNTABLE:
+        # Many plans can use the same number of units; take the one that costs least.
+        cheapest = allocate(instance._replace(least_cost=True, limit=best.resource.sum()), weights)
+        return best._replace(order=cheapest.order, resource=cheapest.resource)
+    return best
+
+
+def _refuse_if_infeasible(instance: Instance, response: Response) -> None:
+    if instance.least_cost:
+        least, attained = response.least_resource, response.reaches_least_resource
+    else:
+        least, attained = float(response.least_costs.min()), response.reaches_least_cost
+    if not np.isfinite(least):
+        raise OutOfRange
+    if least > instance.relaxed_limit or (not attained and least * (1 + LIMIT_TOLERANCE) >= instance.limit):
+        raise Infeasible(least, attained)
+
+
+def _search(instance: Instance, response: Response) -> Allocation:
+    prices: list[float] = []
+    bounds = np.full(len(response.need), 0.0 if instance.least_cost else response.least_resource)
+    if not instance.least_cost:
+        limit, least_costs = instance.relaxed_limit, response.least_costs
+        ruled_out = least_costs > limit if response.reaches_least_cost else least_costs >= limit
+        if ruled_out.any():
+            bounds[ruled_out] = np.inf
+            prices.append(0.0)
+
+    untried = bounds < np.inf
+    first = int(np.where(untried, response.need, 0).argmax())
+    best = None
+    while True:
+        candidate = _best_with_first(instance, response, first)
+        if best is None or candidate.objective < best.objective * (1 - LIMIT_TOLERANCE):
+            best = candidate
+        # Any price gives a valid bound, so one that is out of range can be moved into it.
+        prices.append(float(np.clip(candidate.price, SMALLEST, 1e300)))
+        np.fmax(bounds, _bounds_at(prices[-1], instance, response), out=bounds)
+        untried[first] = False
+        open_bounds = np.where(untried, bounds, np.inf)
+        first = int(open_bounds.argmin())
+        if not open_bounds[first] < best.objective * (1 - CLOSE_ENOUGH):
+            return Allocation(best.order, best.resource, bounds.min(), list(dict.fromkeys(prices)))
+        if prices.count(prices[-1]) > 8:  # Prices have run out of range or digits; no bound will move.
+            raise OutOfRange
+
+
+def _best_with_first(instance: Instance, response: Response, first: int) -> Candidate:
+    if instance.whole_units:
+        return response.best_with_first(first, _bounding_limit(instance))
+    # Aim at the limit itself, for round figures, unless so little of it is free
+    # that its tolerance is worth a visible part of the objective.
+    if instance.least_cost or instance.limit > response.least_costs[first]:
+        candidate = response.best_with_first(first, instance.limit)
+        rate = candidate.price if instance.least_cost else 1 / candidate.price
+        if not instance.limit * LIMIT_TOLERANCE * rate > candidate.objective * CLOSE_ENOUGH / 10:
+            return candidate
+    return response.best_with_first(first, instance.relaxed_limit)
+
+
+def _bounding_limit(instance: Instance) -> float:
+    limit: float = instance.relaxed_limit
+    if instance.whole_units and instance.least_cost:
+        return float(min(np.floor(limit), np.ceil(instance.limit)))
+    return limit
+
+
+def _bounds_at(price: float, instance: Instance, response: Response) -> Floats:
+    costs, limit = response.priced_costs(price), _bounding_limit(instance)
+    costs[costs == np.inf] = 0  # An overflow proves nothing.
+    if instance.least_cost:
+        return costs - price * limit
+    if instance.whole_units:
+        rounding = (32 + instance.k) * EPSILON
+        return np.ceil((costs * (1 - rounding) - limit) / price)
+    return (costs - limit) / price
