@@ -15,22 +15,18 @@ from api_schemas.analysis import (
 )
 from api_schemas.errors import Error, InvalidInput
 from api_schemas.history import HistoryPage, Total
+from api_schemas.http import AuditTrail, BatchAnswer, BatchItem, ProblemDocument, Totals
 from api_schemas.limits import Limits
 from api_schemas.parsing import parse_request
-from api_schemas.record import (
-    AuditEvent,
-    Certificate,
-    Record,
-    Result,
-    ResultSummary,
-    ScheduledJob,
-    Summary,
-)
+from api_schemas.record import AuditEvent, Certificate, Record, Result, ResultSummary, ScheduledJob, Summary
 from api_schemas.request import Job, Request
 
 __all__ = [
     "Assignment",
     "AuditEvent",
+    "AuditTrail",
+    "BatchAnswer",
+    "BatchItem",
     "Certificate",
     "Change",
     "Changes",
@@ -46,6 +42,7 @@ __all__ = [
     "JobChange",
     "Limits",
     "OwnPlan",
+    "ProblemDocument",
     "Record",
     "Request",
     "Result",
@@ -53,6 +50,7 @@ __all__ = [
     "ScheduledJob",
     "Summary",
     "Total",
+    "Totals",
     "Verification",
     "parse_request",
 ]

@@ -1,9 +1,9 @@
 """History queries and their answers."""
 
 from datetime import UTC, date, datetime
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from api_schemas.fields import NO_NUL, JobId, Name, Problem, Status
 from api_schemas.limits import MAX_LABELS, MAX_NAME_LENGTH, MAX_PAGE_SIZE, MAX_TEXT_LENGTH
@@ -25,16 +25,23 @@ def _key_and_value(label: str) -> str:
 
 Moment = Annotated[datetime, AfterValidator(_in_utc)]
 Label = Annotated[
-    str,
-    Field(max_length=MAX_NAME_LENGTH + 1 + MAX_TEXT_LENGTH, pattern=NO_NUL),
-    AfterValidator(_key_and_value),
+    str, Field(max_length=MAX_NAME_LENGTH + 1 + MAX_TEXT_LENGTH, pattern=NO_NUL), AfterValidator(_key_and_value)
 ]
 
 
-class HistoryFilter(BaseModel):
-    """Every filter given must hold. A time without an offset is in UTC."""
-
+class _Parameters(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _blank_is_absent(cls, data: dict[str, Any]) -> dict[str, Any]:
+        """As in `?status=&source=mes`, which is what a form sends."""
+        given = {name: value for name, value in data.items() if value not in ("", None)}
+        return given | ({"label": [label for label in given["label"] if label]} if "label" in given else {})
+
+
+class HistoryFilter(_Parameters):
+    """Every filter given must hold. A time without an offset is in UTC."""
 
     status: Status | None = None
     problem: Problem | None = None
@@ -52,14 +59,16 @@ class HistoryQuery(HistoryFilter):
     cursor: str | None = Field(default=None, max_length=100, description="The last page's next_cursor.")
 
 
+class ExportQuery(HistoryFilter):
+    format: Literal["jsonl", "csv"] = "jsonl"
+
+
 class HistoryPage(BaseModel):
     items: list[Summary]
     next_cursor: str | None
 
 
-class TotalsFilter(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
+class TotalsFilter(_Parameters):
     source: Name | None = None
     since: date | None = Field(default=None, description="The first day, in UTC.")
     until: date | None = Field(default=None, description="The day after the last.")

@@ -45,6 +45,14 @@ def load_json(body: bytes, limits: Limits = DEFAULT_LIMITS) -> Any:
     raise invalid("invalid_json", None, f"not valid JSON: {cause}; send one JSON object")
 
 
+def dump_json(data: Any) -> bytes:
+    """Write back what `load_json` read. NaN and lone surrogates are kept, for validation to name."""
+    try:
+        return json.dumps(data, ensure_ascii=False).encode(errors="backslashreplace")
+    except RecursionError:
+        raise invalid("invalid_json", None, "the JSON is nested too deeply; send one request") from None
+
+
 def too_large(limits: Limits) -> InvalidInput:
     return invalid("too_large", None, f"over the limit of {limits.request_bytes:,} bytes; send less at once")
 
@@ -77,9 +85,7 @@ def _field_errors(fields: dict[str, Any]) -> Iterator[Error]:
         Request.model_validate({**fields, "jobs": [1]} if jobs else fields)
     except ValidationError as fault:
         findings = fault.errors(include_url=False)
-        yield from (
-            reword(found, Request.model_fields) for found in findings if found["type"] != "broken_rule"
-        )
+        yield from (reword(found, Request.model_fields) for found in findings if found["type"] != "broken_rule")
     for index, job in enumerate(jobs):
         try:
             _JOB.validate_python(job)

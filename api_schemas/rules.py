@@ -37,10 +37,7 @@ def broken_rules(fields: Fields) -> Iterator[Error]:
 
 
 def _one_limit(fields: Fields) -> Iterator[Error]:
-    has_budget, has_cost_limit = (
-        fields.get("resource_budget") is not None,
-        fields.get("cost_limit") is not None,
-    )
+    has_budget, has_cost_limit = (fields.get("resource_budget") is not None, fields.get("cost_limit") is not None)
     problem = fields.get("problem")
     if has_budget and has_cost_limit:
         surplus = "resource_budget" if problem == "P2" else "cost_limit"

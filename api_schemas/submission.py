@@ -51,7 +51,7 @@ class Submission(NamedTuple):
 def examine(arrival: Arrival, limits: Limits) -> Submission:
     """Validate a message. Whatever it holds, the submission can be stored."""
     body, data = arrival.body, None
-    size, digest = len(body), hashlib.sha256(body).hexdigest()
+    size, digest = len(body), digest_of(body)
     try:
         if arrival.fault:
             raise InvalidInput([arrival.fault])
@@ -82,6 +82,10 @@ def examine(arrival: Arrival, limits: Limits) -> Submission:
 def head_of(request: Request, request_id: str, replay_of: str | None = None) -> Head:
     labels = orjson.dumps(request.labels).decode()
     return Head(request_id, request.problem, len(request.jobs), request.source, labels, replay_of)
+
+
+def digest_of(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
 
 
 def is_id(value: Any) -> bool:

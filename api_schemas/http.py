@@ -1,0 +1,35 @@
+"""Bodies that only the HTTP routes have."""
+
+from pydantic import BaseModel, Field
+
+from api_schemas.errors import Error
+from api_schemas.fields import where_it_applies
+from api_schemas.history import Total
+from api_schemas.record import AuditEvent, Summary
+
+
+class ProblemDocument(BaseModel):
+    """An RFC 9457 problem document."""
+
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str
+    errors: list[Error]
+    request_id: str | None = where_it_applies("The id under which a refused request was stored.")
+
+
+class BatchItem(Summary):
+    http_status: int = Field(description="What this request alone would have got: 200, 202, 409 or 422.")
+
+
+class BatchAnswer(BaseModel):
+    items: list[BatchItem]
+
+
+class AuditTrail(BaseModel):
+    items: list[AuditEvent]
+
+
+class Totals(BaseModel):
+    items: list[Total]

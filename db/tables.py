@@ -1,0 +1,149 @@
+"""The schema. Change it only together with a migration.
+
+A request's life is three inserts: into `requests`, `pending` and `outcomes`. Only its `pending` row is
+updated, and deleting that row is what entitles one writer, and no other, to store the outcome.
+
+There are no foreign keys: Postgres checks them row by row, which would cost more than the inserts.
+Each group of rows is written in one transaction, and `duesolve verify --all` reports strays.
+"""
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Date,
+    Double,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    text,
+)
+
+from db.dialects import Key, Serial, UtcTime
+
+metadata = MetaData()
+
+requests = Table(
+    "requests",
+    metadata,
+    Column("number", Serial, primary_key=True),
+    Column("request_id", Key, nullable=False),
+    Column("problem", Text),  # null if the request did not pass validation
+    Column("job_count", Integer),
+    Column("source", Text),
+    Column("labels", Text, nullable=False),
+    Column("replay_of", Text),
+    Column("submitted_at", UtcTime, nullable=False),
+    # 0 for the row that its id stands for. A conflict, or a rejection since corrected, has its own number.
+    Column("superseded", BigInteger, nullable=False),
+    Column("digest", Text, nullable=False),
+    Column("body", LargeBinary, nullable=False),
+    Index("requests_by_id", "request_id", "superseded", unique=True),
+    Index("requests_by_time", "submitted_at", "number"),
+)
+
+pending = Table(
+    "pending",
+    metadata,
+    Column("number", Serial, primary_key=True, autoincrement=False),
+    Column("submitted_at", UtcTime, nullable=False),
+    Column("attempts", Integer, nullable=False),
+    Column("lease_until", UtcTime),  # null while queued
+    Column("claim", Text),
+    Column("reply_to", Text, nullable=False),  # names, separated by spaces
+    Column("size", Integer, nullable=False),
+    Column("content", LargeBinary, nullable=False),
+    Index("pending_by_time", "submitted_at", "number"),
+    Index(
+        "pending_by_lease",
+        "lease_until",
+        postgresql_where=text("lease_until IS NOT NULL"),
+        sqlite_where=text("lease_until IS NOT NULL"),
+    ),
+)
+
+outcomes = Table(
+    "outcomes",
+    metadata,
+    Column("number", Serial, primary_key=True, autoincrement=False),
+    Column("submitted_at", UtcTime, nullable=False),  # repeated, so that one index serves a page
+    Column("finished_at", UtcTime, nullable=False),
+    Column("status", Key, nullable=False),
+    Column("errors", Text, nullable=False),
+    Column("result", Text),
+    Column("max_cost", Double),
+    Column("schedule", LargeBinary),
+    Index("outcomes_by_status", "status", "submitted_at", "number", "max_cost"),
+    Index("outcomes_by_cost", "max_cost", "submitted_at", "number"),
+)
+
+# Triggers refuse any update or delete.
+audit_events = Table(
+    "audit_events",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    Column("number", BigInteger, nullable=False),
+    Column("at", UtcTime, nullable=False),
+    Column("event", Text, nullable=False),
+    Column("actor", Text, nullable=False),
+    Column("details", Text, nullable=False),
+    Index("audit_events_by_request", "number"),
+)
+
+# Which requests of a batch have a job id, label, source or problem: bit i of `members` stands for
+# first_number + i. A term that a whole batch shares costs one row instead of one for each request.
+search_terms = Table(
+    "search_terms",
+    metadata,
+    Column("term", Key, primary_key=True),
+    Column("submitted_at", UtcTime, primary_key=True),
+    Column("first_number", BigInteger, primary_key=True),
+    Column("members", LargeBinary, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+# Result events that Redis has not been seen to take yet.
+outbox = Table(
+    "outbox",
+    metadata,
+    Column("id", Key, primary_key=True),
+    Column("due_at", UtcTime, nullable=False),
+    Column("events", Text, nullable=False),
+    Index("outbox_by_time", "due_at"),
+)
+
+# Running totals of finished requests, so that neither totals nor metrics scan the history.
+tallies = Table(
+    "tallies",
+    metadata,
+    Column("day", Date, primary_key=True),
+    Column("source", Key, primary_key=True),  # empty for none
+    Column("status", Key, primary_key=True),
+    Column("within_ms", BigInteger, primary_key=True),
+    Column("requests", BigInteger, nullable=False),
+    Column("seconds", Double, nullable=False),
+    Column("retries", BigInteger, nullable=False),
+)
+
+api_keys = Table(
+    "api_keys",
+    metadata,
+    Column("name", Key, primary_key=True),
+    Column("digest", Key, nullable=False),
+    Column("can_write", Boolean, nullable=False),
+    Column("created_at", UtcTime, nullable=False),
+    Column("revoked_at", UtcTime),
+    Index("api_keys_by_digest", "digest", unique=True),
+)
+
+# Browsers that have signed in with a key.
+sessions = Table(
+    "sessions",
+    metadata,
+    Column("digest", Key, primary_key=True),
+    Column("key_name", Key, nullable=False),
+    Column("expires_at", UtcTime, nullable=False),
+)
