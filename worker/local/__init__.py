@@ -1,0 +1,1 @@
+"""Running the service on one machine: the embedded Valkey, and the supervision of processes."""

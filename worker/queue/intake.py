@@ -1,0 +1,52 @@
+"""The stream door: read a batch, commit it, and only then remove it from Redis."""
+
+import zlib
+
+from api_schemas import Limits
+from api_schemas.errors import error
+from api_schemas.submission import Arrival
+from db.database import Database
+from worker.logs import worker_name
+from worker.queue import broker, results
+from worker.queue.doorbell import Doorbell
+from worker.queue.envelopes import ENVELOPE_FIELD, open_envelope
+from worker.queue.stream import Entry, RequestStream
+from worker.service.submitting import submit
+from worker.settings import Settings
+
+_NO_REQUEST = error(
+    "malformed_message", None, f"the entry has no request field; send XADD {broker.REQUESTS} * request <json>"
+)
+
+
+class Intake:
+    def __init__(self, settings: Settings, database: Database, doorbell: Doorbell) -> None:
+        self._limits, self._database, self._doorbell = settings.limits, database, doorbell
+        self._stream = RequestStream(doorbell.redis, abandoned_after=settings.lease_seconds / 3)
+        self._actor = worker_name()
+
+    def step(self) -> None:
+        if not (entries := self._stream.read()):
+            return
+        arrivals = [arrival_of(entry, self._actor, self._limits) for entry in entries if entry.fields]
+        verdicts = {receipt.verdict for receipt in submit(self._database, arrivals, self._limits)}
+        if "accepted" in verdicts:
+            self._doorbell.ring()
+        self._stream.remove(entries)
+        if verdicts - {"accepted"}:
+            results.publish_due(self._database, self._doorbell.redis)
+
+
+def arrival_of(entry: Entry, actor: str, limits: Limits) -> Arrival:
+    request, envelope = entry.fields.get(b"request"), entry.fields.get(ENVELOPE_FIELD.encode())
+    if request is not None:
+        return Arrival(request, "stream", actor, _generated_id(entry, request))
+    if envelope is not None:
+        return open_envelope(envelope, _generated_id(entry, envelope), actor, limits)
+    whole = b"\n".join(name + b"=" + value for name, value in entry.fields.items())
+    return Arrival(whole, "stream", actor, _generated_id(entry, whole), fault=_NO_REQUEST)
+
+
+def _generated_id(entry: Entry, body: bytes) -> str:
+    """The same on redelivery. The checksum tells entries apart if an emptied Redis uses an id again."""
+    return f"{entry.id.decode()}-{zlib.crc32(body):08x}"

@@ -1,0 +1,77 @@
+"""What the two processes of a worker run."""
+
+import logging
+import signal
+import socket
+import threading
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from contextlib import suppress
+
+import redis
+from celery import signals
+
+from db.database import Database, DatabaseUnavailable
+from worker.queue import sweeper, tasks
+from worker.queue.app import make_app
+from worker.queue.doorbell import Doorbell
+from worker.queue.intake import Intake
+from worker.queue.relay import Relay
+from worker.settings import Settings
+
+log = logging.getLogger(__name__)
+
+
+def run_pool(settings: Settings, concurrency: int) -> None:
+    """Run Celery, with `concurrency` solving processes."""
+    app = make_app(settings.redis_url or "")
+    signals.setup_logging.connect(lambda **_: None, weak=False)  # A listener keeps Celery off our logging.
+    signals.worker_ready.connect(lambda **_: log.info("ready to solve"), weak=False)
+    app.Worker(
+        hostname=f"duesolve@{socket.gethostname()}",
+        concurrency=concurrency,
+        include=[tasks.__name__],
+        quiet=True,
+        redirect_stdouts=False,
+        without_gossip=True,
+        without_mingle=True,
+        without_heartbeat=True,
+    ).start()
+
+
+def run_intake(settings: Settings) -> None:
+    """Run intake, the relay and the sweeper. If one dies the process ends, and its supervisor restarts it."""
+    stop = threading.Event()
+    signal.signal(signal.SIGTERM, lambda *_: stop.set())
+    database, doorbell = Database(settings.database()), Doorbell(settings.redis_url or "")
+    sweeping = sweeper.Sweeper(database, doorbell)
+    steps = [
+        (Intake(settings, database, doorbell).step, 0.0),
+        (Relay(doorbell.redis).step, 0.0),
+        (sweeping.step, sweeper.INTERVAL_SECONDS),
+    ]
+    with ThreadPoolExecutor(len(steps)) as threads:
+        loops = [threads.submit(_repeat, step, pause, stop) for step, pause in steps]
+        while not wait(loops, timeout=0.2, return_when=FIRST_COMPLETED).done:
+            pass  # Waking lets the signal handler run, whichever thread the signal reached.
+        stop.set()
+    with suppress(redis.RedisError):
+        sweeping.sign_out()
+    database.close()
+    for loop in loops:
+        loop.result()
+
+
+def _repeat(step: Callable[[], None], pause: float, stop: threading.Event) -> None:
+    last_complaint = None
+    while not stop.is_set():
+        try:
+            step()
+        except (redis.RedisError, DatabaseUnavailable) as fault:
+            if str(fault) != last_complaint:
+                log.warning("%s is waiting: %s", step.__qualname__.partition(".")[0].lower(), fault)
+            last_complaint = str(fault)
+            stop.wait(0.5)
+        else:
+            last_complaint = None
+            stop.wait(pause)

@@ -1,0 +1,39 @@
+"""The Celery door: move messages from the public list into the request stream.
+
+Celery's own consumer can lose a message between popping and storing it, exits on a malformed one, and
+spends a millisecond on each. Moved inside Redis, they get the stream's guarantees and its batching.
+"""
+
+import redis
+
+from worker.queue import broker
+from worker.queue.envelopes import ENVELOPE_FIELD
+from worker.queue.stream import BATCH_BYTES, BATCH_ENTRIES
+
+# Kombu keeps a list for each band of priorities.
+_LISTS = [broker.PUBLIC_QUEUE, *(f"{broker.PUBLIC_QUEUE}\x06\x16{band}" for band in (3, 6, 9))]
+
+# XLEN comes first so that a key of the wrong type fails the script before anything is popped.
+_MOVE = """
+redis.call('XLEN', KEYS[1])
+local moved, bytes = 0, 0
+for list = 2, #KEYS do
+    while moved < tonumber(ARGV[2]) and bytes < tonumber(ARGV[3]) do
+        local message = redis.call('RPOP', KEYS[list])
+        if not message then break end
+        redis.call('XADD', KEYS[1], '*', ARGV[1], message)
+        moved, bytes = moved + 1, bytes + #message
+    end
+end
+return moved
+"""
+
+
+class Relay:
+    def __init__(self, client: redis.Redis) -> None:
+        self._redis, self._move = client, client.register_script(_MOVE)
+
+    def step(self) -> None:
+        if not self._move([broker.REQUESTS, *_LISTS], [ENVELOPE_FIELD, BATCH_ENTRIES, BATCH_BYTES]):
+            # Wait for a message without taking it: this puts it back where it was.
+            self._redis.execute_command("BLMOVE", _LISTS[0], _LISTS[0], "RIGHT", "RIGHT", 0.5)

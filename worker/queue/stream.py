@@ -1,0 +1,100 @@
+"""Reading the request stream through its consumer group."""
+
+import time
+import uuid
+from typing import Any, NamedTuple
+
+import redis
+
+from worker.logs import worker_name
+from worker.queue import broker
+
+BATCH_ENTRIES = 500
+BATCH_BYTES = 2 * 1024 * 1024
+
+# XREADGROUP can bound a read by count alone, and 500 entries can be gigabytes.
+_READ = """
+local from, entries, bytes = ARGV[3], {}, 0
+while #entries < tonumber(ARGV[4]) and bytes < tonumber(ARGV[5]) do
+    local found = redis.call('XREADGROUP', 'GROUP', ARGV[1], ARGV[2], 'COUNT', 1, 'STREAMS', KEYS[1], from)
+    local entry = found and found[1][2][1]
+    if not entry then break end
+    if from ~= '>' then from = entry[1] end
+    for _, part in ipairs(entry[2] or {}) do bytes = bytes + #part end
+    entries[#entries + 1] = entry
+end
+return entries
+"""
+
+_FORGET_IDLE_CONSUMERS = """
+for _, listed in ipairs(redis.call('XINFO', 'CONSUMERS', KEYS[1], ARGV[1])) do
+    local consumer = {}
+    for place = 1, #listed, 2 do consumer[listed[place]] = listed[place + 1] end
+    if consumer.pending == 0 and consumer.idle > 600000 then
+        redis.call('XGROUP', 'DELCONSUMER', KEYS[1], ARGV[1], consumer.name)
+    end
+end
+"""
+
+
+class Entry(NamedTuple):
+    id: bytes
+    fields: dict[bytes, bytes]  # empty if the entry was deleted before it was acknowledged
+
+
+class RequestStream:
+    """An entry that `read` gives is given again, here or to another worker, until `remove` is called."""
+
+    def __init__(self, client: redis.Redis, abandoned_after: float) -> None:
+        self._redis, self._abandoned_after = client, abandoned_after
+        self._consumer = f"{worker_name()}:{uuid.uuid4().hex[:6]}"
+        self._read = client.register_script(_READ)
+        self._forget_idle_consumers = client.register_script(_FORGET_IDLE_CONSUMERS)
+        self._next_takeover = 0.0
+        self._may_hold_entries = True
+
+    def read(self) -> list[Entry]:
+        """The next batch. It waits up to half a second for a first entry, and never for a second one."""
+        try:
+            if time.monotonic() >= self._next_takeover:
+                self._take_over_abandoned()
+            if self._may_hold_entries and (held := self._read_batch("0")):
+                return held
+            self._may_hold_entries = True  # Even if the next reply is lost on the way.
+            entries = self._read_batch(">") or self._wait_for_one()
+            self._may_hold_entries = bool(entries)
+            return entries
+        except redis.ResponseError as fault:
+            if "NOGROUP" not in str(fault) and "UNBLOCKED" not in str(fault) and "no such key" not in str(fault):
+                raise
+            self._create_group()
+            return []
+
+    def remove(self, entries: list[Entry]) -> None:
+        ids = [entry.id for entry in entries]
+        with self._redis.pipeline() as together:
+            together.xack(broker.REQUESTS, broker.INTAKE_GROUP, *ids)
+            together.xdel(broker.REQUESTS, *ids)
+            together.execute()
+
+    def _read_batch(self, start: str) -> list[Entry]:
+        found = self._read([broker.REQUESTS], [broker.INTAKE_GROUP, self._consumer, start, BATCH_ENTRIES, BATCH_BYTES])
+        return [Entry(name, dict(zip(parts[::2], parts[1::2], strict=True)) if parts else {}) for name, parts in found]
+
+    def _wait_for_one(self) -> list[Entry]:
+        found: Any = self._redis.xreadgroup(broker.INTAKE_GROUP, self._consumer, {broker.REQUESTS: ">"}, 1, block=500)
+        return [Entry(*entry) for _, entries in found or [] for entry in entries]
+
+    def _take_over_abandoned(self) -> None:
+        idle_ms = int(self._abandoned_after * 1000)
+        self._may_hold_entries = True
+        self._redis.xautoclaim(broker.REQUESTS, broker.INTAKE_GROUP, self._consumer, idle_ms, count=5_000, justid=True)
+        self._forget_idle_consumers([broker.REQUESTS], [broker.INTAKE_GROUP])
+        self._next_takeover = time.monotonic() + 1
+
+    def _create_group(self) -> None:
+        try:
+            self._redis.xgroup_create(broker.REQUESTS, broker.INTAKE_GROUP, id="0", mkstream=True)
+        except redis.ResponseError as fault:
+            if "BUSYGROUP" not in str(fault):
+                raise

@@ -1,0 +1,51 @@
+"""Make good what a crash or an outage left undone. Any number of sweepers may run."""
+
+import logging
+import time
+
+import redis
+
+from db import reads, work
+from db.database import Database, DatabaseUnavailable
+from worker.logs import worker_name
+from worker.queue import broker, results
+from worker.queue.doorbell import Doorbell
+
+log = logging.getLogger(__name__)
+
+INTERVAL_SECONDS = 0.5
+# After an outage, workers that hold results get this long to store them before their leases count.
+GRACE_SECONDS = 3
+SILENT_AFTER_SECONDS = 15
+
+
+class Sweeper:
+    def __init__(self, database: Database, doorbell: Doorbell) -> None:
+        self._database, self._doorbell = database, doorbell
+        self._name = worker_name()
+        self._grace_until = 0.0
+
+    def step(self) -> None:
+        try:
+            if time.monotonic() >= self._grace_until and (count := work.recover_overdue(self._database, self._name)):
+                log.warning("recovered %d overdue requests", count)
+            self._sign_in()
+            if reads.any_queued(self._database):
+                self._doorbell.ring(unless_waiting=1)
+            results.publish_due(self._database, self._doorbell.redis)
+        except DatabaseUnavailable:
+            self._grace_until = time.monotonic() + GRACE_SECONDS
+            raise
+
+    def sign_out(self) -> None:
+        self._doorbell.redis.zrem(broker.WORKERS, self._name)
+
+    def _sign_in(self) -> None:
+        client = self._doorbell.redis
+        now = client.time()[0]  # Redis's clock, which all workers share
+        client.zremrangebyscore(broker.WORKERS, 0, now - SILENT_AFTER_SECONDS)
+        client.zadd(broker.WORKERS, {self._name: now})
+
+
+def live_workers(client: redis.Redis) -> int:
+    return int(client.zcount(broker.WORKERS, client.time()[0] - SILENT_AFTER_SECONDS, "+inf"))

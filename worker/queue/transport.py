@@ -1,0 +1,41 @@
+"""Two repairs to Kombu's Redis transport. They touch private methods, so Kombu's series is pinned."""
+
+from contextlib import suppress
+from typing import Any
+
+from kombu.transport import redis
+
+from worker.queue import broker
+from worker.queue.envelopes import ENVELOPE_FIELD, doorbell_envelope
+
+
+class ScreenedChannel(redis.Channel):  # type: ignore[misc]
+    def _brpop_read(self, **options: Any) -> bool:
+        """Hand Celery nothing but well-formed work messages: most other things make a worker exit."""
+        client = self.client
+        try:
+            try:
+                popped = client.parse_response(client.connection, "BRPOP", **options)
+            except self.connection_errors:
+                client.connection.disconnect()
+                raise
+        finally:
+            self._in_poll = None
+        if popped and (envelope := doorbell_envelope(popped[1])):
+            self.connection._deliver(envelope, broker.WORK_QUEUE)
+            return True
+        if popped:
+            with self.conn_or_acquire() as other_client:
+                other_client.xadd(broker.REQUESTS, {ENVELOPE_FIELD: popped[1]})
+        raise redis.Empty
+
+    def close(self) -> None:
+        """Finish the pending read here. If it fails inside Kombu's close, the worker exits."""
+        if self._in_poll:
+            with suppress(Exception):
+                self._brpop_read()
+        super().close()
+
+
+class ScreenedTransport(redis.Transport):  # type: ignore[misc]
+    Channel = ScreenedChannel
