@@ -1,0 +1,86 @@
+"""CSV and TSV."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from itertools import islice
+
+from api_schemas import InvalidInput
+from api_schemas.errors import invalid
+from worker.files.cells import Cell, Row, Sheet, check_size, trimmed
+from worker.files.decoding import decode
+
+Recognises = Callable[[Row], int]  # how many of a row's cells are headers that we look for
+
+_DELIMITERS = "\t;,|"
+_DECLARED = re.compile(r'"?sep=([\t;,|])"?[\t;,]*(?=[\r\n])', re.IGNORECASE)
+_KEPT_AS_TEXT = re.compile(r'="([^"]*)"')  # how exports keep Excel from dropping leading zeros
+
+
+def read_delimited(data: bytes, encoding: str | None, recognises: Recognises) -> Sheet:
+    text, inferred = decode(data, encoding)
+    if "\0" in text.rstrip("\0"):
+        raise invalid("unknown_format", "file", "is neither text nor an xlsx workbook; save it as CSV or xlsx")
+    text = text.rstrip("\0")
+    if declared := _DECLARED.match(text):
+        delimiter, text = declared[1], text[declared.end() :]
+    else:
+        delimiter = max(_DELIMITERS, key=lambda candidate: _fit(text[:100_000], candidate, recognises))
+    check_size(max(text.count("\n"), text.count("\r")), text.count(delimiter))
+    notes = [f"The file does not state its encoding, and was read as {inferred}."] if inferred else []
+    return Sheet(list(_rows(text, delimiter)), notes, delimiter)
+
+
+def _fit(sample: str, delimiter: str, recognises: Recognises) -> tuple[int, int]:
+    """A delimiter is good if it reveals a header, and then if the rows below are as wide as that."""
+    rows: list[Row] = []
+    try:
+        for row in islice(_rows(sample, delimiter), 100):
+            rows.append(row)
+    except InvalidInput:
+        pass  # The sample can end inside quotes.
+    if not rows:
+        return 0, 0
+    header = max(rows, key=recognises)
+    widths = Counter(len(row.cells) for row in rows)
+    if known := recognises(header):
+        return known, widths[len(header.cells)]
+    return 0, max(count * (width - 1) for width, count in widths.items()) if not _all_numbers(sample) else 0
+
+
+def _all_numbers(sample: str) -> bool:
+    """A bare list such as 1,5 and 2,25 on their own lines has decimal commas, not two columns."""
+    return re.fullmatch(r"[-+\d.,\r\n ]*", sample) is not None
+
+
+def _rows(text: str, delimiter: str) -> Iterator[Row]:
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for values in reader:
+            if any(cells := [_cell(value) for value in values]):
+                _refuse_runaway_quote(line, cells, delimiter)
+                yield Row(line, cells)
+            line = reader.line_num + 1
+    except csv.Error:
+        raise _open_quote(line) from None
+
+
+def _cell(value: str) -> Cell:
+    value = trimmed(value)
+    return kept[1] if value.startswith('="') and (kept := _KEPT_AS_TEXT.fullmatch(value)) else value
+
+
+def _refuse_runaway_quote(line: int, cells: list[Cell], delimiter: str) -> None:
+    """An unclosed quote swallows the rows below it, and their jobs would go missing unseen."""
+    for cell in cells:
+        if isinstance(cell, str) and "\n" in cell:
+            later_lines = cell.split("\n")[1:]
+            if all(part.count(delimiter) >= max(len(cells) - 1, 1) for part in later_lines[:-1] or later_lines):
+                raise _open_quote(line)
+
+
+def _open_quote(line: int) -> InvalidInput:
+    return invalid("open_quote", f"row {line}", "a quotation mark opens here and is not closed; remove or double it")

@@ -1,0 +1,116 @@
+"""From a table to jobs, with every fault traced to its row in the file."""
+
+import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from api_schemas import Error, InvalidInput, Limits, Request, parse_request
+from api_schemas.errors import capped, error, invalid
+from api_schemas.limits import MAX_ERRORS
+from api_schemas.request import Job
+from worker.files import row_filters
+from worker.files.cells import Row, place_in_file
+from worker.files.columns import Wanted
+from worker.files.figures import TIMES, FigureReader
+from worker.files.tables import Choices, Table
+
+JOB_FIELDS = tuple(Job.__annotations__)
+SIZES = ("workload", "nominal_time")
+
+
+class JobList(NamedTuple):
+    jobs: list[dict[str, Any]]
+    rows: list[int]  # each job's row in the file
+    headers: dict[str, str]  # by field
+    notes: list[str]  # what was left out or inferred
+
+
+def wanted_for_jobs(choices: Choices) -> Wanted:
+    return Wanted(JOB_FIELDS, SIZES, choices.columns)
+
+
+def read_jobs(table: Table, wanted: Wanted, choices: Choices, time_unit: str | None, most: int) -> JobList:
+    columns = wanted.columns_in(table.header)
+    headers = {field: " + ".join(map(table.header.text, places)) for field, places in columns.items()}
+    id_columns, sizes = columns.pop("id", []), [field for field in wanted.essential if field in columns]
+    rows, others = row_filters.job_rows(table, id_columns, [columns[field][0] for field in sizes])
+    rows = row_filters.matching(table.header, rows, choices.where)
+    if len(rows) > 2 * most:  # Not worth reading, even if many have no time.
+        raise _too_many(len(rows), most)
+
+    numeric = {field: places[0] for field, places in columns.items()}
+    reader = FigureReader(table._replace(rows=rows), numeric, choices.decimal, time_unit)
+    jobs, kept, zero, faults = [], [], [], []
+    for index, row in enumerate(rows):
+        figures, row_faults = reader.read(index)
+        if not row_faults and _takes_no_time(figures):
+            zero.append(row.number)
+            continue
+        named = {"id": "-".join(filter(None, map(row.text, id_columns)))} if id_columns else {}
+        job: dict[str, Any] = {**named, **figures}
+        faults += row_faults or _missing(job, row, sizes, headers)
+        if len(faults) > MAX_ERRORS:
+            break
+        jobs.append(job)
+        kept.append(row.number)
+    if len(jobs) > most:
+        raise _too_many(len(jobs), most)
+    if faults:
+        raise InvalidInput(capped(faults))
+    if not jobs:
+        raise invalid("no_jobs", "file", "has no row with a time above zero below its header; add the jobs")
+
+    notes = [*table.notes, *_left_out("with zero time", zero), *_left_out("of totals, headers or remarks", others)]
+    if reader.saw_durations:
+        notes.append(f"Durations such as 6:19 were read as hours and minutes, and are given in {reader.unit}.")
+    return JobList(jobs, kept, headers, notes)
+
+
+def request_with(job_list: JobList, fields: dict[str, Any], limits: Limits) -> Request:
+    """Validate the request that these fields make with the jobs. Errors name rows, not list places."""
+    try:
+        return parse_request({**fields, "jobs": job_list.jobs}, limits)
+    except InvalidInput as fault:
+        raise InvalidInput([_by_row(found, job_list) for found in fault.errors]) from None
+
+
+def _takes_no_time(job: dict[str, Any]) -> bool:
+    return any(job.get(field) == 0 for field in SIZES) and not any(job.get(field) for field in TIMES)
+
+
+def _missing(job: dict[str, Any], row: Row, sizes: list[str], headers: dict[str, str]) -> list[Error]:
+    absent = "id" if job.get("id") == "" else None if any(field in job for field in sizes) else sizes[0]
+    return (
+        [error("missing", place_in_file(row.number, headers[absent]), "is empty; fill it in, or delete the row")]
+        if absent
+        else []
+    )
+
+
+def _by_row(fault: Error, job_list: JobList) -> Error:
+    if not (parts := re.fullmatch(r"jobs\[(\d+)\]\.(\w+)", fault.field or "")):
+        return fault
+    message = re.sub(r"jobs\[(\d+)\]", lambda other: f"row {job_list.rows[int(other[1])]}", fault.message)
+    if fault.code == "duplicate_job_id":
+        message += ", or join columns with --column id=Order+Operation"
+    place = place_in_file(job_list.rows[int(parts[1])], job_list.headers.get(parts[2], parts[2]))
+    return fault.model_copy(update={"field": place, "message": message})
+
+
+def _too_many(count: int, most: int) -> InvalidInput:
+    return invalid(
+        "too_many_jobs", "file", f"is over the limit of {most:,} jobs; choose one machine with --where", count
+    )
+
+
+def _left_out(kind: str, row_numbers: list[int]) -> Iterator[str]:
+    runs: list[list[int]] = []
+    for number in row_numbers:
+        if runs and runs[-1][1] == number - 1:
+            runs[-1][1] = number
+        else:
+            runs.append([number, number])
+    if runs:
+        listed = ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in runs[:200])
+        rows = "1 row" if len(row_numbers) == 1 else f"{len(row_numbers):,} rows"
+        yield f"Left out {rows} {kind}: {listed}{' and more' if len(runs) > 200 else ''}."
