@@ -1,0 +1,66 @@
+"""What the OpenAPI document cannot learn from the routes' signatures, since they read their bodies as bytes."""
+
+from http import HTTPStatus
+from typing import Annotated, Any
+
+from fastapi import FastAPI, Path
+from pydantic.json_schema import models_json_schema
+
+from api_schemas import OwnPlan, ProblemDocument, Request, parse_request
+from api_schemas.limits import ID_PATTERN
+from api_schemas.request import ALIASES, EXAMPLE
+from worker import library
+from worker.web.problems import MEDIA_TYPE
+
+EXAMPLE_ID = "line3-2026-12-21"
+# A malformed id is simply not found, so the pattern only describes.
+RequestId = Annotated[str, Path(examples=[EXAMPLE_ID], json_schema_extra={"pattern": ID_PATTERN})]
+
+_MEANINGS = {
+    401: "Keys exist, and none that is valid was sent.",
+    403: "The key may only read; or there are no keys, and Host or Origin is foreign.",
+    404: "No request has this id.",
+    409: "The id is taken by other content, or the request's status does not allow this.",
+    413: "The body or the batch is over its limit. Nothing was stored.",
+    422: "The input is invalid.",
+    429: "The backlog is at its limit. Nothing was stored; see Retry-After.",
+    503: "The database is not available; see Retry-After.",
+}
+
+
+def reference(name: str) -> dict[str, str]:
+    return {"$ref": f"#/components/schemas/{name}"}
+
+
+def faults(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    content = {MEDIA_TYPE: {"schema": reference("ProblemDocument")}}
+    return {
+        status: {"description": _MEANINGS.get(status, HTTPStatus(status).phrase), "content": content}
+        for status in statuses
+    }
+
+
+def body(schema: dict[str, Any], example: Any, required: bool = True) -> dict[str, Any]:
+    return {
+        "requestBody": {"required": required, "content": {"application/json": {"schema": schema, "example": example}}}
+    }
+
+
+def complete(app: FastAPI) -> None:
+    document = app.openapi()  # FastAPI keeps this dict, and serves it as we leave it.
+    models = [(model, "validation") for model in (Request, OwnPlan, ProblemDocument)]
+    _, added = models_json_schema(models, ref_template="#/components/schemas/{model}")  # type: ignore[arg-type]
+    schemas = document["components"]["schemas"] = added["$defs"] | document["components"]["schemas"]
+
+    fields = schemas["Request"]["properties"]
+    fields["jobs"]["items"] = {"anyOf": [reference("Job"), {"type": "number", "exclusiveMinimum": 0}]}
+    job_id = schemas["Job"]["properties"]["id"]
+    schemas["Job"]["properties"]["id"] = {"description": job_id["description"], "anyOf": [job_id, {"type": "number"}]}
+    fields |= {alias: {"type": "number", "description": f"Another name for {name}."} for alias, name in ALIASES.items()}
+    solved = library.solve(parse_request(EXAMPLE | {"request_id": EXAMPLE_ID}))
+    schemas["Record"]["examples"] = [solved.model_dump(mode="json")]
+
+    document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+    for path, operations in document["paths"].items():
+        for operation in operations.values():
+            operation["security"] = [] if path in ("/healthz", "/readyz") else [{"key": []}]

@@ -1,0 +1,1 @@
+"""The pages for planners, rendered on the server. Scripts only add comfort."""

@@ -1,0 +1,30 @@
+"""Serve the application with uvicorn."""
+
+import socket
+
+import uvicorn
+
+from worker.loopback import is_loopback
+from worker.settings import Settings
+from worker.web.app import create_app
+from worker.web.backend import Backend
+
+
+def serve(settings: Settings, host: str, port: int) -> None:
+    backend = Backend(settings, keys_required=not is_loopback(host))
+
+    class Server(uvicorn.Server):
+        async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+            backend.waiting.close()
+            await super().shutdown(sockets)
+
+    config = uvicorn.Config(
+        create_app(backend),
+        host,
+        port,
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        timeout_graceful_shutdown=15,
+    )
+    Server(config).run()
