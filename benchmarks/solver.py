@@ -15,15 +15,7 @@ from worker import solver
 from worker.solver.weights import position_weights
 
 RATES = solver.Rates(1.0, 4.0, 2.0)
-VARIANTS = (
-    "basic",
-    "window",
-    "fixed times",
-    "learning",
-    "limits",
-    "whole units",
-    "limits, fixed times, whole",
-)
+VARIANTS = ("basic", "window", "fixed times", "learning", "limits", "whole units", "limits, fixed times, whole")
 
 
 def make_instance(
@@ -98,13 +90,8 @@ def growth(variant: str) -> list[str]:
     time_steps, memory_steps, slowest = [], [], 0.0
     for identical, p2 in [(False, False), (False, True), (True, False), (True, True)]:
         # The number of rounds varies by chance, so each size has several instances.
-        samples = [
-            [make_instance(variant, 10**power, identical, p2, seed) for power in (3, 4, 5)]
-            for seed in range(5)
-        ]
-        times = np.mean(
-            [[seconds(partial(solver.solve, each), 0.08) for each in sizes] for sizes in samples], axis=0
-        )
+        samples = [[make_instance(variant, 10**power, identical, p2, seed) for power in (3, 4, 5)] for seed in range(5)]
+        times = np.mean([[seconds(partial(solver.solve, each), 0.08) for each in sizes] for sizes in samples], axis=0)
         peaks = np.array([peak_bytes(instance) for instance in samples[0]])
         time_steps += list(times[1:] / times[:-1])
         memory_steps += list(peaks[1:] / peaks[:-1])

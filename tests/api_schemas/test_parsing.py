@@ -62,11 +62,7 @@ def job(**fields):
         (job(nominal_time=2), "conflicting_fields", "jobs[0].nominal_time"),
         (job(nominal_resource=2), "conflicting_fields", "jobs[0].nominal_resource"),
         (job(min_resource=3, max_resource=2), "empty_range", "jobs[0].min_resource"),
-        (
-            job(min_resource=1.2, max_resource=1.8) | {"whole_units": True},
-            "empty_range",
-            "jobs[0].max_resource",
-        ),
+        (job(min_resource=1.2, max_resource=1.8) | {"whole_units": True}, "empty_range", "jobs[0].max_resource"),
         ([1], "wrong_type", None),
         (b"{", "invalid_json", None),
         (b"\xff\x00\xfe", "invalid_json", None),
@@ -82,9 +78,7 @@ def test_odd_field_names_can_be_reported():
 
 
 def test_all_errors_come_at_once_with_value_and_job():
-    request = paper(
-        k=-1, resource_budget=None, jobs=[{"id": "A", "workload": -2}, {"id": "A", "workload": 1}]
-    )
+    request = paper(k=-1, resource_budget=None, jobs=[{"id": "A", "workload": -2}, {"id": "A", "workload": 1}])
     assert [(error.field, error.value, error.job_id) for error in errors_of(request)] == [
         ("k", -1, None),
         ("jobs[0].workload", -2, "A"),
@@ -127,17 +121,23 @@ def test_marked_and_wide_encodings_read_like_utf8(encoding):
 def test_spelling_makes_no_difference_to_content():
     defaults = {"fixed_time": 0, "min_resource": 0, "max_resource": None}
     respelled = {
-        "jobs": [
-            {"id": f"J{n}", "workload": load} | defaults for n, load in enumerate([1.0, 1, 4, 9, 16], 1)
-        ],
-        "U": 121.0, "alpha": 1, "beta": 4, "gamma": 2, "delta": None, "k": 1.0, "problem": "P1",
-        "whole_units": False, "position_exponent": -0.0, "labels": {}, "reply_to": "x", "source": None,
+        "jobs": [{"id": f"J{n}", "workload": load} | defaults for n, load in enumerate([1.0, 1, 4, 9, 16], 1)],
+        "U": 121.0,
+        "alpha": 1,
+        "beta": 4,
+        "gamma": 2,
+        "delta": None,
+        "k": 1.0,
+        "problem": "P1",
+        "whole_units": False,
+        "position_exponent": -0.0,
+        "labels": {},
+        "reply_to": "x",
+        "source": None,
     }
     assert content_of(parse_request(respelled)) == content_of(parse_request(paper()))
 
 
-@pytest.mark.parametrize(
-    "change", [{"k": 2}, {"jobs": [1, 1, 4, 16, 9]}, {"source": "x"}, {"labels": {"a": "b"}}]
-)
+@pytest.mark.parametrize("change", [{"k": 2}, {"jobs": [1, 1, 4, 16, 9]}, {"source": "x"}, {"labels": {"a": "b"}}])
 def test_meaning_makes_a_difference_to_content(change):
     assert content_of(parse_request(paper(**change))) != content_of(parse_request(paper()))

@@ -24,9 +24,7 @@ def figure_faults(problem: Problem, result: Result) -> Iterator[Error]:
     forbidden = (resource <= 0) | (resource < problem.least[jobs]) | (resource > problem.most[jobs])
     for index in np.flatnonzero(forbidden | (request.whole_units & (resource % 1 != 0))):
         message = "is not an amount that the job may have"
-        yield error(
-            "limit_broken", f"schedule[{index}].resource", message, rows[index].resource, rows[index].id
-        )
+        yield error("limit_broken", f"schedule[{index}].resource", message, rows[index].resource, rows[index].id)
 
     opens = result.due_date
     closes = opens if result.window_end is None else result.window_end
@@ -58,9 +56,7 @@ def figure_faults(problem: Problem, result: Result) -> Iterator[Error]:
         request.earliness_cost * (opens - stated["completion"]),
         request.tardiness_cost * (stated["completion"] - closes),
     )
-    costs = (
-        deviation.clip(min=0) + request.due_date_cost * opens + (request.window_cost or 0) * (closes - opens)
-    )
+    costs = deviation.clip(min=0) + request.due_date_cost * opens + (request.window_cost or 0) * (closes - opens)
     worst, cost_slack = float(costs.max()), problem.other_weight * drift
     yield from _column_faults(result, "cost", stated["cost"], costs, AGREEMENT * result.max_cost)
 
@@ -85,17 +81,11 @@ def _relative_rounding(problem: Problem, times: Vector) -> float:
     return float(EPSILON * (problem.count + 16 + 4 * (logarithms + exponent)))
 
 
-def _column_faults(
-    result: Result, name: str, stated: Vector, expected: Vector, slack: float
-) -> Iterator[Error]:
+def _column_faults(result: Result, name: str, stated: Vector, expected: Vector, slack: float) -> Iterator[Error]:
     for index in np.flatnonzero(~(np.abs(stated - expected) <= slack)):
         message = f"the order and resources give {expected[index]:.17g}"
         yield error(
-            "wrong_figure",
-            f"schedule[{index}].{name}",
-            message,
-            float(stated[index]),
-            result.schedule[index].id,
+            "wrong_figure", f"schedule[{index}].{name}", message, float(stated[index]), result.schedule[index].id
         )
 
 
@@ -105,11 +95,7 @@ def _timestamp_faults(problem: Problem, result: Result) -> Iterator[Error]:
     def wrong(stamp: datetime | None, time: float | None) -> bool:
         if origin is None or unit is None or time is None:
             return stamp is not None
-        return not (
-            stamp
-            and stamp.tzinfo
-            and abs((stamp - origin).total_seconds() - time * SECONDS_PER[unit]) <= 1e-3
-        )
+        return not (stamp and stamp.tzinfo and abs((stamp - origin).total_seconds() - time * SECONDS_PER[unit]) <= 1e-3)
 
     message = "does not follow from start_at and the plan's times"
     for name, time in [("due_at", result.due_date), ("window_end_at", result.window_end)]:

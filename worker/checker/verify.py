@@ -22,9 +22,7 @@ def verify(request: Request, record: Record) -> Verification:
     if record.status == "infeasible" and result is None:
         faults = list(_infeasibility_faults(problem, record))
     elif record.status != "solved" or result is None:
-        faults = [
-            error("no_plan", "status", "only a solved or infeasible record can be verified", record.status)
-        ]
+        faults = [error("no_plan", "status", "only a solved or infeasible record can be verified", record.status)]
     else:
         faults = capped(figure_faults(problem, result))
         multipliers = result.certificate.multipliers
@@ -41,9 +39,7 @@ def _proof_faults(problem: Problem, result: Result, bound: float) -> Iterator[Er
     name = "max_cost" if problem.is_p1 else "total_resource"
     objective, stated = getattr(result, name), result.certificate.lower_bound
     if not bound >= objective * (1 - OPTIMALITY):
-        yield error(
-            "not_proven", name, f"is not shown to be optimal: the multipliers prove {bound:.12g}", objective
-        )
+        yield error("not_proven", name, f"is not shown to be optimal: the multipliers prove {bound:.12g}", objective)
     if not abs(stated - min(bound, objective)) <= OPTIMALITY * objective:
         yield error("not_proven", "certificate.lower_bound", f"the multipliers prove {bound:.12g}", stated)
 
@@ -53,9 +49,7 @@ def _infeasibility_faults(problem: Problem, record: Record) -> Iterator[Error]:
         least, attained = float(problem.least.sum()), bool(problem.least.all())
     else:
         least, attained = float(dual_by_first_job(problem, 0).min()), bool(np.isfinite(problem.most).all())
-    if least < problem.limit * (1 if attained else 1 - 2 * LIMIT_TOLERANCE) or (
-        attained and least == problem.limit
-    ):
+    if least < problem.limit * (1 if attained else 1 - 2 * LIMIT_TOLERANCE) or (attained and least == problem.limit):
         yield error("not_proven", "status", "the request does have a plan", record.status)
     elif not any(math.isclose(fault.feasible_limit or 0, least) for fault in record.errors):
         yield error("wrong_figure", "feasible_limit", f"the least limit is {least:.12g}")

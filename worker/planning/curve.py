@@ -43,9 +43,7 @@ def curve(request: Request, budgets: CurveRange | None = None) -> Curve:
 
 def _current_budget(instance: solver.Instance) -> float:
     try:
-        return float(
-            instance.limit if instance.least_cost else solver.solve(instance).schedule.total_resource
-        )
+        return float(instance.limit if instance.least_cost else solver.solve(instance).schedule.total_resource)
     except solver.Infeasible as refusal:
         message = f"has no plan, so no budget to start from; raise it above {refusal.feasible_limit:.15g}"
         raise invalid("infeasible", "cost_limit", message, instance.limit) from None

@@ -60,9 +60,7 @@ def _mismatches(places: dict[str, int], plan: OwnPlan) -> Iterator[Error]:
     seen = set()
     for index, row in enumerate(plan.schedule):
         if row.id not in places:
-            yield error(
-                "unknown_job", f"schedule[{index}].id", "the request has no such job; remove it", row.id
-            )
+            yield error("unknown_job", f"schedule[{index}].id", "the request has no such job; remove it", row.id)
         elif row.id in seen:
             yield error("duplicate_job_id", f"schedule[{index}].id", "is listed twice; keep one", row.id)
         seen.add(row.id)
@@ -84,9 +82,7 @@ def _own_window(request: Request, plan: OwnPlan) -> tuple[float, float] | None:
 def _violations(request: Request, plan: OwnPlan, places: dict[str, int], priced: Schedule) -> Iterator[Error]:
     over = 1 + LIMIT_TOLERANCE + (len(places) + 16) * EPSILON
     if request.resource_budget and priced.total_resource > request.resource_budget * over:
-        message = (
-            f"the plan uses {priced.total_resource:.15g}, over the budget of {request.resource_budget:.15g}"
-        )
+        message = f"the plan uses {priced.total_resource:.15g}, over the budget of {request.resource_budget:.15g}"
         yield error("over_budget", "resource_budget", message)
     if request.cost_limit and priced.max_cost > request.cost_limit * over:
         message = f"the plan costs {priced.max_cost:.15g}, over the limit of {request.cost_limit:.15g}"
@@ -94,9 +90,7 @@ def _violations(request: Request, plan: OwnPlan, places: dict[str, int], priced:
     for index, row in enumerate(plan.schedule):
         job, field = request.jobs[places[row.id]], f"schedule[{index}].resource"
         if row.resource < (least := job.get("min_resource") or 0):
-            yield error(
-                "below_min_resource", field, f"is below min_resource, {least:g}", row.resource, row.id
-            )
+            yield error("below_min_resource", field, f"is below min_resource, {least:g}", row.resource, row.id)
         if row.resource > (most := job.get("max_resource") or np.inf):
             yield error("above_max_resource", field, f"is above max_resource, {most:g}", row.resource, row.id)
         if request.whole_units and not row.resource.is_integer():

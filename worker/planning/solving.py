@@ -31,10 +31,7 @@ def solve_contents(contents: Sequence[Content]) -> list[Outcome]:
 def instance_of(content: Content) -> solver.Instance:
     jobs = content["jobs"]
     rates = solver.Rates(
-        content["earliness_cost"],
-        content["tardiness_cost"],
-        content["due_date_cost"],
-        content.get("window_cost"),
+        content["earliness_cost"], content["tardiness_cost"], content["due_date_cost"], content.get("window_cost")
     )
     least_cost = "resource_budget" in content
     workload, time_scale = _column(jobs, "workload", np.nan), _column(jobs, "nominal_time", 1.0)
@@ -110,15 +107,10 @@ def packed_rows(content: Content, order: Order, schedule: Schedule) -> bytes:
 
 def _infeasible(content: Content, refusal: solver.Infeasible) -> Error:
     if "resource_budget" in content:
-        field, cause = (
-            "resource_budget",
-            "the budget does not cover the least resource that the jobs must have",
-        )
+        field, cause = ("resource_budget", "the budget does not cover the least resource that the jobs must have")
     else:
         field, cause = "cost_limit", "no allowed resources bring the cost down to this limit"
-    remedy = (
-        f"raise {field} to {'at least' if refusal.attained else 'more than'} {refusal.feasible_limit:.15g}"
-    )
+    remedy = f"raise {field} to {'at least' if refusal.attained else 'more than'} {refusal.feasible_limit:.15g}"
     return Error(
         code="infeasible",
         field=field,

@@ -12,14 +12,4 @@ from worker.solver.solve import solve, solve_many
 # Raise this when the same request can give another plan.
 VERSION = "1"
 
-__all__ = [
-    "VERSION",
-    "Infeasible",
-    "Instance",
-    "OutOfRange",
-    "Plan",
-    "Rates",
-    "Refusal",
-    "solve",
-    "solve_many",
-]
+__all__ = ["VERSION", "Infeasible", "Instance", "OutOfRange", "Plan", "Rates", "Refusal", "solve", "solve_many"]

@@ -2,15 +2,7 @@
 
 import numpy as np
 
-from worker.solver.model import (
-    EPSILON,
-    OPTIMALITY_TOLERANCE,
-    SMALLEST,
-    Allocation,
-    Figure,
-    Instance,
-    Schedule,
-)
+from worker.solver.model import EPSILON, OPTIMALITY_TOLERANCE, SMALLEST, Allocation, Figure, Instance, Schedule
 from worker.solver.pricing import price
 from worker.solver.weights import Weights
 
@@ -39,8 +31,4 @@ def certify(instance: Instance, weights: Weights, allocation: Allocation) -> tup
     # What passes the limit by rounding alone is reported as the limit.
     spent = np.minimum(spent, instance.limit)
     cost, total = (cost, spent) if instance.least_cost else (spent, total)
-    return (
-        Schedule(table, cost, total, opens, closes, makespan),
-        np.minimum(allocation.lower_bound, objective),
-        holds,
-    )
+    return (Schedule(table, cost, total, opens, closes, makespan), np.minimum(allocation.lower_bound, objective), holds)

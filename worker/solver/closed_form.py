@@ -13,9 +13,7 @@ def first_job_factor(weights: Weights, k: float) -> Figure:
     return np.power(weights.first, 1 / (k + 1)) / np.power(weights.rest, 1 / (k + 1))
 
 
-def share_out(
-    instance: Instance, weights: Weights, need: Floats, limit: Figure
-) -> tuple[Floats, Figure, Figure]:
+def share_out(instance: Instance, weights: Weights, need: Floats, limit: Figure) -> tuple[Floats, Figure, Figure]:
     """Return the resources, their total and the worst cost, fixed times aside."""
     k, total_need = instance.k, np.add.reduce(need)
     if instance.least_cost:

@@ -37,9 +37,7 @@ class Limited:
         return times
 
     def _costs_by_first(self, times: Floats) -> Floats:
-        costs: Floats = (
-            self.fixed_costs + self.weights.first * times + self.weights.rest * sum_of_others(times)
-        )
+        costs: Floats = self.fixed_costs + self.weights.first * times + self.weights.rest * sum_of_others(times)
         return costs
 
     def at_a_corner(self) -> Allocation | None:

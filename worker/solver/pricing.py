@@ -26,9 +26,7 @@ def price(instance: Instance, order: Order, resource: Floats, quote: Quote | tup
     start[0], start[1:] = 0, completion[:-1]
 
     rates = instance.rates
-    opens, closes = (
-        best_window(rates, quote, completion[0], completion[-1]) if isinstance(quote, Quote) else quote
-    )
+    opens, closes = best_window(rates, quote, completion[0], completion[-1]) if isinstance(quote, Quote) else quote
     np.maximum(np.subtract(opens, completion, out=earliness), 0, out=earliness)
     np.maximum(np.subtract(completion, closes, out=tardiness), 0, out=tardiness)
     quoting: Figure = rates.due_date * opens

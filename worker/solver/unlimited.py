@@ -50,12 +50,8 @@ class Unlimited:
         need = self.need[order] * self.position_factor
         need[0] *= self.first_factor
         fixed, least_cost = self.least_costs[first], self.instance.least_cost
-        resource, total, cost = share_out(
-            self.instance, self.weights, need, limit if least_cost else limit - fixed
-        )
-        return Candidate(
-            order, resource, fixed + cost if least_cost else total, self.instance.k * (cost / total)
-        )
+        resource, total, cost = share_out(self.instance, self.weights, need, limit if least_cost else limit - fixed)
+        return Candidate(order, resource, fixed + cost if least_cost else total, self.instance.k * (cost / total))
 
     def at_a_corner(self) -> None:
         """Without limits there is no corner to be at."""

@@ -18,9 +18,7 @@ class Whole(Limited):
     def _priced_jobs(self, weight: float, price: float, level: float) -> Floats:
         fewer = self.clipped(np.floor(level * self.need))
         more = np.minimum(fewer + 1, self.high)
-        return np.minimum(
-            weight * self.times(fewer) + price * fewer, weight * self.times(more) + price * more
-        )
+        return np.minimum(weight * self.times(fewer) + price * fewer, weight * self.times(more) + price * more)
 
     def _allocate(self, need: Floats, weight: Floats, limit: float) -> tuple[Floats, float]:
         count, least_cost = len(need), self.instance.least_cost

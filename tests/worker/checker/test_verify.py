@@ -69,8 +69,7 @@ def test_a_feasible_plan_that_is_a_thousandth_worse_is_rejected(name):
 
 
 @pytest.mark.parametrize(
-    "other",
-    [paper(resource_budget=120), paper(whole_units=True), paper(jobs=LIMITED), REQUESTS["timestamps"]],
+    "other", [paper(resource_budget=120), paper(whole_units=True), paper(jobs=LIMITED), REQUESTS["timestamps"]]
 )
 def test_a_plan_for_another_request_is_rejected(other):
     record = library.solve(parse_request(paper()))

@@ -63,9 +63,7 @@ def test_an_unusable_plan_is_refused(plan, codes):
 
 def test_with_k_of_1_cost_is_inverse_to_budget():
     curve = library.curve(parse_request(paper()), CurveRange(min_budget=100, max_budget=200, points=3))
-    assert [point.max_cost for point in curve.points] == approx(
-        [PAPER_COST * 121 / u for u in (100, 150, 200)]
-    )
+    assert [point.max_cost for point in curve.points] == approx([PAPER_COST * 121 / u for u in (100, 150, 200)])
     assert curve.next_unit_saves == approx(PAPER_COST / 122)
 
 

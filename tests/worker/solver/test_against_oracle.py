@@ -43,8 +43,6 @@ def test_whole_units_agree_with_all_orders_and_allocations(seed):
         return
     assert objective(request, record) == approx(best, rel=2e-7)
     if record.result and "cost_limit" in request:
-        plans = [
-            oracle.whole_plans(request, order, oracle.MOST_UNITS) for order in permutations(request["jobs"])
-        ]
+        plans = [oracle.whole_plans(request, order, oracle.MOST_UNITS) for order in permutations(request["jobs"])]
         cheapest = min(costs[totals == best].min() for totals, costs in plans)
         assert record.result.max_cost <= cheapest * (1 + 2e-7)

@@ -50,15 +50,11 @@ basic_requests = st.fixed_dictionaries(
 
 def log_optimum(request):
     """The closed form, in logarithms."""
-    early, late, date, k = (
-        request[name] for name in ("earliness_cost", "tardiness_cost", "due_date_cost", "k")
-    )
+    early, late, date, k = (request[name] for name in ("earliness_cost", "tardiness_cost", "due_date_cost", "k"))
     first, rest = (late, late) if date > late else (date, late * (early + date) / (early + late))
     loads = sorted(request["jobs"], reverse=True)
     weights = [first] + [rest] * (len(loads) - 1)
-    total = sum(
-        weight ** (1 / (k + 1)) * load ** (k / (k + 1)) for weight, load in zip(weights, loads, strict=True)
-    )
+    total = sum(weight ** (1 / (k + 1)) * load ** (k / (k + 1)) for weight, load in zip(weights, loads, strict=True))
     return (k + 1) * math.log(total) - k * math.log(request["resource_budget"])
 
 
@@ -74,9 +70,7 @@ def test_extreme_figures_give_the_optimum_or_a_clear_refusal(request):
         assert both_sides_dear or abs(log_optimum(request)) > math.log(1e280)
 
 
-@given(
-    basic_requests.filter(lambda request: abs(log_optimum(request)) < 500 and request["earliness_cost"] < 1e9)
-)
+@given(basic_requests.filter(lambda request: abs(log_optimum(request)) < 500 and request["earliness_cost"] < 1e9))
 def test_p2_at_the_cost_of_p1_needs_its_budget(request):
     cost = solved(request).result.max_cost
     inverse = solved(request | {"resource_budget": None, "cost_limit": cost}).result
@@ -90,9 +84,7 @@ def test_input_order_does_not_change_the_optimum(seed):
     forwards, backwards = solved(request), solved(request | {"jobs": request["jobs"][::-1]})
     assert forwards.status == backwards.status
     if forwards.result:
-        assert forwards.result.certificate.lower_bound == approx(
-            backwards.result.certificate.lower_bound, rel=1e-6
-        )
+        assert forwards.result.certificate.lower_bound == approx(backwards.result.certificate.lower_bound, rel=1e-6)
 
 
 def test_one_job_is_due_when_it_completes():
@@ -146,9 +138,7 @@ def test_a_plan_away_from_its_bound_is_never_returned(monkeypatch):
 
 def test_a_batch_gives_each_request_the_answer_it_gets_alone():
     requests = [random_request(seed, {"window"} if seed % 3 else (), most_jobs=3) for seed in range(300)]
-    requests += [
-        paper(k=k, jobs=list(range(1, 200)), resource_budget=b) for k in (0.7, 50) for b in (1e-9, 9e3, 2e4)
-    ]
+    requests += [paper(k=k, jobs=list(range(1, 200)), resource_budget=b) for k in (0.7, 50) for b in (1e-9, 9e3, 2e4)]
     requests += [random_request(seed, random_variants(seed)) for seed in range(30)]
     contents = [content_of(parse_request(request)) for request in requests]
     assert solve_contents(contents) == [solve_contents([content])[0] for content in contents]

@@ -7,9 +7,7 @@ from tests.support.requests import paper, random_request, random_variants, solve
 
 
 def limited(*limits, **changes):
-    jobs = [
-        {"workload": 2 + n, "min_resource": low, "max_resource": high} for n, (low, high) in enumerate(limits)
-    ]
+    jobs = [{"workload": 2 + n, "min_resource": low, "max_resource": high} for n, (low, high) in enumerate(limits)]
     return paper(jobs=jobs, **changes)
 
 
@@ -68,10 +66,7 @@ def test_the_reported_limit_is_enough_and_nothing_less_is(seed):
         return
     limit = errors[0].feasible_limit
     assert solved(request | {field: limit * (1 - 1e-9)}).status == "infeasible"
-    assert (
-        solved(request | {field: limit * (1 if "at least" in errors[0].message else 1 + 1e-7)}).status
-        == "solved"
-    )
+    assert solved(request | {field: limit * (1 if "at least" in errors[0].message else 1 + 1e-7)}).status == "solved"
 
 
 def test_a_whole_plan_meets_a_cost_limit_that_it_passes_by_rounding_alone():
@@ -118,9 +113,7 @@ def test_many_tied_and_near_tied_jobs_take_few_rounds(spread, whole, problem):
 
 def test_timestamps_follow_from_the_start():
     start = "2026-12-21T06:00:00+01:00"
-    result = solved(
-        paper(jobs=[6], resource_budget=4, window_cost=3, start_at=start, time_unit="hours")
-    ).result
+    result = solved(paper(jobs=[6], resource_budget=4, window_cost=3, start_at=start, time_unit="hours")).result
     [job] = result.schedule
     assert job.start_at.isoformat() == start
     assert {result.due_at.isoformat(), result.window_end_at.isoformat(), job.completion_at.isoformat()} == {

@@ -1,0 +1,123 @@
+"""From the files named on the command line to requests and plans."""
+
+import sys
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from api_schemas import InvalidInput, Limits, OwnPlan
+from api_schemas.changes import with_changes
+from api_schemas.errors import invalid
+from api_schemas.limits import NO_LIMITS
+from api_schemas.parsing import dump_json, load_json, validate
+from api_schemas.request import Request
+from worker.cli import terminal
+from worker.cli.faults import WRONG_CALL, Exit
+from worker.cli.options import Fields, Reading, pairs
+from worker.files import documents, exports, job_list
+from worker.files.columns import Wanted
+from worker.files.decoding import decode
+from worker.files.tables import Choices, read_table
+
+MAX_JSON_FILE_BYTES = 256 * 1024 * 1024
+_JSON_LINES = (".jsonl", ".ndjson")
+
+
+def requests_in(names: list[str], fields: Fields, reading: Reading, limits: Limits) -> list[bytes]:
+    """Every request in these files, as JSON. All are read before any is solved."""
+    bodies, changes = [], fields.given()
+    for name in names:
+        with _blamed_on(name):
+            data = _read(name)
+            if _is_json(name, data):
+                found = documents.split_file(_text(name, data, reading), name.lower().endswith(_JSON_LINES))
+                bodies += [changed(body, changes) for body in found] if changes else found
+            else:
+                bodies.append(_from_sheet(name, data, changes, reading, limits))
+    return bodies
+
+
+def json_in(name: str) -> Any:
+    with _blamed_on(name):
+        return load_json(_read(name), NO_LIMITS)
+
+
+def own_plan_in(name: str, decimal: Any) -> OwnPlan:
+    """A plan, a result or a record in JSON; or a sheet with the columns id and resource."""
+    with _blamed_on(name):
+        data = _read(name)
+        if _is_json(name, data):
+            plan = load_json(data, NO_LIMITS)
+            match plan:
+                case {"result": {"schedule": rows}} | {"makespan": _, "schedule": rows}:
+                    plan = {"schedule": rows}  # Its due date belongs to the plan before it was edited.
+            return validate(OwnPlan, plan)
+        wanted, choices = Wanted(("id", "resource"), ("resource",), {}), Choices(decimal=decimal)
+        rows = job_list.read_jobs(read_table(data, wanted, choices), wanted, choices, None, NO_LIMITS.jobs).jobs
+        return validate(OwnPlan, {"schedule": [row | {"id": exports.unguarded(row.get("id", ""))} for row in rows]})
+
+
+@contextmanager
+def _blamed_on(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InvalidInput as fault:
+        raise Exit(WRONG_CALL, *(f"{name}: {found}" for found in fault.errors)) from None
+
+
+def _read(name: str) -> bytes:
+    if name == "-":
+        data = sys.stdin.buffer.read(MAX_JSON_FILE_BYTES + 1)
+    else:
+        with Path(name).open("rb") as file:
+            data = file.read(MAX_JSON_FILE_BYTES + 1)
+    if len(data) > MAX_JSON_FILE_BYTES:
+        raise invalid("too_large", None, f"is over the limit of {MAX_JSON_FILE_BYTES >> 20} MiB; split it")
+    return data
+
+
+def _is_json(name: str, data: bytes) -> bool:
+    suffix = Path(name).suffix.lower()
+    if suffix in (".json", *_JSON_LINES, ".csv", ".tsv"):
+        return suffix not in (".csv", ".tsv")
+    return data[:4096].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1] in (b"{", b"[", b"")
+
+
+def _text(name: str, data: bytes, reading: Reading) -> str:
+    text, inferred = decode(data, reading.encoding)
+    if inferred:
+        terminal.note(f"{name}: The file is not UTF-8, and was read as {inferred}.")
+    return text
+
+
+def changed(body: bytes, changes: dict[str, Any]) -> bytes:
+    with suppress(InvalidInput):  # It will be rejected, with the reason, as it is.
+        if isinstance(request := load_json(body, NO_LIMITS), dict):
+            return dump_json(with_changes(request, changes))
+    return body
+
+
+def _from_sheet(name: str, data: bytes, fields: dict[str, Any], reading: Reading, limits: Limits) -> bytes:
+    columns = defaultdict(list)
+    for field, header in pairs(reading.column, "=", "--column", "field=Header"):
+        columns[field].append(header)
+    where = pairs(reading.where, "=", "--where", "Header=value")
+    choices = Choices(columns, where, reading.sheet, reading.encoding, reading.decimal)
+    wanted = job_list.wanted_for_jobs(choices)
+    with terminal.progress("Reading the spreadsheet"):
+        jobs = job_list.read_jobs(
+            read_table(data, wanted, choices), wanted, choices, fields.get("time_unit"), limits.jobs
+        )
+    used = ", ".join(f"{field} from {header!r}" for field, header in jobs.headers.items())
+    for line in [f"Read {len(jobs.jobs):,} jobs: {used}.", *jobs.notes]:
+        terminal.note(f"{name}: {line}")
+    try:
+        job_list.request_with(jobs, fields, limits)
+    except InvalidInput as fault:
+        for found in fault.errors:
+            if found.field in Request.model_fields:
+                found.field = "--" + found.field.replace("_", "-")
+        raise
+    return dump_json(fields | {"jobs": jobs.jobs})
