@@ -75,7 +75,7 @@ def totals(database: Database, wanted: TotalsFilter) -> list[Total]:
 
 def finished(database: Database) -> Finished:
     key = (tallies.c.status, tallies.c.within_ms)
-    sums = (func.sum(tallies.c[name]) for name in ("requests", "seconds", "retries"))
+    sums = (func.sum(tallies.c.requests), func.sum(tallies.c.seconds), func.sum(tallies.c.retries))
     with database.read() as connection:
         rows = connection.execute(select(*key, *sums).group_by(*key)).all()
     by_status: Counter[str] = Counter()

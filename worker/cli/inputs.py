@@ -80,8 +80,8 @@ def _read(name: str) -> bytes:
 
 def _is_json(name: str, data: bytes) -> bool:
     suffix = Path(name).suffix.lower()
-    if suffix in (".json", *_JSON_LINES, ".csv", ".tsv"):
-        return suffix not in (".csv", ".tsv")
+    if suffix in (".json", *_JSON_LINES, ".csv", ".tsv", ".xlsx"):
+        return suffix in (".json", *_JSON_LINES)
     return data[:4096].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1] in (b"{", b"[", b"")
 
 

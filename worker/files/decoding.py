@@ -22,8 +22,10 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if known := marked or encoding or _unmarked_utf16(data):
         return _decode_as(data, known), None
-    if (text := _try(data, "utf-8")) is not None:
-        return text, None
+    try:
+        return data.decode(), None
+    except UnicodeDecodeError as fault:
+        line = data.count(b"\n", 0, fault.start) + 1
 
     chinese, western = _try(data, "gb18030"), _try(data, "cp1252")
     if chinese is not None and _reads_as_chinese(chinese):
@@ -34,8 +36,9 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
     readings = [
         f"{name} gives {_odd_word(text)!r}" for name, text in [("gb18030", chinese), ("cp1252", western)] if text
     ]
+    examples = f" ({'; '.join(readings)})" if readings else ""
     message = (
-        f"the file is not UTF-8 and its encoding is unclear{' (' + '; '.join(readings) + ')' if readings else ''}; "
+        f"line {line} is not UTF-8, and the file's encoding is unclear{examples}; "
         "name it with --encoding, such as gb18030 or cp1252, or save the file as CSV UTF-8"
     )
     raise invalid("ambiguous_encoding", "encoding", message)
@@ -73,6 +76,10 @@ def _reads_as_chinese(text: str) -> bool:
     """Nearly all its characters are everyday ones, and none sits alone inside a Latin word."""
     sample = text[:_SAMPLE]
     characters = "".join(_BEYOND_ASCII.findall(sample))
+    # Korean uses the same bytes as half of the everyday characters. Our own headers settle that.
+    as_korean = _try(characters.encode("gb18030"), "euc_kr") or ""
+    if re.fullmatch("[가-힣]+", as_korean) and not re.search("工件|负荷|工时|编号|工单|订单", characters):
+        return False
     everyday = sum(0xB0 <= lead <= 0xD7 or lead in (0xA1, 0xA3) for lead in characters.encode("gb2312", "ignore")[::2])
     return everyday >= 0.8 * len(characters) and not re.search(r"[a-z][^\x00-\x7f][a-z]", sample)
 
@@ -82,7 +89,7 @@ def _reads_as_western(text: str) -> bool:
     sample = text[:_SAMPLE]
     for run in _BEYOND_ASCII.finditer(sample):
         letters = [character for character in run[0] if character not in _WESTERN_SIGNS]
-        if len(run[0]) > 3 or len(letters) > 2 or not all(map(str.isalpha, letters)):
+        if len(run[0].replace("\xa0", "")) > 2 or "ƒ" in letters or not all(map(str.isalpha, letters)):
             return False
         neighbours = sample[max(run.start() - 1, 0) : run.start()] + sample[run.end() : run.end() + 1]
         if len(run[0]) > 1 and letters and not any(map(str.isalpha, neighbours)):
@@ -92,4 +99,4 @@ def _reads_as_western(text: str) -> bool:
 
 def _odd_word(text: str) -> str:
     place = next(_BEYOND_ASCII.finditer(text), None)
-    return text[max(place.start() - 5, 0) : place.start() + 10] if place else ""
+    return text[place.start() : place.start() + 12].partition("\n")[0] if place else ""

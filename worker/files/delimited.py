@@ -21,9 +21,11 @@ _KEPT_AS_TEXT = re.compile(r'="([^"]*)"')  # how exports keep Excel from droppin
 
 def read_delimited(data: bytes, encoding: str | None, recognises: Recognises) -> Sheet:
     text, inferred = decode(data, encoding)
-    if "\0" in text.rstrip("\0"):
-        raise invalid("unknown_format", "file", "is neither text nor an xlsx workbook; save it as CSV or xlsx")
     text = text.rstrip("\0")
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        message = "holds a NUL character, so the file is not plain text; remove it, or save the file as CSV or xlsx"
+        raise invalid("unknown_format", f"row {line}", message)
     if declared := _DECLARED.match(text):
         delimiter, text = declared[1], text[declared.end() :]
     else:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import suppress
 
+import billiard
 import redis
 from celery import signals
 
@@ -26,6 +27,7 @@ def run_pool(settings: Settings, concurrency: int) -> None:
     """Run Celery, with `concurrency` solving processes."""
     app = make_app(settings.redis_url or "")
     signals.setup_logging.connect(lambda **_: None, weak=False)  # A listener keeps Celery off our logging.
+    billiard.get_logger().propagate = True  # Or its lines would not be JSON.
     signals.worker_ready.connect(lambda **_: log.info("ready to solve"), weak=False)
     app.Worker(
         hostname=f"duesolve@{socket.gethostname()}",

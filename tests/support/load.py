@@ -1,0 +1,150 @@
+"""Producers at every door, a listener for results, and the check that nothing was lost."""
+
+import json
+import re
+import threading
+import uuid
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from itertools import groupby
+
+import httpx
+import redis
+from pytest import approx
+
+from db.database import DatabaseUnavailable
+from tests.support.messages import envelope
+from tests.support.requests import PAPER_COST, paper
+from tests.support.servers import wait_until
+
+_TRAIL = re.compile(r"accepted started( requeued started)*( requeued)? solved")
+
+
+class Load:
+    """A producer sends again only what the door did not acknowledge, or what was flushed from Redis."""
+
+    def __init__(self, service, bursts, most=1_000_000):
+        self.service, self.name, self._bursts, self.allowed = service, uuid.uuid4().hex[:8], bursts, most
+        self.sent, self.announced, self._position = Counter(), set(), "0"
+        self._stop, self._done, self._reading = threading.Event(), threading.Event(), threading.Lock()
+        self._threads = ThreadPoolExecutor(5)
+
+    def __enter__(self):
+        self._http = self.service.client()
+        doors = {
+            "stream": self._by_stream,
+            "anonymous": self._by_stream,
+            "celery": self._by_celery,
+            "http": self._by_http,
+        }
+        self._producers = [self._threads.submit(self._produce, door, send) for door, send in doors.items()]
+        self._listener = self._threads.submit(self._listen)
+        return self
+
+    def __exit__(self, *_):
+        self._stop.set()
+        self._done.set()
+        self._threads.shutdown()
+        self._http.close()
+
+    def wait_for_progress(self, more=50):
+        target = len(self.announced) + more
+        wait_until(lambda: len(self.announced) >= target, "results to flow")
+
+    def flush_redis(self):
+        """Empty Redis, reading in the same instant what that destroys."""
+        with self._reading, self.service.redis.pipeline() as together:
+            together.xrange("duesolve:results", f"({self._position}").xrange("duesolve:requests").lrange(
+                "duesolve", 0, -1
+            )
+            results, entries, messages, _ = together.flushall().execute()
+            self._note(results)
+            self._position = "0"
+        for _, fields in entries:
+            # Without an id it may have been stored already, and cannot safely be sent again.
+            if b"anonymous" not in fields.get(b"request", b""):
+                self.service.redis.xadd("duesolve:requests", fields)
+        self.sent["flushed"] += sum(b"anonymous" in fields.get(b"request", b"") for _, fields in entries)
+        for message in messages:
+            self.service.redis.lpush("duesolve", message)
+
+    def assert_nothing_lost(self):
+        self._stop.set()
+        for producer in self._producers:
+            producer.result()
+        wait_until(self._is_drained, "the backlog to drain", seconds=120)
+        rows = self.service.query(
+            "SELECT r.request_id, r.source, o.status, o.max_cost, e.event, e.at FROM requests r "
+            "LEFT JOIN outcomes o ON o.number = r.number LEFT JOIN audit_events e ON e.number = r.number "
+            "WHERE r.source LIKE :ours ORDER BY r.number, e.id",
+            ours=f"{self.name}-%",
+        )
+        stored, ids = Counter(), set()
+        for (request_id, source, status, cost), events in groupby(rows, key=lambda row: row[:4]):
+            names, times = zip(*(event[4:] for event in events if event[4] != "duplicate"), strict=True)
+            assert (status, cost) == ("solved", approx(PAPER_COST)), request_id
+            assert _TRAIL.fullmatch(" ".join(names)), (request_id, names)
+            assert list(times) == sorted(times), request_id
+            assert request_id not in ids
+            ids.add(request_id)
+            stored[source.partition("-")[2]] += 1
+        for door in ("stream", "celery", "http"):
+            assert stored[door] == self.sent[door] > 0, door
+        # Requests without an id: a flush may destroy some, and an unacknowledged XADD may yet arrive.
+        assert -self.sent["flushed"] <= stored["anonymous"] - self.sent["anonymous"] <= self.sent["unacknowledged"]
+        wait_until(lambda: ids <= self.announced, "every result event")
+        self._done.set()
+        self._listener.result()
+        return len(ids)
+
+    def total_sent(self):
+        return sum(self.sent[door] for door in self._bursts)
+
+    def _produce(self, door, send):
+        while not self._stop.wait(0.05):
+            if self.total_sent() >= self.allowed:
+                continue
+            numbers = range(self.sent[door], self.sent[door] + self._bursts[door])
+            ids = [None if door == "anonymous" else f"{self.name}-{door}-{number}" for number in numbers]
+            burst = [paper(request_id=request_id, source=f"{self.name}-{door}") for request_id in ids]
+            while not self._done.is_set():
+                with suppress(redis.RedisError, httpx.HTTPError):
+                    send(burst)
+                    self.sent[door] += len(burst)
+                    break
+                if door == "anonymous":
+                    self.sent["unacknowledged"] += len(burst)
+                    break
+                self._done.wait(0.1)
+
+    def _by_stream(self, burst):
+        with self.service.redis.pipeline() as together:
+            for request in burst:
+                together.xadd("duesolve:requests", {"request": json.dumps(request)})
+            together.execute()
+
+    def _by_celery(self, burst):
+        self.service.redis.lpush("duesolve", *map(envelope, burst))
+
+    def _by_http(self, burst):
+        self._http.post("/v1/requests", json=burst[0]).raise_for_status()
+        self._http.post("/v1/requests/batch", json=burst[1:]).raise_for_status()
+
+    def _listen(self):
+        while not self._done.wait(0.05):
+            with suppress(redis.RedisError), self._reading:
+                self._note(self.service.redis.xrange("duesolve:results", f"({self._position}"))
+
+    def _note(self, entries):
+        for entry_id, fields in entries:
+            summary = json.loads(fields[b"record"])
+            if (summary["source"] or "").startswith(self.name):
+                self.announced.add(summary["request_id"])
+            self._position = entry_id.decode()
+
+    def _is_drained(self):
+        with suppress(redis.RedisError, DatabaseUnavailable):
+            in_redis = self.service.redis.llen("duesolve") + self.service.redis.xlen("duesolve:requests")
+            return in_redis + self.service.count("pending") + self.service.count("outbox") == 0
+        return False

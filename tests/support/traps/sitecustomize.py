@@ -1,0 +1,61 @@
+"""Faults at exact moments, for workers that have this folder on PYTHONPATH. The product has no such hooks.
+
+A test arms a trap by making a file in the folder TEST_TRAPS. The first process to take it springs it,
+and leaves its process id in a file of the same name ending in .sprung.
+"""
+
+import os
+import signal
+import sys
+import time
+from pathlib import Path
+
+
+def springs(name):
+    trap = Path(os.environ["TEST_TRAPS"], name)
+    try:
+        trap.unlink()
+    except FileNotFoundError:
+        return False
+    trap.with_suffix(".pid").write_text(str(os.getpid()))
+    trap.with_suffix(".pid").rename(trap.with_suffix(".sprung"))
+    return True
+
+
+def before(holder, name, action):
+    original = getattr(holder, name)
+
+    def trapped(*arguments):
+        action(*arguments)
+        return original(*arguments)
+
+    setattr(holder, name, trapped)
+
+
+def when_solving(contents):
+    sources = {content.get("source") for content in contents}
+    if "kills" in sources or springs("die-solving"):
+        os.kill(os.getpid(), signal.SIGKILL)
+    if "raises" in sources:
+        raise ZeroDivisionError("a bug")
+    if "stalls" in sources:
+        time.sleep(3600)
+
+
+def when_storing(*_):
+    if springs("freeze-before-storing"):
+        os.kill(os.getpid(), signal.SIGSTOP)
+
+
+def when_acknowledging(*_):
+    if springs("die-before-acknowledging"):
+        os.kill(os.getpid(), signal.SIGKILL)
+
+
+if {"pool", "intake"} & set(sys.orig_argv):
+    from db import work
+    from worker.queue import stream, tasks
+
+    before(tasks, "solve_contents", when_solving)
+    before(work, "finish", when_storing)
+    before(stream.RequestStream, "remove", when_acknowledging)

@@ -1,0 +1,104 @@
+import json
+
+import pytest
+from pytest import approx
+
+from tests.support.requests import PAPER_COST, ROOT, paper
+from tests.support.servers import PASSWORD, free_port
+from tests.support.service import Commands
+
+OPTIONS = ["--earliness-cost", 1, "--tardiness-cost", 4, "--due-date-cost", 2, "--k", 1, "--resource-budget", 20]
+
+
+def test_solve_answers_in_input_order_and_stores_nothing(commands):
+    (commands.folder / "wide.json").write_text(json.dumps(paper(request_id="c")), encoding="utf-16")
+    stdin = json.dumps(paper(request_id="a")) + "\n" + json.dumps(paper(request_id="b", k=0))
+    records = commands.json("solve", "-", "wide.json", stdin=stdin, status=1)
+    assert [(one["request_id"], one["status"]) for one in records] == [
+        ("a", "solved"),
+        ("b", "rejected"),
+        ("c", "solved"),
+    ]
+    assert not (commands.folder / "home").exists()
+
+
+def test_a_person_sees_the_due_date_first_and_ids_stay_text(commands):
+    jobs = [{"id": "\x1b[2J[bold]x", "workload": 200}, *range(1, 100)]
+    printed = commands.run("solve", commands.file("a.json", paper(jobs=jobs))).stdout
+    assert [line.split()[0] for line in printed.splitlines()[1:4]] == ["Due", "Max", "Total"]
+    assert "\\x1b[2J[bold]x" in printed
+    assert "60 jobs are not shown" in printed
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["solve", "absent.json"], "absent.json: No such file"),
+        (["solve", ROOT / "examples" / "jobs.csv"], "--tardiness-cost: is required"),
+        (["solve", ROOT / "examples" / "paper.jsonl", "-o", "plan.csv"], "there are 4 requests"),
+        (["solve", ROOT / "examples" / "request.json", "-o", "plan.pdf"], "must end in .csv"),
+        (["history", "--since", "yesterday"], "since: must be"),
+        (["show", "nobody"], "no request has this id"),
+        (["api", "--host", "0.0.0.0"], "keys create"),
+    ],
+)
+def test_a_wrong_call_names_its_cause(commands, arguments, words):
+    assert words in commands.run(*arguments, status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("setting", "value", "status"),
+    [
+        ("redis_url", f"redis://:{PASSWORD}@127.0.0.1:PORT", 3),
+        ("database_url", f"postgresql://me:{PASSWORD}@127.0.0.1:PORT/x?password={PASSWORD}", 3),
+        ("url", "http://127.0.0.1:PORT", 3),
+        ("redis_url", f"amqp://:{PASSWORD}@127.0.0.1", 2),
+        ("database_url", f"mysql://me:{PASSWORD}@127.0.0.1/x", 2),
+        ("max_jobs", "many", 2),
+    ],
+)
+def test_a_wrong_or_unreachable_setting_is_named_without_its_password(tmp_path, setting, value, status):
+    commands = Commands(tmp_path, **{setting: value.replace("PORT", str(free_port()))})
+    printed = commands.run("submit", commands.file("a.json", paper()), status=status).stderr
+    assert PASSWORD not in printed
+    assert ("--url" if setting == "url" else f"DUESOLVE_{setting.upper()}") in printed
+
+
+def test_an_exported_plan_can_be_verified_and_evaluated(commands):
+    jobs = ROOT / "examples" / "jobs.csv"
+    for name in ("plan.json", "plan.csv"):
+        commands.run("solve", jobs, *OPTIONS, "--output", name)
+    assert "verified" in commands.run("verify", jobs, "plan.json", *OPTIONS).stdout
+    assert "NOT verified" in commands.run("verify", jobs, "plan.json", *OPTIONS, "--k", 2, status=1).stdout
+    for name in ("plan.json", "plan.csv"):
+        assert commands.json("evaluate", jobs, name, *OPTIONS)[0]["cost_saving"] == approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("engine", ["sqlite"], indirect=True)
+def test_the_same_commands_work_over_http(service, tmp_path):
+    remote = Commands(tmp_path, url=service.url, api_key=service.new_key("remote", "--write"))
+    requests = [paper(request_id="a"), paper(request_id="a", k=2), paper(request_id="b", k=0)]
+    solved, conflict, invalid = remote.json("submit", remote.file("all.jsonl", *requests), status=1)
+    assert solved["result"]["max_cost"] == approx(PAPER_COST)
+    assert [conflict["errors"][0]["code"], invalid["errors"][0]["field"]] == ["conflict", "k"]
+    remote.run("submit", remote.file("many.jsonl", *[paper(source="many")] * 520), "--no-wait")
+    assert len(remote.json("history", "--source", "many", "--limit", 510)) == 510
+    for command in (["show", "a"], ["audit", "a"], ["history", "--status", "rejected"]):
+        assert remote.json(*command) == service.json(*command)
+    assert "valid API key" in remote.run("history", "--key", "wrong", status=2).stderr
+    assert not (tmp_path / "home").exists()
+
+
+def test_cancel_replay_and_status(idle_service):
+    service = idle_service
+    [record] = service.json("submit", service.file("a.json", paper(request_id="a")), "--no-wait")
+    assert record["status"] == "queued"
+    assert "No worker is running" in service.run("status", status=1).stdout
+    assert "is kept" in service.run("submit", "a.json", "--timeout", 0, status=3).stderr
+    assert service.json("cancel", "a")[0]["status"] == "cancelled"
+    service.start_worker(concurrency=1)
+    [replayed] = service.json("replay", "a", "--set", "U=242", "--set", "source=7")
+    assert (replayed["replay_of"], replayed["source"]) == ("a", "7")
+    assert replayed["result"]["max_cost"] == approx(PAPER_COST / 2)
+    assert "already solved" in service.run("cancel", replayed["request_id"], status=1).stderr
+    assert "0 with faults" in service.run("verify", "--all").stdout

@@ -1,0 +1,149 @@
+import io
+import zipfile
+from datetime import datetime, time, timedelta
+
+import pytest
+from pytest import approx
+
+from api_schemas import InvalidInput
+from tests.support.requests import ROOT
+from tests.support.sheets import read, workbook
+from worker.files import cells
+
+CLEAN = [{"id": "000123", "workload": 1234.5}, {"id": "1.274.318", "workload": 2.0}]
+TEXT = "id,workload\n000123,1234.5\n1.274.318,2\n"
+
+
+def refusal(data, **choices):
+    with pytest.raises(InvalidInput) as raised:
+        read(data, **choices)
+    return str(raised.value)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        TEXT,
+        *(TEXT.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be")),
+        TEXT.replace("\n", "\r\n") + "\x1a",
+        TEXT.replace("\n", "\r"),
+        TEXT.replace(",", "\t"),
+        "sep=;\nid;workload\n000123;1234,5\n1.274.318;2",
+        "id;workload\n000123;1.234,5\n1.274.318;2",
+        "id;workload\n000123;1\xa0234,5\n1.274.318;2",
+        'id,workload\n="000123","1,234.50"\n1.274.318,２',
+        "Workload\nPlant 2, week 51\n\n,Job ID,,WORK LOAD (h),Note\n,000123,,1234.5,x\n,,,,\n,1.274.318,,2,y",
+        TEXT + "Total,1236.5\nPrinted on Monday",
+        TEXT + ",1236.5",
+        TEXT + "\nPrinted on Monday",
+        "id,workload\n000123,1234.5\nid,workload\n1.274.318,2",
+        'id,note,workload\n000123,"two\nlines",1234.5\n1.274.318,Total,2',
+        "任务,负荷\n000123,1234.5\n1.274.318,2\n合计,1236.5".encode("gb18030"),
+        "工件\t工时\n000123\t1234.5\n1.274.318\t2".encode("gb18030"),
+        workbook(Jobs=[["Week 51"], [], ["id", "workload"], [(123, "000000"), 1234.5], ["1.274.318", "2"]]),
+        workbook(Notes=[["Read me"]], Jobs=[["id", "workload"], ["000123", 1234.5], ["1.274.318", 2]]),
+    ],
+    ids=lambda data: ascii(data[:25]),
+)
+def test_files_as_people_save_them_give_the_clean_result(data):
+    assert read(data).jobs == CLEAN
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Größe", "cp1252"), ("Café à 5€", "cp1252"), ("轴承座", "gb18030")])
+def test_an_inferred_encoding_is_right_and_is_mentioned(name, encoding):
+    jobs = read(f"id,workload\n{name},1".encode(encoding))
+    assert jobs.jobs[0]["id"] == name
+    assert "was read as" in jobs.notes[0]
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Деталь", "cp1251"), ("部品ア", "cp932"), ("가공 부품", "cp949")])
+def test_an_unclear_encoding_names_the_option_that_settles_it(name, encoding):
+    data = f"id,workload\n{name},1".encode(encoding)
+    assert "--encoding" in refusal(data)
+    assert read(data, encoding=encoding).jobs[0]["id"] == name
+
+
+@pytest.mark.parametrize("text", ['id,workload\nA,"1,234"\nB,2', "id;workload\nA;1,234\nB;2"])
+def test_an_ambiguous_number_names_the_option_that_settles_it(text):
+    assert "row 2, workload: could mean 1.234 or 1234; give --decimal" in refusal(text)
+    assert [read(text, decimal=mark).jobs[0]["workload"] for mark in ("point", "comma")] == [1234, 1.234]
+
+
+@pytest.mark.parametrize(
+    ("text", "first"),
+    [
+        ("id;workload\nA;1,234\nB;2,5", 1.234),
+        ("id;workload;setup\nA;1.234;0,5", 1234),
+        ("id,workload\nA,1.234", 1.234),
+        ("workload\n1,5\n2,25", 1.5),
+        ("1,5\n2,25", 1.5),
+    ],
+)
+def test_other_cells_can_settle_the_decimal_mark(text, first):
+    assert read(text).jobs[0]["workload"] == first
+
+
+def test_a_real_export_is_read_by_columns_and_rows_that_the_user_names():
+    columns = {"id": ["Order+op"], "nominal_time": ["mach hrs remaining"], "nominal_resource": ["Persons Required"]}
+    data = (ROOT / "examples" / "erp_export.csv").read_bytes()
+    jobs = read(data, columns=columns, where=[("Work Centre", "mill-1")])
+    assert [job["id"] for job in jobs.jobs] == ["000123-10", "000123-20", "000126-10", "000127-30"]
+    assert jobs.jobs[0] == {"id": "000123-10", "nominal_time": approx(6 + 19 / 60), "nominal_resource": 2}
+    assert "Left out 1 row with zero time: 7." in jobs.notes
+    assert read(data, "minutes", columns=columns).jobs[0]["nominal_time"] == 379
+    assert "'Mach Hrs Remaining', 'Persons Required'" in refusal(data)
+    assert "'MILL-1', 'LATHE-2'" in refusal(data, columns=columns, where=[("Work Centre", "MILL-9")])
+    assert "row 5, Order: row 4 has the same id" in refusal(data, columns=columns | {"id": ["Order"]}).replace(
+        " (job 000123)", ""
+    )
+
+
+def test_a_workbooks_times_are_durations():
+    rows = [["workload"], [(time(6, 19), "h:mm")], [(timedelta(hours=30), "[h]:mm")]]
+    assert [job["workload"] for job in read(workbook(Jobs=rows)).jobs] == approx([6 + 19 / 60, 30])
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [
+        ("Title\nid,workload\nA,-1\n\nB,(2)", "row 5, workload: must not be negative"),
+        ("id,workload\nA,NaN", "row 2, workload: is not a number"),
+        ("id,workload\nA,1e999", "must be a finite number"),
+        ("id,workload\nA,\nB,1", "row 2, workload: is empty"),
+        ("id,workload\nA,1\nB", "row 3, workload: is empty"),
+        ("id,workload\nA,1\n,5", "row 3, id: is empty"),
+        ("id,workload\nA,1,5\nB,2", "row 2: has more cells than the header"),
+        ("id;workload\nA;1,5\nB;2.5", "row 3, workload: is not a number with a decimal comma"),
+        ('id,workload,note\nA,1,"open\nB,2,x\nC,3,y', "row 2: a quotation mark"),
+        ("id,workload,setup\nA,0,2", "row 2, workload (job A): must be greater than 0"),
+        ("id,负荷,工时\nA,1,2", "could each be workload"),
+        ("id,workload\nA\0,1", "row 2: holds a NUL"),
+        (b"id,workload\n\xc3\xa4,1\n\x81,2", "line 3 is not UTF-8"),
+        ("id,workload\n", "no row"),
+        ("", "is empty"),
+        (b"\xd0\xcf\x11\xe0", "old xls"),
+        (b"PK\x03\x04 damaged", "cannot be read as an xlsx"),
+        (workbook(Jobs=[["workload", "max_resource"], [1, "#N/A"]]), "row 2, max_resource: is not a number"),
+        (workbook(Jobs=[["workload"], [(datetime(2026, 5, 1), "d.m")]]), "is not a number"),  # noqa: DTZ001
+        (workbook(A=[["workload"], [1]], B=[["workload"], [2]]), "'A', 'B'; choose one with --sheet"),
+    ],
+    ids=lambda value: ascii(value[:25]),
+)
+def test_a_bad_file_is_refused_with_its_row_and_cause(data, words):
+    assert words in refusal(data)
+
+
+def test_a_sheet_can_be_named():
+    data = workbook(A=[["workload"], [1]], B=[["workload"], [2]])
+    assert read(data, sheet="b").jobs == [{"workload": 2}]
+    assert "it has 'A', 'B'" in refusal(data, sheet="C")
+
+
+def test_input_past_a_limit_is_refused():
+    assert "32 MiB" in refusal(b"1\n" * (cells.MAX_FILE_BYTES // 2 + 1))
+    assert "rows or" in refusal("workload" + "\n" * (cells.MAX_ROWS + 1))
+    assert "limit of 2 jobs" in refusal("1\n2\n3", most=2)
+    bomb = io.BytesIO()
+    with zipfile.ZipFile(bomb, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.writestr("xl/sharedStrings.xml", bytes(cells.MAX_UNPACKED_BYTES + 1))
+    assert "unpacks to over the limit" in refusal(bomb.getvalue())

@@ -1,0 +1,31 @@
+from contextlib import closing
+
+import pytest
+
+from tests.support.faults import FAULTS, LEASE_SECONDS, Scene
+from tests.support.load import Load
+from tests.support.servers import PASSWORD, Valkey
+from tests.support.service import Service
+
+
+@pytest.fixture(scope="module")
+def scene(engine, new_database_url, tmp_path_factory, request):
+    postgres = request.getfixturevalue("postgres") if engine == "postgres" else None
+    with closing(Valkey("--appendfsync", "always")) as valkey:
+        folder = tmp_path_factory.mktemp("faults")
+        with closing(Service(folder, valkey, new_database_url(), traps=True, lease_seconds=LEASE_SECONDS)) as service:
+            yield Scene(service, postgres).start()
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_no_accepted_request_is_lost(scene, fault):
+    restarts = scene.service.logged("restarting a process")
+    with Load(scene.service, {"stream": 8, "anonymous": 4, "celery": 4, "http": 3}) as scene.load:
+        scene.load.wait_for_progress()
+        fault(scene)
+        scene.load.wait_for_progress()
+        scene.load.assert_nothing_lost()
+    assert all(worker.poll() is None for worker in scene.workers)
+    if "intake" not in fault.__name__:
+        assert scene.service.logged("restarting a process") == restarts
+    assert scene.service.logged(PASSWORD) == 0

@@ -1,0 +1,49 @@
+import pytest
+
+from db import outbox
+from tests.support.requests import paper
+from tests.support.servers import wait_until
+from tests.support.store import claim, finish, send
+from worker.queue import results, stream
+from worker.queue.stream import RequestStream
+
+pytestmark = pytest.mark.parametrize("engine", ["sqlite"], indirect=True)
+
+
+def test_batches_are_bounded_by_bytes_as_well_as_count(valkey, engine):
+    for size in [stream.BATCH_BYTES // 2] * 3 + [1] * 600:
+        valkey.client.xadd("duesolve:requests", {"request": "x" * size})
+    reader, sizes = RequestStream(valkey.client, abandoned_after=60), []
+    while valkey.client.xlen("duesolve:requests"):
+        if entries := reader.read():
+            sizes.append(len(entries))
+            reader.remove(entries)
+    assert sizes == [2, 500, 101]
+
+
+def test_an_entry_comes_again_until_it_is_removed_even_if_its_consumer_dies(valkey, engine):
+    valkey.client.xadd("duesolve:requests", {"request": "x"})
+    first = RequestStream(valkey.client, abandoned_after=60)
+    entries = wait_until(first.read)
+    assert first.read() == entries
+    assert RequestStream(valkey.client, abandoned_after=60).read() == []
+    assert RequestStream(valkey.client, abandoned_after=0).read() == entries
+
+
+def test_an_entry_deleted_while_held_comes_back_empty(valkey, engine):
+    entry_id = valkey.client.xadd("duesolve:requests", {"request": "x"})
+    reader = RequestStream(valkey.client, abandoned_after=60)
+    wait_until(reader.read)
+    valkey.client.xdel("duesolve:requests", entry_id)
+    assert [entry.fields for entry in reader.read()] in ([{}], [])
+
+
+def test_result_streams_are_capped_by_count_and_by_bytes(valkey, database, monkeypatch):
+    monkeypatch.setattr(results, "RESULTS_KEPT", 100)
+    monkeypatch.setattr(results, "REPLY_STREAM_BYTES", 200_000)
+    for _ in range(10):
+        send(database, *[paper(reply_to="me")] * 50)
+        results.publish(database, valkey.client, finish(database, claim(database)))
+    assert 100 <= valkey.client.xlen("duesolve:results") < 200
+    assert 0 < valkey.client.memory_usage("duesolve:results:me", 0) <= 200_000
+    assert outbox.take_due(database) is None

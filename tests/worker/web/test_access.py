@@ -1,0 +1,93 @@
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from tests.support.requests import paper
+from tests.support.service import DUESOLVE
+from worker.web.pages import browsing, new_request, request_page
+
+ONLY_READS = ("/evaluate",)
+OPEN_TO_ALL = ("/healthz", "/readyz")
+
+
+@pytest.fixture(scope="module")
+def keys(service):
+    return {"reader": service.new_key("reader"), "writer": service.new_key("writer", "--write")}
+
+
+def address(path):
+    return re.sub(r"\{\w+\}", "a", path.replace("{kind}", "csv"))
+
+
+def csrf(http):
+    http.get("/sign-in")
+    return {"csrf": http.cookies["duesolve_csrf"]}
+
+
+def test_every_route_needs_a_key_and_every_writing_one_a_writer(service, keys):
+    with service.client() as nobody, service.client("wrong") as stranger, service.client(keys["reader"]) as reader:
+        paths = nobody.get("/openapi.json").json()["paths"]
+        assert len(paths) > 15
+        for path, method in [(route, method) for route in paths for method in paths[route]]:
+            statuses = [http.request(method, address(path)).status_code for http in (nobody, stranger, reader)]
+            assert statuses[:2] == ([200, 200] if path in OPEN_TO_ALL else [401, 401]), path
+            assert (statuses[2] == 403) == (method == "post" and not path.endswith(ONLY_READS)), path
+
+
+def test_every_page_needs_a_session_and_every_form_a_writer_and_its_token(service, keys):
+    routes = [route for pages in (browsing, new_request, request_page) for route in pages.router.routes]
+    with service.client() as nobody, service.client() as reader, service.client() as writer:
+        for http, key in [(reader, "reader"), (writer, "writer")]:
+            assert http.post("/sign-in", data=csrf(http) | {"key": keys[key]}).status_code == 303
+        for route in routes:
+            [method], path = route.methods, address(route.path)
+            if path != "/docs":
+                assert nobody.request(method, path).headers["location"].startswith("/sign-in"), path
+            if method == "POST":
+                assert "may only read" in reader.post(path, data=csrf(reader)).text
+                assert "another site" in writer.post(path, data={"csrf": "forged"}).text
+                assert (
+                    "another site" in writer.post(path, data=csrf(writer), headers={"Sec-Fetch-Site": "same-site"}).text
+                )
+        assert writer.get("/v1/requests").status_code == 401
+
+
+def test_the_key_is_the_actor_and_is_stored_only_as_a_digest(service, keys):
+    with service.client() as http:
+        http.headers["X-API-Key"] = keys["writer"]
+        location = http.post("/v1/requests", json=paper()).headers["location"]
+        assert http.get(f"{location}/audit").json()["items"][0]["actor"] == "key:writer"
+    assert keys["writer"] not in repr(service.query("SELECT * FROM api_keys")) + service.log.read_text()
+
+
+def test_revoking_or_signing_out_ends_access_at_once(service):
+    key = service.new_key("brief")
+    with service.client(key) as http:
+        signed_in = http.post("/sign-in", data=csrf(http) | {"key": key, "next": "//other.example"})
+        assert signed_in.headers["location"] == "/"
+        old_cookies = dict(http.cookies)
+        http.post("/sign-out", data=csrf(http))
+        http.cookies = old_cookies
+        assert http.get("/history").status_code == 303
+
+        http.cookies.clear()
+        http.post("/sign-in", data=csrf(http) | {"key": key})
+        assert [http.get(path).status_code for path in ("/history", "/v1/requests")] == [200, 200]
+        service.run("keys", "revoke", "brief")
+        assert [http.get(path).status_code for path in ("/history", "/v1/requests")] == [303, 401]
+    assert "has or had this name" in service.run("keys", "create", "brief", status=2).stderr
+
+
+def test_schemathesis_finds_no_server_error_and_no_mismatch(service, keys):
+    with service.client(keys["writer"]) as http:
+        http.post("/v1/requests?wait=50", json=paper(request_id="line3-2026-12-21"))
+    checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+    options = (
+        f"--checks {checks} --seed 1 --max-examples 15 --phases examples,coverage,fuzzing --generation-database none"
+    )
+    command = [Path(DUESOLVE).with_name("schemathesis"), "run", f"{service.url}/openapi.json", *options.split()]
+    command += ["--request-timeout", "70", "--header", f"Authorization: Bearer {keys['writer']}"]
+    done = subprocess.run(command, cwd=service.folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout[-6000:]
