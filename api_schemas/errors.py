@@ -25,7 +25,8 @@ class Error(BaseModel):
 
     def __str__(self) -> str:
         place = " ".join(filter(None, [self.field, self.job_id and f"(job {self.job_id})"]))
-        got = "" if self.value is None else f" (got {self.value!r})"
+        value = repr(self.value).removesuffix(".0")
+        got = "" if self.value is None else f" (got {value})"
         return f"{place}: {self.message}{got}" if place else f"{self.message}{got}"
 
 

@@ -93,14 +93,13 @@ def open_count(database: Database) -> int:
 
 def backlog(database: Database) -> Backlog:
     now, in_pending = datetime.now(UTC), select(func.count()).select_from(pending)
-    figures = [
-        in_pending,
-        in_pending.where(pending.c.lease_until.is_not(None)),
-        in_pending.where(pending.c.lease_until < now),
-        select(func.min(pending.c.submitted_at)),
-        select(func.count()).select_from(outbox),
-    ]
+    query = select(
+        in_pending.scalar_subquery(),
+        in_pending.where(pending.c.lease_until.is_not(None)).scalar_subquery(),
+        in_pending.where(pending.c.lease_until < now).scalar_subquery(),
+        select(func.min(pending.c.submitted_at)).scalar_subquery(),
+        select(func.count()).select_from(outbox).scalar_subquery(),
+    )
     with database.read() as connection:
-        query = select(*(figure.scalar_subquery() for figure in figures))
         total, running, overdue, oldest, unpublished = connection.execute(query).one()
     return Backlog(total - running, running, overdue, (now - (oldest or now)).total_seconds(), unpublished)

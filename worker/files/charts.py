@@ -9,41 +9,43 @@ from worker.files import svg
 from worker.files.wording import figure, sets_the_cost, shortened, timing
 
 MOST_ROWS = 24
-ROW = 38
+ROW = 40
 BLUE, ORANGE, GREEN = "#2166ac", "#b8480a", "#2b7a4b"
 FILLS = {"early": BLUE, "on time": "url(#on-time)", "late": "url(#late)"}
 
 Group = list[ScheduledJob]
 
 
-def gantt(result: Result, standalone_title: str | None = None) -> str:
-    """When each job runs, against the due date. A title makes it a file of its own."""
-    groups, top = _groups(result), 78 if standalone_title else 52
-    bottom = top + ROW * len(groups) + 6
-    parts = [_patterns(), *_legend(top - 44)]
-    for share, label in svg.ticks(0, result.makespan):
-        parts += [
-            svg.line(share, top, share, bottom, svg.GRID),
-            svg.text(label, share, bottom + 16, svg.anchor_at(share), fill=svg.FAINT),
-        ]
-    parts += _due_marks(result, top, bottom)
+def gantt(result: Result, horizon: float | None = None) -> str:
+    """When each job runs, against the due date. Charts with the same horizon have the same scale."""
+    return svg.chart(*_gantt(result, horizon or result.makespan))
+
+
+def gantt_file(result: Result, name: str) -> str:
+    """The Gantt chart as a file of its own, with a title and a margin."""
+    parts, height, description = _gantt(result, result.makespan)
+    title = f"{shortened(name, 50)}: cost {figure(result.max_cost)}, resource {figure(result.total_resource)}"
+    framed = [
+        svg.bar(0, 1, 0, height + 44, "white"),
+        svg.text(title, 0, 26, dx=20, font_weight="bold"),
+        svg.element("svg", "".join(parts), x=20, y=34, width=860),
+    ]
+    return svg.chart(framed, height + 44, description, width=900)
+
+
+def _gantt(result: Result, horizon: float) -> tuple[list[str], float, str]:
+    groups, top = _groups(result), 52
+    bottom = top + ROW * len(groups)
+    parts = [_patterns(), *_legend(8), svg.text("time from the start", 0.5, bottom + 34, "middle", fill=svg.FAINT)]
+    for share, label in svg.ticks(0, horizon):
+        parts.append(svg.line(share, top, share, bottom + 4, svg.GRID))
+        parts.append(svg.text(label, share, bottom + 17, svg.anchor_at(share), fill=svg.FAINT))
+    parts += _due_marks(result, horizon, top, bottom)
     for place, group in enumerate(groups):
-        y, state = top + place * ROW, timing(group[0])
+        state, span = timing(group[0]), (group[0].start / horizon, group[-1].completion / horizon)
         worst = "◆ " if any(sets_the_cost(job, result) for job in (group[0], group[-1])) else ""
-        left, right = group[0].start / result.makespan, group[-1].completion / result.makespan
-        parts += [
-            svg.bar(left, right, y + 21, 14, FILLS[state]),
-            svg.text(_name(group), 0, y + 16),
-            svg.text(worst + state, 1, y + 16, "end"),
-        ]
-    parts.append(svg.text("time from the start", 0.5, bottom + 34, "middle", fill=svg.FAINT))
-    description = f"Gantt chart of {len(result.schedule):,} jobs that end at {figure(result.makespan)}"
-    if standalone_title is None:
-        return svg.chart(parts, bottom + 42, description)
-    totals = f"cost {figure(result.max_cost)}, resource {figure(result.total_resource)}"
-    title = f"{shortened(standalone_title, 50)}: {totals}"
-    inner = svg.element("svg", "".join([svg.text(title, 0, 20, font_weight="bold"), *parts]), x=20, y=8, width=860)
-    return svg.chart([svg.bar(0, 1, 0, bottom + 58, "white"), inner], bottom + 58, description, width=900)
+        parts += _row(top + place * ROW, group, span, FILLS[state], worst + state)
+    return parts, bottom + 42, f"Gantt chart of {len(result.schedule):,} jobs that end at {figure(result.makespan)}"
 
 
 def resources(result: Result) -> str:
@@ -52,14 +54,18 @@ def resources(result: Result) -> str:
     means = [sum(job.resource for job in group) / len(group) for group in groups]
     parts = []
     for place, (group, mean) in enumerate(zip(groups, means, strict=True)):
-        amount = figure(mean, 4) + (" on average" if len(group) > 1 else "")
-        y = place * ROW
-        parts += [
-            svg.bar(0, mean / max(means), y + 21, 14, svg.FAINT),
-            svg.text(_name(group), 0, y + 16),
-            svg.text(amount, 1, y + 16, "end"),
-        ]
-    return svg.chart(parts, ROW * len(groups) + 4, "Bar chart of the resource of each job")
+        amount = ("mean " if len(group) > 1 else "") + figure(mean, 4)
+        parts += _row(place * ROW, group, (0, mean / max(means)), svg.FAINT, amount)
+    return svg.chart(parts, ROW * len(groups) + 1, "Bar chart of the resource of each job")
+
+
+def _row(y: float, group: Group, span: tuple[float, float], fill: str, remark: str) -> list[str]:
+    return [
+        svg.line(0, y + ROW, 1, y + ROW, svg.GRID),
+        svg.bar(*span, y + 21, 14, fill),
+        svg.text(_name(group), 0, y + 16, dx=5),
+        svg.text(remark, 1, y + 16, "end", dx=-5),
+    ]
 
 
 def cost_curve(curve: Curve) -> str:
@@ -68,10 +74,10 @@ def cost_curve(curve: Curve) -> str:
         return ""
     low, high, top, bottom = points[0][0], points[-1][0], 40, 230
     # With a large k the smallest budgets cost so much that they would flatten the rest.
-    ceiling = min(points[0][1] * 1.05, curve.current.max_cost * 5)
+    ceiling = min(points[0][1] * 1.1, curve.current.max_cost * 5)
 
     def place(budget: float, cost: float) -> tuple[float, float]:
-        return 0.02 + 0.96 * (budget - low) / (high - low), bottom - (bottom - top) * cost / ceiling
+        return 0.06 + 0.92 * (budget - low) / (high - low), bottom - (bottom - top) * cost / ceiling
 
     shown = [place(*point) for point in points if point[1] <= ceiling]
     parts = [
@@ -83,7 +89,7 @@ def cost_curve(curve: Curve) -> str:
     parts += [svg.line(*start, *end, BLUE, stroke_width=2.5, stroke_linecap="round") for start, end in pairwise(shown)]
     parts += [svg.text(label, 0, y - 4, fill=svg.FAINT) for y, label in heights]
     for share, label in svg.ticks(low, high):
-        x = 0.02 + 0.96 * share
+        x = 0.06 + 0.92 * share
         parts += [
             svg.line(x, bottom, x, bottom + 4, svg.FAINT),
             svg.text(label, x, bottom + 18, svg.anchor_at(x), fill=svg.FAINT),
@@ -113,15 +119,15 @@ def _name(group: Group) -> str:
     return f"{len(group):,} jobs from {shortened(group[0].id, length // 2)}"
 
 
-def _due_marks(result: Result, top: float, bottom: float) -> list[str]:
+def _due_marks(result: Result, horizon: float, top: float, bottom: float) -> list[str]:
     opens, closes = result.due_date, result.window_end or result.due_date
-    left, right = opens / result.makespan, closes / result.makespan
+    left, right = opens / horizon, closes / horizon
     label = f"due {figure(opens, 4)}" + (f" to {figure(closes, 4)}" if closes > opens else "")
     middle = (left + right) / 2
     marks = [svg.bar(left, right, top, bottom - top, GREEN, opacity=0.1)] if closes > opens else []
     edges = [min(max(x, 0.002), 0.998) for x in sorted({left, right})]
     marks += [svg.line(x, top - 2, x, bottom, svg.INK, stroke_width=2, stroke_dasharray="5 3") for x in edges]
-    return [*marks, svg.text(label, middle, top - 7, svg.anchor_at(middle), font_weight="bold")]
+    return [*marks, svg.text(label, middle, top - 7, svg.anchor_at(middle, margin=0.15), font_weight="bold")]
 
 
 def _legend(y: float) -> list[str]:

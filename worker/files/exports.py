@@ -32,7 +32,7 @@ def plan_file(record: Record, result: Result, kind: PlanFormat, decimal: Decimal
     if kind == "json":
         return record.model_dump_json().encode() + b"\n"
     if kind == "svg":
-        return charts.gantt(result, standalone_title=record.request_id).encode()
+        return charts.gantt_file(result, record.request_id).encode()
     if kind == "xlsx":
         return _workbook(record, result)
     return _MARK + _csv(_schedule_rows(result), decimal)

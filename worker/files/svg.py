@@ -40,9 +40,9 @@ def bar(left: float, right: float, y: float, height: float, fill: str, **attribu
     )
 
 
-def anchor_at(x: float) -> str:
+def anchor_at(x: float, margin: float = 0.05) -> str:
     """Keep a label at `x` inside the chart."""
-    return "start" if x < 0.12 else "end" if x > 0.88 else "middle"
+    return "start" if x < margin else "end" if x > 1 - margin else "middle"
 
 
 def ticks(low: float, high: float) -> list[tuple[float, str]]:

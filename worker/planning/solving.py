@@ -110,7 +110,7 @@ def _infeasible(content: Content, refusal: solver.Infeasible) -> Error:
         field, cause = ("resource_budget", "the budget does not cover the least resource that the jobs must have")
     else:
         field, cause = "cost_limit", "no allowed resources bring the cost down to this limit"
-    remedy = f"raise {field} to {'at least' if refusal.attained else 'more than'} {refusal.feasible_limit:.15g}"
+    remedy = f"raise it to {'at least' if refusal.attained else 'more than'} {refusal.feasible_limit:.15g}"
     return Error(
         code="infeasible",
         field=field,

@@ -91,7 +91,7 @@ def test_an_export_needs_its_columns_picked_and_tells_what_it_left_out(page):
     page.get_by_label("Or choose a file").set_input_files(ROOT / "examples" / "erp_export.csv")
     fill(page, COSTS)
     press(page, "Solve")
-    expect(page.get_by_text("no column is named workload")).to_be_visible()
+    expect(page.get_by_text("no column is named workload; choose one with the column pickers.")).to_be_visible()
     picks = {"Job id column": "Order", "Nominal time column": "Mach Hrs Remaining", "Only rows where": "Work Centre"}
     for label, header in (picks | {"Join the id with": "Op"}).items():
         page.get_by_label(label).first.select_option(header)

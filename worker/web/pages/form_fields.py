@@ -2,12 +2,15 @@
 
 import csv
 import io
+import re
 from collections.abc import Mapping
 from typing import Any
 
 from api_schemas import Error
 from api_schemas.changes import with_changes
 from api_schemas.errors import error, storable
+from api_schemas.limits import NO_LIMITS
+from api_schemas.parsing import load_json
 from api_schemas.request import expand_shorthand
 from worker.files import numbers
 from worker.files.job_list import JOB_FIELDS
@@ -47,6 +50,13 @@ LABELS = {
 _NUMBERS = ("earliness_cost", "tardiness_cost", "due_date_cost", "k", "window_cost", "position_exponent")
 _TEXTS = ("start_at", "time_unit", "source")
 _LIMITS = ("resource_budget", "cost_limit")
+_CONTROLS = {
+    r"--column \w+=\S+?(?: or --column \w+=HEADER)?(?=\.|$)": "the column pickers",
+    r"give --decimal(?: point or --decimal comma)?": "choose the Decimal mark",
+    "--where": "“Only rows where”",
+    "--sheet": "the Sheet field",
+    "--encoding": "the Encoding field",
+}
 
 
 def request_fields(form: Mapping[str, str]) -> tuple[dict[str, Any], list[Error]]:
@@ -87,6 +97,20 @@ def form_of(request: dict[str, Any]) -> dict[str, str]:
         "whole_units": "on" if fields.get("whole_units") else "",
         "labels": "\n".join(f"{_entry(key)}:{_entry(value)}" for key, value in labels.items()),
     }
+
+
+def parameters(valid_request: bytes) -> dict[str, Any]:
+    """The figures that a plan was asked for with."""
+    fields = with_changes({}, load_json(valid_request, NO_LIMITS))
+    return {name: fields[name] for name in (*_LIMITS, *_NUMBERS, "whole_units") if fields.get(name, False) is not False}
+
+
+def for_the_page(fault: Error) -> Error:
+    """Name the form's controls where a message names the command line's options."""
+    message = fault.message
+    for option, control in _CONTROLS.items():
+        message = re.sub(option, control, message)
+    return fault.model_copy(update={"message": message})
 
 
 def jobs_as_text(jobs: list[Any]) -> str:

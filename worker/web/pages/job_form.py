@@ -48,12 +48,12 @@ class JobForm:
 
     def page(self, frame: Frame) -> Response:
         by_entry = defaultdict(list)
-        for fault in self.errors:
+        for fault in map(form_fields.for_the_page, self.errors):
             name = (fault.field or "").partition(".")[0]
-            entry = _ENTRY_FOR.get(name, name)
-            by_entry[entry if entry in _ENTRIES else "jobs"].append(
-                fault if entry not in _ENTRIES else fault.model_copy(update={"field": None})
-            )
+            if (entry := _ENTRY_FOR.get(name, name)) in _ENTRIES:
+                by_entry[entry].append(fault.model_copy(update={"field": None}))
+            else:
+                by_entry["jobs"].append(fault)
         return page(
             "new.html",
             frame,

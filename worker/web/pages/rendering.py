@@ -29,7 +29,7 @@ _templates.filters |= {
     "shown": wording.shown,
     "label": lambda name: LABELS.get(name, name),
     # The charts escape their own text.
-    "gantt": lambda result: Markup(charts.gantt(result)),
+    "gantt": lambda result, horizon=None: Markup(charts.gantt(result, horizon)),
     "resource_chart": lambda result: Markup(charts.resources(result)),
     "curve_chart": lambda curve: Markup(charts.cost_curve(curve)),
 }

@@ -17,6 +17,7 @@ from worker.files.numbers import DecimalMark
 from worker.service import questions, stored
 from worker.web.access import Visitor, page_caller
 from worker.web.backend import HEAVY_JOBS, TheBackend, is_heavy
+from worker.web.pages import form_fields
 from worker.web.pages.rendering import Frame, check_csrf, frame_of, page
 
 router = APIRouter(prefix="/requests/{request_id}", dependencies=[Depends(page_caller)])
@@ -85,6 +86,7 @@ def _request_page(database: Database, frame: Frame, request_id: str, rows: int) 
         frame,
         record=record,
         is_open=record.status in OPEN_STATUSES,
+        parameters=form_fields.parameters(stored.original(database, request_id)) if record.problem else {},
         trail=stored.trail(database, request_id),
         verification=questions.verification_of(database, request_id) if is_quick else None,
         curve=_curve(database, request_id, record.job_count) if is_quick and record.result else None,
