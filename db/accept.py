@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
+from functools import cache
 from typing import Any, Literal, NamedTuple
 
 import orjson
-from sqlalchemy import Connection, Row, bindparam, select, update
+from sqlalchemy import Connection, Row, Select, Table, bindparam, select, update
 
 from api_schemas import Error, parse_request
 from api_schemas.content import content_of
@@ -14,9 +15,9 @@ from api_schemas.errors import error
 from api_schemas.limits import NO_LIMITS
 from api_schemas.outcome import Document, Outcome, State, unsolved
 from api_schemas.submission import Submission, digest_of
-from db import audit, outbox, tallies, terms
+from db import audit, outbox, tables, tallies, terms
 from db.database import Contention, Database
-from db.dialects import insert_rows, next_request_numbers, one_of
+from db.dialects import Rows, insert_rows, numbered_ids, one_of
 from db.tables import outcomes, pending, requests
 from db.work import outcome_row
 
@@ -34,13 +35,6 @@ class Receipt(NamedTuple):
 
 
 _QUEUED = Outcome("queued")
-_HOLDERS = select(
-    requests.c.request_id,
-    requests.c.number,
-    requests.c.digest,
-    requests.c.problem,
-    select(outcomes.c.status).where(outcomes.c.number == requests.c.number).scalar_subquery().label("status"),
-).where(one_of(requests.c.request_id, "ids"), requests.c.superseded == 0)
 _SUPERSEDE = update(requests).where(one_of(requests.c.number, "numbers")).values(superseded=requests.c.number)
 _REPLY_TO = select(pending.c.reply_to).where(pending.c.number == bindparam("holder")).with_for_update()
 
@@ -77,28 +71,35 @@ def _rounds(submissions: Sequence[Submission]) -> list[list[int]]:
 
 def _accept_round(connection: Connection, now: datetime, submissions: list[Submission]) -> list[Receipt]:
     ids = [submission.head.request_id for submission in submissions]
-    holders = {row.request_id: row for row in connection.execute(_HOLDERS, {"ids": ids})}
-    numbers = next_request_numbers(connection, len(submissions))
-    receipts = [
-        _judge(connection, now, submission, number, holders.get(request_id))
-        for submission, number, request_id in zip(submissions, numbers, ids, strict=True)
-    ]
+    found = {row.id: row for row in connection.execute(_holders(connection.dialect.name), {"ids": ids}).all()}
+    receipts = [_judge(connection, now, submission, found[submission.head.request_id]) for submission in submissions]
     judged = list(zip(receipts, submissions, strict=True))
     stands = [(receipt, sub) for receipt, sub in judged if receipt.verdict in ("accepted", "rejected")]
-    if corrected := [holders[receipt.request_id].number for receipt, _ in stands if receipt.request_id in holders]:
+    if corrected := [holder for receipt, _ in stands if (holder := found[receipt.request_id].number)]:
         connection.execute(_SUPERSEDE, {"numbers": corrected})
 
-    _insert_requests(connection, now, judged)
-    terms.index(connection, now, [(receipt.number, submission) for receipt, submission in stands])
-    outbox.add(connection, now, [event for pair in judged for event in _events(connection, *pair)])
-    audit.append(connection, now, ((r.number, r.verdict, sub.actor, _details(r, sub)) for r, sub in judged))
-    tallies.count(connection, [(r.state, 0) for r in receipts if r.verdict == "rejected" and r.state])
+    rows = _request_rows(now, judged) | {
+        tables.search_terms: terms.rows(now, [(receipt.number, submission) for receipt, submission in stands]),
+        tables.outbox: outbox.rows(now, [event for pair in judged for event in _events(connection, *pair)]),
+        tables.audit_events: audit.rows(now, ((r.number, r.verdict, sub.actor, _details(r, sub)) for r, sub in judged)),
+        tables.tallies: tallies.rows((r.state, 0) for r in receipts if r.verdict == "rejected" and r.state),
+    }
+    insert_rows(connection, rows)
     return receipts
 
 
-def _judge(
-    connection: Connection, now: datetime, submission: Submission, number: int, holder: Row[*tuple[Any, ...]] | None
-) -> Receipt:
+@cache
+def _holders(dialect: str) -> Select[*tuple[Any, ...]]:
+    """For each id: a new number, and the request that holds the id now, if there is one."""
+    arriving, held = numbered_ids(dialect), requests.c
+    status = select(outcomes.c.status).where(outcomes.c.number == held.number).scalar_subquery()
+    columns = (held.number, held.digest, held.problem, status.label("status"))
+    holds = (held.request_id == arriving.c.id) & (held.superseded == 0)
+    return select(arriving.c.id, arriving.c.number.label("new"), *columns).outerjoin_from(arriving, requests, holds)
+
+
+def _judge(connection: Connection, now: datetime, submission: Submission, found: Row[*tuple[Any, ...]]) -> Receipt:
+    number, holder = found.new, None if found.number is None else found
     head, errors = submission.head, submission.errors
     verdict: Verdict = "rejected" if errors else "accepted"
     if holder is not None and _is_same(connection, submission, holder):
@@ -120,7 +121,7 @@ def _is_same(connection: Connection, submission: Submission, holder: Row[*tuple[
     return bool(content_of(parse_request(body, NO_LIMITS)) == orjson.loads(submission.content))
 
 
-def _insert_requests(connection: Connection, now: datetime, judged: list[tuple[Receipt, Submission]]) -> None:
+def _request_rows(now: datetime, judged: list[tuple[Receipt, Submission]]) -> dict[Table, Rows]:
     new_requests, new_work, refusals = [], [], []
     for (verdict, number, _, state, _), submission in judged:
         if state is None:
@@ -128,13 +129,12 @@ def _insert_requests(connection: Connection, now: datetime, judged: list[tuple[R
         superseded = number if verdict == "conflict" else 0
         new_requests.append((number, *submission.head, now, superseded, submission.digest, submission.body))
         if verdict == "accepted" and (content := submission.content):
-            new_work.append((number, now, 0, None, None, submission.reply_to or "", len(content), content))
+            head = orjson.dumps(tuple(submission.head)).decode()
+            new_work.append((number, now, 0, None, None, submission.reply_to or "", head, len(content), content))
         else:
             refusals.append(outcome_row(number, state))
     # In order of id, so that two batches with ids in common cannot deadlock.
-    insert_rows(connection, requests, sorted(new_requests, key=lambda row: row[1]))
-    insert_rows(connection, pending, new_work)
-    insert_rows(connection, outcomes, refusals)
+    return {requests: sorted(new_requests, key=lambda row: row[1]), pending: new_work, outcomes: refusals}
 
 
 def _events(connection: Connection, receipt: Receipt, submission: Submission) -> Iterator[outbox.Event]:

@@ -1,8 +1,10 @@
 """All that differs between Postgres and SQLite."""
 
+import itertools
+import select
 import sqlite3
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from functools import cache, lru_cache
 from typing import Any
@@ -11,12 +13,15 @@ import orjson
 from sqlalchemy import (
     URL,
     BigInteger,
+    Column,
     ColumnElement,
     Connection,
+    Date,
     DateTime,
     Dialect,
     Engine,
     Integer,
+    Subquery,
     Table,
     Text,
     TypeDecorator,
@@ -25,11 +30,14 @@ from sqlalchemy import (
     event,
     text,
 )
-from sqlalchemy.exc import OperationalError
+from sqlalchemy.exc import DisconnectionError
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.functions import FunctionElement
 
 LOCK_WAIT_SECONDS = 5
+_FEW_ROWS = 60
+
+Rows = Sequence[tuple[Any, ...]]
 
 Serial = BigInteger().with_variant(Integer(), "sqlite")  # only INTEGER makes SQLite's rowid
 Key = Text().with_variant(Text(collation="C"), "postgresql")  # compares as bytes on both
@@ -106,8 +114,9 @@ def make_engine(url: URL) -> Engine:
         "tcp_user_timeout": "30000",
     }
     url = url.set(drivername="postgresql+psycopg", query={**defaults, **url.query, "client_encoding": "utf8"})
-    engine = create_engine(url, pool_pre_ping=True, isolation_level="READ COMMITTED", **pool)
+    engine = create_engine(url, isolation_level="READ COMMITTED", **pool)
     event.listen(engine, "connect", _prepare_postgres)
+    event.listen(engine, "checkout", _discard_if_closed)
     return engine
 
 
@@ -132,6 +141,14 @@ def _prepare_postgres(connection: Any, _: object) -> None:
     connection.commit()
 
 
+def _discard_if_closed(connection: Any, *_: object) -> None:
+    """An idle connection has something to read only if the server has hung up. A ping would cost a round trip."""
+    poller = select.poll()
+    poller.register(connection.fileno(), select.POLLIN)
+    if poller.poll(0):
+        raise DisconnectionError
+
+
 def _when_unlocked(connection: sqlite3.Connection, statement: str) -> None:
     """Poll for the lock. SQLite's own wait backs off to 100 ms, and leaves it idle meanwhile."""
     deadline = time.monotonic() + LOCK_WAIT_SECONDS
@@ -152,10 +169,7 @@ def _when_unlocked(connection: sqlite3.Connection, statement: str) -> None:
 def begin_writing(connection: Connection) -> None:
     """SQLite cannot turn a reading transaction into a writing one while another writer is about."""
     if connection.dialect.name == "sqlite":
-        try:
-            _when_unlocked(_driver(connection), "BEGIN IMMEDIATE")
-        except sqlite3.OperationalError as fault:
-            raise OperationalError("BEGIN IMMEDIATE", None, fault) from fault
+        _when_unlocked(_driver(connection), "BEGIN IMMEDIATE")
 
 
 def lock_schema(connection: Connection) -> None:
@@ -171,46 +185,76 @@ def text_encoding(connection: Connection) -> str:
     return str(connection.scalar(text("SHOW server_encoding")))
 
 
-_NEXT_ON_POSTGRES = text("SELECT nextval('requests_number_seq') FROM generate_series(1, :count)")
-# The audit trail counts too, so that a deleted request's number is never used again.
-_LAST_ON_SQLITE = text(
-    "SELECT max(coalesce((SELECT max(number) FROM requests), 0), coalesce((SELECT max(number) FROM audit_events), 0))"
-)
+def numbered_ids(dialect: str) -> Subquery:
+    """The list in the parameter `ids` as rows, each id with a new request number. The numbers rise."""
+    on_postgres = "SELECT nextval('requests_number_seq') AS number, unnest AS id FROM unnest(CAST(:ids AS text[]))"
+    # The audit trail counts too, so that a deleted request's number is never used again.
+    on_sqlite = (
+        "SELECT key + 1 + max(coalesce((SELECT max(number) FROM requests), 0), "
+        "coalesce((SELECT max(number) FROM audit_events), 0)) AS number, value AS id FROM json_each(:ids)"
+    )
+    query = text(on_sqlite if dialect == "sqlite" else on_postgres).bindparams(bindparam("ids", type_=_List()))
+    return query.columns(number=BigInteger, id=Text).subquery("arriving")
 
 
-def next_request_numbers(connection: Connection, count: int) -> Sequence[int]:
-    if connection.dialect.name == "postgresql":
-        return connection.scalars(_NEXT_ON_POSTGRES, {"count": count}).all()
-    last = connection.execute(_LAST_ON_SQLITE).scalar_one()
-    return range(last + 1, last + 1 + count)
-
-
-def insert_rows(connection: Connection, table: Table, rows: Sequence[tuple[Any, ...]]) -> None:
+def insert_rows(connection: Connection, rows_by_table: Mapping[Table, Rows]) -> None:
     """Insert by the engine's fastest means. A short row leaves its table's first column to be generated."""
-    if not rows:
-        return
-    statement, types, time_places = _bulk_insert(connection.dialect, table, len(rows[0]))
+    filled = {table: rows for table, rows in rows_by_table.items() if rows}
     if connection.dialect.name == "sqlite":
-        columns: list[Any] = list(zip(*rows, strict=True))
-        for place in time_places:
-            columns[place] = [moment and _as_text(moment) for moment in columns[place]]
-        connection.exec_driver_sql(statement, list(zip(*columns, strict=True)))
+        for table, rows in filled.items():
+            _insert_into_sqlite(connection, table, rows)
         return
+    if sum(map(len, filled.values())) > _FEW_ROWS:
+        for table in [table for table in filled if "on_conflict" not in table.info]:
+            _copy_into_postgres(connection, table, filled.pop(table))
+    if filled:
+        # For a lone request the round trips are the cost, so all its rows go in one statement.
+        statement = _combined_insert(tuple((table, len(rows[0]), len(rows)) for table, rows in filled.items()))
+        with connection.dialect.loaded_dbapi.RawCursor(_driver(connection)) as cursor:
+            cursor.execute(statement, [value for rows in filled.values() for row in rows for value in row])
+
+
+def _insert_into_sqlite(connection: Connection, table: Table, rows: Rows) -> None:
+    columns: list[Any] = list(zip(*rows, strict=True))
+    for place, column in enumerate(table.columns.values()[-len(columns) :]):
+        if isinstance(column.type, UtcTime):
+            columns[place] = [moment and _as_text(moment) for moment in columns[place]]
+        elif isinstance(column.type, Date):
+            columns[place] = map(str, columns[place])
+    statement = _insert(table, len(columns), f"({', '.join('?' * len(columns))})")
+    _driver(connection).executemany(statement, zip(*columns, strict=True))
+
+
+def _copy_into_postgres(connection: Connection, table: Table, rows: Rows) -> None:
+    columns = table.columns.values()[-len(rows[0]) :]
+    statement = f"COPY {_target(table, len(columns))} FROM STDIN (FORMAT BINARY)"
     with _driver(connection).cursor() as cursor, cursor.copy(statement) as copy:
-        copy.set_types(types)
+        copy.set_types([_type_name(connection.dialect, column) for column in columns])
         for row in rows:
             copy.write_row(row)
 
 
+@lru_cache(maxsize=256)
+def _combined_insert(shapes: tuple[tuple[Table, int, int], ...]) -> str:
+    parameters, inserts = itertools.count(1), []
+    for table, width, height in shapes:
+        rows = ", ".join(f"({', '.join(f'${next(parameters)}' for _ in range(width))})" for _ in range(height))
+        inserts.append(f"into_{table.name} AS ({_insert(table, width, rows)})")
+    return f"WITH {', '.join(inserts)} SELECT"
+
+
+def _insert(table: Table, width: int, values: str) -> str:
+    return f"INSERT INTO {_target(table, width)} VALUES {values} {table.info.get('on_conflict', '')}"
+
+
 @cache
-def _bulk_insert(dialect: Dialect, table: Table, width: int) -> tuple[str, list[str], list[int]]:
-    columns = list(table.columns)[-width:]
-    target = f"{table.name} ({', '.join(column.name for column in columns)})"
-    if dialect.name == "sqlite":
-        times = [place for place, column in enumerate(columns) if isinstance(column.type, UtcTime)]
-        return f"INSERT INTO {target} VALUES ({', '.join('?' * width)})", [], times
-    types = [column.type.compile(dialect).lower().partition(" collate")[0] for column in columns]
-    return f"COPY {target} FROM STDIN (FORMAT BINARY)", types, []
+def _target(table: Table, width: int) -> str:
+    return f"{table.name} ({', '.join(table.columns.keys()[-width:])})"
+
+
+@cache
+def _type_name(dialect: Dialect, column: Column[Any]) -> str:
+    return column.type.compile(dialect).lower().partition(" collate")[0]
 
 
 def _driver(connection: Connection) -> Any:

@@ -5,12 +5,12 @@ from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
 import orjson
-from sqlalchemy import Connection, bindparam, delete, select, update
+from sqlalchemy import bindparam, delete, select, update
 
 from api_schemas.outcome import State
 from db import reads
 from db.database import Database
-from db.dialects import insert_rows
+from db.dialects import Rows
 from db.tables import outbox
 
 Event = tuple[int, str | None]  # a request's number, and its reply_to, or None for the common stream
@@ -24,11 +24,9 @@ class News(NamedTuple):
     events: list[tuple[State, str | None]]
 
 
-def add(connection: Connection, due_at: datetime, events: list[Event]) -> str:
-    entry = uuid.uuid4().hex
-    if events:
-        insert_rows(connection, outbox, [(entry, due_at, orjson.dumps(events).decode())])
-    return entry
+def rows(due_at: datetime, events: list[Event]) -> Rows:
+    """One entry for all these events, if there are any."""
+    return [(uuid.uuid4().hex, due_at, orjson.dumps(events).decode())] if events else []
 
 
 def take_due(database: Database) -> News | None:

@@ -10,12 +10,10 @@ from db.database import Database
 from db.dialects import one_of
 from db.tables import outcomes, pending, requests
 
-HEAD_COLUMNS = [requests.c[name] for name in Head._fields]
-
 # One statement, so that a request which is finishing is seen before or after, never between.
 _STATES = (
     select(
-        *HEAD_COLUMNS,
+        *(requests.c[name] for name in Head._fields),
         requests.c.number,
         requests.c.submitted_at,
         outcomes.c.finished_at,

@@ -54,6 +54,7 @@ pending = Table(
     Column("lease_until", UtcTime),  # null while queued
     Column("claim", Text),
     Column("reply_to", Text, nullable=False),  # names, separated by spaces
+    Column("head", Text, nullable=False),  # as in `requests`, in JSON, so that finishing reads nothing else
     Column("size", Integer, nullable=False),
     Column("content", LargeBinary, nullable=False),
     Index("pending_by_time", "submitted_at", "number"),
@@ -126,6 +127,10 @@ tallies = Table(
     Column("requests", BigInteger, nullable=False),
     Column("seconds", Double, nullable=False),
     Column("retries", BigInteger, nullable=False),
+    info={
+        "on_conflict": "ON CONFLICT (day, source, status, within_ms) DO UPDATE SET "
+        + ", ".join(f"{name} = tallies.{name} + excluded.{name}" for name in ("requests", "seconds", "retries"))
+    },
 )
 
 api_keys = Table(

@@ -2,25 +2,21 @@
 
 from bisect import bisect_left
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from datetime import UTC, date, datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Date, bindparam, func, select, text
+from sqlalchemy import func, select
 
 from api_schemas import Total
 from api_schemas.history import TotalsFilter
 from api_schemas.outcome import State
 from db.database import Database
+from db.dialects import Rows
 from db.tables import outbox, pending, requests, tallies
 
 # Upper ends of the latency histogram's buckets. The last stands for no end.
 BUCKETS_MS = (10, 25, 50, 100, 250, 500, 1_000, 2_500, 10_000, 60_000, 600_000, 2**62)
-
-_ADD = text(
-    "INSERT INTO tallies VALUES (:day, :source, :status, :within_ms, :requests, :seconds, :retries) "
-    "ON CONFLICT (day, source, status, within_ms) DO UPDATE SET requests = tallies.requests + excluded.requests, "
-    "seconds = tallies.seconds + excluded.seconds, retries = tallies.retries + excluded.retries"
-).bindparams(bindparam("day", type_=Date))
 
 
 class Backlog(NamedTuple):
@@ -38,8 +34,8 @@ class Finished(NamedTuple):
     retries: int
 
 
-def count(connection: Connection, finished: list[tuple[State, int]]) -> None:
-    """Count finished requests, each with its retries. Call it last: every writer wants these rows."""
+def rows(finished: Iterable[tuple[State, int]]) -> Rows:
+    """What these requests, each with its retries, add. Insert it last, as every writer wants the same rows."""
     sums: dict[tuple[date, str, str, int], list[Any]] = defaultdict(lambda: [0, 0.0, 0])
     for (head, outcome, submitted_at, finished_at), retries in finished:
         seconds = max(((finished_at or submitted_at) - submitted_at).total_seconds(), 0.0)
@@ -49,8 +45,7 @@ def count(connection: Connection, finished: list[tuple[State, int]]) -> None:
         row[1] += seconds
         row[2] += retries
     # In order of key, so that two writers cannot deadlock.
-    for key in sorted(sums):
-        connection.execute(_ADD, dict(zip(tallies.c.keys(), (*key, *sums[key]), strict=True)))
+    return [(*key, *sums[key]) for key in sorted(sums)]
 
 
 def totals(database: Database, wanted: TotalsFilter) -> list[Total]:
@@ -77,13 +72,13 @@ def finished(database: Database) -> Finished:
     key = (tallies.c.status, tallies.c.within_ms)
     sums = (func.sum(tallies.c.requests), func.sum(tallies.c.seconds), func.sum(tallies.c.retries))
     with database.read() as connection:
-        rows = connection.execute(select(*key, *sums).group_by(*key)).all()
+        found = connection.execute(select(*key, *sums).group_by(*key)).all()
     by_status: Counter[str] = Counter()
     by_bucket: Counter[int] = Counter()
-    for status, bucket, number, *_ in rows:
+    for status, bucket, number, *_ in found:
         by_status[status] += int(number)
         by_bucket[bucket] += int(number)
-    return Finished(by_status, by_bucket, sum(row[3] for row in rows), int(sum(row[4] for row in rows)))
+    return Finished(by_status, by_bucket, sum(row[3] for row in found), int(sum(row[4] for row in found)))
 
 
 def open_count(database: Database) -> int:

@@ -4,18 +4,15 @@ from collections import defaultdict
 from collections.abc import Iterable
 from datetime import datetime
 
-from sqlalchemy import Connection
-
 from api_schemas.submission import Submission
-from db.dialects import insert_rows
-from db.tables import search_terms
+from db.dialects import Rows
 
 JOB, LABEL, SOURCE, PROBLEM = "job:", "label:", "source:", "problem:"
 
 
-def index(connection: Connection, at: datetime, numbered: list[tuple[int, Submission]]) -> None:
+def rows(at: datetime, numbered: list[tuple[int, Submission]]) -> Rows:
     if not numbered:
-        return
+        return []
     first = numbered[0][0]
     jobs: dict[str, int] = defaultdict(int)
     others: dict[str, int] = defaultdict(int)
@@ -29,12 +26,11 @@ def index(connection: Connection, at: datetime, numbered: list[tuple[int, Submis
             others[SOURCE + source] |= bit
         if problem := submission.head.problem:
             others[PROBLEM + problem] |= bit
-    rows = [
+    return [
         (prefix + term, at, first, bits.to_bytes((bits.bit_length() + 7) // 8, "little"))
         for prefix, terms in [(JOB, jobs), ("", others)]
         for term, bits in terms.items()
     ]
-    insert_rows(connection, search_terms, rows)
 
 
 def members(first_number: int, bitmap: bytes) -> Iterable[int]:

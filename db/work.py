@@ -9,10 +9,10 @@ from sqlalchemy import Connection, bindparam, delete, select, update
 
 from api_schemas.errors import error
 from api_schemas.outcome import Document, Head, Outcome, State, unsolved
-from db import audit, outbox, reads, tallies
+from db import audit, outbox, tables, tallies
 from db.database import Database
 from db.dialects import insert_rows, one_of
-from db.tables import outcomes, pending, requests
+from db.tables import pending
 
 BATCH_BYTES = 1024 * 1024
 # The batch shrinks with each attempt that was lost, so that a request which kills its process
@@ -24,8 +24,7 @@ PUBLISHING_TIME = timedelta(seconds=5)
 
 
 class Claim(NamedTuple):
-    heads: dict[int, Head]  # by request number, as are the contents
-    contents: dict[int, bytes]
+    contents: dict[int, bytes]  # by request number
     more_queued: bool
 
 
@@ -43,11 +42,10 @@ _LEASE = (
     .values(attempts=pending.c.attempts + 1, lease_until=bindparam("until"), claim=bindparam("token"))
     .returning(pending.c.number, pending.c.content)
 )
-_HEADS = select(requests.c.number, *reads.HEAD_COLUMNS).where(one_of(requests.c.number, "numbers"))
 _REMOVE = (
     delete(pending)
     .where(_THESE)
-    .returning(pending.c.number, pending.c.submitted_at, pending.c.attempts, pending.c.reply_to)
+    .returning(pending.c.number, pending.c.submitted_at, pending.c.attempts, pending.c.reply_to, pending.c.head)
 )
 _REQUEUE = update(pending).values(lease_until=None, claim=None).returning(pending.c.number)
 
@@ -58,12 +56,10 @@ def claim(database: Database, token: str, actor: str, lease: timedelta) -> Claim
         queued = connection.execute(_QUEUED).all()
         if not (attempts := _next_batch(queued)):
             return None
-        now, numbers = datetime.now(UTC), list(attempts)
-        leased = connection.execute(_LEASE, {"numbers": numbers, "until": now + lease, "token": token})
-        contents = {number: content for number, content in leased}  # noqa: C416
-        audit.append(connection, now, ((n, "started", actor, {"attempt": attempts[n]}) for n in numbers))
-        heads = _heads(connection, numbers)
-    return Claim(heads, contents, len(numbers) < len(queued) or len(queued) == BATCH_SIZE_BY_ATTEMPT[0])
+        terms = {"numbers": list(attempts), "until": datetime.now(UTC) + lease, "token": token}
+        contents: dict[int, bytes] = dict(connection.execute(_LEASE, terms).all())
+        audit.append(connection, ((n, "started", actor, {"attempt": attempt}) for n, attempt in attempts.items()))
+    return Claim(contents, len(attempts) < len(queued) or len(queued) == BATCH_SIZE_BY_ATTEMPT[0])
 
 
 def _next_batch(queued: Any) -> dict[int, int]:
@@ -79,16 +75,16 @@ def _next_batch(queued: Any) -> dict[int, int]:
     return batch
 
 
-def finish(database: Database, heads: Mapping[int, Head], ends: Mapping[int, Outcome], actor: str) -> outbox.News:
+def finish(database: Database, ends: Mapping[int, Outcome], actor: str) -> outbox.News:
     """Store the outcomes of those requests that are still open, and return what to publish."""
     with database.write() as connection:
-        return _finish(connection, heads, ends, actor, PUBLISHING_TIME)
+        return _finish(connection, ends, actor, PUBLISHING_TIME)
 
 
 def cancel(database: Database, number: int, actor: str) -> None:
     """End a request if it is still open. A solve in progress will then store nothing."""
     with database.write() as connection:
-        _finish(connection, _heads(connection, [number]), {number: Outcome("cancelled")}, actor)
+        _finish(connection, {number: Outcome("cancelled")}, actor)
 
 
 def hand_back(database: Database, token: str, actor: str) -> None:
@@ -96,7 +92,7 @@ def hand_back(database: Database, token: str, actor: str) -> None:
     claimed = _REQUEUE.where(pending.c.lease_until.is_not(None), pending.c.claim == token)
     with database.write() as connection:
         numbers = connection.scalars(claimed.values(attempts=pending.c.attempts - 1)).all()
-        audit.append(connection, datetime.now(UTC), ((n, "requeued", actor, {"reason": "outage"}) for n in numbers))
+        audit.append(connection, ((n, "requeued", actor, {"reason": "outage"}) for n in numbers))
 
 
 def recover_overdue(database: Database, actor: str) -> int:
@@ -109,14 +105,14 @@ def recover_overdue(database: Database, actor: str) -> int:
         rows = connection.execute(overdue.with_for_update(skip_locked=True)).all()
         again = [number for number, attempts in rows if attempts < MAX_ATTEMPTS]
         connection.execute(_REQUEUE.where(_THESE), {"numbers": again})
-        audit.append(connection, datetime.now(UTC), ((n, "requeued", actor, {"reason": "overdue"}) for n in again))
+        audit.append(connection, ((n, "requeued", actor, {"reason": "overdue"}) for n in again))
         if spent := [number for number, attempts in rows if attempts >= MAX_ATTEMPTS]:
             message = (
                 f"its worker died or ran out of time on each of {MAX_ATTEMPTS} attempts; "
                 "see the workers' logs, then replay the request"
             )
             failure = unsolved("failed", [error("attempts_exhausted", None, message)])
-            _finish(connection, _heads(connection, spent), dict.fromkeys(spent, failure), actor)
+            _finish(connection, dict.fromkeys(spent, failure), actor)
     return len(rows)
 
 
@@ -125,26 +121,25 @@ def outcome_row(number: int, state: State) -> tuple[Any, ...]:
     return number, state.submitted_at, state.finished_at, status, errors, result, max_cost, schedule
 
 
-def _heads(connection: Connection, numbers: list[int]) -> dict[int, Head]:
-    return {row[0]: Head._make(row[1:]) for row in connection.execute(_HEADS, {"numbers": numbers})}
-
-
 def _finish(
-    connection: Connection,
-    heads: Mapping[int, Head],
-    ends: Mapping[int, Outcome],
-    actor: str,
-    publishing_time: timedelta = timedelta(),
+    connection: Connection, ends: Mapping[int, Outcome], actor: str, publishing_time: timedelta = timedelta()
 ) -> outbox.News:
-    won = sorted(map(tuple, connection.execute(_REMOVE, {"numbers": list(ends)})))
-    now = datetime.now(UTC)
-    states = {number: State(heads[number], ends[number], submitted_at, now) for number, submitted_at, _, _ in won}
-    insert_rows(connection, outcomes, [outcome_row(number, state) for number, state in states.items()])
-    audit.append(connection, now, ((number, ends[number].status, actor, _details(ends[number])) for number in states))
-    events = [(number, name) for number, _, _, names in won for name in (None, *names.split())]
-    entry = outbox.add(connection, now + publishing_time, events)
-    tallies.count(connection, [(states[number], max(attempts - 1, 0)) for number, _, attempts, _ in won])
-    return outbox.News(entry, [(states[number], name) for number, name in events])
+    won = sorted(map(tuple, connection.execute(_REMOVE, {"numbers": list(ends)}).all()))
+    now, states, retries = datetime.now(UTC), {}, []
+    events: list[outbox.Event] = []
+    for number, submitted_at, attempts, reply_to, head in won:
+        states[number] = State(Head(*orjson.loads(head)), ends[number], submitted_at, now)
+        retries.append(max(attempts - 1, 0))
+        events += [(number, name) for name in (None, *reply_to.split())]
+    entries = outbox.rows(now + publishing_time, events)
+    rows = {
+        tables.outcomes: [outcome_row(number, state) for number, state in states.items()],
+        tables.audit_events: audit.rows(now, ((n, ends[n].status, actor, _details(ends[n])) for n in states)),
+        tables.outbox: entries,
+        tables.tallies: tallies.rows(zip(states.values(), retries, strict=True)),
+    }
+    insert_rows(connection, rows)
+    return outbox.News(entries[0][0] if entries else "", [(states[number], name) for number, name in events])
 
 
 def _details(outcome: Outcome) -> Document:

@@ -34,7 +34,7 @@ def test_batches_shrink_with_each_lost_attempt_until_the_request_fails(database)
     [first, *_] = send(database, *[paper()] * 30)
     sizes = []
     for _ in range(work.MAX_ATTEMPTS):
-        sizes.append(len(claim(database, EXPIRED).heads))
+        sizes.append(len(claim(database, EXPIRED).contents))
         work.recover_overdue(database, "sweeper")
     solve_all(database)
     assert sizes == [30, 20, 1, 1, 1]
@@ -52,7 +52,7 @@ def test_a_claim_that_is_handed_back_uses_no_attempt(database):
 
 def test_a_large_request_is_a_batch_of_its_own(database):
     send(database, paper(), paper(jobs=[1.2345] * 80_000), paper())
-    assert [(len(claimed.heads), claimed.more_queued) for claimed in iter(lambda: claim(database), None)] == [
+    assert [(len(claimed.contents), claimed.more_queued) for claimed in iter(lambda: claim(database), None)] == [
         (1, True),
         (1, True),
         (1, False),

@@ -25,7 +25,7 @@ def claim(database, lease=LEASE):
 
 def finish(database, claimed):
     outcomes = solve_contents([orjson.loads(content) for content in claimed.contents.values()])
-    return work.finish(database, claimed.heads, dict(zip(claimed.contents, outcomes, strict=True)), "worker:test")
+    return work.finish(database, dict(zip(claimed.contents, outcomes, strict=True)), "worker:test")
 
 
 def solve_all(database):

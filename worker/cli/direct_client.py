@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from itertools import islice
 
 import redis
@@ -20,7 +20,7 @@ from worker.cli.faults import UNREACHABLE, Exit
 from worker.local.service import redis_for, service_is_running
 from worker.local.supervisor import Supervisor, worker_roles
 from worker.logs import without_passwords
-from worker.queue.doorbell import Doorbell
+from worker.queue import broker, doorbell
 from worker.queue.sweeper import live_workers
 from worker.service import stored
 from worker.service.submitting import submit
@@ -45,19 +45,19 @@ class DirectClient:
         return self.send([Arrival(body, "cli", actor()) for body in bodies], timeout)
 
     def send(self, arrivals: list[Arrival], timeout: float | None) -> Iterator[Document]:
-        doorbell = self._reach_redis()
+        client = self._reach_redis()
         receipts: list[Receipt] = []
         with terminal.progress("Submitting") as progress:
             for start in range(0, len(arrivals), BATCH):
                 receipts += submit(self.database, arrivals[start : start + BATCH], self._settings.limits)
-                doorbell.ring()
+                doorbell.ring(client)
                 progress.update(f"Submitted {len(receipts):,} of {len(arrivals):,}")
         if timeout is None and not self._settings.redis_url and not service_is_running(self._settings):
             terminal.note("No service is running. Accepted requests are kept, and `duesolve up` will solve them.")
         for start in range(0, len(receipts), BATCH):
             numbers = [receipt.number for receipt in receipts[start : start + BATCH]]
             if timeout is not None:
-                self._wait(numbers, timeout, doorbell, f"Solving {start + 1:,} of {len(receipts):,}")
+                self._wait(numbers, timeout, client, f"Solving {start + 1:,} of {len(receipts):,}")
             states = reads.states(self.database, numbers, with_schedule=True)
             yield from (states[number].record() for number in numbers)
 
@@ -73,17 +73,17 @@ class DirectClient:
     def history(self, wanted: HistoryFilter, limit: int) -> Iterator[Document]:
         return (state.summary() for state in islice(history.everything(self.database, wanted), limit))
 
-    def _reach_redis(self) -> Doorbell:
+    def _reach_redis(self) -> redis.Redis:
         self._redis = self._held.enter_context(redis_for(self._settings))
-        doorbell = self._held.enter_context(closing(Doorbell(self._redis.url)))
+        client: redis.Redis = self._held.enter_context(broker.connect(self._redis.url))
         try:
-            doorbell.redis.ping()
+            client.ping()
         except redis.RedisError as fault:
             message = f"Redis: {fault}; check that it runs, and DUESOLVE_REDIS_URL. Nothing was submitted"
             raise Exit(UNREACHABLE, without_passwords(message)) from None
-        return doorbell
+        return client
 
-    def _wait(self, numbers: list[int], timeout: float, doorbell: Doorbell, words: str) -> None:
+    def _wait(self, numbers: list[int], timeout: float, client: redis.Redis, words: str) -> None:
         waiting, last_news, warned = set(numbers), time.monotonic(), False
         with terminal.progress(words):
             while True:
@@ -98,7 +98,7 @@ class DirectClient:
                     raise Exit(UNREACHABLE, f"{message}; see `duesolve show {request_id}` and `duesolve status`")
                 if silence > PATIENCE_SECONDS and not warned:
                     warned = True
-                    _warn_if_no_worker(doorbell)
+                    _warn_if_no_worker(client)
                 self._keep_a_worker_running()
                 time.sleep(min(0.01 + silence / 20, 0.5))
 
@@ -112,9 +112,9 @@ class DirectClient:
             self._own_worker = self._held.enter_context(Supervisor(worker_roles(1), self._redis.url, log_file))
 
 
-def _warn_if_no_worker(doorbell: Doorbell) -> None:
+def _warn_if_no_worker(client: redis.Redis) -> None:
     try:
-        if not live_workers(doorbell.redis):
+        if not live_workers(client):
             terminal.note("Accepted, but no worker is running yet; start one with `duesolve worker`.")
     except redis.RedisError:
         terminal.note("Accepted, but Redis has gone away; the work goes on when it is back.")

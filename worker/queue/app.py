@@ -32,12 +32,10 @@ def make_app(redis_url: str) -> Celery:
             "socket_timeout": broker.TIMEOUT_SECONDS,
             "socket_connect_timeout": 2,
             "health_check_interval": 10,
-            "max_retries": 0,
         },
         broker_connection_max_retries=None,
         broker_channel_error_retry=True,
         task_default_queue=broker.WORK_QUEUE,
-        task_publish_retry=False,
         task_ignore_result=True,
         # Together, these leave a message to an idle worker instead of holding it behind a busy process.
         task_acks_late=True,

@@ -1,32 +1,46 @@
 """Tell the workers that the database has work."""
 
+import json
 import logging
+import uuid
+from typing import Any
 
 import redis
-from kombu.exceptions import KombuError
 
 from worker.queue import broker
-from worker.queue.app import make_app
 
 log = logging.getLogger(__name__)
 
 # A process that finds more than a batch rings again, so a few messages drain a backlog of any length.
 MOST_WAITING = 4
 
+_PUSH_UNLESS_WAITING = """
+if redis.call('LLEN', KEYS[1]) < tonumber(ARGV[1]) then redis.call('LPUSH', KEYS[1], ARGV[2]) end
+"""
 
-class Doorbell:
-    def __init__(self, redis_url: str) -> None:
-        self.redis = broker.connect(redis_url)
-        self._app = make_app(redis_url)
 
-    def ring(self, unless_waiting: int = MOST_WAITING) -> None:
-        """Never raises: the requests are stored, and the sweeper rings if this is lost."""
-        try:
-            if self.redis.llen(broker.WORK_QUEUE) < unless_waiting:
-                self._app.send_task(broker.WORK_TASK, ignore_result=True)
-        except (redis.RedisError, KombuError, OSError) as fault:
-            log.warning("could not wake the workers: %s", fault)
+def ring(client: redis.Redis, unless_waiting: int = MOST_WAITING) -> None:
+    """Never raises: the requests are stored, and the sweeper rings if this is lost."""
+    try:
+        client.eval(_PUSH_UNLESS_WAITING, 1, broker.WORK_QUEUE, unless_waiting, json.dumps(work_message()))
+    except redis.RedisError as fault:
+        log.warning("could not wake the workers: %s", fault)
 
-    def close(self) -> None:
-        self._app.close()
-        self.redis.close()
+
+def work_message() -> dict[str, Any]:
+    """A Celery message for the work task. `send_task` takes a millisecond, and cannot look at the queue first."""
+    tag = uuid.uuid4().hex
+    return {
+        "body": "[[], {}, {}]",
+        "content-type": "application/json",
+        "content-encoding": "utf-8",
+        "headers": {"task": broker.WORK_TASK, "id": tag},
+        "properties": {"delivery_tag": tag, "delivery_info": {"exchange": "", "routing_key": broker.WORK_QUEUE}},
+    }
+
+
+def is_work_message(raw: bytes) -> bool:
+    try:
+        return bool(len(raw) < 16_384 and json.loads(raw)["headers"]["task"] == broker.WORK_TASK)
+    except (ValueError, LookupError, TypeError, RecursionError):
+        return False

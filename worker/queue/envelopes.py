@@ -2,7 +2,6 @@
 
 import base64
 import json
-import uuid
 from typing import Any
 
 from api_schemas import InvalidInput, Limits
@@ -87,20 +86,3 @@ def _object(value: Any, what: str) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise _Malformed(f"{what} is not a JSON object")
     return value
-
-
-def doorbell_envelope(raw: bytes) -> dict[str, Any] | None:
-    """If `raw` names our work task, a fresh message for it, so that none of `raw` reaches Celery."""
-    try:
-        if len(raw) > 16_384 or json.loads(raw)["headers"]["task"] != broker.WORK_TASK:
-            return None
-    except (ValueError, LookupError, TypeError, RecursionError):
-        return None
-    tag = uuid.uuid4().hex
-    return {
-        "body": "[[], {}, {}]",
-        "content-type": "application/json",
-        "content-encoding": "utf-8",
-        "headers": {"task": broker.WORK_TASK, "id": tag},
-        "properties": {"delivery_tag": tag, "delivery_info": {"exchange": "", "routing_key": broker.WORK_QUEUE}},
-    }

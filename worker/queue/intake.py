@@ -2,13 +2,14 @@
 
 import zlib
 
+import redis
+
 from api_schemas import Limits
 from api_schemas.errors import error
 from api_schemas.submission import Arrival
 from db.database import Database
 from worker.logs import worker_name
-from worker.queue import broker, results
-from worker.queue.doorbell import Doorbell
+from worker.queue import broker, doorbell, results
 from worker.queue.envelopes import ENVELOPE_FIELD, open_envelope
 from worker.queue.stream import Entry, RequestStream
 from worker.service.submitting import submit
@@ -20,9 +21,9 @@ _NO_REQUEST = error(
 
 
 class Intake:
-    def __init__(self, settings: Settings, database: Database, doorbell: Doorbell) -> None:
-        self._limits, self._database, self._doorbell = settings.limits, database, doorbell
-        self._stream = RequestStream(doorbell.redis, abandoned_after=settings.lease_seconds / 3)
+    def __init__(self, settings: Settings, database: Database, client: redis.Redis) -> None:
+        self._limits, self._database, self._redis = settings.limits, database, client
+        self._stream = RequestStream(client, abandoned_after=settings.lease_seconds / 3)
         self._actor = worker_name()
 
     def step(self) -> None:
@@ -31,10 +32,10 @@ class Intake:
         arrivals = [arrival_of(entry, self._actor, self._limits) for entry in entries if entry.fields]
         verdicts = {receipt.verdict for receipt in submit(self._database, arrivals, self._limits)}
         if "accepted" in verdicts:
-            self._doorbell.ring()
+            doorbell.ring(self._redis)
         self._stream.remove(entries)
         if verdicts - {"accepted"}:
-            results.publish_due(self._database, self._doorbell.redis)
+            results.publish_due(self._database, self._redis)
 
 
 def arrival_of(entry: Entry, actor: str, limits: Limits) -> Arrival:

@@ -13,9 +13,8 @@ import redis
 from celery import signals
 
 from db.database import Database, DatabaseUnavailable
-from worker.queue import sweeper, tasks
+from worker.queue import broker, sweeper, tasks
 from worker.queue.app import make_app
-from worker.queue.doorbell import Doorbell
 from worker.queue.intake import Intake
 from worker.queue.relay import Relay
 from worker.settings import Settings
@@ -45,11 +44,11 @@ def run_intake(settings: Settings) -> None:
     """Run intake, the relay and the sweeper. If one dies the process ends, and its supervisor restarts it."""
     stop = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: stop.set())
-    database, doorbell = Database(settings.database()), Doorbell(settings.redis_url or "")
-    sweeping = sweeper.Sweeper(database, doorbell)
+    database, client = Database(settings.database()), broker.connect(settings.redis_url or "")
+    sweeping = sweeper.Sweeper(database, client)
     steps = [
-        (Intake(settings, database, doorbell).step, 0.0),
-        (Relay(doorbell.redis).step, 0.0),
+        (Intake(settings, database, client).step, 0.0),
+        (Relay(client).step, 0.0),
         (sweeping.step, sweeper.INTERVAL_SECONDS),
     ]
     with ThreadPoolExecutor(len(steps)) as threads:

@@ -8,8 +8,7 @@ import redis
 from db import reads, work
 from db.database import Database, DatabaseUnavailable
 from worker.logs import worker_name
-from worker.queue import broker, results
-from worker.queue.doorbell import Doorbell
+from worker.queue import broker, doorbell, results
 
 log = logging.getLogger(__name__)
 
@@ -20,8 +19,8 @@ SILENT_AFTER_SECONDS = 15
 
 
 class Sweeper:
-    def __init__(self, database: Database, doorbell: Doorbell) -> None:
-        self._database, self._doorbell = database, doorbell
+    def __init__(self, database: Database, client: redis.Redis) -> None:
+        self._database, self._redis = database, client
         self._name = worker_name()
         self._grace_until = 0.0
 
@@ -31,20 +30,19 @@ class Sweeper:
                 log.warning("recovered %d overdue requests", count)
             self._sign_in()
             if reads.any_queued(self._database):
-                self._doorbell.ring(unless_waiting=1)
-            results.publish_due(self._database, self._doorbell.redis)
+                doorbell.ring(self._redis, unless_waiting=1)
+            results.publish_due(self._database, self._redis)
         except DatabaseUnavailable:
             self._grace_until = time.monotonic() + GRACE_SECONDS
             raise
 
     def sign_out(self) -> None:
-        self._doorbell.redis.zrem(broker.WORKERS, self._name)
+        self._redis.zrem(broker.WORKERS, self._name)
 
     def _sign_in(self) -> None:
-        client = self._doorbell.redis
-        now = client.time()[0]  # Redis's clock, which all workers share
-        client.zremrangebyscore(broker.WORKERS, 0, now - SILENT_AFTER_SECONDS)
-        client.zadd(broker.WORKERS, {self._name: now})
+        now = self._redis.time()[0]  # Redis's clock, which all workers share
+        self._redis.zremrangebyscore(broker.WORKERS, 0, now - SILENT_AFTER_SECONDS)
+        self._redis.zadd(broker.WORKERS, {self._name: now})
 
 
 def live_workers(client: redis.Redis) -> int:

@@ -20,8 +20,7 @@ from db import work
 from db.database import Database, DatabaseUnavailable
 from worker import logs
 from worker.planning.solving import solve_contents
-from worker.queue import broker, results
-from worker.queue.doorbell import Doorbell
+from worker.queue import broker, doorbell, results
 from worker.settings import load_settings
 
 log = logging.getLogger(__name__)
@@ -39,19 +38,19 @@ def work_on_a_batch() -> None:
 class BatchWorker:
     def __init__(self) -> None:
         settings = load_settings()
-        self._database, self._doorbell = Database(settings.database()), Doorbell(settings.redis_url or "")
+        self._database, self._redis = Database(settings.database()), broker.connect(settings.redis_url or "")
         self._lease, self._name = timedelta(seconds=settings.lease_seconds), logs.worker_name()
 
     def run(self) -> None:
         if (claim := self._claim()) is None:
             return
         with _killed_after(self._lease):
-            outcomes = dict(zip(claim.contents, _solve(claim, list(claim.contents)), strict=True))
-        news = _patiently(lambda: work.finish(self._database, claim.heads, outcomes, self._name))
+            outcomes = dict(zip(claim.contents, _solve(list(claim.contents.values())), strict=True))
+        news = _patiently(lambda: work.finish(self._database, outcomes, self._name))
         if not news.events:
             return
         try:
-            results.publish(self._database, self._doorbell.redis, news)
+            results.publish(self._database, self._redis, news)
         except (redis.RedisError, DatabaseUnavailable) as fault:
             log.warning("left result events to the sweeper: %s", fault)
         logs.by_outcome(log, ((state.outcome.status, state.head.request_id) for state, to in news.events if not to))
@@ -65,7 +64,7 @@ class BatchWorker:
             _patiently(lambda: work.hand_back(self._database, token, self._name))
             return None
         if claim and claim.more_queued:
-            self._doorbell.ring()
+            doorbell.ring(self._redis)
         return claim
 
 
@@ -73,13 +72,13 @@ class BatchWorker:
 this_process = cache(BatchWorker)
 
 
-def _solve(claim: work.Claim, numbers: list[int]) -> list[Outcome]:
+def _solve(contents: list[bytes]) -> list[Outcome]:
     try:
-        return solve_contents([orjson.loads(claim.contents[number]) for number in numbers])
+        return solve_contents([orjson.loads(content) for content in contents])
     except Exception:
-        if len(numbers) > 1:
-            return [outcome for number in numbers for outcome in _solve(claim, [number])]
-        log.exception("the solver failed", extra=logs.fields(request_ids=[claim.heads[numbers[0]].request_id]))
+        if len(contents) > 1:
+            return [outcome for content in contents for outcome in _solve([content])]
+        log.exception('the solver failed; this process names the request in its next "failed" line')
         return [unsolved("failed", [_OUR_FAULT])]
 
 

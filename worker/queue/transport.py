@@ -5,8 +5,8 @@ from typing import Any
 
 from kombu.transport import redis
 
-from worker.queue import broker
-from worker.queue.envelopes import ENVELOPE_FIELD, doorbell_envelope
+from worker.queue import broker, doorbell
+from worker.queue.envelopes import ENVELOPE_FIELD
 
 
 class ScreenedChannel(redis.Channel):  # type: ignore[misc]
@@ -21,8 +21,9 @@ class ScreenedChannel(redis.Channel):  # type: ignore[misc]
                 raise
         finally:
             self._in_poll = None
-        if popped and (envelope := doorbell_envelope(popped[1])):
-            self.connection._deliver(envelope, broker.WORK_QUEUE)
+        if popped and doorbell.is_work_message(popped[1]):
+            # A fresh one, so that nothing from outside reaches Celery.
+            self.connection._deliver(doorbell.work_message(), broker.WORK_QUEUE)
             return True
         if popped:
             with self.conn_or_acquire() as other_client:

@@ -19,7 +19,7 @@ from db import tallies
 from db.accept import Receipt
 from db.database import Database, DatabaseUnavailable
 from worker import logs
-from worker.queue.doorbell import Doorbell
+from worker.queue import broker, doorbell
 from worker.service import stored
 from worker.service.submitting import submit
 from worker.settings import Settings, load_settings
@@ -42,7 +42,7 @@ class BacklogFull(InvalidInput):
 class Backend:
     def __init__(self, settings: Settings, keys_required: bool) -> None:
         self.settings, self.keys_required = settings, keys_required
-        self.database, self.doorbell = Database(settings.database()), Doorbell(settings.redis_url or "")
+        self.database, self.redis = Database(settings.database()), broker.connect(settings.redis_url or "")
         self.waiting = Waiting(self.run)
         self._singles: asyncio.Queue[tuple[Arrival, asyncio.Future[Receipt]]] = asyncio.Queue()
         self._new_work = asyncio.Event()
@@ -55,7 +55,7 @@ class Backend:
                 tasks.start_soon(loop)
             yield
             tasks.cancel_scope.cancel()
-        self.doorbell.close()
+        self.redis.close()
         self.database.close()
 
     async def run(self, call: Callable[..., Answer], *arguments: Any, heavy: bool = False) -> Answer:
@@ -114,7 +114,7 @@ class Backend:
         while True:
             await self._new_work.wait()
             self._new_work.clear()
-            await to_thread.run_sync(self.doorbell.ring, abandon_on_cancel=True)
+            await to_thread.run_sync(doorbell.ring, self.redis, abandon_on_cancel=True)
 
     async def _refuse_if_backlog_is_full(self) -> None:
         if time.monotonic() > self._backlog_counted + 1:

@@ -44,6 +44,7 @@ def _create_request_tables() -> None:
         sa.Column("lease_until", TIME),
         sa.Column("claim", sa.Text),
         sa.Column("reply_to", sa.Text, nullable=False),
+        sa.Column("head", sa.Text, nullable=False),
         sa.Column("size", sa.Integer, nullable=False),
         sa.Column("content", sa.LargeBinary, nullable=False),
         sa.Index("pending_by_time", "submitted_at", "number"),

@@ -53,7 +53,7 @@ async def _live_workers(backend: Backend) -> int | None:
     """None if Redis does not answer soon."""
     with anyio.move_on_after(0.5):
         try:
-            return await to_thread.run_sync(live_workers, backend.doorbell.redis, abandon_on_cancel=True)
+            return await to_thread.run_sync(live_workers, backend.redis, abandon_on_cancel=True)
         except redis.RedisError:
             pass
     return None
