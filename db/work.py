@@ -17,7 +17,7 @@ from db.tables import pending
 BATCH_BYTES = 1024 * 1024
 # The batch shrinks with each attempt that was lost, so that a request which kills its process
 # is soon alone, and has had three attempts alone when it fails.
-BATCH_SIZE_BY_ATTEMPT = (500, 20, 1, 1, 1)
+BATCH_SIZE_BY_ATTEMPT = (1000, 20, 1, 1, 1)
 MAX_ATTEMPTS = len(BATCH_SIZE_BY_ATTEMPT)
 # How long the finisher has to publish its events before the sweeper does.
 PUBLISHING_TIME = timedelta(seconds=5)

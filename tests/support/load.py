@@ -24,8 +24,8 @@ _TRAIL = re.compile(r"accepted started( requeued started)*( requeued)? solved")
 class Load:
     """A producer sends again only what the door did not acknowledge, or what was flushed from Redis."""
 
-    def __init__(self, service, bursts, most=1_000_000):
-        self.service, self.name, self._bursts, self.allowed = service, uuid.uuid4().hex[:8], bursts, most
+    def __init__(self, service, bursts):
+        self.service, self.name, self._bursts = service, uuid.uuid4().hex[:8], bursts
         self.sent, self.announced, self._position = Counter(), set(), "0"
         self._stop, self._done, self._reading = threading.Event(), threading.Event(), threading.Lock()
         self._threads = ThreadPoolExecutor(5)
@@ -103,8 +103,6 @@ class Load:
 
     def _produce(self, door, send):
         while not self._stop.wait(0.05):
-            if self.total_sent() >= self.allowed:
-                continue
             numbers = range(self.sent[door], self.sent[door] + self._bursts[door])
             ids = [None if door == "anonymous" else f"{self.name}-{door}-{number}" for number in numbers]
             burst = [paper(request_id=request_id, source=f"{self.name}-{door}") for request_id in ids]

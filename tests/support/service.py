@@ -20,6 +20,8 @@ DUESOLVE = str(Path(sys.executable).with_name("duesolve"))
 class Commands:
     """With no URLs among the settings, the commands use the embedded servers."""
 
+    program = DUESOLVE
+
     def __init__(self, folder, **settings):
         self.folder, self.processes, self.log = Path(folder), [], Path(folder, "service.log")
         self.folder.mkdir(parents=True, exist_ok=True)
@@ -30,7 +32,7 @@ class Commands:
 
     def run(self, *arguments, status=0, stdin=None):
         done = subprocess.run(
-            [DUESOLVE, *map(str, arguments)],
+            [self.program, *map(str, arguments)],
             env=self.env,
             cwd=self.folder,
             input=stdin or "",
@@ -51,7 +53,7 @@ class Commands:
 
     def start(self, *arguments):
         with self.log.open("a") as log:
-            command = [DUESOLVE, *map(str, arguments)]
+            command = [self.program, *map(str, arguments)]
             process = subprocess.Popen(
                 command, env=self.env, cwd=self.folder, stdout=subprocess.DEVNULL, stderr=log, start_new_session=True
             )

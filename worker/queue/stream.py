@@ -9,7 +9,7 @@ import redis
 from worker.logs import worker_name
 from worker.queue import broker
 
-BATCH_ENTRIES = 500
+BATCH_ENTRIES = 1_000
 BATCH_BYTES = 2 * 1024 * 1024
 
 # XREADGROUP can bound a read by count alone, and 500 entries can be gigabytes.

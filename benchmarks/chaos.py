@@ -1,0 +1,45 @@
+"""The fault tests, mixed at length: on each database, 100 seeded faults amid 100,000 requests.
+
+SEED in the environment chooses the order of the faults and the lengths of the outages.
+"""
+
+import os
+import random
+import tempfile
+import time
+from contextlib import ExitStack, closing
+
+from benchmarks.report import engines, print_table
+from tests.support.faults import FAULTS, LEASE_SECONDS, Scene
+from tests.support.load import Load
+from tests.support.servers import Postgres, Valkey, wait_until
+from tests.support.service import Service
+
+FAULT_COUNT, REQUEST_COUNT = 100, 100_000
+
+
+def run(engine: str) -> list[str]:
+    rng, started = random.Random(os.environ.get("SEED", "1")), time.monotonic()
+    faults = [FAULTS[number % len(FAULTS)] for number in range(FAULT_COUNT)]
+    rng.shuffle(faults)
+    with ExitStack() as held:
+        folder = held.enter_context(tempfile.TemporaryDirectory())
+        postgres = held.enter_context(closing(Postgres())) if engine == "Postgres" else None
+        valkey = held.enter_context(closing(Valkey("--appendfsync", "always")))
+        url = postgres.new_database() if postgres else f"sqlite:///{folder}/chaos.db"
+        service = held.enter_context(closing(Service(folder, valkey, url, traps=True, lease_seconds=LEASE_SECONDS)))
+        scene = Scene(service, postgres).start()
+        scene.load = load = held.enter_context(Load(service, {"stream": 15, "anonymous": 3, "celery": 6, "http": 6}))
+        for fault in faults:
+            load.wait_for_progress()
+            scene.outage_seconds = rng.uniform(0.2, LEASE_SECONDS + 0.5)
+            fault(scene)
+        wait_until(lambda: load.total_sent() >= REQUEST_COUNT, "the last requests to be sent", 600)
+        solved = load.assert_nothing_lost()
+        retried = service.count("audit_events WHERE event = 'requeued'")
+    return [engine, str(len(faults)), f"{solved:,}", f"{retried:,}", f"{time.monotonic() - started:.0f}"]
+
+
+if __name__ == "__main__":
+    header = ["Database", "Faults", "Accepted, solved once and published", "Requeued", "Seconds"]
+    print_table(header, map(run, engines()))

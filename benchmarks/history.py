@@ -1,0 +1,124 @@
+"""A store of 1,000,000 requests beside one of 100,000: pages, export, size, and the worker's memory."""
+
+import statistics
+import subprocess
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import httpx
+import psutil
+
+from api_schemas.history import HistoryQuery
+from benchmarks import rig
+from benchmarks.report import engines, print_table
+from db import cursors, history, reads
+from tests.support.servers import wait_until
+from tests.support.service import DUESOLVE, Service
+
+SIZES = (100_000, 1_000_000)
+STEP = 20_000
+
+
+def fill(service: Service, count: int) -> dict[int, float]:
+    """Fill through a real worker, and return its memory in MB as the count grows."""
+    worker, send, memory = service.start_worker(2), rig.by_stream(service), {}
+    for sent in range(STEP, count + 1, STEP):
+        requests = rig.make_requests(STEP)
+        for request in requests[::500]:
+            request["k"] = 0
+        for request in requests[1::1000]:
+            request["jobs"][0]["id"], request["labels"]["rush"] = "rare-part", "yes"
+        send(requests)
+        wait_until(lambda sent=sent: rig.published(service) >= sent - STEP * (sent < count), seconds=600)
+        memory[sent] = rig.resident_megabytes(rig.members(service))
+    worker.terminate()
+    worker.wait()
+    return memory
+
+
+def queries(service: Service, size: int) -> dict[str, dict]:
+    """Each filter twice: from the newest request, and from a cursor nine tenths of the way back."""
+    old, middle = (reads.states(service.database, [n])[n] for n in (size // 10, size // 2))
+    costs = sorted(
+        s.outcome.max_cost for s in history.page(service.database, HistoryQuery(status="solved", limit=500))[0]
+    )
+    filters = {
+        "none": {},
+        "status, common": {"status": "solved"},
+        "status, 1 in 500": {"status": "rejected"},
+        "status, no match": {"status": "queued"},
+        "problem": {"problem": "P2"},
+        "source": {"source": "mes-1"},
+        "label, 1 in 10": {"label": "line:3"},
+        "label, 1 in 1,000": {"label": "rush:yes"},
+        "job id, 1 in 10": {"job_id": rig.PARTS[7]},
+        "job id, 1 in 1,000": {"job_id": "rare-part"},
+        "time range": {"since": "2020-01-01", "until": middle.submitted_at.isoformat()},
+        "cost range, half": {"min_cost": costs[250]},
+        "cost range, one value in 800": {"min_cost": 499.9, "max_cost": 500.1},
+        "cost range, no match": {"min_cost": 1e9},
+    }
+    deep = {"cursor": cursors.encode((old.submitted_at, size // 10))}
+    return {
+        f"{name}{depth}": query | more for name, query in filters.items() for depth, more in [("", {}), ("+", deep)]
+    }
+
+
+def page_ms(http: httpx.Client, query: dict) -> float:
+    start = time.perf_counter()
+    http.get("/v1/requests", params=query).raise_for_status()
+    return (time.perf_counter() - start) * 1e3
+
+
+def print_pages(engine: str, services: list[Service]) -> None:
+    asked = [queries(service, size) for service, size in zip(services, SIZES, strict=True)]
+    with services[0].client() as small, services[1].client() as large:
+
+        def both(name: str) -> list[float]:
+            rounds = [(page_ms(small, asked[0][name]), page_ms(large, asked[1][name])) for _ in range(15)]
+            return [statistics.median(times) for times in zip(*rounds, strict=True)]
+
+        def row(name: str) -> list[str]:
+            return [name, *(f"{large:.1f} ms, {large / small:.2f}×" for small, large in map(both, [name, f"{name}+"]))]
+
+        print_table(
+            [f"{engine}, filter", "First page", "Deep page"], (row(name) for name in asked[0] if name[-1] != "+")
+        )
+
+
+def export_megabytes(service: Service) -> float:
+    export, peak = (
+        psutil.Popen([DUESOLVE, "export", "--format", "csv"], env=service.env, stdout=subprocess.DEVNULL),
+        0.0,
+    )
+    while export.poll() is None:
+        with suppress(psutil.NoSuchProcess):
+            peak = max(peak, rig.resident_megabytes([export]))
+        time.sleep(0.1)
+    assert export.returncode == 0
+    return peak
+
+
+def stored_bytes(service: Service, engine: str) -> int:
+    if engine == "Postgres":
+        return service.query("SELECT pg_database_size(current_database())")[0][0]
+    return Path(service.database.url.database).stat().st_size
+
+
+def measure(engine: str) -> None:
+    with rig.engine_named(engine) as new_service:
+        services = [new_service() for _ in SIZES]
+        memory = [fill(service, size) for service, size in zip(services, SIZES, strict=True)][1]
+        for service in services:
+            service.start_api()
+        print_pages(engine, services)
+        figures = {f"Worker MB after {count:,}": memory[count] for count in (100_000, 500_000, 1_000_000)}
+        figures |= {f"Export MB at {size:,}": export_megabytes(one) for one, size in zip(services, SIZES, strict=True)}
+        figures["Bytes stored per request"] = stored_bytes(services[1], engine) / SIZES[1]
+        print_table([engine, ""], ([name, f"{value:,.0f}"] for name, value in figures.items()))
+
+
+if __name__ == "__main__":
+    for name in engines():
+        measure(name)

@@ -1,0 +1,49 @@
+"""Requests a second through the HTTP door, from the first POST to the last result event."""
+
+import statistics
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from http.client import HTTPConnection
+
+import orjson
+
+from benchmarks import rig
+from benchmarks.report import engines, print_table
+from tests.support.servers import wait_until
+from tests.support.service import Service
+
+
+def rate(service: Service, key: str, count: int, batch: int, connections: int) -> float:
+    requests, target = rig.make_requests(count), rig.published(service) + count
+    path = "/v1/requests" if batch == 1 else "/v1/requests/batch"
+    bodies = [orjson.dumps(requests[n] if batch == 1 else requests[n : n + batch]) for n in range(0, count, batch)]
+
+    def post(share: list[bytes]) -> None:
+        with closing(HTTPConnection("127.0.0.1", service.port)) as connection:
+            for body in share:
+                connection.request("POST", path, body, {"Authorization": f"Bearer {key}"})
+                response = connection.getresponse()
+                answer = response.read()
+                assert response.status in (200, 202), answer
+
+    start = time.perf_counter()
+    with ThreadPoolExecutor(connections) as threads:
+        list(threads.map(post, [bodies[n::connections] for n in range(connections)]))
+    wait_until(lambda: rig.published(service) >= target)
+    return count / (time.perf_counter() - start)
+
+
+def measure(engine: str) -> list[str]:
+    with rig.engine_named(engine) as new_service:
+        service = new_service()
+        key = service.new_key("bench", "--write")
+        service.start_api("up", "--workers", 2)
+        rate(service, key, 2_000, 500, 2)
+        rounds = [(rate(service, key, 2_000, 1, 16), rate(service, key, 15_000, 500, 2)) for _ in range(3)]
+    single, batched = map(statistics.median, zip(*rounds, strict=True))
+    return [engine, f"{single:,.0f}", f"{batched:,.0f}", f"{batched / single:.1f}"]
+
+
+if __name__ == "__main__":
+    print_table(["Database", "Single, requests/s", "Batches of 500, requests/s", "Ratio"], map(measure, engines()))
