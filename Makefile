@@ -1,0 +1,45 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+
+.PHONY: run up test lint bench bench-history chaos
+
+run: .venv/installed
+	$(BIN)/duesolve submit examples/paper.jsonl
+
+up: .venv/installed
+	$(BIN)/duesolve up
+
+# Most tests wait on servers, so three share two cores well.
+test: .venv/installed-dev
+	$(BIN)/pytest --quiet --numprocesses 3 --dist loadfile
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/installed-dev
+	$(BIN)/python -m benchmarks.drain
+	$(BIN)/python -m benchmarks.large
+	$(BIN)/python -m benchmarks.over_http
+	$(BIN)/python -m benchmarks.solver
+
+bench-history: .venv/installed-dev
+	$(BIN)/python -m benchmarks.history
+
+chaos: .venv/installed-dev
+	$(BIN)/python -m benchmarks.chaos
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "Python 3.11 or later is needed: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) .
+	@touch $@
+
+.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) '.[dev]'
+	@touch $@ .venv/installed

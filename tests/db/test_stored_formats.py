@@ -1,0 +1,57 @@
+"""A database of each released format opens, upgrades and reads whole."""
+
+import json
+import shutil
+from contextlib import closing
+from typing import get_args
+
+import psycopg
+import pytest
+
+from api_schemas.fields import Status
+from api_schemas.history import HistoryFilter
+from db import history, keys, outbox, schema, work
+from tests.db.formats.make import FOLDER, FULL, KEY, read_whole
+from tests.support.store import send, solve_all
+from worker.service import integrity, stored
+
+VERSIONS = sorted({path.name.partition("-")[0] for path in FOLDER.glob("*.json")})
+
+
+def within(old, new):
+    """`new`, less the fields that were added since `old` was recorded."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        return {name: within(old[name], value) for name, value in new.items() if name in old}
+    if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        return list(map(within, old, new))
+    return new
+
+
+def test_the_current_format_is_recorded():
+    assert schema.CURRENT in VERSIONS, "run: python -m tests.db.formats.make"
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_a_released_database_reads_whole_and_goes_on_working(version, engine, new_database_url):
+    url = new_database_url()
+    if engine == "sqlite":
+        shutil.copy(FOLDER / f"{version}-sqlite.db", url.removeprefix("sqlite:///"))
+    else:
+        with psycopg.connect(url) as connection:
+            connection.execute((FOLDER / f"{version}-postgres.sql").read_bytes())
+    expected = json.loads((FOLDER / f"{version}-{engine}.json").read_bytes())
+    assert {request["record"]["status"] for request in expected["requests"]} == set(get_args(Status))
+
+    with closing(schema.open_database(url)) as database:
+        assert within(expected, read_whole(database)) == expected
+        assert keys.find(database, KEY).can_write
+        found = history.everything(database, HistoryFilter(job_id="任务", label=["line:3"], source="mes"))
+        assert [state.head.request_id for state in found] == ["replay", "solved"]
+        assert outbox.take_due(database).events
+
+        again = send(database, FULL | {"request_id": "queued"}, FULL | {"request_id": "new"})
+        assert [receipt.verdict for receipt in again] == ["duplicate", "accepted"]
+        work.recover_overdue(database, "worker:test")
+        solve_all(database)
+        assert {stored.state_of(database, name).outcome.status for name in ("queued", "running", "new")} == {"solved"}
+        assert [verdict.faults for _, verdict in integrity.verify_all(database) if not verdict.valid] == []
