@@ -28,7 +28,7 @@ class OwnPlan(BaseModel):
 
     model_config = ConfigDict(extra="forbid")
 
-    schedule: list[Assignment] = Field(min_length=1)
+    schedule: list[Assignment] = Field(min_length=1, fail_fast=True)
     due_date: NonNegative | None = None
     window_end: NonNegative | None = None
 

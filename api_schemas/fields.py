@@ -1,7 +1,7 @@
 """Field types that several models share."""
 
 import re
-from datetime import datetime
+from datetime import date
 from typing import Annotated, Any, Literal
 
 from pydantic import AwareDatetime, BeforeValidator, Field
@@ -28,14 +28,14 @@ Text = Annotated[str, Field(strict=True, max_length=MAX_TEXT_LENGTH, pattern=NO_
 JobId = Annotated[str, Field(strict=True, min_length=1, max_length=MAX_TEXT_LENGTH, pattern=NO_NUL)]
 
 
-def _spelled_out(value: object) -> object:
+def spelled_out(value: object) -> object:
     """Keep pydantic from reading a number, quoted or not, as seconds since 1970."""
-    if isinstance(value, datetime) or (isinstance(value, str) and re.match(r"\d{4}-\d\d-\d\d", value)):
+    if isinstance(value, date) or (isinstance(value, str) and re.match(r"\d{4}-\d\d-\d\d", value)):
         return value
     raise PydanticCustomError("datetime_type", "Input should be a timestamp")
 
 
-Timestamp = Annotated[AwareDatetime, BeforeValidator(_spelled_out)]
+Timestamp = Annotated[AwareDatetime, BeforeValidator(spelled_out)]
 
 
 def where_it_applies(description: str | None = None) -> Any:

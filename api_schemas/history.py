@@ -3,9 +3,9 @@
 from datetime import UTC, date, datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from api_schemas.fields import NO_NUL, JobId, Name, Problem, Status
+from api_schemas.fields import NO_NUL, JobId, Name, Problem, Status, spelled_out
 from api_schemas.limits import MAX_LABELS, MAX_NAME_LENGTH, MAX_PAGE_SIZE, MAX_TEXT_LENGTH
 from api_schemas.record import Summary
 
@@ -23,7 +23,8 @@ def _key_and_value(label: str) -> str:
     return label
 
 
-Moment = Annotated[datetime, AfterValidator(_in_utc)]
+Day = Annotated[date, BeforeValidator(spelled_out)]
+Moment = Annotated[datetime, BeforeValidator(spelled_out), AfterValidator(_in_utc)]
 Label = Annotated[
     str, Field(max_length=MAX_NAME_LENGTH + 1 + MAX_TEXT_LENGTH, pattern=NO_NUL), AfterValidator(_key_and_value)
 ]
@@ -70,8 +71,8 @@ class HistoryPage(BaseModel):
 
 class TotalsFilter(_Parameters):
     source: Name | None = None
-    since: date | None = Field(default=None, description="The first day, in UTC.")
-    until: date | None = Field(default=None, description="The day after the last.")
+    since: Day | None = Field(default=None, description="The first day, in UTC.")
+    until: Day | None = Field(default=None, description="The day after the last.")
 
 
 class Total(BaseModel):

@@ -8,7 +8,7 @@ from api_schemas.errors import Error, error
 from api_schemas.limits import ID_PATTERN, ID_RULE
 from api_schemas.request import ALIASES
 
-_TIMESTAMP = ("wrong_type", "must be a timestamp with a UTC offset, such as 2026-12-21T06:00:00+01:00")
+_TIMESTAMP = ("wrong_type", "must be written like 2026-12-21T06:00:00+01:00")
 _UNICODE = ("invalid_text", "holds a lone surrogate; send valid Unicode text")
 _WORDING = {
     "missing": ("missing", "is required"),
@@ -23,7 +23,7 @@ _WORDING = {
     "date_from_datetime_parsing": ("wrong_type", "must be a date, such as 2026-12-21"),
     "float_parsing": ("wrong_type", "must be a number, with a decimal point"),
     "int_parsing": ("wrong_type", "must be a whole number"),
-    "timezone_aware": _TIMESTAMP,
+    "timezone_aware": ("wrong_type", "needs a UTC offset, as in 2026-12-21T06:00:00+01:00"),
     "finite_number": ("not_finite", "must be a finite number"),
     "greater_than": ("out_of_range", "must be greater than {gt:g}"),
     "greater_than_equal": ("out_of_range", "must be {ge:g} or more"),

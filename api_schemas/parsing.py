@@ -9,12 +9,14 @@ import orjson
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from api_schemas.errors import Error, InvalidInput, capped, invalid
-from api_schemas.limits import DEFAULT_LIMITS, Limits
+from api_schemas.limits import DEFAULT_LIMITS, MAX_LABELS, Limits
 from api_schemas.messages import reword
 from api_schemas.request import Job, Request, expand_shorthand
 from api_schemas.rules import broken_rules
 
 Model = TypeVar("Model", bound=BaseModel)
+_MOST_FIELDS = 200
+_TOO_WIDE = f"has over {_MOST_FIELDS} fields; remove the unknown ones"
 _JOB = TypeAdapter(Job)
 
 
@@ -60,18 +62,31 @@ def too_large(limits: Limits) -> InvalidInput:
 def validate_request(data: Any, limits: Limits = DEFAULT_LIMITS) -> Request:
     if not isinstance(data, dict):
         raise invalid("wrong_type", None, "a request must be a JSON object", data)
-    if isinstance(jobs := data.get("jobs"), list) and len(jobs) > limits.jobs:
-        message = f"over the limit of {limits.jobs:,} jobs; split the request"
-        raise invalid("too_many_jobs", "jobs", message, len(jobs))
+    _refuse_oversized_parts(data, limits)
     try:
         return Request.model_validate(data)
-    except ValidationError:
+    except ValidationError as fault:
         fields = expand_shorthand(data)
-        raise InvalidInput(capped(chain(_field_errors(fields), broken_rules(fields)))) from None
+        errors = capped(chain(_field_errors(fields), broken_rules(fields)))
+        raise InvalidInput(errors or capped(map(reword, fault.errors()))) from None
+
+
+def _refuse_oversized_parts(data: dict[str, Any], limits: Limits) -> None:
+    """Pydantic would build an error for each of a million unknown keys, taking minutes and gigabytes."""
+    jobs = data["jobs"] if isinstance(data.get("jobs"), list) else []
+    if len(jobs) > limits.jobs:
+        raise invalid("too_many_jobs", "jobs", f"over the limit of {limits.jobs:,} jobs; split the request", len(jobs))
+    if isinstance(labels := data.get("labels"), dict) and len(labels) > MAX_LABELS:
+        raise invalid("too_long", "labels", f"must have at most {MAX_LABELS} entries", len(labels))
+    wide = [f"jobs[{index}]" for index, job in enumerate(jobs) if type(job) is dict and len(job) > _MOST_FIELDS]
+    if wide or len(data) > _MOST_FIELDS:
+        raise invalid("too_long", wide[0] if wide else None, _TOO_WIDE)
 
 
 def validate(model: type[Model], data: Any) -> Model:
     """Validate any other model, with errors in the contract's form."""
+    if isinstance(data, dict) and len(data) > _MOST_FIELDS:
+        raise invalid("too_long", None, _TOO_WIDE)
     try:
         return model.model_validate(data)
     except ValidationError as fault:

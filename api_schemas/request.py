@@ -79,7 +79,7 @@ class Request(BaseModel):
     whole_units: bool = Field(default=False, strict=True, description="Give each job a whole number.")
     start_at: Timestamp | None = Field(default=None, description="When the machine starts, with offset.")
     time_unit: TimeUnit | None = Field(default=None, description="Goes with start_at.")
-    jobs: list[Job] = Field(min_length=1, description="Objects, or bare workloads.")
+    jobs: list[Job] = Field(min_length=1, fail_fast=True, description="Objects, or bare workloads.")
     source: Name | None = Field(default=None, description="Who sent it, for history queries.")
     labels: dict[Name, Text] = Field(default_factory=dict, max_length=MAX_LABELS)
     reply_to: Id | None = Field(default=None, description="Names a Redis stream for the answer.")
@@ -97,15 +97,15 @@ class Request(BaseModel):
         return self
 
 
-_FIELDS = frozenset(Request.model_fields)
+_FIELDS = {*Request.model_fields, *ALIASES}
 
 
 def expand_shorthand(data: dict[str, Any]) -> dict[str, Any]:
     """Resolve aliases, nulls, bare workloads and missing job ids, leaving `data` as it is."""
     fields = {name: value for name, value in data.items() if value is not None or name not in _FIELDS}
     for alias in ALIASES.keys() & fields.keys():
-        if ALIASES[alias] not in fields and (value := fields.pop(alias)) is not None:
-            fields[ALIASES[alias]] = value
+        if ALIASES[alias] not in fields:
+            fields[ALIASES[alias]] = fields.pop(alias)
     if isinstance(jobs := fields.get("jobs"), list | tuple):
         fields["jobs"] = [
             job if type(job) is dict and type(job.get("id")) is str else _expand_job(job, place)

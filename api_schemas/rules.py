@@ -5,6 +5,7 @@ A value of the wrong type is therefore passed over here: its field has an error 
 """
 
 import math
+import sys
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -86,4 +87,4 @@ def _has_limits(job: Fields) -> bool:
 
 def _number(value: Any) -> float:
     """The value if it is a finite number, else 0, which every rule reads as not given."""
-    return value if type(value) in (int, float) and abs(value) <= 1.7e308 else 0.0
+    return float(value) if type(value) in (int, float) and abs(value) <= sys.float_info.max else 0.0

@@ -18,6 +18,7 @@ from api_schemas.parsing import load_json, validate_request
 from api_schemas.request import Request
 
 _ID = re.compile(ID_PATTERN)
+_ADDRESS = re.compile(rb'"(request_id|reply_to)"\s*:\s*"([\w.:-]{1,128})"')
 _SOURCE: TypeAdapter[str] = TypeAdapter(Name)
 _LABELS: TypeAdapter[dict[str, str]] = TypeAdapter(dict[Name, Text])
 
@@ -61,7 +62,7 @@ def examine(arrival: Arrival, limits: Limits) -> Submission:
             message = "differs from the Idempotency-Key header; send one of them, or make them equal"
             raise invalid("conflicting_fields", "request_id", message, request.request_id)
     except InvalidInput as fault:
-        fields = data if isinstance(data, dict) else {}
+        fields = data if isinstance(data, dict) else _addresses_in(body)
         source, labels = _searchable_parts(fields)
         request_id = _as_id(fields.get("request_id")) or _fallback_id(arrival)
         head = Head(request_id, None, None, source, orjson.dumps(labels).decode(), arrival.replay_of)
@@ -98,6 +99,12 @@ def _as_id(value: Any) -> str | None:
 
 def _fallback_id(arrival: Arrival) -> str:
     return arrival.required_id or arrival.default_id or uuid.uuid4().hex
+
+
+def _addresses_in(unreadable: bytes) -> dict[str, Any]:
+    """Look for request_id and reply_to at both ends of a message, so that its sender still gets an answer."""
+    ends = unreadable[:KEPT_PREFIX_BYTES] + b"\n" + unreadable[-KEPT_PREFIX_BYTES:]
+    return {name.decode(): value.decode() for name, value in _ADDRESS.findall(ends)}
 
 
 def _searchable_parts(fields: dict[str, Any]) -> tuple[str | None, dict[str, str]]:

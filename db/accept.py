@@ -164,5 +164,6 @@ def _details(receipt: Receipt, submission: Submission) -> Document:
         details["replay_of"] = submission.head.replay_of
     if receipt.errors and receipt.state:
         details["result_digest"] = receipt.state.outcome.digest()
+        details |= {"source": submission.head.source, "labels": submission.labels}  # What was salvaged from it.
         details["errors"] = [fault.model_dump() for fault in receipt.errors]
     return details

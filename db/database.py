@@ -69,7 +69,7 @@ class Database:
             message = f"database {self}: {str(cause).partition(chr(10))[0]}"
             if state in (_UNIQUE_VIOLATION, _DEADLOCK):
                 raise Contention(message) from fault
-            if state == _NO_PRIVILEGE or type(cause) is sqlite3.DatabaseError:
+            if state == _NO_PRIVILEGE or type(cause) is sqlite3.DatabaseError or "connection option" in message:
                 raise DatabaseUnusable(f"{message}; check DUESOLVE_DATABASE_URL and its rights") from fault
             passing = (exc.TimeoutError, driver.OperationalError, driver.InterfaceError)
             if state in (_READ_ONLY, _IDLE_TOO_LONG) or isinstance(cause, passing):

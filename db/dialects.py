@@ -136,7 +136,7 @@ def _prepare_postgres(connection: Any, _: object) -> None:
         f"SET timezone = 'UTC'; SET lock_timeout = '{LOCK_WAIT_SECONDS}s';"
         "SET idle_in_transaction_session_timeout = '15s'; SET plan_cache_mode = force_custom_plan;"
         "SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_mergejoin = off;"
-        "SET enable_hashjoin = off; SET enable_material = off; SET jit = off"
+        "SET enable_hashjoin = off; SET enable_material = off; SET enable_sort = off; SET jit = off"
     )
     connection.commit()
 

@@ -22,22 +22,23 @@ class Evidence(NamedTuple):
     state: State
     body: bytes
     is_pending: bool
+    is_superseded: bool
     events: list[StoredEvent]
 
 
 def gather(database: Database, number: int) -> Evidence:
     is_pending = pending.c.number.is_not(None)
-    stored = reads.RECORDS.add_columns(requests.c.body, is_pending)
+    stored = reads.RECORDS.add_columns(requests.c.body, is_pending, requests.c.superseded)
     events = select(audit_events.c.id, audit_events.c.at, audit_events.c.event, audit_events.c.details)
     events = events.where(audit_events.c.number == number)
     with database.read() as connection:
         # A request may finish meanwhile, so an open one gets the trail from before, a final one from after.
         trail = connection.execute(events).all()
-        *state, body, still_pending = connection.execute(stored.where(requests.c.number == number)).one()
+        *state, body, still_pending, superseded = connection.execute(stored.where(requests.c.number == number)).one()
         if not still_pending:
             trail = connection.execute(events).all()
     in_order = [StoredEvent._make(row[1:]) for row in sorted(trail, key=lambda row: row.id)]
-    return Evidence(reads.state_of(state), body, bool(still_pending), in_order)
+    return Evidence(reads.state_of(state), body, bool(still_pending), bool(superseded), in_order)
 
 
 def all_numbers(database: Database) -> Iterator[int]:

@@ -24,7 +24,7 @@ from db.tables import outcomes, pending, requests, search_terms
 # enough to be met soon on a walk through time.
 FEW_MATCHES = 500
 _END: Position = (datetime(9999, 1, 1, tzinfo=UTC), 0)
-# Adding 0 to a column keeps the planner off its index, here and below.
+# Adding 0 to a column keeps the planner off its index.
 _STANDING = reads.SUMMARIES.where(one_of(requests.c.number, "numbers"), requests.c.superseded + 0 == 0)
 
 
@@ -84,7 +84,7 @@ def _candidates(database: Database, wanted: HistoryFilter, before: Position, siz
     def having(term: str) -> Iterator[Position]:
         return _having_term(database, term, wanted.since, before, size)
 
-    costs = _in_cost_range(outcomes.c.max_cost, wanted)
+    costs = _in_cost_range(wanted)
     if wanted.job_id:
         return having(terms.JOB + wanted.job_id)
     if wanted.status == "queued":
@@ -100,13 +100,14 @@ def _candidates(database: Database, wanted: HistoryFilter, before: Position, siz
     if wanted.source:
         return having(terms.SOURCE + wanted.source)
     if costs:
-        return walk(outcomes, outcomes.c.status == "solved", *_in_cost_range(outcomes.c.max_cost + 0, wanted))
+        return walk(outcomes, outcomes.c.status == "solved", *costs)
     if wanted.problem:
         return having(terms.PROBLEM + wanted.problem)
     return walk(outcomes, outcomes.c.status == "solved") if wanted.status else walk(requests)
 
 
-def _in_cost_range(cost: ColumnElement[float], wanted: HistoryFilter) -> list[ColumnElement[bool]]:
+def _in_cost_range(wanted: HistoryFilter) -> list[ColumnElement[bool]]:
+    cost = outcomes.c.max_cost
     at_least = [] if wanted.min_cost is None else [cost >= wanted.min_cost]
     return at_least + ([] if wanted.max_cost is None else [cost <= wanted.max_cost])
 

@@ -1,6 +1,6 @@
 """Submit through Celery, with none of duesolve's code, and read the answer from a reply stream.
 
-REDIS_URL=redis://:password@host:6379/0 python celery_producer.py
+REDIS_URL=redis://default:password@host:6379/0 python celery_producer.py
 """
 
 import json
@@ -24,11 +24,13 @@ request = {
 }
 
 celery, client = Celery(broker=url), redis.Redis.from_url(url, protocol=2, socket_timeout=30)
-answer = None
 # Until a record exists, only Redis holds the request. Sending it again under the same id is safe.
-while not answer:
+for _ in range(10):
     celery.send_task("duesolve.solve", [request], queue="duesolve")
-    answer = client.xread({f"duesolve:results:{request_id}": 0}, count=1, block=10_000)
+    if answer := client.xread({f"duesolve:results:{request_id}": 0}, count=1, block=10_000):
+        break
+else:
+    raise SystemExit("no answer; ask whoever runs the service for `duesolve status`")
 
 [(_, [(_, fields)])] = answer
 record = json.loads(fields[b"record"])

@@ -1,7 +1,7 @@
 // Submit with one XADD from Node.js, and read the answer from a reply stream.
 // It speaks Redis's protocol itself so as to need no package; any Redis client does the same.
 //
-//   REDIS_URL=redis://:password@host:6379/0 node stream_producer.mjs
+//   REDIS_URL=redis://default:password@host:6379/0 node stream_producer.mjs
 
 import { randomUUID } from "node:crypto";
 import { connect } from "node:net";
@@ -44,7 +44,8 @@ if (url.password) await call("AUTH", decodeURIComponent(url.username) || "defaul
 await call("SELECT", url.pathname.slice(1) || "0");
 let answer = null;
 // Until a record exists, only Redis holds the request. Sending it again under the same id is safe.
-while (!answer) {
+for (let tries = 0; !answer; tries++) {
+  if (tries === 10) throw new Error("no answer; ask whoever runs the service for `duesolve status`");
   await call("XADD", "duesolve:requests", "*", "request", JSON.stringify(request));
   answer = await call("XREAD", "COUNT", "1", "BLOCK", "10000", "STREAMS", `duesolve:results:${id}`, "0");
 }

@@ -2,7 +2,7 @@ import hashlib
 import json
 from concurrent.futures import ThreadPoolExecutor
 
-from api_schemas import Limits, Record
+from api_schemas import Limits, Record, submission
 from api_schemas.limits import KEPT_PREFIX_BYTES
 from db import outbox, reads
 from tests.support.requests import paper
@@ -78,10 +78,11 @@ def test_text_that_postgres_cannot_hold_does_not_sink_its_batch(database):
 
 
 def test_an_oversized_message_is_stored_as_a_prefix_and_a_digest(database):
-    body = b"x" * 200_000
+    body = b'"reply_to": "me", "request_id": "big"}'.rjust(200_000)
     [receipt] = send(database, body, limits=Limits(request_bytes=100_000))
     assert reads.body_of(database, receipt.number) == body[:KEPT_PREFIX_BYTES]
-    details = stored.trail(database, receipt.request_id)[0].details
+    assert sorted(due_events(database), key=str) == [("rejected", "me"), ("rejected", None)]
+    details = stored.trail(database, "big")[0].details
     assert (details["size"], details["request_digest"]) == (200_000, hashlib.sha256(body).hexdigest())
 
 
@@ -99,3 +100,11 @@ def test_racing_writers_accept_each_id_once(database):
         batches = list(threads.map(lambda turn: send(database, *requests[:: (-1) ** turn]), range(6)))
     accepted = [receipt.request_id for batch in batches for receipt in batch if receipt.verdict == "accepted"]
     assert sorted(accepted) == sorted(request["request_id"] for request in requests)
+
+
+def test_a_message_that_brings_out_a_bug_does_not_hold_up_its_batch(database, monkeypatch):
+    content_of = submission.content_of
+    monkeypatch.setattr(submission, "content_of", lambda request: 1 / (request.k - 2) and content_of(request))
+    receipts = send(database, paper(), paper(k=2, request_id="culprit"), paper())
+    assert verdicts(receipts) == ["accepted", "rejected", "accepted"]
+    assert stored.state_of(database, "culprit").summary()["errors"][0]["code"] == "internal_error"

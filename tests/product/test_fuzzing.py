@@ -23,10 +23,42 @@ from worker.queue.envelopes import open_envelope
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 400))
 PIECES = [
-    *(text.encode() for text in ['"', ",", ";", "\t", "\n", "\r", "\0", "-", ":", ".", "e999", "9" * 400, "Total", "任务", "²"]),
-    *(b"\xff\xfe", b"\x81", b"[", b"{", b"null", b"\\ud800", b"sep=;\n", b"workload", b'="', b"XFD1048576", b"<", b"nan"),
+    *(
+        text.encode()
+        for text in ['"', ",", ";", "\t", "\n", "\r", "\0", "-", ":", ".", "e999", "9" * 400, "Total", "任务", "²"]
+    ),
+    *(
+        b"\xff\xfe",
+        b"\x81",
+        b"[",
+        b"{",
+        b"null",
+        b"\\ud800",
+        b"sep=;\n",
+        b"workload",
+        b'="',
+        b"XFD1048576",
+        b"<",
+        b"nan",
+    ),
 ]
-ODD_VALUES = [None, True, 0, -1, 1e308, float("nan"), 10**400, "", "\0", "\ud800", "x" * 600, [], [[]], {}, {"\ud800": 1}]
+ODD_VALUES = [
+    None,
+    True,
+    0,
+    -1,
+    1e308,
+    float("nan"),
+    10**400,
+    "",
+    "\0",
+    "\ud800",
+    "x" * 600,
+    [],
+    [[]],
+    {},
+    {"\ud800": 1},
+]
 
 
 def mutated(rng, data):
@@ -79,7 +111,9 @@ def test_workbooks():
 def test_celery_messages_and_the_requests_in_them():
     rng, malformed = random.Random(3), malformed_messages()[3:]
     jobs = [{"id": 1, "nominal_time": 1, "nominal_resource": 2, "min_resource": 1, "max_resource": 2}, 3]
-    request = paper(jobs=jobs, whole_units=True, labels={"a": "b"}, source="s", request_id="a", reply_to="b", problem="P1")
+    request = paper(
+        jobs=jobs, whole_units=True, labels={"a": "b"}, source="s", request_id="a", reply_to="b", problem="P1"
+    )
     request |= {"start_at": "2026-12-21T06:00Z", "time_unit": "hours", "position_exponent": 0, "delta": 1}
     for _ in range(ROUNDS):
         for raw in (

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Protocol
 from api_schemas import AuditEvent
 from api_schemas.history import HistoryFilter
 from api_schemas.outcome import Document
+from worker.cli import terminal
 from worker.cli.faults import UNREACHABLE, WRONG_CALL, Exit
 from worker.cli.options import Remote
 from worker.logs import without_passwords
@@ -48,8 +49,11 @@ def opened_database() -> Iterator["Database"]:
     from db.schema import open_database
     from worker.settings import load_settings
 
+    settings = load_settings()
+    if os.environ.get("DUESOLVE_URL") and not settings.database_url:
+        terminal.note(f"This command does not use DUESOLVE_URL; it works on the database in {settings.home}.")
     try:
-        database = open_database(load_settings().database())
+        database = open_database(settings.database())
         try:
             yield database
         finally:

@@ -20,8 +20,7 @@ from worker.cli.faults import UNREACHABLE, Exit
 from worker.local.service import redis_for, service_is_running
 from worker.local.supervisor import Supervisor, worker_roles
 from worker.logs import without_passwords
-from worker.queue import broker, doorbell
-from worker.queue.sweeper import live_workers
+from worker.queue import broker, doorbell, health
 from worker.service import stored
 from worker.service.submitting import submit
 from worker.settings import load_settings
@@ -114,7 +113,7 @@ class DirectClient:
 
 def _warn_if_no_worker(client: redis.Redis) -> None:
     try:
-        if not live_workers(client):
+        if not health.look(client).workers:
             terminal.note("Accepted, but no worker is running yet; start one with `duesolve worker`.")
     except redis.RedisError:
         terminal.note("Accepted, but Redis has gone away; the work goes on when it is back.")

@@ -30,6 +30,8 @@ def connect_over_http(url: str, key: str | None) -> Iterator["HttpClient"]:
     headers = {"Authorization": f"Bearer {key.strip()}"} if key and key.strip() else {}
     try:
         with httpx.Client(base_url=url, headers=headers, timeout=httpx.Timeout(120, connect=5)) as http:
+            if (http.base_url.port or 0) > 65535:
+                raise httpx.InvalidURL(url)
             yield HttpClient(http)
     except (httpx.InvalidURL, httpx.UnsupportedProtocol):
         raise invalid("invalid_value", "--url", "must look like https://host:8000") from None

@@ -22,7 +22,7 @@ def status(as_json: AsJson = False) -> None:
         for name, value in facts.items():
             if name != "problems":
                 terminal.say(
-                    f"{name.replace('_', ' ').capitalize():<21}{value if isinstance(value, str) else f'{value:,.0f}'}"
+                    f"{name.replace('_', ' ').capitalize():<22}{value if isinstance(value, str) else f'{value:,.0f}'}"
                 )
         for problem in facts["problems"] or ([] if is_down else ["Nothing is stuck."]):
             terminal.say(problem, "bold")
@@ -48,15 +48,13 @@ def _redis_facts(settings: Settings) -> dict[str, Any]:
     import redis
 
     from worker.local.valkey import running_url
-    from worker.queue import broker
-    from worker.queue.sweeper import live_workers
+    from worker.queue import broker, health
 
     if (url := settings.redis_url or running_url(settings.home)) is None:
         return {"redis": "down: the embedded service is not running; start it with `duesolve up`"}
     try:
         with broker.connect(url) as client:
-            waiting = client.xlen(broker.REQUESTS) + client.llen(broker.PUBLIC_QUEUE)
-            return {"redis": "up", "workers": live_workers(client), "waiting_in_redis": waiting}
+            return {"redis": "up", **health.look(client)._asdict()}
     except redis.RedisError as fault:
         return {"redis": without_passwords(f"down: {fault}")}
 
@@ -69,4 +67,6 @@ def _problems(facts: dict[str, Any], settings: Settings) -> list[str]:
         problems.append(f"{facts['overdue']:,} requests are past their lease; a running worker will queue them again.")
     if facts.get("oldest_seconds", 0) > 2 * settings.lease_seconds:
         problems.append("Requests have been open for long; see `duesolve history --status queued`, and add workers.")
+    if facts.get("oldest_entry_seconds", 0) > 2 * settings.lease_seconds:
+        problems.append("Entries have long been waiting in Redis, not yet accepted; see the workers' logs.")
     return problems

@@ -7,8 +7,9 @@ from api_schemas.errors import InvalidInput, invalid
 
 MAX_FILE_BYTES = 32 * 1024 * 1024
 MAX_UNPACKED_BYTES = 128 * 1024 * 1024
-MAX_ROWS = 1_048_576  # as in Excel
-MAX_CELLS = 5_000_000
+MAX_ROWS = 250_000
+MAX_COLUMNS = 16_384  # as in Excel
+MAX_CELLS = 4_000_000
 
 
 class Number(NamedTuple):
@@ -57,6 +58,7 @@ def too_large(what: str) -> InvalidInput:
     return invalid("too_large", "file", f"{what}; export only the rows and columns needed")
 
 
-def check_size(row_number: int, cells: int) -> None:
-    if row_number > MAX_ROWS or cells > MAX_CELLS:
-        raise too_large(f"the sheet is over the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells")
+def check_size(rows: int = 0, columns: int = 0, cells: int = 0) -> None:
+    if rows > MAX_ROWS or columns > MAX_COLUMNS or cells > MAX_CELLS:
+        limits = f"{MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells"
+        raise too_large(f"the file is over the limit of {limits}")

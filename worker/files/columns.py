@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from api_schemas.errors import InvalidInput, invalid
@@ -24,13 +25,15 @@ HEADERS = {
 _LIKELY_IDS = "order, order id, order no, order number, work order, name, 工单, 工单号, 订单, 订单号, 名称"
 
 
+@lru_cache(maxsize=4096)
 def folded(header: str) -> str:
     """A header without case, spacing or punctuation."""
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", header[:200]).casefold())
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", header[:120]).casefold())
 
 
+@lru_cache(maxsize=4096)
 def _without_unit(header: str) -> str:
-    return folded(re.sub(r"[(\[（][^()\[\]（）]*[)\]）]\W*$", "", header[:200]))
+    return folded(re.sub(r"[(\[（][^()\[\]（）]*[)\]）]\W*$", "", header[:120]))
 
 
 _KNOWN = {field: [folded(name) for name in names.split(",")] for field, names in HEADERS.items()}

@@ -9,7 +9,7 @@ from itertools import islice
 
 from api_schemas import InvalidInput
 from api_schemas.errors import invalid
-from worker.files.cells import Cell, Row, Sheet, check_size, trimmed
+from worker.files.cells import MAX_COLUMNS, Cell, Row, Sheet, check_size, trimmed
 from worker.files.decoding import decode
 
 Recognises = Callable[[Row], int]  # how many of a row's cells are headers that we look for
@@ -30,7 +30,9 @@ def read_delimited(data: bytes, encoding: str | None, recognises: Recognises) ->
         delimiter, text = declared[1], text[declared.end() :]
     else:
         delimiter = max(_DELIMITERS, key=lambda candidate: _fit(text[:100_000], candidate, recognises))
-    check_size(max(text.count("\n"), text.count("\r")), text.count(delimiter))
+    filled = text.rstrip(f"{delimiter}\r\n ")  # Excel can write a million empty rows below a table.
+    text = text[: len(filled) + MAX_COLUMNS]
+    check_size(rows=max(filled.count("\n"), filled.count("\r")), cells=filled.count(delimiter))
     notes = [f"The file does not state its encoding, and was read as {inferred}."] if inferred else []
     return Sheet(list(_rows(text, delimiter)), notes, delimiter)
 
@@ -62,12 +64,14 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
     line = 1
     try:
         for values in reader:
+            check_size(columns=len(values))
             if any(cells := [_cell(value) for value in values]):
                 _refuse_runaway_quote(line, cells, delimiter)
                 yield Row(line, cells)
             line = reader.line_num + 1
     except csv.Error:
-        raise _open_quote(line) from None
+        message = "has a cell that is far too long, or a quotation mark that is not closed; correct it"
+        raise invalid("too_long", f"row {line}", message) from None
 
 
 def _cell(value: str) -> Cell:

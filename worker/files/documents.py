@@ -57,11 +57,12 @@ def _values(text: str) -> Iterator[str]:
 
 def _elements(text: str) -> Iterator[str]:
     place = _skip_space(text, text.index("[") + 1)
-    while not text.startswith("]", place):
+    more = not text.startswith("]", place)
+    while more:
         end = _DECODER.raw_decode(text, place)[1]
         yield text[place:end]
         place = _skip_space(text, end)
-        if text.startswith(",", place):
+        if more := text.startswith(",", place):
             place = _skip_space(text, place + 1)
         elif not text.startswith("]", place):
             raise json.JSONDecodeError("Expecting ',' or ']'", text, place)

@@ -45,7 +45,7 @@ def sets_the_cost(job: ScheduledJob, result: ResultSummary) -> bool:
 
 def event_details(event: AuditEvent) -> str:
     """An audit event's details in one line, with digests cut to what the eye can compare."""
-    details = {name: value for name, value in event.details.items() if name != "request_id"}
+    details = {name: value for name, value in event.details.items() if name not in ("request_id", "source", "labels")}
     if "errors" in details:
         details["errors"] = " ".join(dict.fromkeys(fault["code"] for fault in details["errors"]))
     return ", ".join(

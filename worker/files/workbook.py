@@ -15,7 +15,7 @@ from typing import Any
 
 from api_schemas import InvalidInput
 from api_schemas.errors import invalid
-from worker.files.cells import MAX_UNPACKED_BYTES, Cell, Number, Row, Sheet, check_size, too_large, trimmed
+from worker.files.cells import MAX_ROWS, MAX_UNPACKED_BYTES, Cell, Number, Row, Sheet, check_size, too_large, trimmed
 
 _DIGIT_MASK = re.compile(r"0[0\\\-]*0")  # 000000, or 000\-000
 # openpyxl warns of features that it would drop on saving, which we never do.
@@ -27,10 +27,7 @@ def read_workbook(data: bytes, name: str | None) -> dict[str, Sheet]:
     from openpyxl import load_workbook  # Slow to import, and seldom needed.
 
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            # zipfile reads no further than these declared sizes.
-            if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
-                raise too_large(f"the workbook unpacks to over the limit of {MAX_UNPACKED_BYTES >> 20} MiB")
+        _refuse_if_too_large(data)
         with closing(load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)) as book:
             read = _read_sheets(_chosen(book.worksheets, name))
     except InvalidInput:
@@ -39,6 +36,18 @@ def read_workbook(data: bytes, name: str | None) -> dict[str, Sheet]:
         message = f"cannot be read as an xlsx workbook ({type(fault).__name__}); save it again as xlsx or CSV"
         raise invalid("unknown_format", "file", message) from None
     return {title: sheet for title, sheet in read.items() if sheet.rows}
+
+
+def _refuse_if_too_large(data: bytes) -> None:
+    """Count tags before parsing them, which takes a hundred times as long."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        # zipfile reads no further than these declared sizes.
+        if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
+            raise too_large(f"the workbook unpacks to over the limit of {MAX_UNPACKED_BYTES >> 20} MiB")
+        for xml in (archive.read(part) for part in archive.infolist() if part.filename.endswith(".xml")):
+            rows = xml.split(b"</row>", MAX_ROWS + 1)
+            check_size(rows=len(rows) - 1, cells=max(xml.count(b"<") // 6, xml.count(b"<si")))
+            check_size(columns=max(row.count(b"<c") for row in rows[:-1] or [b""]))
 
 
 def _chosen(sheets: list[Any], name: str | None) -> list[Any]:
@@ -58,7 +67,7 @@ def _read_sheets(sheets: list[Any]) -> dict[str, Sheet]:
         sheet.reset_dimensions()  # Some programs declare a wrong size, which would cut rows off.
         for number, cells in enumerate(sheet.iter_rows(), 1):
             seen += len(cells) or 1
-            check_size(number, seen)
+            check_size(cells=seen)
             values = ["" if cell.value is None else _cell(cell) for cell in cells]
             if any(value != "" for value in values):
                 yield Row(number, values)

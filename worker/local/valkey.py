@@ -93,7 +93,7 @@ class EmbeddedValkey:
         except ImportError:
             raise OSError("this platform has no embedded Valkey; set DUESOLVE_REDIS_URL") from None
         port, password = self._address()
-        _write_private(url_file(self._home), f"redis://:{password}@127.0.0.1:{port}/0\n")
+        _write_private(url_file(self._home), f"redis://default:{password}@127.0.0.1:{port}/0\n")
         # In a file, since anyone can read a command line.
         _write_private(
             self._folder / "valkey.conf",

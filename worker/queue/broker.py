@@ -1,5 +1,6 @@
 """The connection to Redis, and the names that we use there."""
 
+from contextlib import suppress
 from typing import Any
 
 import redis
@@ -33,9 +34,9 @@ def connect(url: str) -> redis.Redis:
 
 
 def address(url: str) -> dict[str, Any]:
-    try:
+    with suppress(ValueError, TypeError, redis.RedisError):
         if url.startswith(("redis://", "rediss://")):
+            redis.ConnectionPool.from_url(url).make_connection()  # Checks the options, and does not connect.
             return dict(parse_url(url))
-    except ValueError:
-        pass
-    raise invalid("invalid_value", "DUESOLVE_REDIS_URL", "must look like redis://:password@host:6379/0, or rediss://")
+    message = "must look like redis://default:password@host:6379/0, or rediss:// with any ssl_ options"
+    raise invalid("invalid_value", "DUESOLVE_REDIS_URL", message)

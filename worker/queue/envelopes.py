@@ -2,6 +2,7 @@
 
 import base64
 import json
+import uuid
 from typing import Any
 
 from api_schemas import InvalidInput, Limits
@@ -78,8 +79,15 @@ def _json(text: bytes | str) -> Any:
 
 
 def _plain(value: dict[str, Any]) -> Any:
-    """Undo the wrapping that Python's Celery client puts around a datetime."""
-    return value.get("__value__") if value.get("__type__") == "datetime" else value
+    """Undo the wrapping that Python's Celery client puts around what JSON lacks."""
+    match value:
+        case {"__type__": "datetime", "__value__": timestamp}:
+            return timestamp
+        case {"__type__": "decimal", "__value__": str(number)}:
+            return float(number)
+        case {"__type__": "uuid", "__value__": {"hex": str(digits)}}:
+            return str(uuid.UUID(digits))
+    return value
 
 
 def _object(value: Any, what: str) -> dict[str, Any]:

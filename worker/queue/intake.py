@@ -25,17 +25,25 @@ class Intake:
         self._limits, self._database, self._redis = settings.limits, database, client
         self._stream = RequestStream(client, abandoned_after=settings.lease_seconds / 3)
         self._actor = worker_name()
+        self._stored: list[Entry] = []
 
     def step(self) -> None:
+        self._remove_stored()  # If that failed last time, they must not be stored again.
         if not (entries := self._stream.read()):
             return
         arrivals = [arrival_of(entry, self._actor, self._limits) for entry in entries if entry.fields]
         verdicts = {receipt.verdict for receipt in submit(self._database, arrivals, self._limits)}
         if "accepted" in verdicts:
             doorbell.ring(self._redis)
-        self._stream.remove(entries)
+        self._stored = entries
+        self._remove_stored()
         if verdicts - {"accepted"}:
             results.publish_due(self._database, self._redis)
+
+    def _remove_stored(self) -> None:
+        if self._stored:
+            self._stream.remove(self._stored)
+            self._stored = []
 
 
 def arrival_of(entry: Entry, actor: str, limits: Limits) -> Arrival:

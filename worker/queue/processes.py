@@ -13,7 +13,8 @@ import redis
 from celery import signals
 
 from db.database import Database, DatabaseUnavailable
-from worker.queue import broker, sweeper, tasks
+from worker.logs import worker_name
+from worker.queue import broker, health, sweeper, tasks
 from worker.queue.app import make_app
 from worker.queue.intake import Intake
 from worker.queue.relay import Relay
@@ -45,11 +46,10 @@ def run_intake(settings: Settings) -> None:
     stop = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: stop.set())
     database, client = Database(settings.database()), broker.connect(settings.redis_url or "")
-    sweeping = sweeper.Sweeper(database, client)
     steps = [
         (Intake(settings, database, client).step, 0.0),
         (Relay(client).step, 0.0),
-        (sweeping.step, sweeper.INTERVAL_SECONDS),
+        (sweeper.Sweeper(database, client).step, sweeper.INTERVAL_SECONDS),
     ]
     with ThreadPoolExecutor(len(steps)) as threads:
         loops = [threads.submit(_repeat, step, pause, stop) for step, pause in steps]
@@ -57,7 +57,7 @@ def run_intake(settings: Settings) -> None:
             pass  # Waking lets the signal handler run, whichever thread the signal reached.
         stop.set()
     with suppress(redis.RedisError):
-        sweeping.sign_out()
+        health.report_gone(client, worker_name())
     database.close()
     for loop in loops:
         loop.result()

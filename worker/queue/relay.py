@@ -8,7 +8,7 @@ import redis
 
 from worker.queue import broker
 from worker.queue.envelopes import ENVELOPE_FIELD
-from worker.queue.stream import BATCH_BYTES, BATCH_ENTRIES
+from worker.queue.stream import READ_BYTES, READ_ENTRIES
 
 # Kombu keeps a list for each band of priorities.
 _LISTS = [broker.PUBLIC_QUEUE, *(f"{broker.PUBLIC_QUEUE}\x06\x16{band}" for band in (3, 6, 9))]
@@ -34,6 +34,6 @@ class Relay:
         self._redis, self._move = client, client.register_script(_MOVE)
 
     def step(self) -> None:
-        if not self._move([broker.REQUESTS, *_LISTS], [ENVELOPE_FIELD, BATCH_ENTRIES, BATCH_BYTES]):
+        if not self._move([broker.REQUESTS, *_LISTS], [ENVELOPE_FIELD, READ_ENTRIES, READ_BYTES]):
             # Wait for a message without taking it: this puts it back where it was.
             self._redis.execute_command("BLMOVE", _LISTS[0], _LISTS[0], "RIGHT", "RIGHT", 0.5)

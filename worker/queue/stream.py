@@ -9,10 +9,10 @@ import redis
 from worker.logs import worker_name
 from worker.queue import broker
 
-BATCH_ENTRIES = 1_000
-BATCH_BYTES = 2 * 1024 * 1024
+READ_ENTRIES = 1_000
+READ_BYTES = 2 * 1024 * 1024
 
-# XREADGROUP can bound a read by count alone, and 500 entries can be gigabytes.
+# XREADGROUP can bound a read by count alone, and 1,000 entries can be gigabytes.
 _READ = """
 local from, entries, bytes = ARGV[3], {}, 0
 while #entries < tonumber(ARGV[4]) and bytes < tonumber(ARGV[5]) do
@@ -72,13 +72,12 @@ class RequestStream:
 
     def remove(self, entries: list[Entry]) -> None:
         ids = [entry.id for entry in entries]
-        with self._redis.pipeline() as together:
-            together.xack(broker.REQUESTS, broker.INTAKE_GROUP, *ids)
-            together.xdel(broker.REQUESTS, *ids)
-            together.execute()
+        # No MULTI: a full Redis 7.0 refuses it, and only these deletions would make room.
+        self._redis.xdel(broker.REQUESTS, *ids)
+        self._redis.xack(broker.REQUESTS, broker.INTAKE_GROUP, *ids)
 
     def _read_batch(self, start: str) -> list[Entry]:
-        found = self._read([broker.REQUESTS], [broker.INTAKE_GROUP, self._consumer, start, BATCH_ENTRIES, BATCH_BYTES])
+        found = self._read([broker.REQUESTS], [broker.INTAKE_GROUP, self._consumer, start, READ_ENTRIES, READ_BYTES])
         return [Entry(name, dict(zip(parts[::2], parts[1::2], strict=True)) if parts else {}) for name, parts in found]
 
     def _wait_for_one(self) -> list[Entry]:

@@ -8,14 +8,13 @@ import redis
 from db import reads, work
 from db.database import Database, DatabaseUnavailable
 from worker.logs import worker_name
-from worker.queue import broker, doorbell, results
+from worker.queue import doorbell, health, results
 
 log = logging.getLogger(__name__)
 
 INTERVAL_SECONDS = 0.5
 # After an outage, workers that hold results get this long to store them before their leases count.
 GRACE_SECONDS = 3
-SILENT_AFTER_SECONDS = 15
 
 
 class Sweeper:
@@ -28,22 +27,10 @@ class Sweeper:
         try:
             if time.monotonic() >= self._grace_until and (count := work.recover_overdue(self._database, self._name)):
                 log.warning("recovered %d overdue requests", count)
-            self._sign_in()
             if reads.any_queued(self._database):
                 doorbell.ring(self._redis, unless_waiting=1)
             results.publish_due(self._database, self._redis)
+            health.report_alive(self._redis, self._name)
         except DatabaseUnavailable:
             self._grace_until = time.monotonic() + GRACE_SECONDS
             raise
-
-    def sign_out(self) -> None:
-        self._redis.zrem(broker.WORKERS, self._name)
-
-    def _sign_in(self) -> None:
-        now = self._redis.time()[0]  # Redis's clock, which all workers share
-        self._redis.zremrangebyscore(broker.WORKERS, 0, now - SILENT_AFTER_SECONDS)
-        self._redis.zadd(broker.WORKERS, {self._name: now})
-
-
-def live_workers(client: redis.Redis) -> int:
-    return int(client.zcount(broker.WORKERS, client.time()[0] - SILENT_AFTER_SECONDS, "+inf"))

@@ -16,7 +16,7 @@ from celery import shared_task
 
 from api_schemas.errors import error
 from api_schemas.outcome import Outcome, unsolved
-from db import work
+from db import reads, work
 from db.database import Database, DatabaseUnavailable
 from worker import logs
 from worker.planning.solving import solve_contents
@@ -45,7 +45,7 @@ class BatchWorker:
         if (claim := self._claim()) is None:
             return
         with _killed_after(self._lease):
-            outcomes = dict(zip(claim.contents, _solve(list(claim.contents.values())), strict=True))
+            outcomes = self._solve(claim.contents)
         news = _patiently(lambda: work.finish(self._database, outcomes, self._name))
         if not news.events:
             return
@@ -67,19 +67,19 @@ class BatchWorker:
             doorbell.ring(self._redis)
         return claim
 
+    def _solve(self, contents: dict[int, bytes]) -> dict[int, Outcome]:
+        try:
+            return dict(zip(contents, solve_contents(list(map(orjson.loads, contents.values()))), strict=True))
+        except Exception:
+            if len(contents) > 1:
+                return {number: self._solve({number: content})[number] for number, content in contents.items()}
+            states = _patiently(lambda: reads.states(self._database, list(contents))).values()
+            log.exception("the solver failed", extra=logs.fields(request_ids=[one.head.request_id for one in states]))
+            return dict.fromkeys(contents, unsolved("failed", [_OUR_FAULT]))
+
 
 # Made on first use, which is after the fork.
 this_process = cache(BatchWorker)
-
-
-def _solve(contents: list[bytes]) -> list[Outcome]:
-    try:
-        return solve_contents([orjson.loads(content) for content in contents])
-    except Exception:
-        if len(contents) > 1:
-            return [outcome for content in contents for outcome in _solve([content])]
-        log.exception('the solver failed; this process names the request in its next "failed" line')
-        return [unsolved("failed", [_OUR_FAULT])]
 
 
 def _patiently(call: Callable[[], Answer]) -> Answer:

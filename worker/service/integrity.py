@@ -61,6 +61,13 @@ def _alterations(found: Evidence) -> Iterator[Error]:
         first.at,
     ):
         yield _altered("request", "its id, origin or time")
+    if "labels" in arrival and (head.source, orjson.loads(head.labels)) != (arrival["source"], arrival["labels"]):
+        yield _altered("request", "its source or labels")
+    # A conflict never stands for its id, a rejection until it is corrected, and any other for good.
+    if found.is_superseded != (first.event == "conflict") and (
+        first.event == "conflict" or outcome.status != "rejected"
+    ):
+        yield _altered("request", "which submission its id stands for")
     endings = [(event.at, details["result_digest"]) for event, details in events if "result_digest" in details]
     is_open = outcome.status in OPEN_STATUSES
     stated_cost = orjson.loads(outcome.result)["max_cost"] if outcome.result else None

@@ -32,6 +32,7 @@ HEAVY_JOBS = 2_000
 HEAVY_BYTES = 100_000
 # A frozen database answers nothing, not even with an error.
 DEADLINE_SECONDS = 8
+HEAVY_DEADLINE_SECONDS = 120
 GROUP_SIZE = 200
 
 
@@ -60,11 +61,12 @@ class Backend:
 
     async def run(self, call: Callable[..., Answer], *arguments: Any, heavy: bool = False) -> Answer:
         """Await `call(database, *arguments)`."""
-        if heavy:
-            return await to_process.run_sync(_in_helper_process, call, arguments)
-        with anyio.move_on_after(DEADLINE_SECONDS):
+        seconds = HEAVY_DEADLINE_SECONDS if heavy else DEADLINE_SECONDS
+        with anyio.move_on_after(seconds):
+            if heavy:
+                return await to_process.run_sync(_in_helper_process, call, arguments, cancellable=True)
             return await to_thread.run_sync(call, self.database, *arguments, abandon_on_cancel=True)
-        raise DatabaseUnavailable(f"database {self.database}: no answer in {DEADLINE_SECONDS} seconds")
+        raise DatabaseUnavailable(f"database {self.database}: no answer in {seconds} seconds")
 
     async def settled(self, request_id: str, wait: float = 0) -> State:
         """A request's state without its schedule, once it is final or the wait is over."""

@@ -3,6 +3,7 @@
 import logging
 from http import HTTPStatus
 
+from anyio import BrokenWorkerProcess
 from fastapi import Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
@@ -18,7 +19,8 @@ from worker.web.backend import BacklogFull
 log = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
-EXPECTED = (HTTPException, InvalidInput, RequestValidationError, DatabaseUnavailable, ClientDisconnect)
+_PASSING = (DatabaseUnavailable, BrokenWorkerProcess)
+EXPECTED = (HTTPException, InvalidInput, RequestValidationError, ClientDisconnect, *_PASSING)
 
 _STATUSES: dict[type, int] = {NotFound: 404, WrongStatus: 409, BacklogFull: 429}
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "5"}, 503: {"Retry-After": "5"}}
@@ -40,9 +42,9 @@ def problem_of(fault: Exception) -> ProblemDocument:
         return problem(fault.status_code, [error(code, None, fault.detail)])
     if isinstance(fault, ClientDisconnect):
         return problem(400, [error("bad_request", None, "the body was cut short; send it again")])
-    if isinstance(fault, DatabaseUnavailable):
-        log.warning("%s", fault)
-        message = "the database is not available; try again shortly, with the same request_id"
+    if isinstance(fault, _PASSING):
+        log.warning("%r", fault)
+        message = "the database or the server cannot take this now; try again shortly, with the same request_id"
         return problem(503, [error("unavailable", None, message)])
     return problem(500, [error("internal_error", None, "this is our fault; the server's log has the cause")])
 

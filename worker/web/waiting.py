@@ -1,13 +1,15 @@
 """Clients that wait for a result. Each holds only an event; one query serves them all."""
 
 import asyncio
+import logging
 from collections import defaultdict
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from typing import Any
 
 from db import reads
-from db.database import DatabaseUnavailable
+
+log = logging.getLogger(__name__)
 
 FIRST_PAUSE_SECONDS = 0.005
 LONGEST_PAUSE_SECONDS = 0.2
@@ -47,8 +49,10 @@ class Waiting:
                 self._newcomer.clear()
                 pause = FIRST_PAUSE_SECONDS
                 await asyncio.sleep(pause)
-            with suppress(DatabaseUnavailable):
+            try:
                 self._wake(await self._run(reads.finished_among, list(self._clients)))
+            except Exception as fault:  # Were this loop to end, the server's other loops would end with it.
+                log.debug("could not look for results: %s", fault)
             pause = min(pause * 1.5, LONGEST_PAUSE_SECONDS)
 
     def _wake(self, numbers: list[int]) -> None:

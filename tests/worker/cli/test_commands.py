@@ -54,6 +54,8 @@ def test_a_wrong_call_names_its_cause(commands, arguments, words):
         ("url", "http://127.0.0.1:PORT", 3),
         ("redis_url", f"amqp://:{PASSWORD}@127.0.0.1", 2),
         ("database_url", f"mysql://me:{PASSWORD}@127.0.0.1/x", 2),
+        ("redis_url", "redis://127.0.0.1:PORT?ssl_cert_reqs=required", 2),
+        ("database_url", "postgresql://127.0.0.1:PORT/x?foo=1", 2),
         ("max_jobs", "many", 2),
     ],
 )

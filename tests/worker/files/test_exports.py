@@ -67,7 +67,7 @@ def test_json_files_are_split_into_requests_as_written(text, parts):
     assert documents.split_file(text) == [part.encode() for part in parts]
 
 
-@pytest.mark.parametrize("text", ["", "[]", "[1 2]", "[1] 2", '{\n "jobs": [\n {"id": 1}\n'])
+@pytest.mark.parametrize("text", ["", "[]", "[1 2]", "[1,]", "[1] 2", '{\n "jobs": [\n {"id": 1}\n'])
 def test_a_broken_json_file_is_refused_whole(text):
     with pytest.raises(InvalidInput):
         documents.split_file(text)

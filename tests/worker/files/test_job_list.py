@@ -141,9 +141,24 @@ def test_a_sheet_can_be_named():
 
 def test_input_past_a_limit_is_refused():
     assert "32 MiB" in refusal(b"1\n" * (cells.MAX_FILE_BYTES // 2 + 1))
-    assert "rows or" in refusal("workload" + "\n" * (cells.MAX_ROWS + 1))
+    assert "250,000 rows" in refusal("workload" + "\n1" * (cells.MAX_ROWS + 1))
+    assert "16,384 columns" in refusal("sep=,\nworkload" + ",a" * cells.MAX_COLUMNS)
+    assert "far too long" in refusal("workload\n" + "1" * 200_000)
+    assert read("workload,note\n1,a" + "\n," * (cells.MAX_ROWS + 1)).jobs == [{"workload": 1}]
     assert "limit of 2 jobs" in refusal("1\n2\n3", most=2)
-    bomb = io.BytesIO()
-    with zipfile.ZipFile(bomb, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        archive.writestr("xl/sharedStrings.xml", bytes(cells.MAX_UNPACKED_BYTES + 1))
-    assert "unpacks to over the limit" in refusal(bomb.getvalue())
+
+
+@pytest.mark.parametrize(
+    ("piece", "times", "end"),
+    [
+        (b" ", cells.MAX_UNPACKED_BYTES, b"</row>"),
+        (b"</row>", 250_001, b""),
+        (b"<c/>", 20_000, b"</row>"),
+        (b"<si/>", 4_000_001, b""),
+    ],
+)
+def test_a_workbook_that_unpacks_past_a_limit_is_refused_unparsed(piece, times, end):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.writestr("xl/part.xml", piece * times + end)
+    assert "over the limit" in refusal(file.getvalue())

@@ -4,7 +4,9 @@ import json
 import os
 import subprocess
 import sys
+import uuid
 from datetime import UTC, datetime
+from decimal import Decimal
 
 import pytest
 from celery import Celery
@@ -45,6 +47,7 @@ def test_one_xadd_gives_a_record_and_a_summary(service):
 def test_send_task_is_solved_under_its_task_id(service, celery, options):
     name = f"celery-{len(options)}"
     request = paper(reply_to=name, start_at=datetime(2026, 12, 21, tzinfo=UTC), time_unit="hours")
+    request |= {"k": Decimal(1), "source": uuid.uuid4()}
     task = celery.send_task("duesolve.solve", [request], queue="duesolve", **options)
     [record] = replies(service, name)
     assert (record.request_id, record.status, record.result.due_at.day) == (task.id, "solved", 21)

@@ -1,24 +1,29 @@
+import json
+from contextlib import closing
+
 import pytest
 
-from db import outbox
+from db import outbox, tallies
 from tests.support.requests import paper
-from tests.support.servers import wait_until
+from tests.support.servers import Valkey, wait_until
 from tests.support.store import claim, finish, send
 from worker.queue import results, stream
+from worker.queue.intake import Intake
 from worker.queue.stream import RequestStream
+from worker.settings import Settings
 
 pytestmark = pytest.mark.parametrize("engine", ["sqlite"], indirect=True)
 
 
 def test_batches_are_bounded_by_bytes_as_well_as_count(valkey, engine):
-    for size in [stream.BATCH_BYTES // 2] * 3 + [1] * 600:
+    for size in [stream.READ_BYTES // 2] * 3 + [1] * 1100:
         valkey.client.xadd("duesolve:requests", {"request": "x" * size})
     reader, sizes = RequestStream(valkey.client, abandoned_after=60), []
     while valkey.client.xlen("duesolve:requests"):
         if entries := reader.read():
             sizes.append(len(entries))
             reader.remove(entries)
-    assert sizes == [2, 500, 101]
+    assert sizes == [2, 1000, 101]
 
 
 def test_an_entry_comes_again_until_it_is_removed_even_if_its_consumer_dies(valkey, engine):
@@ -47,3 +52,15 @@ def test_result_streams_are_capped_by_count_and_by_bytes(valkey, database, monke
     assert 100 <= valkey.client.xlen("duesolve:results") < 200
     assert 0 < valkey.client.memory_usage("duesolve:results:me", 0) <= 200_000
     assert outbox.take_due(database) is None
+
+
+def test_a_full_redis_is_drained(database, program):
+    with closing(Valkey(program=program("redis-server"))) as full:
+        intake = Intake(Settings(), database, full.client)
+        intake.step()  # makes the group
+        for _ in range(300):
+            full.client.xadd("duesolve:requests", {"request": json.dumps(paper()).ljust(10_000)})
+        full.client.config_set("maxmemory", full.client.info()["used_memory"] - 500_000)
+        for _ in range(2):
+            intake.step()
+        assert (full.client.xlen("duesolve:requests"), tallies.open_count(database)) == (0, 300)

@@ -36,6 +36,7 @@ def test_an_untouched_store_verifies(store):
         "UPDATE outcomes SET schedule = substr(schedule, 1, 60)",
         "UPDATE outcomes SET max_cost = 1",
         "UPDATE outcomes SET status = 'cancelled'",
+        "UPDATE requests SET superseded = 1",
         "DELETE FROM outcomes",
         "DELETE FROM requests",
     ],
@@ -45,3 +46,9 @@ def test_an_alteration_is_reported(store, change):
         connection.execute(text(f"{change} WHERE number = 1"), {"body": json.dumps(paper(k=2)).encode()})
     [faults] = [verdict.faults for _, verdict in integrity.verify_all(store) if not verdict.valid]
     assert {fault.code for fault in faults} == {"altered"}
+
+
+def test_an_altered_rejection_is_reported(store):
+    with store.write() as connection:
+        connection.execute(text("UPDATE requests SET source = 'erp' WHERE number = 3"))
+    assert integrity.verify_stored(store, 3).faults[0].code == "altered"

@@ -71,6 +71,8 @@ def test_each_request_of_a_batch_has_its_own_outcome(http):
     assert [(item.http_status, item.status) for item in items] == [
         (202, "queued"), (422, "rejected"), (200, "solved"), (409, "rejected"), (422, "rejected"),
     ]  # fmt: skip
+    twice = [http.post("/v1/requests/batch", json=[paper()], headers={"Idempotency-Key": "b"}) for _ in range(2)]
+    assert [answer.json()["items"][0]["request_id"] for answer in twice] == ["b:0"] * 2
     problem(http.post("/v1/requests/batch", json=paper()), 422)
     problem(http.post("/v1/requests/batch", json=[1] * 1001), 413)
 
@@ -112,6 +114,7 @@ def test_history_pages_exports_and_totals_agree(http):
     ("query", "field"),
     [
         ("?limit=501", "limit"),
+        ("?since=20261221", "since"),
         ("?cursor=x", "cursor"),
         ("?label=x", "label[0]"),
         ("?stauts=solved", "stauts"),

@@ -14,7 +14,7 @@ from prometheus_client.registry import Collector
 
 from api_schemas.fields import OPEN_STATUSES, Status
 from db import reads, tallies
-from worker.queue.sweeper import live_workers
+from worker.queue import health
 from worker.web.access import api_caller
 from worker.web.api.openapi import faults
 from worker.web.backend import Backend, TheBackend
@@ -32,7 +32,7 @@ async def get_health() -> dict[str, str]:
 async def get_readiness(backend: TheBackend) -> dict[str, str]:
     """Requests can be accepted. That needs only the database, so Redis is reported but decides nothing."""
     await backend.run(reads.any_queued)
-    return {"database": "ok", "redis": "down" if await _live_workers(backend) is None else "ok"}
+    return {"database": "ok", "redis": "down" if await _queue_health(backend) is None else "ok"}
 
 
 @router.get(
@@ -45,23 +45,23 @@ async def get_metrics(backend: TheBackend) -> Response:
     """Prometheus metrics. They come from the database, so every server reports the whole service."""
     registry = CollectorRegistry()
     backlog, finished = await backend.run(tallies.backlog), await backend.run(tallies.finished)
-    registry.register(_Snapshot(backlog, finished, await _live_workers(backend)))
+    registry.register(_Snapshot(backlog, finished, await _queue_health(backend)))
     return Response(generate_latest(registry), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
 
-async def _live_workers(backend: Backend) -> int | None:
+async def _queue_health(backend: Backend) -> health.QueueHealth | None:
     """None if Redis does not answer soon."""
     with anyio.move_on_after(0.5):
         try:
-            return await to_thread.run_sync(live_workers, backend.redis, abandon_on_cancel=True)
+            return await to_thread.run_sync(health.look, backend.redis, abandon_on_cancel=True)
         except redis.RedisError:
             pass
     return None
 
 
 class _Snapshot(Collector):
-    def __init__(self, backlog: tallies.Backlog, finished: tallies.Finished, workers: int | None) -> None:
-        self._backlog, self._finished, self._workers = backlog, finished, workers
+    def __init__(self, backlog: tallies.Backlog, finished: tallies.Finished, queue: health.QueueHealth | None) -> None:
+        self._backlog, self._finished, self._queue = backlog, finished, queue
 
     def collect(self) -> Iterator[Metric]:
         backlog, finished = self._backlog, self._finished
@@ -75,8 +75,12 @@ class _Snapshot(Collector):
         yield GaugeMetricFamily(
             "duesolve_unpublished_batches", "Batches of result events not yet in Redis.", backlog.unpublished_batches
         )
-        yield GaugeMetricFamily("duesolve_redis_up", "Whether Redis answers.", self._workers is not None)
-        yield GaugeMetricFamily("duesolve_workers", "Workers that have reported lately.", self._workers or 0)
+        yield GaugeMetricFamily("duesolve_redis_up", "Whether Redis answers.", self._queue is not None)
+        workers, _, waited = self._queue or (0, 0, 0)
+        yield GaugeMetricFamily("duesolve_workers", "Workers that have reported lately.", workers)
+        yield GaugeMetricFamily(
+            "duesolve_oldest_entry_age_seconds", "Age of the oldest entry not yet accepted.", waited
+        )
 
         outcomes = CounterMetricFamily("duesolve_requests", "Finished requests.", labels=["status"])
         for status in get_args(Status):

@@ -28,6 +28,11 @@ router = APIRouter(prefix="/v1/requests", tags=["requests"], responses=faults(40
 Wait = Annotated[float, Query(ge=0, le=MAX_WAIT_SECONDS, description="Seconds to wait for a final status.")]
 IdempotencyKey = Annotated[str | None, Header(pattern=ID_PATTERN, description="Serves as request_id.")]
 
+BatchKey = Annotated[
+    str | None,
+    Header(pattern=ID_PATTERN, max_length=120, description="A request without an id gets KEY:place, from 0."),
+]
+
 _READING = [Depends(api_caller)]
 _SUBMITTING: dict[int | str, dict[str, Any]] = {
     200: {"model": Record, "description": "The request is final."},
@@ -51,13 +56,19 @@ async def submit_request(
     responses=faults(413, 429),
     openapi_extra=body({"type": "array", "items": reference("Request"), "maxItems": MAX_BATCH_REQUESTS}, [EXAMPLE]),
 )
-async def submit_batch(request: Request, backend: TheBackend, caller: Writer) -> Response:
+async def submit_batch(
+    request: Request, backend: TheBackend, caller: Writer, idempotency_key: BatchKey = None
+) -> Response:
     """Store many requests in one commit. Each has its own outcome, in input order."""
     data = await request.body()
     bodies = await backend.run(_split_batch, data, heavy=len(data) > 20 * HEAVY_BYTES)
     if len(bodies) > MAX_BATCH_REQUESTS:
         raise Refused(413, "too_large", f"a batch holds at most {MAX_BATCH_REQUESTS:,} requests; split it")
-    receipts = await backend.submit([Arrival(one, "http", caller.actor) for one in bodies]) if bodies else []
+    arrivals = [
+        Arrival(one, "http", caller.actor, idempotency_key and f"{idempotency_key}:{place}")
+        for place, one in enumerate(bodies)
+    ]
+    receipts = await backend.submit(arrivals) if arrivals else []
     earlier = await backend.run(reads.states, [receipt.number for receipt in receipts if not receipt.state])
     states = [receipt.state or earlier[receipt.number] for receipt in receipts]
     items = [
