@@ -1,6 +1,4 @@
 # See docs/docker.md. Set the two passwords in .env before publishing Redis beyond loopback.
-name: duesolve
-
 x-duesolve: &duesolve
   build: .
   init: true
