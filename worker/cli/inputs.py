@@ -20,6 +20,7 @@ from worker.files import documents, exports, job_list
 from worker.files.columns import Wanted
 from worker.files.decoding import decode
 from worker.files.tables import Choices, read_table
+from worker.files.wording import counted
 
 MAX_JSON_FILE_BYTES = 256 * 1024 * 1024
 _JSON_LINES = (".jsonl", ".ndjson")
@@ -32,6 +33,8 @@ def requests_in(names: list[str], fields: Fields, reading: Reading, limits: Limi
         with _blamed_on(name):
             data = _read(name)
             if _is_json(name, data):
+                if reading.column or reading.where or reading.sheet:
+                    raise invalid("conflicting_fields", None, "is JSON; --column, --where and --sheet are for sheets")
                 found = documents.split_file(_text(name, data, reading), name.lower().endswith(_JSON_LINES))
                 bodies += [changed(body, changes) for body in found] if changes else found
             else:
@@ -55,8 +58,15 @@ def own_plan_in(name: str, decimal: Any) -> OwnPlan:
                     plan = {"schedule": rows}  # Its due date belongs to the plan before it was edited.
             return validate(OwnPlan, plan)
         wanted, choices = Wanted(("id", "resource"), ("resource",), {}), Choices(decimal=decimal)
-        rows = job_list.read_jobs(read_table(data, wanted, choices), wanted, choices, None, NO_LIMITS.jobs).jobs
-        return validate(OwnPlan, {"schedule": [row | {"id": exports.unguarded(row.get("id", ""))} for row in rows]})
+        table = read_table(data, wanted, choices)
+        if wanted.recognises(table.header) < 2:
+            raise invalid("no_column", None, "a plan needs the columns id and resource; rename its headers")
+        sheet = job_list.read_jobs(table, wanted, choices, None, NO_LIMITS.jobs)
+        for line in sheet.notes:
+            terminal.note(f"{name}: {line}")
+        return validate(
+            OwnPlan, {"schedule": [row | {"id": exports.unguarded(row.get("id", ""))} for row in sheet.jobs]}
+        )
 
 
 @contextmanager
@@ -110,8 +120,9 @@ def _from_sheet(name: str, data: bytes, fields: dict[str, Any], reading: Reading
         jobs = job_list.read_jobs(
             read_table(data, wanted, choices), wanted, choices, fields.get("time_unit"), limits.jobs
         )
+    fields = job_list.without_lone_time_unit(fields)
     used = ", ".join(f"{field} from {header!r}" for field, header in jobs.headers.items())
-    for line in [f"Read {len(jobs.jobs):,} jobs: {used}.", *jobs.notes]:
+    for line in [f"Read {counted(len(jobs.jobs), 'job')}: {used}.", *jobs.notes]:
         terminal.note(f"{name}: {line}")
     try:
         job_list.request_with(jobs, fields, limits)

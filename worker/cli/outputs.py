@@ -14,12 +14,14 @@ from worker.files import exports
 from worker.files.numbers import DecimalMark
 
 
-def check_output(output: Path | None, count: int = 1) -> None:
+def check_output(output: Path | None, count: int = 1, inputs: Iterable[str] = ()) -> None:
     """Refuse a wrong --output before any work is done."""
     if output and _kind(output) not in get_args(exports.PlanFormat):
         raise invalid("invalid_choice", "--output", "must end in .csv, .xlsx, .svg or .json", str(output))
     if output and not output.absolute().parent.is_dir():
         raise invalid("invalid_value", "--output", "is in a folder that does not exist; create it", str(output))
+    if output and output.resolve() in [Path(name).resolve() for name in inputs]:
+        raise invalid("invalid_value", "--output", "would overwrite the input; name another file", str(output))
     if output and count != 1:
         raise invalid("invalid_value", "--output", f"holds one plan, but there are {count} requests; give one")
 

@@ -36,6 +36,8 @@ def verify(
     """Check a plan against its proof; if it is stored, also against its audit trail."""
     if everything == bool(request):
         raise invalid("missing", None, "give a stored request's id, or a request and a record, or --all")
+    if record is None and fields.given():
+        raise invalid("conflicting_fields", None, "a stored request is verified as it is; leave out the field options")
     if request is None:
         return _verify_all(as_json)
     if record:
@@ -139,10 +141,15 @@ def compare(
 def _request(name: str, fields: Fields, reading: Reading) -> Request:
     limits = load_settings().limits
     if is_id(name) and not Path(name).exists():
-        from worker.service.stored import request_of
+        from worker.service.stored import NotFound, request_of
 
         with opened_database() as database:
-            request = request_of(database, name)
+            try:
+                request = request_of(database, name)
+            except NotFound:
+                raise invalid(
+                    "not_found", None, "there is no such file, and no stored request has this id", name
+                ) from None
         changes = fields.given()
         return (
             parse_request(inputs.changed(dump_json(request.model_dump(mode="json")), changes)) if changes else request

@@ -30,7 +30,7 @@ def solve(files: Files, fields: Fields, reading: Reading, as_json: AsJson = Fals
     """Solve here and now. Needs no service and stores nothing."""
     limits = load_settings().limits
     bodies = inputs.requests_in(files, fields, reading, limits)
-    outputs.check_output(output, len(bodies))
+    outputs.check_output(output, len(bodies), files)
     outputs.report(_solved(bodies, limits), as_json, output, reading.decimal)
 
 
@@ -47,7 +47,7 @@ def submit(
 ) -> None:
     """Solve through the queue, and store the result. Runs the embedded service if there is no other."""
     bodies = inputs.requests_in(files, fields, reading, load_settings().limits)
-    outputs.check_output(output, len(bodies))
+    outputs.check_output(output, len(bodies), files)
     with client_for(remote) as client:
         outputs.report(client.submit(bodies, None if no_wait else timeout), as_json, output, reading.decimal)
 

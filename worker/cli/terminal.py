@@ -15,7 +15,7 @@ from rich.text import Text
 
 from api_schemas import Evaluation, Record, ResultSummary, ScheduledJob
 from api_schemas.outcome import to_json
-from worker.files.wording import figure, moment, shortened, timing, visible
+from worker.files.wording import counted, figure, moment, shortened, timing, visible
 
 ROWS_AT_EACH_END = 20
 
@@ -64,7 +64,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], text_colum
 
 
 def print_record(record: Record) -> None:
-    size = f" ({record.problem}, {record.job_count:,} job{'s' * (record.job_count != 1)})" if record.problem else ""
+    size = f" ({record.problem}, {counted(record.job_count or 0, 'job')})" if record.problem else ""
     say(f"{record.request_id}: {record.status}{size}", "bold green" if record.result else "bold")
     for fault in record.errors:
         say(f"  {fault}")

@@ -22,7 +22,14 @@ HEADERS = {
     "resource": "resource, 资源",
 }
 # Ids too, but only where no header says so more plainly.
-_LIKELY_IDS = "order, order id, order no, order number, work order, name, 工单, 工单号, 订单, 订单号, 名称"
+_LIKELY_IDS = "order, order id, order no, order number, work order, name, 工单, 工单号, 订单, 订单号, 名称, 任务名称"
+_UNIT = re.compile(r"[(\[（]([^()\[\]（）]*)[)\]）]\W*$")
+_TIME_UNITS = {
+    "seconds": "s sec secs seconds 秒",
+    "minutes": "min mins minutes 分 分钟",
+    "hours": "h hr hrs hours std 时 小时",
+    "days": "d days 天",
+}
 
 
 @lru_cache(maxsize=4096)
@@ -33,7 +40,19 @@ def folded(header: str) -> str:
 
 @lru_cache(maxsize=4096)
 def _without_unit(header: str) -> str:
-    return folded(re.sub(r"[(\[（][^()\[\]（）]*[)\]）]\W*$", "", header[:120]))
+    """A load in per cent or kilograms is no workload, so such a header matches nothing."""
+    unit = _UNIT.search(header[:120])
+    if unit and unit[1].strip().casefold() in ("%", "％", "kg", "t", "kw", "lb", "lbs"):
+        return ""
+    return folded(header[: unit.start()] if unit else header)
+
+
+def time_unit_of(header: str) -> str | None:
+    """The unit in a header such as "Setup (min)"."""
+    unit = _UNIT.search(header[:120])
+    return next(
+        (name for name, spellings in _TIME_UNITS.items() if unit and folded(unit[1]) in spellings.split()), None
+    )
 
 
 _KNOWN = {field: [folded(name) for name in names.split(",")] for field, names in HEADERS.items()}
@@ -57,6 +76,11 @@ class Wanted(NamedTuple):
             for part in [header, *header.split("+")]
         }
         return sum(_without_unit(text) in names or folded(text) in told for text in row.texts()[:1000] if text)
+
+    def essentials(self) -> "Wanted":
+        """Just the columns that a header must have one of."""
+        chosen = {field: names for field in self.essential if any(names := self.chosen.get(field, []))}
+        return Wanted(() if chosen else self.essential, self.essential, chosen)
 
     def columns_in(self, header: Row) -> dict[str, list[int]]:
         """Each field's column; for the id, the columns that are joined."""

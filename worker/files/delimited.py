@@ -16,6 +16,7 @@ Recognises = Callable[[Row], int]  # how many of a row's cells are headers that 
 
 _DELIMITERS = "\t;,|"
 _DECLARED = re.compile(r'"?sep=([\t;,|])"?[\t;,]*(?=[\r\n])', re.IGNORECASE)
+_FIGURE = re.compile(r" ?-?[0-9][0-9.,: ]*")
 _KEPT_AS_TEXT = re.compile(r'="([^"]*)"')  # how exports keep Excel from dropping leading zeros
 
 
@@ -61,17 +62,18 @@ def _all_numbers(sample: str) -> bool:
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
-    line = 1
+    number = 0  # as a spreadsheet counts: a cell with line breaks is in one row
     try:
-        for values in reader:
+        for number, values in enumerate(reader, 1):
             check_size(columns=len(values))
+            if _swallowed_rows(values, delimiter):
+                message = "a quotation mark opens here and takes in the rows below; remove or double it"
+                raise invalid("open_quote", f"row {number}", message)
             if any(cells := [_cell(value) for value in values]):
-                _refuse_runaway_quote(line, cells, delimiter)
-                yield Row(line, cells)
-            line = reader.line_num + 1
+                yield Row(number, cells)
     except csv.Error:
         message = "has a cell that is far too long, or a quotation mark that is not closed; correct it"
-        raise invalid("too_long", f"row {line}", message) from None
+        raise invalid("too_long", f"row {number + 1}", message) from None
 
 
 def _cell(value: str) -> Cell:
@@ -79,14 +81,9 @@ def _cell(value: str) -> Cell:
     return kept[1] if value.startswith('="') and (kept := _KEPT_AS_TEXT.fullmatch(value)) else value
 
 
-def _refuse_runaway_quote(line: int, cells: list[Cell], delimiter: str) -> None:
-    """An unclosed quote swallows the rows below it, and their jobs would go missing unseen."""
-    for cell in cells:
-        if isinstance(cell, str) and "\n" in cell:
-            later_lines = cell.split("\n")[1:]
-            if all(part.count(delimiter) >= max(len(cells) - 1, 1) for part in later_lines[:-1] or later_lines):
-                raise _open_quote(line)
-
-
-def _open_quote(line: int) -> InvalidInput:
-    return invalid("open_quote", f"row {line}", "a quotation mark opens here and is not closed; remove or double it")
+def _swallowed_rows(values: list[str], delimiter: str) -> bool:
+    """Whether a record of several lines looks like several rows: as wide as it, and each with a figure."""
+    if "\n" not in (record := delimiter.join(values)):
+        return False
+    lines = [line.split(delimiter) for line in record.split("\n")]
+    return sum(len(cells) >= len(values) and any(map(_FIGURE.fullmatch, cells)) for cells in lines) > 1

@@ -1,10 +1,11 @@
 """The numeric columns of a table."""
 
 from api_schemas import Error
-from api_schemas.errors import error
+from api_schemas.errors import error, invalid
 from api_schemas.fields import SECONDS_PER
 from worker.files import numbers
 from worker.files.cells import Row, place_in_file
+from worker.files.columns import time_unit_of
 from worker.files.numbers import DecimalMark
 from worker.files.tables import Table
 
@@ -16,8 +17,9 @@ class FigureReader:
         self, table: Table, columns: dict[str, int], decimal: DecimalMark | None, time_unit: str | None
     ) -> None:
         self._table, self._columns = table, columns
-        self.unit = time_unit if time_unit and time_unit in SECONDS_PER else "hours"
-        self.saw_durations = False
+        self.notes: dict[str, None] = {}  # in order, and each once
+        self._units = {field: time_unit_of(table.header.text(columns[field])) for field in TIMES if field in columns}
+        self._unit = self._common_unit(time_unit)
         self._readings = {
             field: [numbers.readings(row.cells[column]) if column < len(row.cells) else {} for row in table.rows]
             for field, column in columns.items()
@@ -26,6 +28,15 @@ class FigureReader:
         shown = {field: numbers.first_mark_shown(found) for field, found in self._readings.items()}
         overall = self._overall_mark({mark for mark in shown.values() if mark})
         self._marks = {field: decimal or shown[field] or overall for field in columns}
+
+    def _common_unit(self, asked: str | None) -> str:
+        """The unit of the jobs' sizes, to which set-up times and durations are converted."""
+        units = {unit for field, unit in self._units.items() if unit and field != "fixed_time"}
+        units |= {asked} if asked and asked in SECONDS_PER else set()
+        if len(units) > 1:
+            message = f"the headers and --time-unit speak of {' and '.join(sorted(units))}; make them agree"
+            raise invalid("conflicting_fields", "time_unit", message)
+        return units.pop() if units else self._units.get("fixed_time") or "hours"
 
     def _overall_mark(self, shown: set[DecimalMark]) -> DecimalMark | None:
         if shown:
@@ -37,12 +48,10 @@ class FigureReader:
     def read(self, index: int) -> tuple[dict[str, float], list[Error]]:
         """A row's figures by field, and its faults."""
         row, header = self._table.rows[index], self._table.header
-        if self._table.delimiter and any(row.cells[len(header.cells) :]):
-            message = "has more cells than the header; put quotes around a value that holds the separator"
-            return {}, [error("ragged_row", f"row {row.number}", message)]
         figures, faults = {}, []
         for field, column in self._columns.items():
-            if text := row.text(column):
+            # Reports print a dash for nothing: no time, or no limit.
+            if (text := row.text(column)) and (field in TIMES or text not in ("-", "–", "—")):
                 try:
                     figures[field] = self._figure(field, row, self._readings[field][index])
                 except ValueError as fault:
@@ -51,8 +60,14 @@ class FigureReader:
 
     def _figure(self, field: str, row: Row, found: dict[DecimalMark, float]) -> float:
         seconds = None if found or field not in TIMES else numbers.seconds_of(row.cells[self._columns[field]])
-        self.saw_durations |= seconds is not None
-        value = numbers.settled(found, self._marks[field]) if seconds is None else seconds / SECONDS_PER[self.unit]
+        if seconds is not None:
+            self.notes[f"Durations such as 6:19 were read as hours and minutes, and are given in {self._unit}."] = None
+            value = seconds / SECONDS_PER[self._unit]
+        else:
+            value = numbers.settled(found, self._marks[field])
+            if (unit := self._units.get(field)) and unit != self._unit:
+                self.notes[f"Fixed times were converted from {unit} to {self._unit}."] = None
+                value = value * SECONDS_PER[unit] / SECONDS_PER[self._unit]
         if value < 0:
             raise ValueError("must not be negative; correct it, or leave the row out")
         return value

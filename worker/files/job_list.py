@@ -13,6 +13,7 @@ from worker.files.cells import Row, place_in_file
 from worker.files.columns import Wanted
 from worker.files.figures import TIMES, FigureReader
 from worker.files.tables import Choices, Table
+from worker.files.wording import counted
 
 JOB_FIELDS = tuple(Job.__annotations__)
 SIZES = ("workload", "nominal_time")
@@ -33,8 +34,11 @@ def read_jobs(table: Table, wanted: Wanted, choices: Choices, time_unit: str | N
     columns = wanted.columns_in(table.header)
     headers = {field: " + ".join(map(table.header.text, places)) for field, places in columns.items()}
     id_columns, sizes = columns.pop("id", []), [field for field in wanted.essential if field in columns]
-    rows, others = row_filters.job_rows(table, id_columns, [columns[field][0] for field in sizes])
-    rows = row_filters.matching(table.header, rows, choices.where)
+    found = row_filters.sort_rows(table, id_columns, [columns[field][0] for field in sizes])
+    if ragged := row_filters.ragged(table, found.jobs):
+        message = "has more cells than the header; put quotes around a value that holds the separator"
+        raise InvalidInput(capped(error("ragged_row", f"row {number}", message) for number in ragged))
+    rows, unplaced = row_filters.matching(table.header, found.jobs, choices.where)
     if len(rows) > 2 * most:  # Not worth reading, even if many have no time.
         raise _too_many(len(rows), most)
 
@@ -60,10 +64,24 @@ def read_jobs(table: Table, wanted: Wanted, choices: Choices, time_unit: str | N
     if not jobs:
         raise invalid("no_jobs", "file", "has no row with a time above zero below its header; add the jobs")
 
-    notes = [*table.notes, *_left_out("with zero time", zero), *_left_out("of totals, headers or remarks", others)]
-    if reader.saw_durations:
-        notes.append(f"Durations such as 6:19 were read as hours and minutes, and are given in {reader.unit}.")
+    crewless = [
+        row for job, row in zip(jobs, kept, strict=True) if "nominal_time" in job and "nominal_resource" not in job
+    ]
+    notes = [
+        *table.notes,
+        *_listed("Left out {} with zero time", zero),
+        *_listed("Left out {} of totals, headers or remarks", found.others),
+        *_listed("Left out {} with an empty or merged cell in the column that rows are chosen by", unplaced),
+        *_listed("Kept {} whose id speaks of a total, but whose time is not one", sorted({*found.doubtful} & {*kept})),
+        *_listed("Took 1 for the empty nominal resource of {}", crewless if "nominal_resource" in columns else []),
+        *reader.notes,
+    ]
     return JobList(jobs, kept, headers, notes)
+
+
+def without_lone_time_unit(fields: dict[str, Any]) -> dict[str, Any]:
+    """Without a start, the unit has served its purpose once the sheet's durations are read."""
+    return {name: value for name, value in fields.items() if name != "time_unit" or "start_at" in fields}
 
 
 def request_with(job_list: JobList, fields: dict[str, Any], limits: Limits) -> Request:
@@ -91,8 +109,10 @@ def _by_row(fault: Error, job_list: JobList) -> Error:
     if not (parts := re.fullmatch(r"jobs\[(\d+)\]\.(\w+)", fault.field or "")):
         return fault
     message = re.sub(r"jobs\[(\d+)\]", lambda other: f"row {job_list.rows[int(other[1])]}", fault.message)
-    if fault.code == "duplicate_job_id":
+    if fault.code == "duplicate_job_id" and " + " not in job_list.headers.get("id", ""):
         message += ", or join columns with --column id=Order+Operation"
+    elif fault.code == "out_of_range":
+        message += "; correct it, or delete the row"
     place = place_in_file(job_list.rows[int(parts[1])], job_list.headers.get(parts[2], parts[2]))
     return fault.model_copy(update={"field": place, "message": message})
 
@@ -103,7 +123,7 @@ def _too_many(count: int, most: int) -> InvalidInput:
     )
 
 
-def _left_out(kind: str, row_numbers: list[int]) -> Iterator[str]:
+def _listed(sentence: str, row_numbers: list[int]) -> Iterator[str]:
     runs: list[list[int]] = []
     for number in row_numbers:
         if runs and runs[-1][1] == number - 1:
@@ -112,5 +132,5 @@ def _left_out(kind: str, row_numbers: list[int]) -> Iterator[str]:
             runs.append([number, number])
     if runs:
         listed = ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in runs[:200])
-        rows = "1 row" if len(row_numbers) == 1 else f"{len(row_numbers):,} rows"
-        yield f"Left out {rows} {kind}: {listed}{' and more' if len(runs) > 200 else ''}."
+        rows = counted(len(row_numbers), "row")
+        yield f"{sentence.format(rows)}: {listed}{' and more' if len(runs) > 200 else ''}."

@@ -1,13 +1,14 @@
 """A spreadsheet of either kind, as a header and the rows below it."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from api_schemas.errors import invalid
-from worker.files.cells import MAX_FILE_BYTES, Row, Sheet, too_large
+from worker.files.cells import MAX_FILE_BYTES, Cell, Row, Sheet, too_large
 from worker.files.columns import Wanted
 from worker.files.delimited import read_delimited
-from worker.files.numbers import DecimalMark, readings
+from worker.files.numbers import DecimalMark, readings, seconds_of
 from worker.files.workbook import read_workbook
 
 HEADER_WITHIN = 50  # rows
@@ -41,35 +42,42 @@ def read_table(data: bytes, wanted: Wanted, choices: Choices) -> Table:
         sheet = read_delimited(data, choices.encoding, wanted.recognises)
     if not sheet.rows:
         raise invalid("empty_file", "file", "is empty; it needs a header row and a row for each job")
-    if all(len(row.cells) == 1 and readings(row.cells[0]) for row in sheet.rows[:HEADER_WITHIN]):
-        return Table(Row(0, [wanted.essential[0]]), sheet.rows, sheet.notes, sheet.delimiter)  # bare numbers
+    if all(len(row.cells) == 1 and readings(row.cells[0]) for row in sheet.rows[:HEADER_WITHIN]):  # bare numbers
+        if not choices.decimal and all(re.fullmatch(r"\d+,\d+", row.text(0)) for row in sheet.rows):
+            message = "could hold ids and workloads, or decimal commas; add a header row, or give --decimal comma"
+            raise invalid("no_column", "file", message, sheet.rows[0].text(0))
+        return Table(Row(0, [wanted.essential[0]]), sheet.rows, sheet.notes, sheet.delimiter)
     place = _header_place(sheet.rows, wanted)
     return Table(sheet.rows[place], sheet.rows[place + 1 :], sheet.notes, sheet.delimiter)
 
 
 def _header_place(rows: list[Row], wanted: Wanted) -> int:
-    """The first row with the most known headers, or else with the most cells of text."""
+    """The first row that names a size column; failing that, the likeliest, so that its headers can be listed."""
+    rows, essentials = rows[:HEADER_WITHIN], wanted.essentials()
+    figures = [sum(_is_figure(cell) for cell in row.cells[:1000]) for row in rows]
+    words = [sum(cell != "" for cell in row.cells[:1000]) - count for row, count in zip(rows, figures, strict=True)]
+    names_size = [*(essentials.recognises(row) for row in rows), 0]
+    for place in range(len(rows)):
+        # A title such as "Workload" is far narrower than the table, or stands right above its header.
+        if names_size[place] and words[place] * 2 >= max(words[place:]) and not names_size[place + 1]:
+            return place
+    tops_figures = [not count and below > 0 for count, below in zip(figures, [*figures[1:], 0], strict=True)]
+    return max(range(len(rows)), key=lambda place: (tops_figures[place] and words[place] > 1, words[place]))
 
-    def likeness(place: int) -> tuple[int, int]:
-        row = rows[place]
-        return wanted.recognises(row), sum(cell != "" and not readings(cell) for cell in row.cells[:1000])
 
-    places = range(min(len(rows), HEADER_WITHIN))
-    widest = max(likeness(place)[1] for place in places)
-    # A title such as "Workload" is known too, but is far narrower than the table.
-    return max((place for place in places if likeness(place)[1] * 2 >= widest), key=likeness)
+def _is_figure(cell: Cell) -> bool:
+    return bool(readings(cell)) or seconds_of(cell) is not None
 
 
 def _sheet_with_jobs(sheets: dict[str, Sheet], wanted: Wanted) -> Sheet:
     if len(sheets) <= 1:
         return next(iter(sheets.values()), Sheet([], []))
-    essential = wanted._replace(
-        fields=wanted.essential, chosen={field: wanted.chosen.get(field, []) for field in wanted.essential}
-    )
+    essential = wanted.essentials()
     likely = [
         name for name, sheet in sheets.items() if essential.recognises(sheet.rows[_header_place(sheet.rows, wanted)])
     ]
     if len(likely) != 1:
         names = ", ".join(map(repr, list(sheets)[:50]))
         raise invalid("ambiguous_sheet", "sheet", f"the workbook has the sheets {names}; choose one with --sheet")
-    return sheets[likely[0]]._replace(notes=[f"Of several sheets, {likely[0]!r} was read."])
+    sheet = sheets[likely[0]]
+    return sheet._replace(notes=[*sheet.notes, f"Of several sheets, {likely[0]!r} was read."])

@@ -15,6 +15,10 @@ def figure(value: float | None, digits: int = 7) -> str:
     return f"{value:,.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:,.{digits}g}"
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 def shown(value: object) -> str:
     """A value of any kind that a request can hold."""
     return figure(value) if isinstance(value, float | None) else visible(str(value))

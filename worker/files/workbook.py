@@ -17,7 +17,8 @@ from api_schemas import InvalidInput
 from api_schemas.errors import invalid
 from worker.files.cells import MAX_ROWS, MAX_UNPACKED_BYTES, Cell, Number, Row, Sheet, check_size, too_large, trimmed
 
-_DIGIT_MASK = re.compile(r"0[0\\\-]*0")  # 000000, or 000\-000
+_DIGIT_MASK = re.compile(r'(?:"([^"0]*)")?(0[0\\-]*0)')  # 000000, 000\-000 or "WO-"0000
+_UNCALCULATED = re.compile(rb'(?<!"str")><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 # openpyxl warns of features that it would drop on saving, which we never do.
 warnings.filterwarnings("ignore", module="openpyxl")
 
@@ -27,7 +28,7 @@ def read_workbook(data: bytes, name: str | None) -> dict[str, Sheet]:
     from openpyxl import load_workbook  # Slow to import, and seldom needed.
 
     try:
-        _refuse_if_too_large(data)
+        notes = _look_over(data)
         with closing(load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)) as book:
             read = _read_sheets(_chosen(book.worksheets, name))
     except InvalidInput:
@@ -35,11 +36,12 @@ def read_workbook(data: bytes, name: str | None) -> dict[str, Sheet]:
     except Exception as fault:  # A damaged file surfaces as almost any kind.
         message = f"cannot be read as an xlsx workbook ({type(fault).__name__}); save it again as xlsx or CSV"
         raise invalid("unknown_format", "file", message) from None
-    return {title: sheet for title, sheet in read.items() if sheet.rows}
+    return {title: sheet._replace(notes=notes) for title, sheet in read.items() if sheet.rows}
 
 
-def _refuse_if_too_large(data: bytes) -> None:
-    """Count tags before parsing them, which takes a hundred times as long."""
+def _look_over(data: bytes) -> list[str]:
+    """Refuse what is too large by counting tags, since parsing them takes a hundred times as long."""
+    notes = []
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         # zipfile reads no further than these declared sizes.
         if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
@@ -48,6 +50,9 @@ def _refuse_if_too_large(data: bytes) -> None:
             rows = xml.split(b"</row>", MAX_ROWS + 1)
             check_size(rows=len(rows) - 1, cells=max(xml.count(b"<") // 6, xml.count(b"<si")))
             check_size(columns=max(row.count(b"<c") for row in rows[:-1] or [b""]))
+            if _UNCALCULATED.search(xml):
+                notes = ["Some formulas have no saved value, and were read as empty; save the workbook from Excel."]
+    return notes
 
 
 def _chosen(sheets: list[Any], name: str | None) -> list[Any]:
@@ -85,6 +90,8 @@ def _cell(cell: Any) -> Cell:
             return value
         case time():
             return datetime.combine(date.min, value) - datetime.min  # noqa: DTZ901
+        case datetime() if value.year == 1900:  # 24 hours or more, in a cell formatted as a time of day
+            return value - datetime(1899, 12, 31)  # noqa: DTZ001
         case datetime():
             return value.isoformat(sep=" ").removesuffix(" 00:00:00")
     return trimmed(str(value))
@@ -94,7 +101,8 @@ def _as_shown(value: float, number_format: str) -> str:
     if value != int(value):
         return f"{value:.15g}"
     digits = str(int(value))
-    if value < 0 or not _DIGIT_MASK.fullmatch(number_format) or len(digits) > number_format.count("0"):
+    mask = _DIGIT_MASK.fullmatch(number_format)
+    if value < 0 or not mask or len(digits) > mask[2].count("0"):
         return digits
-    padded = iter(digits.zfill(number_format.count("0")))
-    return "".join(next(padded) if sign == "0" else sign for sign in number_format.replace("\\", ""))
+    padded = iter(digits.zfill(mask[2].count("0")))
+    return (mask[1] or "") + "".join(next(padded) if sign == "0" else sign for sign in mask[2].replace("\\", ""))

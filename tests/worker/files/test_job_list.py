@@ -2,6 +2,7 @@ import io
 import zipfile
 from datetime import datetime, time, timedelta
 
+import openpyxl
 import pytest
 from pytest import approx
 
@@ -35,6 +36,13 @@ def refusal(data, **choices):
         "Workload\nPlant 2, week 51\n\n,Job ID,,WORK LOAD (h),Note\n,000123,,1234.5,x\n,,,,\n,1.274.318,,2,y",
         TEXT + "Total,1236.5\nPrinted on Monday",
         TEXT + ",1236.5",
+        *(f"{TEXT}{label},1236.5" for label in ("MILL-1 Total", "TOTAL (2 jobs)", "Zwischensumme", "合计（2项）")),
+        TEXT + "合计,1236.5\n制表人：张三,审核：李四",
+        "WC,id,workload,Note\nWork centre M1\nM1,000123,1234.5\nM1,Subtotal,1234.5\nM2,1.274.318,2\nM2 Total,,2",
+        "id,workload,\n000123,1234.5,\n\nid,workload,Comment\n1.274.318,2,rush",
+        "Work Order:,All,Job:,All\nid,Type,Desc,workload\n000123,Job,Setup,1234.5\n1.274.318,Job,Task,2",
+        'id,workload,Note,Max resource\n000123,1234.5,"Check:\nburrs, size, finish, fit",-\n1.274.318,2,,',
+        "id,workload\n000123,1234.5,\n1.274.318,2,",
         TEXT + "\nPrinted on Monday",
         "id,workload\n000123,1234.5\nid,workload\n1.274.318,2",
         'id,note,workload\n000123,"two\nlines",1234.5\n1.274.318,Total,2',
@@ -76,7 +84,7 @@ def test_an_ambiguous_number_names_the_option_that_settles_it(text):
         ("id;workload;setup\nA;1.234;0,5", 1234),
         ("id,workload\nA,1.234", 1.234),
         ("workload\n1,5\n2,25", 1.5),
-        ("1,5\n2,25", 1.5),
+        ("1,5\n2", 1.5),
     ],
 )
 def test_other_cells_can_settle_the_decimal_mark(text, first):
@@ -99,8 +107,8 @@ def test_a_real_export_is_read_by_columns_and_rows_that_the_user_names():
 
 
 def test_a_workbooks_times_are_durations():
-    rows = [["workload"], [(time(6, 19), "h:mm")], [(timedelta(hours=30), "[h]:mm")]]
-    assert [job["workload"] for job in read(workbook(Jobs=rows)).jobs] == approx([6 + 19 / 60, 30])
+    rows = [["workload"], [(time(6, 19), "h:mm")], [(timedelta(hours=30), "[h]:mm")], [(1.25, "h:mm")]]
+    assert [job["workload"] for job in read(workbook(Jobs=rows)).jobs] == approx([6 + 19 / 60, 30, 30])
 
 
 @pytest.mark.parametrize(
@@ -116,6 +124,12 @@ def test_a_workbooks_times_are_durations():
         ("id;workload\nA;1,5\nB;2.5", "row 3, workload: is not a number with a decimal comma"),
         ('id,workload,note\nA,1,"open\nB,2,x\nC,3,y', "row 2: a quotation mark"),
         ("id,workload,setup\nA,0,2", "row 2, workload (job A): must be greater than 0"),
+        ("Order,Desc,Qty,Workload,Note\nA,Nut, hex,500,7,\nB,Pin,20,2,", "row 2: has more cells"),
+        ('Order,Desc,Workload\nA,"Big flange,5\nB,pipe 2",7\nC,x,1', "row 2: a quotation mark"),
+        ('id,note,workload\nA,"two\nlines",1\nB,,x', "row 3, workload"),
+        ("Job,Hours,Load (%)\nA,5,80", "no column is named workload"),
+        ("WO,Op Desc,Mach Hrs\nW1,Mill,3\nW2,Setup,7", "in row 1 are: 'WO'"),
+        ("101,5\n102,7", "add a header row"),
         ("id,负荷,工时\nA,1,2", "could each be workload"),
         ("id,workload\nA\0,1", "row 2: holds a NUL"),
         (b"id,workload\n\xc3\xa4,1\n\x81,2", "line 3 is not UTF-8"),
@@ -162,3 +176,42 @@ def test_a_workbook_that_unpacks_past_a_limit_is_refused_unparsed(piece, times, 
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr("xl/part.xml", piece * times + end)
     assert "over the limit" in refusal(file.getvalue())
+
+
+@pytest.mark.parametrize(
+    ("text", "choices", "sizes", "note"),
+    [
+        (
+            "Order,Op,Workload\n1,10,5\n1,20,7\n1,,12\n2,10,3",
+            {"columns": {"id": ["Order+Op"]}},
+            [5, 7, 3],
+            "remarks: 4.",
+        ),
+        ("Part,Workload\nA,6:00\nB,7:00\n,13:00\nC,1:00\n,1:00\n,14:00", {}, [6, 7, 1], "remarks: 4, 6-7."),
+        ("id,workload\nA,5\nTotal rebuild,9", {}, [5, 9], "speaks of a total, but whose time is not one: 3."),
+        ("WC,id,workload\nM1,A,5\n,B,7", {"where": [("WC", "M1")]}, [5], "chosen by: 3."),
+        ("Workload (min)\n90\n1:30", {}, [90, 90], "given in minutes."),
+    ],
+)
+def test_what_is_left_out_or_in_doubt_is_told(text, choices, sizes, note):
+    jobs = read(text, **choices)
+    assert [job["workload"] for job in jobs.jobs] == sizes
+    assert any(told.endswith(note) for told in jobs.notes)
+
+
+def test_units_in_headers_are_reconciled():
+    text = "Workload (h),Setup (min)\n5,30"
+    assert read(text).jobs == [{"workload": 5, "fixed_time": 0.5}]
+    assert "hours and minutes; make them agree" in refusal(text, time_unit="minutes")
+
+
+def test_a_ragged_row_is_refused_even_if_it_would_be_filtered_out():
+    assert "row 3: has more" in refusal("Order,Desc,WC,Workload\nA,Bolt,M1,5\nB,Nut, hex,M1,7", where=[("WC", "M1")])
+
+
+def test_formulas_without_a_saved_value_are_mentioned():
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for row in (["workload", "max resource"], [1, "=1+1"]):
+        book.active.append(row)
+    book.save(file)
+    assert "no saved value" in read(file.getvalue()).notes[0]

@@ -53,6 +53,7 @@ _LIMITS = ("resource_budget", "cost_limit")
 _CONTROLS = {
     r"--column \w+=\S+?(?: or --column \w+=HEADER)?(?=\.|$)": "the column pickers",
     r"give --decimal(?: point or --decimal comma)?": "choose the Decimal mark",
+    "--time-unit": "the Unit of time",
     "--where": "“Only rows where”",
     "--sheet": "the Sheet field",
     "--encoding": "the Encoding field",
@@ -66,10 +67,10 @@ def request_fields(form: Mapping[str, str]) -> tuple[dict[str, Any], list[Error]
     faults = []
     for entry, name in [*zip(_NUMBERS, _NUMBERS, strict=True), ("limit", limit)]:
         if text := form.get(entry, "").strip():
-            # Beside fields that we fill in ourselves, a point can only be a decimal point.
-            values = (
-                set(numbers.readings(text).values()) if "," in text else {numbers.readings(text).get("point")} - {None}
-            )
+            found = numbers.readings(text)
+            # We fill these fields in with decimal points, so 1.234 is in doubt only if commas were chosen.
+            in_doubt = "," in text or form.get("decimal") == "comma"
+            values = {value for mark, value in found.items() if in_doubt or mark == "point"}
             if len(values) == 1:
                 fields[name] = values.pop()
             else:

@@ -86,6 +86,9 @@ def process(
     """The request as JSON, if it is valid and the planner has seen what was left out; else the form."""
     form = JobForm(values)
     fields, faults = form_fields.request_fields(values)
+    fields = job_list.without_lone_time_unit(fields)
+    if values.get("base"):
+        fields |= _untouched_labels(_stored_fields(database, values["base"]), values)
     jobs: list[Any] = []
     try:
         jobs = _jobs(database, form, _file(values, upload), limits)
@@ -107,6 +110,15 @@ def process(
     notes = digest_of("\n".join(form.jobs.notes).encode()) if form.jobs and form.jobs.notes else ""
     seen, values["seen_notes"] = values.get("seen_notes"), notes
     return form.page(frame) if form.errors or (notes and notes != seen) else dump_json(fields | {"jobs": jobs})
+
+
+def _untouched_labels(before: dict[str, Any], values: dict[str, str]) -> dict[str, Any]:
+    """A key with a colon, or a value with a line break, would not come back from the form as it went in."""
+    is_untouched = values.get("labels", "").splitlines() == form_fields.form_of(before)["labels"].splitlines()
+    is_valid = isinstance(labels := before.get("labels"), dict) and all(
+        isinstance(text, str) for text in labels.values()
+    )
+    return {"labels": labels} if is_untouched and is_valid else {}
 
 
 def _file(values: dict[str, str], upload: bytes | None) -> bytes | None:

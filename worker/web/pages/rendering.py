@@ -21,6 +21,7 @@ _templates = Environment(
 )
 _templates.filters |= {
     "figure": wording.figure,
+    "counted": wording.counted,
     "moment": wording.moment,
     "visible": wording.visible,
     "details": wording.event_details,
