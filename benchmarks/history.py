@@ -56,7 +56,8 @@ def queries(service: Service, size: int) -> dict[str, dict]:
         "job id, 1 in 1,000": {"job_id": "rare-part"},
         "time range": {"since": "2020-01-01", "until": middle.submitted_at.isoformat()},
         "cost range, half": {"min_cost": costs[250]},
-        "cost range, one value in 800": {"min_cost": 499.9, "max_cost": 500.1},
+        "cost range, narrow": {"min_cost": 499.9, "max_cost": 500.1},
+        "cost range, just too wide to sort": {"min_cost": 499.9, "max_cost": 508},
         "cost range, no match": {"min_cost": 1e9},
     }
     deep = {"cursor": cursors.encode((old.submitted_at, size // 10))}

@@ -10,8 +10,9 @@ from itertools import groupby, islice
 from typing import Any
 
 import orjson
-from sqlalchemy import ColumnElement, Row, Select, select, tuple_
+from sqlalchemy import ColumnElement, Row, Select, func, select, tuple_
 
+from api_schemas.fields import OPEN_STATUSES
 from api_schemas.history import HistoryFilter, HistoryQuery
 from api_schemas.outcome import State
 from db import cursors, reads, terms
@@ -20,9 +21,9 @@ from db.database import Database
 from db.dialects import one_of
 from db.tables import outcomes, pending, requests, search_terms
 
-# A cost range with no more matches than this is read whole and sorted. With more, they lie thick
+# A cost range with fewer matches than this is read from its own index and sorted. With more, they lie thick
 # enough to be met soon on a walk through time.
-FEW_MATCHES = 500
+FEW_MATCHES = 5_000
 _END: Position = (datetime(9999, 1, 1, tzinfo=UTC), 0)
 # Adding 0 to a column keeps the planner off its index.
 _STANDING = reads.SUMMARIES.where(one_of(requests.c.number, "numbers"), requests.c.superseded + 0 == 0)
@@ -74,27 +75,21 @@ def _candidates(database: Database, wanted: HistoryFilter, before: Position, siz
         query = select(table.c.submitted_at, table.c.number).where(*conditions)
         return ((row[0], row[1]) for row in _walk(database, query, wanted.since, before, size))
 
-    def few(table: Any, *conditions: ColumnElement[bool], most: int | None) -> Iterator[Position] | None:
-        with database.read() as connection:
-            rows = connection.execute(select(table.c.submitted_at, table.c.number).where(*conditions).limit(most))
-            found = sorted(((at, number) for at, number in rows), reverse=True)
-        within = (position for position in found if position < before and position[0] >= (wanted.since or position[0]))
-        return None if len(found) == most else within
-
     def having(term: str) -> Iterator[Position]:
         return _having_term(database, term, wanted.since, before, size)
 
     costs = _in_cost_range(wanted)
     if wanted.job_id:
         return having(terms.JOB + wanted.job_id)
-    if wanted.status == "queued":
-        return walk(pending, pending.c.lease_until.is_(None))
-    if wanted.status == "running":
-        return few(pending, pending.c.lease_until.is_not(None), most=None) or iter(())
+    if wanted.status in OPEN_STATUSES:
+        return walk(
+            pending,
+            pending.c.lease_until.is_(None) if wanted.status == "queued" else pending.c.lease_until.is_not(None),
+        )
     if wanted.status not in (None, "solved"):
         return walk(outcomes, outcomes.c.status == wanted.status)
-    if costs and (matches := few(outcomes, *costs, most=FEW_MATCHES)):
-        return matches
+    if costs and _are_few(database, costs):
+        return walk(outcomes, *costs)
     if wanted.label:
         return having(terms.LABEL + wanted.label[0])
     if wanted.source:
@@ -110,6 +105,12 @@ def _in_cost_range(wanted: HistoryFilter) -> list[ColumnElement[bool]]:
     cost = outcomes.c.max_cost
     at_least = [] if wanted.min_cost is None else [cost >= wanted.min_cost]
     return at_least + ([] if wanted.max_cost is None else [cost <= wanted.max_cost])
+
+
+def _are_few(database: Database, costs: list[ColumnElement[bool]]) -> bool:
+    some = select(outcomes.c.max_cost).where(*costs).limit(FEW_MATCHES).subquery()
+    with database.read() as connection:
+        return connection.execute(select(func.count()).select_from(some)).scalar_one() < FEW_MATCHES
 
 
 def _having_term(

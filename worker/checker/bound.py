@@ -6,6 +6,8 @@ import numpy as np
 
 from worker.checker.problem import EPSILON, Problem, Vector
 
+MOST_NOISE = 1e-4
+
 
 def proven_bound(problem: Problem, multipliers: list[float]) -> float:
     """The least, over first jobs, of the best bound that any multiplier gives."""
@@ -13,21 +15,20 @@ def proven_bound(problem: Problem, multipliers: list[float]) -> float:
     bounds = np.full(problem.count, 0.0 if problem.is_p1 else math.fsum(problem.least))
     for multiplier in set(multipliers):
         dual = dual_by_first_job(problem, multiplier)
-        if multiplier:
-            # Near the edge of feasibility the subtractions below leave little but rounding,
-            # and our own rounding must not count against the plan.
-            dual *= 1 + EPSILON * (64 + 4 * problem.k)
+        if multiplier == 0 and not problem.is_p1:
+            unreachable = dual >= problem.allowed if np.isinf(problem.most).any() else dual > problem.allowed
+            bounds[unreachable] = np.inf
+            continue
+        found, noise = dual - problem.allowed, dual * EPSILON * (64 + 4 * problem.k)
         if problem.is_p1:
             budget = min(np.floor(problem.allowed), np.ceil(problem.limit)) if whole else problem.allowed
             found = dual - multiplier * budget
-        elif multiplier == 0:
-            unreachable = dual >= problem.allowed if np.isinf(problem.most).any() else dual > problem.allowed
-            found = np.where(unreachable, np.inf, 0.0)
         else:
-            found = (dual - problem.allowed) / multiplier
-            found = np.ceil(found) if whole else found
-        # A multiplier so large that the sum overflows proves nothing.
-        bounds = np.fmax(bounds, np.where(np.isinf(dual), 0.0, found) if multiplier else found)
+            found, noise = found / multiplier, noise / multiplier
+        # Our rounding must not count against a plan. But where a subtraction leaves little else,
+        # as a huge multiplier can arrange, nothing is proved.
+        found = np.where(noise < MOST_NOISE * found, found + noise, 0.0)
+        bounds = np.fmax(bounds, np.ceil(found) if whole and not problem.is_p1 else found)
     return float(bounds.min())
 
 

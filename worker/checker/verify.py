@@ -51,5 +51,5 @@ def _infeasibility_faults(problem: Problem, record: Record) -> Iterator[Error]:
         least, attained = float(dual_by_first_job(problem, 0).min()), bool(np.isfinite(problem.most).all())
     if least < problem.limit * (1 if attained else 1 - 2 * LIMIT_TOLERANCE) or (attained and least == problem.limit):
         yield error("not_proven", "status", "the request does have a plan", record.status)
-    elif not any(math.isclose(fault.feasible_limit or 0, least) for fault in record.errors):
+    elif not any(math.isclose(fault.feasible_limit or 0, least, rel_tol=1e-5) for fault in record.errors):
         yield error("wrong_figure", "feasible_limit", f"the least limit is {least:.12g}")

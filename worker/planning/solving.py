@@ -15,8 +15,8 @@ from worker.solver.model import Floats, Order, Schedule
 OUT_OF_RANGE = error(
     "numeric_range",
     None,
-    "the plan or its proof does not fit 64-bit floating point; use other units for workload, resource, "
-    "time or cost so that the figures are nearer to 1, or a less extreme k or limit",
+    "the plan or its proof does not fit 64-bit floating point; use other units for workload, resource, time or cost "
+    "so that the figures are nearer to 1, or a less extreme k, or a limit further from the least feasible one",
 )
 PAST_THE_CALENDAR = error(
     "numeric_range", "time_unit", "the plan ends after the year 9999; check time_unit, or leave out start_at"

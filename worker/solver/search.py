@@ -117,10 +117,10 @@ def _bounding_limit(instance: Instance) -> float:
 
 def _bounds_at(price: float, instance: Instance, response: Response) -> Floats:
     costs, limit = response.priced_costs(price), _bounding_limit(instance)
-    costs[costs == np.inf] = 0  # An overflow proves nothing.
+    spare = costs - (price * limit if instance.least_cost else limit)
+    noise = costs * (EPSILON * (32 + instance.k))
+    # Where rounding or overflow has swamped the difference, the checker will accept no bound.
+    spare[~(noise < 2e-5 * spare)] = 0
     if instance.least_cost:
-        return costs - price * limit
-    if instance.whole_units:
-        rounding = (32 + instance.k) * EPSILON
-        return np.ceil((costs * (1 - rounding) - limit) / price)
-    return (costs - limit) / price
+        return spare
+    return np.ceil((spare - noise) / price) if instance.whole_units else spare / price

@@ -2,20 +2,39 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from worker.solver.certify import certify
 from worker.solver.closed_form import allocate_basic
-from worker.solver.model import Instance, OutOfRange, Plan, Rates, Refusal, Schedule
+from worker.solver.model import Infeasible, Instance, OutOfRange, Plan, Rates, Refusal, Schedule
 from worker.solver.search import allocate
 from worker.solver.weights import Weights, position_weights
 
 
-# Overflow is expected on the way to some answers; `certify` refuses any plan that it reaches.
-@np.errstate(all="ignore")
 def solve(instance: Instance) -> Plan:
     """Return the optimal plan, or raise `Infeasible` or `OutOfRange`."""
+    try:
+        return _solve(instance)
+    except Infeasible as refusal:
+        if refusal.attained:
+            raise Infeasible(_provable_limit(instance, refusal.feasible_limit), attained=True) from None
+        raise
+
+
+def _provable_limit(instance: Instance, least: float) -> float:
+    """At the very edge of feasibility a proof can need more digits than there are. Suggest a limit that has one."""
+    for limit in (least, least * (1 + 1e-8), least * (1 + 1e-6)):
+        with suppress(Refusal):
+            _solve(instance._replace(limit=limit))
+            return limit
+    return least
+
+
+# Overflow is expected on the way to some answers; `certify` refuses any plan that it reaches.
+@np.errstate(all="ignore")
+def _solve(instance: Instance) -> Plan:
     weights = position_weights(instance.rates)
     allocation = allocate_basic(instance, weights) if instance.is_basic else allocate(instance, weights)
     schedule, bound, holds = certify(instance, weights, allocation)

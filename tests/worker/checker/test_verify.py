@@ -80,3 +80,13 @@ def test_a_false_claim_of_infeasibility_is_rejected():
     jobs = [{"workload": 1, "min_resource": 5}]
     record = library.solve(parse_request(paper(jobs=jobs, resource_budget=4)))
     assert not library.verify(parse_request(paper(jobs=jobs, resource_budget=5)), record).valid
+
+
+@pytest.mark.parametrize("multiplier", [1e13, 1e17, 1e20, 1e300])
+def test_a_huge_multiplier_cannot_pass_rounding_off_as_a_bound(multiplier):
+    request = parse_request(paper(jobs=[1, 4, 16], whole_units=True, resource_budget=3))
+    record = library.solve(request).model_dump()
+    worse = library.evaluate(request, OwnPlan(schedule=record["result"]["schedule"], due_date=20.1))
+    record["result"] |= worse.model_dump(include={*record["result"]})
+    record["result"]["certificate"] = {"lower_bound": worse.max_cost, "multipliers": [multiplier]}
+    assert {fault.code for fault in library.verify(request, Record(**record)).faults} == {"not_proven"}

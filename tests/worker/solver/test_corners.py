@@ -124,3 +124,8 @@ def test_timestamps_follow_from_the_start():
 def test_a_plan_past_the_calendar_is_refused():
     record = solved(paper(jobs=[1e12], start_at="2026-12-21T06:00:00Z", time_unit="days"))
     assert (record.status, record.errors[0].field) == ("rejected", "time_unit")
+
+
+def test_the_suggested_limit_works_even_where_the_least_one_cannot_be_proved():
+    request = paper(k=3, cost_limit=1, jobs=[{"workload": 5000, "max_resource": 2}, {"workload": 2, "max_resource": 4}])
+    assert solved(request | {"cost_limit": solved(request).errors[0].feasible_limit}).status == "solved"
