@@ -21,9 +21,11 @@ from api_schemas.submission import Arrival, Submission, examine
 from db import tables
 from db.database import Database
 from db.dialects import begin_writing
+from worker import startup
 from worker.planning.solving import solve_contents
 from worker.queue import broker
 
+startup.prepare()
 REDIS_URL = os.environ["DUESOLVE_REDIS_URL"]
 celery = Celery(broker=REDIS_URL)
 celery.conf.update(task_acks_late=True, task_ignore_result=True)

@@ -26,6 +26,7 @@ class Commands:
         self.folder, self.processes, self.log = Path(folder), [], Path(folder, "service.log")
         self.folder.mkdir(parents=True, exist_ok=True)
         self.env = {name: value for name, value in os.environ.items() if not name.startswith("DUESOLVE_")}
+        self.env.pop("PYTHONDONTWRITEBYTECODE", None)  # Hundreds of processes would each compile the source.
         self.env |= {
             f"DUESOLVE_{name.upper()}": str(value) for name, value in {"home": self.folder / "home", **settings}.items()
         }

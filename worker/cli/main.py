@@ -1,6 +1,5 @@
 """The commands by name, and how their faults become exit statuses."""
 
-import os
 import signal
 import sys
 from collections.abc import Callable
@@ -36,10 +35,7 @@ def duesolve(show_version: Annotated[bool, typer.Option("--version", help="Print
         raise typer.Exit
 
 
-def main() -> None:
-    # Celery would let another application's variables override our settings.
-    for name in [name for name in os.environ if name.startswith("CELERY_")]:
-        del os.environ[name]
+def run() -> None:
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) is signal.SIG_DFL:  # nohup is respected
             signal.signal(number, signal.default_int_handler)

@@ -1,6 +1,5 @@
 """The entry point of a supervised process: `python -m worker.local.child ROLE ...`."""
 
-import gc
 import logging
 import os
 import signal
@@ -8,18 +7,19 @@ import sys
 import threading
 import time
 
+from worker import startup
+
 
 def main(role: str, *arguments: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The supervisor hears Ctrl-C, and tells us.
     threading.Thread(target=_follow_supervisor, daemon=True).start()
 
+    startup.prepare()
     from worker import logs
     from worker.settings import load_settings
 
     settings = load_settings()
     logs.configure(settings.log_level)
-    # A batch makes thousands of objects and no cycles, so by default the collector would run often, for nothing.
-    gc.set_threshold(100_000)
     try:
         if role == "api":
             from worker.web.server import serve

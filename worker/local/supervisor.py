@@ -26,10 +26,8 @@ class Supervisor:
 
     def __init__(self, roles: list[list[str]], redis_url: str, log_file: IO[str] | None = None) -> None:
         self._roles, self._log_file = roles, log_file
-        # The work is spread over processes; NumPy's threads would only compete with them.
-        self._environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ, "DUESOLVE_REDIS_URL": redis_url}
-        # Keeps a stray worker.py or db.py in the current folder from being imported.
-        self._environment["PYTHONSAFEPATH"] = "1"
+        # The safe path keeps a stray worker.py or db.py in the current folder from being imported.
+        self._environment = {**os.environ, "PYTHONSAFEPATH": "1", "DUESOLVE_REDIS_URL": redis_url}
         self._children: list[tuple[subprocess.Popen[bytes], float]] = []
 
     def __enter__(self) -> Self:

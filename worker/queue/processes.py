@@ -26,8 +26,7 @@ log = logging.getLogger(__name__)
 def run_pool(settings: Settings, concurrency: int) -> None:
     """Run Celery, with `concurrency` solving processes."""
     app = make_app(settings.redis_url or "")
-    signals.setup_logging.connect(lambda **_: None, weak=False)  # A listener keeps Celery off our logging.
-    billiard.get_logger().propagate = True  # Or its lines would not be JSON.
+    signals.setup_logging.connect(_keep_our_logging)
     signals.worker_ready.connect(lambda **_: log.info("ready to solve"), weak=False)
     app.Worker(
         hostname=f"duesolve@{socket.gethostname()}",
@@ -39,6 +38,11 @@ def run_pool(settings: Settings, concurrency: int) -> None:
         without_mingle=True,
         without_heartbeat=True,
     ).start()
+
+
+def _keep_our_logging(**_: object) -> None:
+    """That anyone listens keeps Celery from setting up its own. The pool's logger must be led to ours too."""
+    billiard.get_logger().propagate = True
 
 
 def run_intake(settings: Settings) -> None:

@@ -18,7 +18,7 @@ from api_schemas.submission import Arrival
 from db import tallies
 from db.accept import Receipt
 from db.database import Database, DatabaseUnavailable
-from worker import logs
+from worker import logs, startup
 from worker.queue import broker, doorbell
 from worker.service import stored
 from worker.service.submitting import submit
@@ -138,6 +138,7 @@ def _in_helper_process(call: Callable[..., Answer], arguments: tuple[Any, ...]) 
 
 @cache
 def _helper_database() -> Database:
+    startup.prepare()
     settings = load_settings()
     logs.configure(settings.log_level)
     return Database(settings.database())

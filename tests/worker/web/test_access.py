@@ -8,6 +8,9 @@ from tests.support.requests import paper
 from tests.support.service import DUESOLVE
 from worker.web.pages import browsing, new_request, request_page
 
+# Postgres is the stricter about the text and numbers that it is sent.
+pytestmark = pytest.mark.parametrize("engine", ["postgres"], indirect=True)
+
 ONLY_READS = ("/evaluate",)
 OPEN_TO_ALL = ("/healthz", "/readyz")
 

@@ -1,0 +1,10 @@
+"""The `duesolve` program."""
+
+from worker import startup
+
+
+def main() -> None:
+    startup.prepare()
+    from worker.cli.main import run
+
+    run()
