@@ -1,5 +1,6 @@
 """What each of our processes does before its heavy imports."""
 
+import atexit
 import gc
 import os
 
@@ -7,6 +8,7 @@ import os
 def prepare() -> None:
     # Imports and batches make thousands of objects and few cycles, so by default the collector runs for nothing.
     gc.set_threshold(100_000)
+    atexit.register(gc.freeze)  # Nor need it visit them all on the way out.
     # The work is spread over processes; NumPy's threads would only compete with them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Celery would let another application's variables override our settings.

@@ -91,6 +91,7 @@ def test_the_same_commands_work_over_http(service, tmp_path):
     assert not (tmp_path / "home").exists()
 
 
+@pytest.mark.parametrize("engine", ["postgres"], indirect=True)
 def test_cancel_replay_and_status(idle_service):
     service = idle_service
     [record] = service.json("submit", service.file("a.json", paper(request_id="a")), "--no-wait")
