@@ -50,10 +50,14 @@ def evaluate(request: Request, plan: OwnPlan) -> Evaluation:
             "schedule": unpack_schedule(packed_rows(content, order, schedule)),
             "violations": capped(_violations(request, plan, places, schedule)),
             "optimum": optimum,
-            "cost_saving": optimum and schedule.max_cost - optimum.max_cost,
-            "resource_saving": optimum and schedule.total_resource - optimum.total_resource,
+            "cost_saving": optimum and _saving(schedule.max_cost, optimum.max_cost),
+            "resource_saving": optimum and _saving(schedule.total_resource, optimum.total_resource),
         }
     )
+
+
+def _saving(own: float, best: float) -> float:
+    return 0.0 if abs(own - best) <= best * LIMIT_TOLERANCE else own - best
 
 
 def _mismatches(places: dict[str, int], plan: OwnPlan) -> Iterator[Error]:

@@ -20,7 +20,7 @@ def test_the_papers_misprinted_due_date_costs_more():
     evaluation = library.evaluate(request, own(best, due_date=1.3610))
     assert evaluation.max_cost == approx(3.697, abs=1e-3)
     assert evaluation.cost_saving == approx(3.697 - PAPER_COST, abs=1e-3)
-    assert evaluation.violations == []
+    assert (evaluation.resource_saving, evaluation.violations) == (0, [])
 
 
 def test_without_a_due_date_the_best_one_for_the_plan_is_taken():
