@@ -76,9 +76,9 @@ def _reads_as_chinese(text: str) -> bool:
     """Nearly all its characters are everyday ones, and none sits alone inside a Latin word."""
     sample = text[:_SAMPLE]
     characters = "".join(_BEYOND_ASCII.findall(sample))
-    # Korean uses the same bytes as half of the everyday characters. Our own headers settle that.
-    as_korean = _try(characters.encode("gb18030"), "euc_kr") or ""
-    if re.fullmatch("[가-힣]+", as_korean) and not re.search("工件|负荷|工时|编号|工单|订单", characters):
+    # Korean uses the same bytes as half of the everyday characters, but puts spaces between its words.
+    is_hangul = re.fullmatch("[가-힣]+", _try(characters.encode("gb18030"), "euc_kr") or "")
+    if is_hangul and re.search(r"[^\x00-\x7f] [^\x00-\x7f]", sample) and not re.search("工件|负荷|工时", characters):
         return False
     everyday = sum(0xB0 <= lead <= 0xD7 or lead in (0xA1, 0xA3) for lead in characters.encode("gb2312", "ignore")[::2])
     return everyday >= 0.8 * len(characters) and not re.search(r"[a-z][^\x00-\x7f][a-z]", sample)

@@ -57,7 +57,9 @@ def test_files_as_people_save_them_give_the_clean_result(data):
     assert read(data).jobs == CLEAN
 
 
-@pytest.mark.parametrize(("name", "encoding"), [("Größe", "cp1252"), ("Café à 5€", "cp1252"), ("轴承座", "gb18030")])
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("Größe", "cp1252"), ("Café à 5€", "cp1252"), ("轴承座", "gb18030"), ("法兰", "gb18030")]
+)
 def test_an_inferred_encoding_is_right_and_is_mentioned(name, encoding):
     jobs = read(f"id,workload\n{name},1".encode(encoding))
     assert jobs.jobs[0]["id"] == name
