@@ -88,8 +88,9 @@ def start_textbook(service: Service) -> Send:
 
 
 def start_dramatiq(service: Service) -> Send:
-    # One thread a process is its fastest setting here; the default of 8 is slower.
-    _start(service, "dramatiq benchmarks.baselines --processes 2 --threads 1")
+    # The fastest of 1, 2 and 8 threads on each database.
+    threads = 1 if service.database.url.drivername == "sqlite" else 2
+    _start(service, f"dramatiq benchmarks.baselines --processes 2 --threads {threads}")
     broker = RedisBroker(url=service.valkey.url)
 
     def send(requests: list[dict]) -> None:
