@@ -114,7 +114,8 @@ def make_engine(url: URL) -> Engine:
         "tcp_user_timeout": "30000",
     }
     url = url.set(drivername="postgresql+psycopg", query={**defaults, **url.query, "client_encoding": "utf8"})
-    engine = create_engine(url, isolation_level="READ COMMITTED", **pool)
+    # Reads need no transaction, and the ROLLBACK that ends one makes psycopg forget its prepared statements.
+    engine = create_engine(url, isolation_level="AUTOCOMMIT", **pool)
     event.listen(engine, "connect", _prepare_postgres)
     event.listen(engine, "checkout", _discard_if_closed)
     return engine
@@ -138,7 +139,6 @@ def _prepare_postgres(connection: Any, _: object) -> None:
         "SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_mergejoin = off;"
         "SET enable_hashjoin = off; SET enable_material = off; SET enable_sort = off; SET jit = off"
     )
-    connection.commit()
 
 
 def _discard_if_closed(connection: Any, *_: object) -> None:
@@ -167,9 +167,12 @@ def _when_unlocked(connection: sqlite3.Connection, statement: str) -> None:
 
 
 def begin_writing(connection: Connection) -> None:
-    """SQLite cannot turn a reading transaction into a writing one while another writer is about."""
+    """Neither driver begins a transaction by itself."""
     if connection.dialect.name == "sqlite":
+        # It cannot turn a reading transaction into a writing one while another writer is about.
         _when_unlocked(_driver(connection), "BEGIN IMMEDIATE")
+    else:
+        _driver(connection).execute("BEGIN ISOLATION LEVEL READ COMMITTED")
 
 
 def lock_schema(connection: Connection) -> None:
