@@ -9,7 +9,13 @@ import numpy as np
 from benchmarks import rig
 from benchmarks.report import engines, print_table
 
-ROUNDS = 3
+ROUNDS = 5
+
+
+def ratio(rates: list[float], baseline: list[float]) -> str:
+    """The median and range of the rounds' own ratios, as a machine's speed drifts between rounds."""
+    least, median, most = np.percentile(np.divide(rates, baseline), [0, 50, 100])
+    return f"{median:.1f} ({least:.1f}–{most:.1f})"
 
 
 def measure(engine: str) -> None:
@@ -43,11 +49,13 @@ def measure(engine: str) -> None:
             for name, (service, send, count) in systems.items():
                 requests = rig.make_requests(count, unique_job_ids=service is unique)
                 rates[name].append(rig.drain_rate(service, send, requests, service in (textbook, dramatiq)))
-        medians = {name: statistics.median(found) for name, found in rates.items()}
-        first, second, *_ = medians.values()
+        by_textbook, by_dramatiq, *_ = rates.values()
         print_table(
             [engine, "Requests/s", "× textbook", "× Dramatiq"],
-            ([name, f"{rate:,.0f}", f"{rate / first:.1f}", f"{rate / second:.1f}"] for name, rate in medians.items()),
+            (
+                [name, f"{statistics.median(found):,.0f}", ratio(found, by_textbook), ratio(found, by_dramatiq)]
+                for name, found in rates.items()
+            ),
         )
 
 
