@@ -31,14 +31,24 @@ def test_the_current_format_is_recorded():
     assert schema.CURRENT in VERSIONS, "run: python -m tests.db.formats.make"
 
 
-@pytest.mark.parametrize("version", VERSIONS)
-def test_a_released_database_reads_whole_and_goes_on_working(version, engine, new_database_url):
+@pytest.fixture(params=VERSIONS)
+def version(request):
+    return request.param
+
+
+@pytest.fixture
+def url(version, engine, new_database_url):
+    """A copy of a sample database, not yet upgraded."""
     url = new_database_url()
     if engine == "sqlite":
         shutil.copy(FOLDER / f"{version}-sqlite.db", url.removeprefix("sqlite:///"))
     else:
         with psycopg.connect(url) as connection:
             connection.execute((FOLDER / f"{version}-postgres.sql").read_bytes())
+    return url
+
+
+def test_a_released_database_reads_whole_and_goes_on_working(version, engine, url):
     expected = json.loads((FOLDER / f"{version}-{engine}.json").read_bytes())
     assert {request["record"]["status"] for request in expected["requests"]} == set(get_args(Status))
 
@@ -55,3 +65,15 @@ def test_a_released_database_reads_whole_and_goes_on_working(version, engine, ne
         solve_all(database)
         assert {stored.state_of(database, name).outcome.status for name in ("queued", "running", "new")} == {"solved"}
         assert [verdict.faults for _, verdict in integrity.verify_all(database) if not verdict.valid] == []
+
+
+def test_a_request_that_a_release_accepted_is_a_duplicate_when_sent_again(version, engine, url):
+    sample = json.loads((FOLDER / f"{version}-{engine}.json").read_bytes())
+    originals = [one["original"].encode() for one in sample["requests"] if one["record"]["problem"]]
+    respelled = [json.dumps(json.loads(body), sort_keys=True, indent=1).encode() for body in originals]
+    changed = [json.loads(body) | {"k": 3} for body in originals]
+    assert len(originals) >= 7
+
+    with closing(schema.open_database(url)) as database:
+        assert {receipt.verdict for receipt in send(database, *originals, *respelled)} == {"duplicate"}
+        assert {receipt.verdict for receipt in send(database, *changed)} == {"conflict"}

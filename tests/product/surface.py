@@ -1,16 +1,28 @@
 """The public surface, one name a line. To pin additions: python -m tests.product.surface"""
 
+import ast
+import csv
 import inspect
+import io
 import tempfile
+from contextlib import closing
 from pathlib import Path
 from typing import get_args
 
+import openpyxl
 import typer.main
+from prometheus_client.parser import text_string_to_metric_families
 from pydantic import BaseModel
 
 import api_schemas
 from api_schemas.fields import Status
 from api_schemas.request import ALIASES
+from db import work
+from tests.db.formats import make
+from tests.support.requests import ROOT, paper
+from tests.support.servers import Valkey
+from tests.support.service import Service
+from tests.support.store import claim, send
 from worker import library
 from worker.cli.main import app
 from worker.queue import broker
@@ -22,7 +34,8 @@ PINNED = Path(__file__).with_name("public_surface.txt")
 
 
 def surface():
-    names = {*_python(), *_commands(typer.main.get_command(app), "duesolve"), *_routes()}
+    names = {*_python(), *_commands(typer.main.get_command(app), "duesolve"), *_routes(), *_error_codes()}
+    names |= set(_seen_from_outside())
     names |= {f"setting DUESOLVE_{name.upper()}" for name in Settings.model_fields}
     names |= {f"status {status}" for status in get_args(Status)}
     names |= {f"alias {alias} {name}" for alias, name in ALIASES.items()}
@@ -61,6 +74,78 @@ def _routes():
         for method, operation in operations.items():
             yield f"route {method.upper()} {path}"
             yield from (f"route {method.upper()} {path} {one['name']}" for one in operation.get("parameters", []))
+
+
+def _error_codes():
+    files = [file for package in ("api_schemas", "db", "worker") for file in (ROOT / package).rglob("*.py")]
+    for node in (node for file in files for node in ast.walk(ast.parse(file.read_text()))):
+        if isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("error", "invalid", "Refused", "fault"):
+            texts = [one.value for one in node.args[:2] if isinstance(one, ast.Constant) and isinstance(one.value, str)]
+            if texts and (isinstance(node.args[0], ast.Constant)):
+                yield f"error {texts[0]}"
+    yield from ("error not_finite", "error invalid_text", "error method_not_allowed")
+
+
+def _seen_from_outside():
+    """What only a running service shows: audit events, metrics, exported columns and the keys of --json output."""
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        closing(Valkey()) as valkey,
+        closing(Service(folder, valkey, f"sqlite:///{folder}/surface.db")) as service,
+    ):
+        _cause_every_audit_event(service.database)
+        service.start_api()
+        yield from _audit_events(service)
+        yield from _metrics(service)
+        yield from _exported_columns(service)
+        yield from (f"json status {key}" for key in service.json("status", status=1)[0])
+        yield from (f"json keys list {key}" for key in service.json("keys", "list")[0])
+        yield from (f"json verify {key}" for key in service.json("verify", "solved")[0])
+
+
+def _cause_every_audit_event(database):
+    make.fill(database)
+    send(database, paper(request_id="cancelled"))
+    claim(database)
+    work.hand_back(database, "token", "worker:test")
+
+
+def _audit_events(service):
+    with service.client(make.KEY) as http:
+        for summary in http.get("/v1/requests").json()["items"]:
+            for event in http.get(f"/v1/requests/{summary['request_id']}/audit").json()["items"]:
+                yield f"audit {event['event']}"
+                yield from (f"audit {event['event']} {detail}" for detail in event["details"])
+                if "reason" in event["details"]:
+                    yield f"audit {event['event']} reason={event['details']['reason']}"
+
+
+def _metrics(service):
+    with service.client(make.KEY) as http:
+        families = text_string_to_metric_families(http.get("/metrics").text)
+    for family in families:
+        for sample in family.samples:
+            labels = [f"{name}={value}" for name, value in sample.labels.items()]
+            yield " ".join(["metric", family.type, sample.name, *labels])
+
+
+def _exported_columns(service):
+    """Columns are pinned with their places, since a spreadsheet's formulas refer to those."""
+    for name in ("plan.csv", "plan.xlsx"):
+        service.run("show", "solved", "--output", name)
+    book = openpyxl.load_workbook(service.folder / "plan.xlsx")
+    headers = {
+        "history.csv": _csv_header(service.run("export", "--format", "csv").stdout),
+        "plan.csv": _csv_header((service.folder / "plan.csv").read_text()),
+        "plan.xlsx Schedule": next(book["Schedule"].values),
+    }
+    for file, header in headers.items():
+        yield from (f"export {file} {place:02} {column}" for place, column in enumerate(header, 1))
+    yield from (f"export plan.xlsx Summary {field}" for field, _ in book["Summary"].values)
+
+
+def _csv_header(text):
+    return next(csv.reader(io.StringIO(text.removeprefix("\ufeff"))))
 
 
 if __name__ == "__main__":
