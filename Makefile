@@ -22,6 +22,7 @@ lint: .venv/installed-dev
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.drain
+	$(BIN)/python -m benchmarks.inserts
 	$(BIN)/python -m benchmarks.large
 	$(BIN)/python -m benchmarks.over_http
 	$(BIN)/python -m benchmarks.solver

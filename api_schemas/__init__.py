@@ -17,6 +17,7 @@ from api_schemas.errors import Error, InvalidInput
 from api_schemas.history import HistoryPage, Total
 from api_schemas.http import AuditTrail, BatchAnswer, BatchItem, ProblemDocument, Totals
 from api_schemas.limits import Limits
+from api_schemas.operations import FailedVerification, ServiceStatus, VerificationPage
 from api_schemas.parsing import parse_request
 from api_schemas.record import AuditEvent, Certificate, Record, Result, ResultSummary, ScheduledJob, Summary
 from api_schemas.request import Job, Request
@@ -36,6 +37,7 @@ __all__ = [
     "CurveRange",
     "Error",
     "Evaluation",
+    "FailedVerification",
     "HistoryPage",
     "InvalidInput",
     "Job",
@@ -48,9 +50,11 @@ __all__ = [
     "Result",
     "ResultSummary",
     "ScheduledJob",
+    "ServiceStatus",
     "Summary",
     "Total",
     "Totals",
     "Verification",
+    "VerificationPage",
     "parse_request",
 ]

@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from api_schemas.errors import Error, Scalar
-from api_schemas.fields import JobId, NonNegative, Positive, numeric_id_as_text
 from api_schemas.limits import MAX_COMPARED_JOBS, MAX_CURVE_POINTS
 from api_schemas.record import ResultSummary, ScheduledJob, Summary
+from api_schemas.types import JobId, NonNegative, Positive, numeric_id_as_text
 
 
 class Verification(BaseModel):

@@ -3,31 +3,107 @@
 import math
 from collections.abc import Iterable
 from itertools import islice
-from typing import Any
+from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from api_schemas.fields import where_it_applies
-from api_schemas.limits import MAX_ERRORS
+from api_schemas.limits import MAX_ERRORS, MAX_TEXT_LENGTH
+from api_schemas.types import omitted_when_none
 
 Scalar = str | bool | int | float | None
 
+ErrorCode = Literal[
+    # A request, or any other input
+    "conflicting_fields",
+    "duplicate_job_id",
+    "empty_range",
+    "invalid_choice",
+    "invalid_cursor",
+    "invalid_id",
+    "invalid_json",
+    "invalid_text",
+    "invalid_value",
+    "malformed_message",
+    "missing",
+    "not_finite",
+    "out_of_range",
+    "too_large",
+    "too_long",
+    "too_many_errors",
+    "too_many_jobs",
+    "unknown_field",
+    "unsupported_combination",
+    "wrong_type",
+    # Why a valid request has no plan
+    "attempts_exhausted",
+    "conflict",
+    "infeasible",
+    "internal_error",
+    "numeric_range",
+    # A planner's own plan
+    "above_max_resource",
+    "below_min_resource",
+    "not_whole",
+    "over_budget",
+    "over_cost_limit",
+    "unknown_job",
+    # Verification
+    "altered",
+    "limit_broken",
+    "no_plan",
+    "not_proven",
+    "wrong_figure",
+    "wrong_jobs",
+    # Job lists
+    "ambiguous_column",
+    "ambiguous_encoding",
+    "ambiguous_sheet",
+    "bad_number",
+    "empty_file",
+    "no_column",
+    "no_jobs",
+    "no_match",
+    "open_quote",
+    "ragged_row",
+    "unknown_format",
+    "unknown_sheet",
+    "wrong_encoding",
+    # The service
+    "backlog_full",
+    "bad_request",
+    "csrf",
+    "foreign_origin",
+    "method_not_allowed",
+    "no_keys",
+    "not_found",
+    "read_only_key",
+    "unauthorized",
+    "unavailable",
+    "wrong_status",
+]
+
 
 class Error(BaseModel):
-    """One fault. `code` is stable; `message` is for people and may be reworded."""
+    """One thing that is wrong. `code` is stable; `message` is for people and may be reworded."""
 
+    # Not an ErrorCode, so that a client can read the codes of a later version.
     code: str = Field(examples=["out_of_range"])
     field: str | None = Field(default=None, examples=["jobs[3].workload"])
     message: str = Field(examples=["must be greater than 0"])
-    job_id: str | None = where_it_applies()
-    value: Scalar = where_it_applies("The offending value, shortened if long.")
-    feasible_limit: float | None = where_it_applies("The budget or cost limit that would do.")
+    job_id: str | None = omitted_when_none()
+    value: Scalar = omitted_when_none("The offending value, shortened if long.")
+    feasible_limit: float | None = omitted_when_none("The budget or cost limit that would do.")
 
     def __str__(self) -> str:
-        place = " ".join(filter(None, [self.field, self.job_id and f"(job {self.job_id})"]))
-        value = repr(self.value).removesuffix(".0")
-        got = "" if self.value is None else f" (got {value})"
-        return f"{place}: {self.message}{got}" if place else f"{self.message}{got}"
+        text = self.message
+        if self.value is not None:
+            text += f" (got {repr(self.value).removesuffix('.0')})"
+        place = self.field or ""
+        if self.job_id:
+            place = f"{place} (job {self.job_id})".lstrip()
+        if place:
+            return f"{place}: {text}"
+        return text
 
 
 class InvalidInput(ValueError):
@@ -38,47 +114,55 @@ class InvalidInput(ValueError):
         self.errors = errors
 
     def __str__(self) -> str:
-        return "\n".join(map(str, self.errors))
+        return "\n".join(str(error) for error in self.errors)
 
 
-def error(code: str, field: str | None, message: str, value: Any = None, job_id: Any = None) -> Error:
+def make_error(
+    code: ErrorCode,
+    field: str | None,
+    message: str,
+    value: object = None,
+    job_id: object = None,
+) -> Error:
     """Build an error from untrusted parts, so that it is short and can be stored."""
-    return Error(
-        code=code,
-        field=field and storable(field, 200),
-        message=message,
-        value=_shown(value),
-        job_id=storable(job_id, 500) if isinstance(job_id, str) else None,
-    )
+    error = Error(code=code, message=message, value=_as_scalar(value))
+    if field is not None:
+        error.field = storable(field, 200)
+    if isinstance(job_id, str):
+        error.job_id = storable(job_id, MAX_TEXT_LENGTH)
+    return error
 
 
-def invalid(code: str, field: str | None, message: str, value: Any = None) -> InvalidInput:
-    return InvalidInput([error(code, field, message, value)])
+def invalid(code: ErrorCode, field: str | None, message: str, value: object = None) -> InvalidInput:
+    """The exception for a single error."""
+    return InvalidInput([make_error(code, field, message, value)])
 
 
 def capped(errors: Iterable[Error]) -> list[Error]:
+    """The first MAX_ERRORS errors, and a last one that says so if there are more. No more are computed."""
     kept = list(islice(errors, MAX_ERRORS + 1))
     if len(kept) > MAX_ERRORS:
-        kept[-1] = error("too_many_errors", None, f"only the first {MAX_ERRORS} errors are listed")
+        kept[-1] = make_error("too_many_errors", None, f"only the first {MAX_ERRORS} errors are listed")
     return kept
 
 
 def storable(text: str, length: int) -> str:
     """Shorten text, and spell out what JSON or Postgres cannot hold: lone surrogates and NUL."""
-    short = text if len(text) <= length else text[:length] + "…"
-    return short.encode(errors="backslashreplace").decode().replace("\0", "\\x00")
+    if len(text) > length:
+        text = text[:length] + "…"
+    return text.encode(errors="backslashreplace").decode().replace("\0", "\\x00")
 
 
-def _shown(value: Any) -> Scalar:
+def _as_scalar(value: object) -> Scalar:
     match value:
         case None | bool():
             return value
-        case str():
-            return storable(value, 100)
-        case int():
-            return value if abs(value) < 2**63 else "a very long number"
-        case float():
-            return value if math.isfinite(value) else str(value)
+        case int() if abs(value) >= 2**63:
+            return "a very long number"
+        case float() if not math.isfinite(value):
+            return str(value)
+        case int() | float():
+            return value
         case list():
             return f"a list of {len(value)}"
         case dict():

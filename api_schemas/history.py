@@ -1,18 +1,20 @@
 """History queries and their answers."""
 
 from datetime import UTC, date, datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from api_schemas.fields import NO_NUL, JobId, Name, Problem, Status, spelled_out
 from api_schemas.limits import MAX_LABELS, MAX_NAME_LENGTH, MAX_PAGE_SIZE, MAX_TEXT_LENGTH
 from api_schemas.record import Summary
+from api_schemas.types import NO_NUL, JobId, Name, Problem, RawObject, Status, require_iso_date
 
 
 def _in_utc(moment: datetime) -> datetime:
     try:
-        return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+        if moment.tzinfo is None:
+            return moment.replace(tzinfo=UTC)
+        return moment.astimezone(UTC)
     except OverflowError:
         raise ValueError("must fall in the years 1 to 9999") from None
 
@@ -23,25 +25,27 @@ def _key_and_value(label: str) -> str:
     return label
 
 
-Day = Annotated[date, BeforeValidator(spelled_out)]
-Moment = Annotated[datetime, BeforeValidator(spelled_out), AfterValidator(_in_utc)]
+Day = Annotated[date, BeforeValidator(require_iso_date)]
+Moment = Annotated[datetime, BeforeValidator(require_iso_date), AfterValidator(_in_utc)]
 Label = Annotated[
     str, Field(max_length=MAX_NAME_LENGTH + 1 + MAX_TEXT_LENGTH, pattern=NO_NUL), AfterValidator(_key_and_value)
 ]
 
 
-class _Parameters(BaseModel):
+class _QueryString(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
     @model_validator(mode="before")
     @classmethod
-    def _blank_is_absent(cls, data: dict[str, Any]) -> dict[str, Any]:
+    def _blank_is_absent(cls, data: RawObject) -> RawObject:
         """As in `?status=&source=mes`, which is what a form sends."""
         given = {name: value for name, value in data.items() if value not in ("", None)}
-        return given | ({"label": [label for label in given["label"] if label]} if "label" in given else {})
+        if "label" in given:
+            given["label"] = [label for label in given["label"] if label]
+        return given
 
 
-class HistoryFilter(_Parameters):
+class HistoryFilter(_QueryString):
     """Every filter given must hold. A time without an offset is in UTC."""
 
     status: Status | None = None
@@ -69,7 +73,7 @@ class HistoryPage(BaseModel):
     next_cursor: str | None
 
 
-class TotalsFilter(_Parameters):
+class TotalsFilter(_QueryString):
     source: Name | None = None
     since: Day | None = Field(default=None, description="The first day, in UTC.")
     until: Day | None = Field(default=None, description="The day after the last.")

@@ -3,9 +3,9 @@
 from pydantic import BaseModel, Field
 
 from api_schemas.errors import Error
-from api_schemas.fields import where_it_applies
 from api_schemas.history import Total
 from api_schemas.record import AuditEvent, Summary
+from api_schemas.types import omitted_when_none
 
 
 class ProblemDocument(BaseModel):
@@ -16,7 +16,7 @@ class ProblemDocument(BaseModel):
     status: int
     detail: str
     errors: list[Error]
-    request_id: str | None = where_it_applies("The id under which a refused request was stored.")
+    request_id: str | None = omitted_when_none("The id under which a refused request was stored.")
 
 
 class BatchItem(Summary):

@@ -10,13 +10,15 @@ from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from api_schemas.errors import Error, InvalidInput, capped, invalid
 from api_schemas.limits import DEFAULT_LIMITS, MAX_LABELS, Limits
-from api_schemas.messages import reword
+from api_schemas.pydantic_errors import translate
 from api_schemas.request import Job, Request, expand_shorthand
 from api_schemas.rules import broken_rules
+from api_schemas.types import RawObject
 
 Model = TypeVar("Model", bound=BaseModel)
-_MOST_FIELDS = 200
-_TOO_WIDE = f"has over {_MOST_FIELDS} fields; remove the unknown ones"
+
+_MAX_FIELDS = 200
+_TOO_MANY_FIELDS = f"has over {_MAX_FIELDS} fields; remove the unknown ones"
 _JOB = TypeAdapter(Job)
 
 
@@ -24,10 +26,13 @@ def parse_request(data: bytes | str | dict[str, Any], limits: Limits = DEFAULT_L
     """Validate JSON text or a dict. Raises `InvalidInput` with every error found."""
     if isinstance(data, str):
         data = data.encode(errors="surrogatepass")
-    return validate_request(load_json(data, limits) if isinstance(data, bytes) else data, limits)
+    if isinstance(data, bytes):
+        data = load_json(data, limits)
+    return validate_request(data, limits)
 
 
 def load_json(body: bytes, limits: Limits = DEFAULT_LIMITS) -> Any:
+    """Parse JSON in any Unicode encoding. Raises `InvalidInput` if it is malformed or over the size limit."""
     if len(body) > limits.request_bytes:
         raise too_large(limits)
     try:
@@ -38,8 +43,8 @@ def load_json(body: bytes, limits: Limits = DEFAULT_LIMITS) -> Any:
     # Validation can then name the field that holds one of the last two.
     try:
         return json.loads(body)
-    except json.JSONDecodeError as fault:
-        cause = f"{fault.msg} at line {fault.lineno}, column {fault.colno}"
+    except json.JSONDecodeError as exc:
+        cause = f"{exc.msg} at line {exc.lineno}, column {exc.colno}"
     except UnicodeDecodeError:
         cause = "the text is not in UTF-8 or UTF-16"
     except (ValueError, RecursionError):
@@ -47,7 +52,7 @@ def load_json(body: bytes, limits: Limits = DEFAULT_LIMITS) -> Any:
     raise invalid("invalid_json", None, f"not valid JSON: {cause}; send one JSON object")
 
 
-def dump_json(data: Any) -> bytes:
+def dump_json(data: object) -> bytes:
     """Write back what `load_json` read. NaN and lone surrogates are kept, for validation to name."""
     try:
         return json.dumps(data, ensure_ascii=False).encode(errors="backslashreplace")
@@ -55,55 +60,80 @@ def dump_json(data: Any) -> bytes:
         raise invalid("invalid_json", None, "the JSON is nested too deeply; send one request") from None
 
 
+def to_json(document: object) -> bytes:
+    """Serialise an answer of ours, with UTC times ending in Z."""
+    return orjson.dumps(document, option=orjson.OPT_UTC_Z)
+
+
 def too_large(limits: Limits) -> InvalidInput:
+    """The exception for a body over the size limit."""
     return invalid("too_large", None, f"over the limit of {limits.request_bytes:,} bytes; send less at once")
 
 
-def validate_request(data: Any, limits: Limits = DEFAULT_LIMITS) -> Request:
+def validate_request(data: object, limits: Limits = DEFAULT_LIMITS) -> Request:
+    """Validate parsed JSON. Raises `InvalidInput` with every error found."""
     if not isinstance(data, dict):
         raise invalid("wrong_type", None, "a request must be a JSON object", data)
     _refuse_oversized_parts(data, limits)
     try:
         return Request.model_validate(data)
-    except ValidationError as fault:
+    except ValidationError as exc:
         fields = expand_shorthand(data)
         errors = capped(chain(_field_errors(fields), broken_rules(fields)))
-        raise InvalidInput(errors or capped(map(reword, fault.errors()))) from None
+        if not errors:
+            errors = capped(translate(details) for details in exc.errors())
+        raise InvalidInput(errors) from None
 
 
-def _refuse_oversized_parts(data: dict[str, Any], limits: Limits) -> None:
-    """Pydantic would build an error for each of a million unknown keys, taking minutes and gigabytes."""
-    jobs = data["jobs"] if isinstance(data.get("jobs"), list) else []
-    if len(jobs) > limits.jobs:
-        raise invalid("too_many_jobs", "jobs", f"over the limit of {limits.jobs:,} jobs; split the request", len(jobs))
-    if isinstance(labels := data.get("labels"), dict) and len(labels) > MAX_LABELS:
-        raise invalid("too_long", "labels", f"must have at most {MAX_LABELS} entries", len(labels))
-    wide = [f"jobs[{index}]" for index, job in enumerate(jobs) if type(job) is dict and len(job) > _MOST_FIELDS]
-    if wide or len(data) > _MOST_FIELDS:
-        raise invalid("too_long", wide[0] if wide else None, _TOO_WIDE)
-
-
-def validate(model: type[Model], data: Any) -> Model:
-    """Validate any other model, with errors in the contract's form."""
-    if isinstance(data, dict) and len(data) > _MOST_FIELDS:
-        raise invalid("too_long", None, _TOO_WIDE)
+def validate(model: type[Model], data: object) -> Model:
+    """Validate any other model. Raises `InvalidInput`, with errors in the contract's form."""
+    if isinstance(data, dict) and len(data) > _MAX_FIELDS:
+        raise invalid("too_long", None, _TOO_MANY_FIELDS)
     try:
         return model.model_validate(data)
-    except ValidationError as fault:
-        raise InvalidInput(capped(reword(found, model.model_fields) for found in fault.errors())) from None
+    except ValidationError as exc:
+        errors = capped(translate(details, model.model_fields) for details in exc.errors())
+        raise InvalidInput(errors) from None
 
 
-def _field_errors(fields: dict[str, Any]) -> Iterator[Error]:
+def listed_jobs(fields: RawObject) -> list[Any]:
+    """The jobs of a request that may be invalid: none, unless they are given as a list."""
+    jobs = fields.get("jobs")
+    if isinstance(jobs, list):
+        return jobs
+    return []
+
+
+def _refuse_oversized_parts(data: RawObject, limits: Limits) -> None:
+    """Pydantic would build an error for each of a million unknown keys, taking minutes and gigabytes."""
+    jobs = listed_jobs(data)
+    if len(jobs) > limits.jobs:
+        raise invalid("too_many_jobs", "jobs", f"over the limit of {limits.jobs:,} jobs; split the request", len(jobs))
+    labels = data.get("labels")
+    if isinstance(labels, dict) and len(labels) > MAX_LABELS:
+        raise invalid("too_long", "labels", f"must have at most {MAX_LABELS} entries", len(labels))
+    for index, job in enumerate(jobs):
+        if type(job) is dict and len(job) > _MAX_FIELDS:
+            raise invalid("too_long", f"jobs[{index}]", _TOO_MANY_FIELDS)
+    if len(data) > _MAX_FIELDS:
+        raise invalid("too_long", None, _TOO_MANY_FIELDS)
+
+
+def _field_errors(fields: RawObject) -> Iterator[Error]:
     """Check the jobs one by one, so that work stops when the list of errors is full."""
-    jobs = fields["jobs"] if isinstance(fields.get("jobs"), list) else []
+    jobs = listed_jobs(fields)
+    if jobs:
+        fields = fields | {"jobs": [{"workload": 1}]}
     try:
-        Request.model_validate({**fields, "jobs": [1]} if jobs else fields)
-    except ValidationError as fault:
-        findings = fault.errors(include_url=False)
-        yield from (reword(found, Request.model_fields) for found in findings if found["type"] != "broken_rule")
+        Request.model_validate(fields)
+    except ValidationError as exc:
+        for details in exc.errors(include_url=False):
+            if details["type"] != "broken_rule":
+                yield translate(details, Request.model_fields)
     for index, job in enumerate(jobs):
         try:
             _JOB.validate_python(job)
-        except ValidationError as fault:
-            for found in fault.errors(include_url=False):
-                yield reword({**found, "loc": ("jobs", index, *found["loc"])}, Job.__annotations__, job["id"])
+        except ValidationError as exc:
+            for details in exc.errors(include_url=False):
+                details["loc"] = ("jobs", index, *details["loc"])
+                yield translate(details, Job.__annotations__, job["id"])

@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import BaseModel, Field
 
 from api_schemas.errors import Error
-from api_schemas.fields import Number, Problem, Status, where_it_applies
+from api_schemas.types import Number, Problem, Status, omitted_when_none
 
 
 class ScheduledJob(BaseModel):
@@ -18,8 +18,8 @@ class ScheduledJob(BaseModel):
     earliness: Number
     tardiness: Number
     cost: Number
-    start_at: datetime | None = where_it_applies()
-    completion_at: datetime | None = where_it_applies()
+    start_at: datetime | None = omitted_when_none()
+    completion_at: datetime | None = omitted_when_none()
 
 
 class Certificate(BaseModel):
@@ -35,8 +35,8 @@ class ResultSummary(BaseModel):
     due_date: Number = Field(description="With a window, its start.")
     window_end: Number | None = None
     makespan: Number
-    due_at: datetime | None = where_it_applies()
-    window_end_at: datetime | None = where_it_applies()
+    due_at: datetime | None = omitted_when_none()
+    window_end_at: datetime | None = omitted_when_none()
     certificate: Certificate
     solver_version: str
 

@@ -1,13 +1,17 @@
-"""The request."""
+"""The request. Each field is declared here alone, with its label (`title`) and help text (`description`).
 
-from typing import Annotated, Any, Self
+The command-line options, the web form and the spreadsheet columns are derived from these declarations.
+"""
+
+from typing import Annotated, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator, with_config
 from pydantic_core import PydanticCustomError
 from typing_extensions import TypedDict
 
 from api_schemas import rules
-from api_schemas.fields import (
+from api_schemas.limits import MAX_LABELS
+from api_schemas.types import (
     Id,
     JobId,
     Name,
@@ -15,13 +19,14 @@ from api_schemas.fields import (
     Number,
     Positive,
     Problem,
+    RawObject,
     Text,
     Timestamp,
     TimeUnit,
     numeric_id_as_text,
 )
-from api_schemas.limits import MAX_LABELS
 
+# The symbols of the source paper.
 ALIASES = {
     "alpha": "earliness_cost",
     "beta": "tardiness_cost",
@@ -31,13 +36,19 @@ ALIASES = {
     "Q": "cost_limit",
 }
 
-EXAMPLE: dict[str, Any] = {
+EXAMPLE: RawObject = {
     "earliness_cost": 1,
     "tardiness_cost": 4,
     "due_date_cost": 2,
     "k": 1,
     "resource_budget": 121,
-    "jobs": [{"id": f"J{place}", "workload": load} for place, load in enumerate([1, 1, 4, 9, 16], 1)],
+    "jobs": [
+        {"id": "J1", "workload": 1},
+        {"id": "J2", "workload": 1},
+        {"id": "J3", "workload": 4},
+        {"id": "J4", "workload": 9},
+        {"id": "J5", "workload": 16},
+    ],
     "source": "mes",
     "labels": {"line": "3"},
 }
@@ -48,74 +59,190 @@ EXAMPLE: dict[str, Any] = {
 class Job(TypedDict, total=False):
     """A job. Given resource u it takes fixed_time + (workload / u) ** k."""
 
-    id: Annotated[JobId, Field(description="Unique in the request. By default J1, J2 and so on.")]
-    workload: Positive | None
-    nominal_time: Annotated[
-        Positive | None, Field(description="In place of workload: the time taken with nominal_resource.")
+    id: Annotated[
+        JobId,
+        Field(title="Job id", description="Unique in the request. By default J1, J2 and so on."),
     ]
-    nominal_resource: Annotated[Positive | None, Field(description="By default 1.")]
-    fixed_time: Annotated[NonNegative | None, Field(description="Time that no resource shortens.")]
-    min_resource: NonNegative | None
-    max_resource: Positive | None
+    workload: Annotated[
+        Positive | None,
+        Field(title="Workload", description="The resource with which the job takes one unit of time."),
+    ]
+    nominal_time: Annotated[
+        Positive | None,
+        Field(title="Nominal time", description="In place of workload: the time taken with the nominal resource."),
+    ]
+    nominal_resource: Annotated[
+        Positive | None,
+        Field(title="Nominal resource", description="The job's usual crew. By default 1."),
+    ]
+    fixed_time: Annotated[
+        NonNegative | None,
+        Field(title="Fixed time", description="Set-up, or any time that no resource shortens."),
+    ]
+    min_resource: Annotated[
+        NonNegative | None,
+        Field(title="Min resource", description="The least that the job can run with."),
+    ]
+    max_resource: Annotated[
+        Positive | None,
+        Field(title="Max resource", description="The most that the job can use."),
+    ]
 
 
-class Request(BaseModel):
+# The values that mean the same as leaving a job's field out.
+JOB_DEFAULTS = {"nominal_resource": 1.0, "fixed_time": 0.0, "min_resource": 0.0}
+
+
+class Parameters(BaseModel):
+    """What a request says apart from its jobs, its id and where the answer goes."""
+
+    earliness_cost: NonNegative = Field(
+        title="Cost of being early",
+        description="For each unit of time, such as storage. It may be 0.",
+    )
+    tardiness_cost: Positive = Field(
+        title="Cost of being late",
+        description="For each unit of time, such as a penalty. 1e9 means never late.",
+    )
+    due_date_cost: Positive = Field(
+        title="Cost of a later due date",
+        description="What you lose for each unit of time by quoting a later date.",
+    )
+    k: Positive = Field(
+        title="Effect of resource (k)",
+        description="At 1, twice the resource halves the time.",
+    )
+    resource_budget: Positive | None = Field(
+        default=None,
+        title="Resource budget",
+        description="P1: the resource for all jobs together.",
+    )
+    cost_limit: Positive | None = Field(
+        default=None,
+        title="Cost limit",
+        description="P2: the most that any job may cost.",
+    )
+    window_cost: Positive | None = Field(
+        default=None,
+        title="Cost of a due window",
+        description="Quote a window instead of a date, at this cost for each unit of its width.",
+    )
+    position_exponent: Number = Field(
+        default=0.0,
+        title="Learning or wear",
+        description="Below 0 later jobs run faster; above 0, slower.",
+    )
+    whole_units: bool = Field(
+        default=False,
+        strict=True,
+        title="Whole units only",
+        description="Give each job a whole number, as for people or tools.",
+    )
+    start_at: Timestamp | None = Field(
+        default=None,
+        title="Machine starts at",
+        description="Such as 2026-12-21T06:00+01:00. Adds dates to the plan.",
+    )
+    time_unit: TimeUnit | None = Field(
+        default=None,
+        title="Unit of time",
+        description="Goes with the start. Durations such as 6:19 in a job list are converted to it.",
+    )
+    source: Name | None = Field(
+        default=None,
+        title="Source",
+        description="Who is asking, for history queries.",
+    )
+    labels: dict[Name, Text] = Field(
+        default_factory=dict,
+        max_length=MAX_LABELS,
+        title="Labels",
+        description="Keys and values, for history queries.",
+    )
+
+
+class Request(Parameters):
     """Jobs for one machine, what lateness and earliness cost, and one limit."""
 
     model_config = ConfigDict(extra="forbid", json_schema_extra={"examples": [EXAMPLE]})
 
-    request_id: Id | None = Field(default=None, description="Idempotency key; generated when absent.")
-    problem: Problem | None = Field(default=None, description="When absent, the limit given decides.")
-    earliness_cost: NonNegative = Field(description="Cost per time unit of being early. Also `alpha`.")
-    tardiness_cost: Positive = Field(description="Cost per time unit of being late. Also `beta`.")
-    due_date_cost: Positive = Field(description="Cost per time unit of a later due date. Also `gamma`.")
-    k: Positive = Field(description="How strongly resource shortens a job.")
-    resource_budget: Positive | None = Field(default=None, description="P1's limit. Also `U`.")
-    cost_limit: Positive | None = Field(default=None, description="P2's limit. Also `Q`.")
-    window_cost: Positive | None = Field(
-        default=None, description="Quote a window, at this cost per time unit of width. Also `delta`."
+    jobs: list[Job] = Field(
+        min_length=1,
+        fail_fast=True,
+        title="Jobs",
+        description="Objects, or bare workloads.",
     )
-    position_exponent: Number = Field(default=0.0, description="Below 0 is learning, above 0 is wear.")
-    whole_units: bool = Field(default=False, strict=True, description="Give each job a whole number.")
-    start_at: Timestamp | None = Field(default=None, description="When the machine starts, with offset.")
-    time_unit: TimeUnit | None = Field(default=None, description="Goes with start_at.")
-    jobs: list[Job] = Field(min_length=1, fail_fast=True, description="Objects, or bare workloads.")
-    source: Name | None = Field(default=None, description="Who sent it, for history queries.")
-    labels: dict[Name, Text] = Field(default_factory=dict, max_length=MAX_LABELS)
-    reply_to: Id | None = Field(default=None, description="Names a Redis stream for the answer.")
+    problem: Problem | None = Field(
+        default=None,
+        title="Problem",
+        description="By default the limit given decides.",
+    )
+    request_id: Id | None = Field(
+        default=None,
+        title="Request id",
+        description="The idempotency key. Generated when absent.",
+    )
+    reply_to: Id | None = Field(
+        default=None,
+        title="Reply to",
+        description="Names a Redis stream for the answer.",
+    )
 
     @model_validator(mode="before")
     @classmethod
-    def _expand_shorthand(cls, data: Any) -> Any:
-        return expand_shorthand(data) if isinstance(data, dict) else data
+    def _expand_shorthand(cls, data: object) -> object:
+        if isinstance(data, dict):
+            return expand_shorthand(data)
+        return data
 
     @model_validator(mode="after")
     def _check_rules(self) -> Self:
-        if broken := next(rules.broken_rules(self.__dict__), None):
+        fields = vars(self)
+        broken = next(rules.broken_rules(fields), None)
+        if broken:
             raise PydanticCustomError("broken_rule", "{rule}", {"rule": str(broken)})
-        self.__dict__["problem"] = "P2" if self.resource_budget is None else "P1"
+        fields["problem"] = "P2" if self.resource_budget is None else "P1"
         return self
 
 
-_FIELDS = {*Request.model_fields, *ALIASES}
+_KNOWN_NAMES = {*Request.model_fields, *ALIASES}
+_OTHER_LIMIT = {"resource_budget": "cost_limit", "cost_limit": "resource_budget"}
 
 
-def expand_shorthand(data: dict[str, Any]) -> dict[str, Any]:
+def expand_shorthand(data: RawObject) -> RawObject:
     """Resolve aliases, nulls, bare workloads and missing job ids, leaving `data` as it is."""
-    fields = {name: value for name, value in data.items() if value is not None or name not in _FIELDS}
+    fields = {name: value for name, value in data.items() if value is not None or name not in _KNOWN_NAMES}
     for alias in ALIASES.keys() & fields.keys():
         if ALIASES[alias] not in fields:
             fields[ALIASES[alias]] = fields.pop(alias)
-    if isinstance(jobs := fields.get("jobs"), list | tuple):
-        fields["jobs"] = [
-            job if type(job) is dict and type(job.get("id")) is str else _expand_job(job, place)
-            for place, job in enumerate(jobs, 1)
-        ]
+    if isinstance(fields.get("jobs"), list | tuple):
+        jobs = list(fields["jobs"])
+        for index, job in enumerate(jobs):
+            if type(job) is not dict or type(job.get("id")) is not str:
+                jobs[index] = _expand_job(job, default_id=f"J{index + 1}")
+        fields["jobs"] = jobs
     return fields
 
 
-def _expand_job(job: Any, place: int) -> dict[str, Any]:
+def _expand_job(job: object, default_id: str) -> RawObject:
     if not isinstance(job, dict):
-        return {"id": f"J{place}", "workload": job}
-    given = job.get("id")
-    return {**job, "id": f"J{place}" if given is None else numeric_id_as_text(given)}
+        return {"id": default_id, "workload": job}
+    if job.get("id") is None:
+        return {**job, "id": default_id}
+    return {**job, "id": numeric_id_as_text(job["id"])}
+
+
+def without_aliases(fields: RawObject) -> RawObject:
+    """The fields that have a value, each under its full name."""
+    return {ALIASES.get(name, name): value for name, value in fields.items() if value is not None}
+
+
+def with_changes(fields: RawObject, changes: RawObject) -> RawObject:
+    """Replace a request's fields, under either of their names. None removes one, and a new limit replaces the old."""
+    new_values = without_aliases(changes)
+    replaced = {ALIASES.get(name, name) for name in changes}
+    for limit, other_limit in _OTHER_LIMIT.items():
+        if limit in new_values:
+            replaced |= {other_limit, "problem"}
+    kept = {name: value for name, value in fields.items() if ALIASES.get(name, name) not in replaced}
+    return kept | new_values

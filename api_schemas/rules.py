@@ -6,85 +6,96 @@ A value of the wrong type is therefore passed over here: its field has an error 
 
 import math
 import sys
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
-from api_schemas.errors import Error, error
-
-Fields = Mapping[str, Any]
+from api_schemas.errors import Error, ErrorCode, make_error
+from api_schemas.types import RawObject
 
 
-def broken_rules(fields: Fields) -> Iterator[Error]:
-    yield from _one_limit(fields)
-    if (fields.get("start_at") is None) != (fields.get("time_unit") is None):
-        absent = "start_at" if fields.get("start_at") is None else "time_unit"
-        yield error("missing", absent, "start_at and time_unit go together: give both or neither")
+def broken_rules(fields: RawObject) -> Iterator[Error]:
+    """Yield an error for each rule that a request breaks. Its shorthand must have been expanded."""
+    yield from _check_limit(fields)
+    yield from _check_start(fields)
     jobs = fields.get("jobs")
     if not isinstance(jobs, list):
         return
-    yield from _unique_ids(jobs)
-    whole = fields.get("whole_units") is True
+    yield from _check_unique_ids(jobs)
     for index, job in enumerate(jobs):
-        if len(job) != 2 or job.get("workload") is None:
-            yield from _job_rules(job, f"jobs[{index}]", whole)
-    if _number(fields.get("position_exponent")) and (whole or any(map(_has_limits, jobs))):
-        yield error(
-            "unsupported_combination",
-            "position_exponent",
-            "no exact method is known for position_exponent together with whole_units, min_resource "
-            "or max_resource; leave out one or the other",
-            fields["position_exponent"],
-        )
+        is_id_and_workload = len(job) == 2 and job.get("workload") is not None
+        if not is_id_and_workload:
+            yield from _check_job(fields, job, index)
+    yield from _check_position_effect(fields, jobs)
 
 
-def _one_limit(fields: Fields) -> Iterator[Error]:
-    has_budget, has_cost_limit = (fields.get("resource_budget") is not None, fields.get("cost_limit") is not None)
+def _check_limit(fields: RawObject) -> Iterator[Error]:
+    has_budget = fields.get("resource_budget") is not None
+    has_cost_limit = fields.get("cost_limit") is not None
     problem = fields.get("problem")
     if has_budget and has_cost_limit:
         surplus = "resource_budget" if problem == "P2" else "cost_limit"
         message = "give resource_budget (P1) or cost_limit (P2), not both"
-        yield error("conflicting_fields", surplus, message, fields[surplus])
+        yield make_error("conflicting_fields", surplus, message, fields[surplus])
     elif not has_budget and not has_cost_limit:
         absent = "cost_limit" if problem == "P2" else "resource_budget"
-        yield error("missing", absent, "give resource_budget (P1) or cost_limit (P2)")
-    elif problem == ("P2" if has_budget else "P1"):
+        yield make_error("missing", absent, "give resource_budget (P1) or cost_limit (P2)")
+    elif (has_budget and problem == "P2") or (has_cost_limit and problem == "P1"):
         message = "P1 takes resource_budget and P2 takes cost_limit; change the problem or the limit"
-        yield error("conflicting_fields", "problem", message, problem)
+        yield make_error("conflicting_fields", "problem", message, problem)
 
 
-def _unique_ids(jobs: list[Fields]) -> Iterator[Error]:
-    first_use: dict[str, int] = {}
+def _check_start(fields: RawObject) -> Iterator[Error]:
+    absent = [name for name in ("start_at", "time_unit") if fields.get(name) is None]
+    if len(absent) == 1:
+        yield make_error("missing", absent[0], "start_at and time_unit go together: give both or neither")
+
+
+def _check_unique_ids(jobs: list[RawObject]) -> Iterator[Error]:
+    first_index: dict[str, int] = {}
     for index, job in enumerate(jobs):
-        name = job["id"]
-        if type(name) is str and (earlier := first_use.setdefault(name, index)) != index:
-            message = f"jobs[{earlier}] has the same id; give each job its own"
-            yield error("duplicate_job_id", f"jobs[{index}].id", message, name, name)
+        job_id = job["id"]
+        if type(job_id) is str and first_index.setdefault(job_id, index) != index:
+            message = f"jobs[{first_index[job_id]}] has the same id; give each job its own"
+            yield make_error("duplicate_job_id", f"jobs[{index}].id", message, job_id, job_id)
 
 
-def _job_rules(job: Fields, path: str, whole: bool) -> Iterator[Error]:
-    def fault(code: str, name: str, message: str) -> Error:
-        return error(code, f"{path}.{name}", message, job.get(name), job["id"])
+def _check_job(fields: RawObject, job: RawObject, index: int) -> Iterator[Error]:
+    def job_error(code: ErrorCode, name: str, message: str) -> Error:
+        return make_error(code, f"jobs[{index}].{name}", message, job.get(name), job["id"])
 
     if job.get("nominal_time") is not None:
         if job.get("workload") is not None:
-            yield fault("conflicting_fields", "nominal_time", "give workload or nominal_time, not both")
+            yield job_error("conflicting_fields", "nominal_time", "give workload or nominal_time, not both")
     elif job.get("workload") is None:
-        yield fault("missing", "workload", "give the job a workload or a nominal_time")
+        yield job_error("missing", "workload", "give the job a workload or a nominal_time")
     elif job.get("nominal_resource") is not None:
-        yield fault("conflicting_fields", "nominal_resource", "goes with nominal_time, not with workload")
+        yield job_error("conflicting_fields", "nominal_resource", "goes with nominal_time, not with workload")
 
-    least, most = _number(job.get("min_resource")), _number(job.get("max_resource"))
+    least = _number(job.get("min_resource"))
+    most = _number(job.get("max_resource"))
     if 0 < most < least:
-        yield fault("empty_range", "min_resource", f"must not exceed max_resource, which is {most:g}")
-    elif whole and 0 < most < max(1, math.ceil(least)):
+        yield job_error("empty_range", "min_resource", f"must not exceed max_resource, which is {most:g}")
+    elif fields.get("whole_units") is True and 0 < most < max(1, math.ceil(least)):
         message = "with whole_units the limits must hold a whole number of at least 1; widen them"
-        yield fault("empty_range", "max_resource", message)
+        yield job_error("empty_range", "max_resource", message)
 
 
-def _has_limits(job: Fields) -> bool:
+def _check_position_effect(fields: RawObject, jobs: list[RawObject]) -> Iterator[Error]:
+    if not _number(fields.get("position_exponent")):
+        return
+    if fields.get("whole_units") is True or any(_has_limits(job) for job in jobs):
+        message = (
+            "no exact method is known for position_exponent together with whole_units, min_resource "
+            "or max_resource; leave out one or the other"
+        )
+        yield make_error("unsupported_combination", "position_exponent", message, fields["position_exponent"])
+
+
+def _has_limits(job: RawObject) -> bool:
     return bool(_number(job.get("min_resource")) or _number(job.get("max_resource")))
 
 
-def _number(value: Any) -> float:
+def _number(value: object) -> float:
     """The value if it is a finite number, else 0, which every rule reads as not given."""
-    return float(value) if type(value) in (int, float) and abs(value) <= sys.float_info.max else 0.0
+    if (type(value) is int or type(value) is float) and abs(value) <= sys.float_info.max:
+        return float(value)
+    return 0.0

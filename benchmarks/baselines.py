@@ -16,14 +16,16 @@ from sqlalchemy import insert
 from sqlalchemy.orm import DeclarativeBase, Session
 
 from api_schemas import Limits
-from api_schemas.outcome import Outcome, State, to_json
-from api_schemas.submission import Arrival, Submission, examine
+from api_schemas.parsing import to_json
 from db import tables
 from db.database import Database
 from db.dialects import begin_writing
-from worker import startup
-from worker.planning.solving import solve_contents
-from worker.queue import broker
+from db.formats import outcome_digest
+from db.values import StoredRequest, Submission
+from worker.queue import names
+from worker.runtime import redis_client, startup
+from worker.service.records import solve_contents, summary_fields
+from worker.service.validation import Message, validate_message
 
 startup.prepare()
 REDIS_URL = os.environ["DUESOLVE_REDIS_URL"]
@@ -50,7 +52,7 @@ class EventRow(Base):
 
 @celery.task(name="textbook")
 def textbook(request: dict) -> None:
-    submission, submitted_at = _examine(request), datetime.now(UTC)
+    submission, submitted_at = _validate(request), datetime.now(UTC)
     with Session(_database().engine, expire_on_commit=False) as session:
         begin_writing(session.connection())
         session.add(row := RequestRow(**_request(submission, submitted_at)))
@@ -62,24 +64,24 @@ def textbook(request: dict) -> None:
         session.add(EventRow(**_event(row.number, "started", "")))
         session.commit()
 
-        state = State(submission.head, _solve(submission), submitted_at, datetime.now(UTC))
+        solved = _solve(submission, submitted_at)
         begin_writing(session.connection())
-        session.add(OutcomeRow(**_outcome(row.number, state)))
-        session.add(EventRow(**_event(row.number, "solved", state.outcome.digest())))
+        session.add(OutcomeRow(**_outcome(row.number, solved)))
+        session.add(EventRow(**_event(row.number, "solved", outcome_digest(solved.outcome))))
         session.commit()
-    _publish(state)
+    _publish(solved)
 
 
 @dramatiq.actor
 def one_transaction(request: dict) -> None:
-    submission, submitted_at = _examine(request), datetime.now(UTC)
-    state = State(submission.head, _solve(submission), submitted_at, datetime.now(UTC))
-    digests = {"accepted": submission.digest, "started": "", "solved": state.outcome.digest()}
+    submission, submitted_at = _validate(request), datetime.now(UTC)
+    solved = _solve(submission, submitted_at)
+    digests = {"accepted": submission.digest, "started": "", "solved": outcome_digest(solved.outcome)}
     with _database().write() as connection:
         [number] = connection.execute(insert(tables.requests), _request(submission, submitted_at)).inserted_primary_key
-        connection.execute(insert(tables.outcomes), _outcome(number, state))
+        connection.execute(insert(tables.outcomes), _outcome(number, solved))
         connection.execute(insert(tables.audit_events), [_event(number, *pair) for pair in digests.items()])
-    _publish(state)
+    _publish(solved)
 
 
 @cache
@@ -87,25 +89,23 @@ def _database() -> Database:
     return Database(os.environ["DUESOLVE_DATABASE_URL"])
 
 
-def _examine(request: dict) -> Submission:
-    return examine(Arrival(orjson.dumps(request), "celery", "baseline"), Limits())
+def _validate(request: dict) -> Submission:
+    return validate_message(Message(body=orjson.dumps(request), door="celery", actor="baseline"), Limits())
 
 
-def _solve(submission: Submission) -> Outcome:
-    return solve_contents([orjson.loads(submission.content)])[0]
+def _solve(submission: Submission, submitted_at: datetime) -> StoredRequest:
+    [outcome] = solve_contents([submission.content])
+    now = datetime.now(UTC)
+    return StoredRequest(number=0, info=submission.info, outcome=outcome, submitted_at=submitted_at, finished_at=now)
 
 
 def _request(submission: Submission, at: datetime) -> dict:
     stored = {"submitted_at": at, "superseded": 0, "digest": submission.digest, "body": submission.body}
-    return submission.head._asdict() | stored
+    return submission.info._asdict() | stored
 
 
-def _outcome(number: int, state: State) -> dict:
-    return state.outcome._asdict() | {
-        "number": number,
-        "submitted_at": state.submitted_at,
-        "finished_at": state.finished_at,
-    }
+def _outcome(number: int, solved: StoredRequest) -> dict:
+    return tables.OutcomeRow.of(solved)._asdict() | {"number": number}
 
 
 def _event(number: int, event: str, digest: str) -> dict:
@@ -113,8 +113,8 @@ def _event(number: int, event: str, digest: str) -> dict:
     return {"number": number, "at": datetime.now(UTC), "event": event, "actor": "baseline", "details": details}
 
 
-_redis = cache(lambda: broker.connect(REDIS_URL))
+_redis = cache(lambda: redis_client.connect(REDIS_URL))
 
 
-def _publish(state: State) -> None:
-    _redis().xadd(broker.RESULTS, {"record": to_json(state.summary())}, maxlen=100_000)
+def _publish(solved: StoredRequest) -> None:
+    _redis().xadd(names.RESULT_STREAM, {"record": to_json(summary_fields(solved))}, maxlen=100_000)

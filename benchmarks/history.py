@@ -12,7 +12,7 @@ import psutil
 from api_schemas.history import HistoryQuery
 from benchmarks import rig
 from benchmarks.report import engines, print_table
-from db import cursors, history, reads
+from db import history, reads
 from tests.support.servers import wait_until
 from tests.support.service import DUESOLVE, Service
 
@@ -39,7 +39,7 @@ def fill(service: Service, count: int) -> dict[int, float]:
 
 def queries(service: Service, size: int) -> dict[str, dict]:
     """Each filter twice: from the newest request, and from a cursor nine tenths of the way back."""
-    old, middle = (reads.states(service.database, [n])[n] for n in (size // 10, size // 2))
+    old, middle = (reads.by_numbers(service.database, [n])[n] for n in (size // 10, size // 2))
     costs = sorted(
         s.outcome.max_cost for s in history.page(service.database, HistoryQuery(status="solved", limit=500))[0]
     )
@@ -60,7 +60,7 @@ def queries(service: Service, size: int) -> dict[str, dict]:
         "cost range, just too wide to sort": {"min_cost": 499.9, "max_cost": 508},
         "cost range, no match": {"min_cost": 1e9},
     }
-    deep = {"cursor": cursors.encode((old.submitted_at, size // 10))}
+    deep = {"cursor": history.encode_cursor(history.Position(old.submitted_at, size // 10))}
     return {
         f"{name}{depth}": query | more for name, query in filters.items() for depth, more in [("", {}), ("+", deep)]
     }

@@ -5,6 +5,7 @@ import statistics
 import time
 import tracemalloc
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import cvxpy as cp
@@ -26,18 +27,18 @@ def make_instance(
     def draw(low: float, high: float) -> np.ndarray:
         return np.full(count, (low + high) / 2) if identical else rng.uniform(low, high, count)
 
-    instance = solver.Instance(draw(1, 20), 1.0, RATES, 3.3 * count, True)
+    instance = solver.Instance(workload=draw(1, 20), k=1.0, rates=RATES, limit=3.3 * count, is_p1=True)
     if "window" in variant:
-        instance = instance._replace(rates=RATES._replace(window=2.2))
+        instance = replace(instance, rates=RATES._replace(window=2.2))
     if "fixed" in variant:
-        instance = instance._replace(fixed_time=draw(0, 3))
+        instance = replace(instance, fixed_time=draw(0, 3))
     if "learning" in variant:
-        instance = instance._replace(position_exponent=-0.2)
+        instance = replace(instance, position_exponent=-0.2)
     if "limits" in variant:
-        instance = instance._replace(min_resource=draw(1, 3), max_resource=draw(3, 6))
-    instance = instance._replace(whole_units="whole" in variant)
+        instance = replace(instance, min_resource=draw(1, 3), max_resource=draw(3, 6))
+    instance = replace(instance, whole_units="whole" in variant)
     if p2:
-        return instance._replace(least_cost=False, limit=solver.solve(instance).schedule.max_cost * 1.01)
+        return replace(instance, is_p1=False, limit=solver.solve(instance).schedule.max_cost * 1.01)
     return instance
 
 

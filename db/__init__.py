@@ -1,5 +1,7 @@
-"""The store. All SQL is here, and all that differs between Postgres and SQLite is in `dialects`.
+"""The store. All SQL is here, and only `worker.service` calls it.
 
 A request is written by `accept`, claimed and finished by `work`, and read by `reads` and `history`.
-Each change shares one transaction with its audit event.
+Each change shares one transaction with its audit event. `tables` has the schema and its typed rows,
+`values` what goes in and out, and `formats` the encodings inside columns. What differs between Postgres
+and SQLite is in `dialects`, but for the driver-level inserts in `bulk`.
 """

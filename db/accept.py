@@ -1,169 +1,278 @@
 """Store what came through a door. When `accept` returns, those requests cannot be lost."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import cache
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
-import orjson
-from sqlalchemy import Connection, Row, Select, Table, bindparam, select, update
+from sqlalchemy import Connection, Dialect, Select, bindparam, select, update
 
-from api_schemas import Error, parse_request
-from api_schemas.content import content_of
-from api_schemas.errors import error
-from api_schemas.limits import NO_LIMITS
-from api_schemas.outcome import Document, Outcome, State, unsolved
-from api_schemas.submission import Submission, digest_of
-from db import audit, outbox, tables, tallies, terms
-from db.database import Contention, Database
-from db.dialects import Rows, insert_rows, numbered_ids, one_of
-from db.tables import outcomes, pending, requests
-from db.work import outcome_row
+from api_schemas.errors import make_error
+from db import audit, bulk, formats, outbox, search_index, tables, totals
+from db.database import Database
+from db.dialects import numbered_ids, one_of
+from db.errors import WriteConflict
+from db.tables import OutcomeRow, PendingRow, RequestRow, outcomes, pending, requests
+from db.values import Disposition, Outcome, Receipt, StoredRequest, Submission
 
-Verdict = Literal["accepted", "duplicate", "rejected", "conflict"]
+# Whether a stored request's body has the same content as a valid submission.
+SameContent = Callable[[bytes, Submission], bool]
 
-
-class Receipt(NamedTuple):
-    """For a duplicate, `number` is the earlier request's, and `state` is None: look it up."""
-
-    verdict: Verdict
-    number: int
-    request_id: str
-    state: State | None
-    errors: list[Error]
-
-
-_QUEUED = Outcome("queued")
+_RETRIES = 5
+_QUEUED = Outcome(status="queued")
 _SUPERSEDE = update(requests).where(one_of(requests.c.number, "numbers")).values(superseded=requests.c.number)
-_REPLY_TO = select(pending.c.reply_to).where(pending.c.number == bindparam("holder")).with_for_update()
+_LOCK_REPLY_TO = select(pending.c.reply_to).where(pending.c.number == bindparam("number")).with_for_update()
 
 
-def accept(database: Database, submissions: Sequence[Submission]) -> list[Receipt]:
-    """Store a batch in one transaction, and return a receipt for each submission."""
-    for _ in range(5):
-        with suppress(Contention):  # Another door stored one of these ids just now; it will be seen next time.
-            return _accept(database, submissions)
-    return _accept(database, submissions)
+class _Existing(NamedTuple):
+    """The request that an id stands for so far."""
+
+    number: int
+    digest: str
+    is_valid: bool
+    is_rejected: bool
 
 
-def _accept(database: Database, submissions: Sequence[Submission]) -> list[Receipt]:
+def accept(database: Database, submissions: Sequence[Submission], same_content: SameContent) -> list[Receipt]:
+    """Store a batch in one transaction, and return a receipt for each submission, in their order."""
+    for _ in range(_RETRIES):
+        with suppress(WriteConflict):  # Another door stored one of these ids just now; the next try will see it.
+            return _accept_batch(database, submissions, same_content)
+    return _accept_batch(database, submissions, same_content)
+
+
+def _accept_batch(database: Database, submissions: Sequence[Submission], same_content: SameContent) -> list[Receipt]:
     receipts: dict[int, Receipt] = {}
     with database.write() as connection:
         now = datetime.now(UTC)
-        for places in _rounds(submissions):
-            round_ = [submissions[place] for place in places]
-            receipts.update(zip(places, _accept_round(connection, now, round_), strict=True))
-    return [receipts[place] for place in range(len(submissions))]
+        for indexes in _groups_of_distinct_ids(submissions):
+            group = [submissions[index] for index in indexes]
+            group_receipts = _decide(connection, group, same_content, now)
+            _insert(connection, list(zip(group, group_receipts, strict=True)), now)
+            receipts.update(zip(indexes, group_receipts, strict=True))
+    return [receipts[index] for index in range(len(submissions))]
 
 
-def _rounds(submissions: Sequence[Submission]) -> list[list[int]]:
-    """Split a batch so that no round has an id twice. Nearly always there is one round."""
-    rounds: list[list[int]] = []
-    uses: dict[str, int] = {}
-    for place, submission in enumerate(submissions):
-        use = uses[submission.head.request_id] = uses.get(submission.head.request_id, -1) + 1
-        if use == len(rounds):
-            rounds.append([])
-        rounds[use].append(place)
-    return rounds
+def _groups_of_distinct_ids(submissions: Sequence[Submission]) -> list[list[int]]:
+    """Split a batch's indexes so that no group has an id twice. Nearly always there is one group."""
+    groups: list[list[int]] = []
+    uses: Counter[str] = Counter()
+    for index, submission in enumerate(submissions):
+        earlier_uses = uses.get(submission.info.request_id, 0)
+        uses[submission.info.request_id] = earlier_uses + 1
+        if earlier_uses == len(groups):
+            groups.append([])
+        groups[earlier_uses].append(index)
+    return groups
 
 
-def _accept_round(connection: Connection, now: datetime, submissions: list[Submission]) -> list[Receipt]:
-    ids = [submission.head.request_id for submission in submissions]
-    found = {row.id: row for row in connection.execute(_holders(connection.dialect.name), {"ids": ids}).all()}
-    receipts = [_judge(connection, now, submission, found[submission.head.request_id]) for submission in submissions]
-    judged = list(zip(receipts, submissions, strict=True))
-    stands = [(receipt, sub) for receipt, sub in judged if receipt.verdict in ("accepted", "rejected")]
-    if corrected := [holder for receipt, _ in stands if (holder := found[receipt.request_id].number)]:
+def _decide(
+    connection: Connection,
+    submissions: list[Submission],
+    same_content: SameContent,
+    now: datetime,
+) -> list[Receipt]:
+    """Decide what becomes of each submission. A rejected request gives its id up to the one that corrects it."""
+    new_numbers, existing_by_id = _look_up_ids(connection, submissions)
+    receipts = []
+    corrected = []
+    for submission in submissions:
+        request_id = submission.info.request_id
+        existing = existing_by_id.get(request_id)
+        if existing and _is_duplicate(connection, submission, existing, same_content):
+            receipts.append(_duplicate_receipt(submission, existing))
+            continue
+        id_is_taken = existing is not None and not existing.is_rejected
+        receipts.append(_new_receipt(submission, new_numbers[request_id], id_is_taken, now))
+        if existing and existing.is_rejected:
+            corrected.append(existing.number)
+    if corrected:
         connection.execute(_SUPERSEDE, {"numbers": corrected})
-
-    rows = _request_rows(now, judged) | {
-        tables.search_terms: terms.rows(now, [(receipt.number, submission) for receipt, submission in stands]),
-        tables.outbox: outbox.rows(now, [event for pair in judged for event in _events(connection, *pair)]),
-        tables.audit_events: audit.rows(now, ((r.number, r.verdict, sub.actor, _details(r, sub)) for r, sub in judged)),
-        tables.tallies: tallies.rows((r.state, 0) for r in receipts if r.verdict == "rejected" and r.state),
-    }
-    insert_rows(connection, rows)
     return receipts
 
 
+def _look_up_ids(connection: Connection, submissions: list[Submission]) -> tuple[dict[str, int], dict[str, _Existing]]:
+    """A new number for each id, and the requests that some of the ids stand for already."""
+    ids = [submission.info.request_id for submission in submissions]
+    rows = connection.execute(_lookup_query(connection.dialect), {"ids": ids}).all()
+    new_numbers = {}
+    existing = {}
+    for request_id, new_number, number, digest, problem, status in rows:
+        new_numbers[request_id] = new_number
+        if number is not None:
+            existing[request_id] = _Existing(
+                number=number,
+                digest=digest,
+                is_valid=problem is not None,
+                is_rejected=status == "rejected",
+            )
+    return new_numbers, existing
+
+
 @cache
-def _holders(dialect: str) -> Select[*tuple[Any, ...]]:
-    """For each id: a new number, and the request that holds the id now, if there is one."""
-    arriving, held = numbered_ids(dialect), requests.c
-    status = select(outcomes.c.status).where(outcomes.c.number == held.number).scalar_subquery()
-    columns = (held.number, held.digest, held.problem, status.label("status"))
-    holds = (held.request_id == arriving.c.id) & (held.superseded == 0)
-    return select(arriving.c.id, arriving.c.number.label("new"), *columns).outerjoin_from(arriving, requests, holds)
+def _lookup_query(dialect: Dialect) -> Select[*tuple[Any, ...]]:
+    incoming = numbered_ids(dialect)
+    status = select(outcomes.c.status).where(outcomes.c.number == requests.c.number).scalar_subquery()
+    stands_for_id = (requests.c.request_id == incoming.c.id) & (requests.c.superseded == 0)
+    return select(
+        incoming.c.id,
+        incoming.c.number.label("new_number"),
+        requests.c.number,
+        requests.c.digest,
+        requests.c.problem,
+        status.label("status"),
+    ).outerjoin_from(incoming, requests, stands_for_id)
 
 
-def _judge(connection: Connection, now: datetime, submission: Submission, found: Row[*tuple[Any, ...]]) -> Receipt:
-    number, holder = found.new, None if found.number is None else found
-    head, errors = submission.head, submission.errors
-    verdict: Verdict = "rejected" if errors else "accepted"
-    if holder is not None and _is_same(connection, submission, holder):
-        return Receipt("duplicate", holder.number, head.request_id, None, errors)
-    if holder is not None and holder.status != "rejected":
-        message = "is taken by a request with other content, which stands; send this one under a new id"
-        verdict, errors = "conflict", errors or [error("conflict", "request_id", message, head.request_id)]
-    state = State(head, unsolved("rejected", errors), now, now) if errors else State(head, _QUEUED, now)
-    return Receipt(verdict, number, head.request_id, state, errors)
-
-
-def _is_same(connection: Connection, submission: Submission, holder: Row[*tuple[Any, ...]]) -> bool:
-    if submission.content is None or holder.problem is None:
-        return submission.content is None and holder.problem is None and submission.digest == holder.digest
-    if submission.digest == holder.digest:
+def _is_duplicate(
+    connection: Connection,
+    submission: Submission,
+    existing: _Existing,
+    same_content: SameContent,
+) -> bool:
+    is_valid = submission.content is not None
+    if is_valid != existing.is_valid:
+        return False
+    if submission.digest == existing.digest:
         return True
-    # Contents are compared afresh, not by a stored digest, which a later version could not reproduce.
-    body = connection.execute(select(requests.c.body).where(requests.c.number == holder.number)).scalar_one()
-    return bool(content_of(parse_request(body, NO_LIMITS)) == orjson.loads(submission.content))
+    if not is_valid:
+        return False
+    body = connection.execute(select(requests.c.body).where(requests.c.number == existing.number)).scalar_one()
+    return same_content(body, submission)
 
 
-def _request_rows(now: datetime, judged: list[tuple[Receipt, Submission]]) -> dict[Table, Rows]:
-    new_requests, new_work, refusals = [], [], []
-    for (verdict, number, _, state, _), submission in judged:
-        if state is None:
+def _duplicate_receipt(submission: Submission, existing: _Existing) -> Receipt:
+    return Receipt(
+        disposition="duplicate",
+        number=existing.number,
+        request_id=submission.info.request_id,
+        stored=None,
+        errors=submission.errors,
+    )
+
+
+def _new_receipt(submission: Submission, number: int, id_is_taken: bool, now: datetime) -> Receipt:
+    request_id = submission.info.request_id
+    errors = submission.errors
+    disposition: Disposition = "accepted"
+    if id_is_taken:
+        disposition = "conflict"
+        message = "is taken by a request with other content, which stands; send this one under a new id"
+        errors = errors or [make_error("conflict", "request_id", message, request_id)]
+    elif errors:
+        disposition = "rejected"
+
+    stored = StoredRequest(number=number, info=submission.info, outcome=_QUEUED, submitted_at=now)
+    if errors:
+        stored.outcome = Outcome.without_plan("rejected", errors)
+        stored.finished_at = now
+    return Receipt(disposition=disposition, number=number, request_id=request_id, stored=stored, errors=errors)
+
+
+def _insert(connection: Connection, decided: list[tuple[Submission, Receipt]], now: datetime) -> None:
+    request_rows = []
+    pending_rows = []
+    outcome_rows = []
+    audit_rows = []
+    searchable: dict[int, Submission] = {}
+    rejected = []
+    events: list[outbox.EventKey] = []
+    for submission, receipt in decided:
+        details = _audit_details(submission, receipt)
+        audit_rows.append(audit.row(receipt.number, receipt.disposition, submission.actor, details, now))
+        if receipt.disposition != "accepted":
+            events.extend(_events_due_now(connection, submission, receipt))
+        if receipt.stored is None:
             continue
-        superseded = number if verdict == "conflict" else 0
-        new_requests.append((number, *submission.head, now, superseded, submission.digest, submission.body))
-        if verdict == "accepted" and (content := submission.content):
-            head = orjson.dumps(tuple(submission.head)).decode()
-            new_work.append((number, now, 0, None, None, submission.reply_to or "", head, len(content), content))
+        request_rows.append(_request_row(submission, receipt, now))
+        if receipt.disposition == "accepted":
+            pending_rows.append(_pending_row(submission, receipt.number, now))
         else:
-            refusals.append(outcome_row(number, state))
+            outcome_rows.append(OutcomeRow.of(receipt.stored))
+        if receipt.disposition != "conflict":
+            searchable[receipt.number] = submission
+        if receipt.disposition == "rejected":
+            rejected.append(totals.Finished(request=receipt.stored, retries=0))
+
     # In order of id, so that two batches with ids in common cannot deadlock.
-    return {requests: sorted(new_requests, key=lambda row: row[1]), pending: new_work, outcomes: refusals}
+    request_rows.sort(key=lambda row: row.request_id)
+    bulk.insert_rows(
+        connection,
+        {
+            tables.requests: request_rows,
+            tables.pending: pending_rows,
+            tables.outcomes: outcome_rows,
+            tables.search_terms: search_index.rows(searchable, now),
+            tables.outbox: outbox.rows(events, due_at=now),
+            tables.audit_events: audit_rows,
+        },
+    )
+    totals.add(connection, rejected)
 
 
-def _events(connection: Connection, receipt: Receipt, submission: Submission) -> Iterator[outbox.Event]:
-    """The result events that are due now. Those of an open request follow when it finishes."""
-    if receipt.verdict == "rejected":
-        yield receipt.number, None
-    if submission.reply_to is None or receipt.verdict == "accepted":
+def _request_row(submission: Submission, receipt: Receipt, now: datetime) -> RequestRow:
+    info = submission.info
+    return RequestRow(
+        number=receipt.number,
+        request_id=info.request_id,
+        problem=info.problem,
+        job_count=info.job_count,
+        source=info.source,
+        labels=info.labels,
+        replay_of=info.replay_of,
+        submitted_at=now,
+        superseded=receipt.number if receipt.disposition == "conflict" else 0,
+        digest=submission.digest,
+        body=submission.body,
+    )
+
+
+def _pending_row(submission: Submission, number: int, now: datetime) -> PendingRow:
+    assert submission.content is not None
+    return PendingRow(
+        number=number,
+        submitted_at=now,
+        attempts=0,
+        lease_until=None,
+        claim=None,
+        reply_to=submission.reply_to or "",
+        head=formats.pack_info(submission.info),
+        size=len(submission.content),
+        content=submission.content,
+    )
+
+
+def _events_due_now(connection: Connection, submission: Submission, receipt: Receipt) -> Iterator[outbox.EventKey]:
+    """The events for a submission that was not accepted. A duplicate of an open request is answered when that ends."""
+    if receipt.disposition == "rejected":
+        yield outbox.EventKey(receipt.number, reply_to=None)
+    if submission.reply_to is None:
         return
-    names = connection.scalar(_REPLY_TO, {"holder": receipt.number})
-    if names is None:
-        yield receipt.number, submission.reply_to
-    elif submission.reply_to not in names.split():
-        waiting = update(pending).where(pending.c.number == receipt.number)
-        connection.execute(waiting.values(reply_to=f"{names} {submission.reply_to}"))
+    waiting = connection.scalar(_LOCK_REPLY_TO, {"number": receipt.number})
+    if waiting is None:
+        yield outbox.EventKey(receipt.number, submission.reply_to)
+    elif submission.reply_to not in waiting.split():
+        row = update(pending).where(pending.c.number == receipt.number)
+        connection.execute(row.values(reply_to=f"{waiting} {submission.reply_to}"))
 
 
-def _details(receipt: Receipt, submission: Submission) -> Document:
-    details: Document = {
-        "request_id": receipt.request_id,
-        "door": submission.door,
-        "size": submission.size,
-        "request_digest": submission.digest,
-    }
+def _audit_details(submission: Submission, receipt: Receipt) -> audit.Details:
+    details = audit.Details(
+        request_id=receipt.request_id,
+        door=submission.door,
+        size=submission.size,
+        request_digest=submission.digest,
+    )
     if submission.size > len(submission.body):
-        details["prefix_digest"] = digest_of(submission.body)
-    if submission.head.replay_of:
-        details["replay_of"] = submission.head.replay_of
-    if receipt.errors and receipt.state:
-        details["result_digest"] = receipt.state.outcome.digest()
-        details |= {"source": submission.head.source, "labels": submission.labels}  # What was salvaged from it.
-        details["errors"] = [fault.model_dump() for fault in receipt.errors]
+        details["prefix_digest"] = formats.sha256(submission.body)
+    if submission.info.replay_of:
+        details["replay_of"] = submission.info.replay_of
+    if receipt.errors and receipt.stored:
+        details["result_digest"] = formats.outcome_digest(receipt.stored.outcome)
+        # They cannot be read from an invalid body again, so this is what `verify` checks them against.
+        details["source"] = submission.info.source
+        details["labels"] = submission.labels
+        details["errors"] = [error.model_dump() for error in receipt.errors]
     return details

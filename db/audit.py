@@ -1,39 +1,54 @@
-"""The audit trail."""
+"""The audit trail. Its events and their details are public: see docs/audit.md."""
 
-from collections.abc import Iterable
-from datetime import UTC, datetime
+from datetime import datetime
+from typing import Literal, TypedDict
 
 import orjson
-from sqlalchemy import Connection, select
+from pydantic import JsonValue
+from sqlalchemy import select
 
 from api_schemas import AuditEvent
-from api_schemas.outcome import Document
+from api_schemas.types import Status
 from db.database import Database
-from db.dialects import Rows, insert_rows
-from db.tables import audit_events, requests
+from db.tables import AuditRow, audit_events, requests
+from db.values import Disposition, Door
 
-Entry = tuple[int, str, str, Document]  # the request's number, the event, the actor, the details
-
-
-def rows(at: datetime, entries: Iterable[Entry]) -> Rows:
-    return [(number, at, event, actor, orjson.dumps(details).decode()) for number, event, actor, details in entries]
+EventName = Disposition | Literal["started", "requeued"] | Status
 
 
-def append(connection: Connection, entries: Iterable[Entry]) -> None:
-    insert_rows(connection, {audit_events: rows(datetime.now(UTC), entries)})
+class Details(TypedDict, total=False):
+    """All that an event can say. Each kind of event has some of it."""
+
+    request_id: str
+    door: Door
+    size: int
+    request_digest: str
+    prefix_digest: str
+    replay_of: str
+    result_digest: str
+    source: str | None
+    labels: dict[str, str]
+    errors: list[JsonValue]
+    attempt: int
+    reason: Literal["overdue", "outage"]
+
+
+def row(number: int, event: EventName, actor: str, details: Details, at: datetime) -> AuditRow:
+    """An event of the request with this number. Insert it in the transaction of the change that it records."""
+    return AuditRow(number=number, at=at, event=event, actor=actor, details=orjson.dumps(details).decode())
 
 
 def trail(database: Database, request_id: str) -> list[AuditEvent]:
     """The events of every submission under an id, oldest first."""
-    events = audit_events.c
     query = (
-        select(events.at, events.event, events.actor, events.details)
-        .join_from(requests, audit_events, events.number == requests.c.number)
+        select(audit_events)
+        .join_from(requests, audit_events, audit_events.c.number == requests.c.number)
         .where(requests.c.request_id == request_id)
     )
     with database.read() as connection:
-        found = connection.execute(query.add_columns(events.id)).all()
+        rows = connection.execute(query).all()
+    # Sorted here, since ORDER BY would tempt the planner to walk the whole trail in that order.
     return [
         AuditEvent(at=row.at, event=row.event, actor=row.actor, details=orjson.loads(row.details))
-        for row in sorted(found, key=lambda row: row.id)
+        for row in sorted(rows, key=lambda row: row.id)
     ]

@@ -1,140 +1,204 @@
 """Past requests, newest first, at a cost that does not grow with the store.
 
-The most telling filter picks an index. Its entries are walked from the cursor backwards, a chunk at a
+The most selective filter picks an index. Its entries are walked from the cursor backwards, a chunk at a
 time, and the rows that they point to are checked against all the filters.
 """
 
+import re
 from collections.abc import Iterator
-from datetime import UTC, datetime
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from itertools import groupby, islice
-from typing import Any
+from typing import Any, NamedTuple
 
-import orjson
-from sqlalchemy import ColumnElement, Row, Select, func, select, tuple_
+from sqlalchemy import ColumnElement, Row, Select, Table, func, select, tuple_
 
-from api_schemas.fields import OPEN_STATUSES
+from api_schemas.errors import invalid
 from api_schemas.history import HistoryFilter, HistoryQuery
-from api_schemas.outcome import State
-from db import cursors, reads, terms
-from db.cursors import Position
+from db import reads, search_index
 from db.database import Database
 from db.dialects import one_of
 from db.tables import outcomes, pending, requests, search_terms
+from db.values import StoredRequest
 
 # A cost range with fewer matches than this is read from its own index and sorted. With more, they lie thick
 # enough to be met soon on a walk through time.
 FEW_MATCHES = 5_000
-_END: Position = (datetime(9999, 1, 1, tzinfo=UTC), 0)
+
+_MAX_CHUNK = 2_000
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
+# Short enough that the time is before the year 9999 and the number fits 64 bits.
+_CURSOR = re.compile(r"([0-9a-f]{1,14})-([0-9a-f]{1,15})")
 # Adding 0 to a column keeps the planner off its index.
-_STANDING = reads.SUMMARIES.where(one_of(requests.c.number, "numbers"), requests.c.superseded + 0 == 0)
+_NOT_SUPERSEDED = reads.WITHOUT_SCHEDULE.where(one_of(requests.c.number, "numbers"), requests.c.superseded + 0 == 0)
 
 
-def page(database: Database, query: HistoryQuery) -> tuple[list[State], str | None]:
-    """A page of summaries, and the cursor of the next one if there is one."""
-    before = cursors.decode(query.cursor) if query.cursor else _END
-    found = list(islice(_matches(database, query, before, query.limit + 1), query.limit + 1))
-    more = len(found) > query.limit
-    return [state for _, state in found[: query.limit]], cursors.encode(found[-2][0]) if more else None
+class Position(NamedTuple):
+    """A place in the history. Positions compare as the history is ordered."""
+
+    submitted_at: datetime
+    number: int
 
 
-def everything(database: Database, wanted: HistoryFilter) -> Iterator[State]:
+class Page(NamedTuple):
+    """Requests without their schedules, and the cursor of the next page if there is one."""
+
+    requests: list[StoredRequest]
+    next_cursor: str | None
+
+
+_END = Position(datetime(9999, 1, 1, tzinfo=UTC), 0)
+
+
+def page(database: Database, query: HistoryQuery) -> Page:
+    """One page of matches. Raises `InvalidInput` for a cursor that is not ours."""
+    before = _END
+    if query.cursor:
+        before = decode_cursor(query.cursor)
+    one_more = query.limit + 1
+    matches = list(islice(_matches(database, query, before, one_more), one_more))
+    if len(matches) <= query.limit:
+        return Page(matches, next_cursor=None)
+    last = matches[query.limit - 1]
+    return Page(matches[: query.limit], encode_cursor(Position(last.submitted_at, last.number)))
+
+
+def everything(database: Database, filters: HistoryFilter) -> Iterator[StoredRequest]:
     """Every match. It holds one chunk at a time, and no connection between chunks."""
-    return (state for _, state in _matches(database, wanted, _END, 1_000))
+    return _matches(database, filters, _END, chunk_size=1_000)
 
 
-def _matches(
-    database: Database, wanted: HistoryFilter, before: Position, size: int
-) -> Iterator[tuple[Position, State]]:
-    if wanted.until:
-        before = min(before, (wanted.until, 0))
-    candidates = _candidates(database, wanted, before, max(size, 50))
-    while numbers := [number for _, number in islice(candidates, size)]:
+def encode_cursor(position: Position) -> str:
+    """Spell a position for clients."""
+    microseconds = (position.submitted_at - _EPOCH) // _MICROSECOND
+    return f"{microseconds:x}-{position.number:x}"
+
+
+def decode_cursor(cursor: str) -> Position:
+    """Read what `encode_cursor` wrote. Raises `InvalidInput` for anything else."""
+    parts = _CURSOR.fullmatch(cursor)
+    if not parts:
+        raise invalid("invalid_cursor", "cursor", "must be the next_cursor of an earlier page", cursor)
+    return Position(_EPOCH + int(parts[1], 16) * _MICROSECOND, int(parts[2], 16))
+
+
+def _matches(database: Database, filters: HistoryFilter, before: Position, chunk_size: int) -> Iterator[StoredRequest]:
+    if filters.until:
+        before = min(before, Position(filters.until, 0))
+    walk = _IndexWalk(database=database, since=filters.since, before=before, first_chunk=max(chunk_size, 50))
+    candidates = _candidates(walk, filters)
+    while True:
+        numbers = list(islice(candidates, chunk_size))
+        if not numbers:
+            return
         with database.read() as connection:
-            rows = {row.number: row for row in connection.execute(_STANDING, {"numbers": numbers})}
+            rows = connection.execute(_NOT_SUPERSEDED, {"numbers": numbers})
+            found = {row.number: reads.stored_request(row) for row in rows}
         for number in numbers:
-            if number in rows and _fits(state := reads.state_of(rows[number]), wanted):
-                yield (state.submitted_at, number), state
-        size = min(size * 4, 2_000)  # Matches are sparse, or many are wanted.
+            if number in found and _passes(found[number], filters):
+                yield found[number]
+        chunk_size = min(chunk_size * 4, _MAX_CHUNK)  # Matches are sparse, or many are wanted.
 
 
-def _fits(state: State, wanted: HistoryFilter) -> bool:
+def _passes(request: StoredRequest, filters: HistoryFilter) -> bool:
     """Whether a request passes the filters. A job id needs no check, as it always picks the index."""
-    head, cost = state.head, state.outcome.max_cost
+    cost = request.outcome.max_cost
+    if filters.min_cost is not None and (cost is None or cost < filters.min_cost):
+        return False
+    if filters.max_cost is not None and (cost is None or cost > filters.max_cost):
+        return False
+    if filters.label:
+        labels = {f"{key}:{value}" for key, value in request.labels.items()}
+        if not labels.issuperset(filters.label):
+            return False
     return (
-        wanted.status in (None, state.outcome.status)
-        and wanted.problem in (None, head.problem)
-        and wanted.source in (None, head.source)
-        and (wanted.min_cost is None or (cost is not None and cost >= wanted.min_cost))
-        and (wanted.max_cost is None or (cost is not None and cost <= wanted.max_cost))
-        and (not wanted.label or {":".join(pair) for pair in orjson.loads(head.labels).items()} >= {*wanted.label})
+        filters.status in (None, request.outcome.status)
+        and filters.problem in (None, request.info.problem)
+        and filters.source in (None, request.info.source)
     )
 
 
-def _candidates(database: Database, wanted: HistoryFilter, before: Position, size: int) -> Iterator[Position]:
-    def walk(table: Any, *conditions: ColumnElement[bool]) -> Iterator[Position]:
+@dataclass(frozen=True, kw_only=True)
+class _IndexWalk:
+    """Yields request numbers from an index, newest first, from `before` back to `since`."""
+
+    database: Database
+    since: datetime | None
+    before: Position
+    first_chunk: int
+
+    def over_table(self, table: Table, *conditions: ColumnElement[bool]) -> Iterator[int]:
         query = select(table.c.submitted_at, table.c.number).where(*conditions)
-        return ((row[0], row[1]) for row in _walk(database, query, wanted.since, before, size))
+        for row in self._rows(query):
+            yield row.number
 
-    def having(term: str) -> Iterator[Position]:
-        return _having_term(database, term, wanted.since, before, size)
+    def over_term(self, term: str) -> Iterator[int]:
+        columns = search_terms.c
+        query = select(columns.submitted_at, columns.first_number, columns.members).where(columns.term == term)
+        for submitted_at, rows in groupby(self._rows(query), key=lambda row: row.submitted_at):
+            numbers: list[int] = []
+            for row in rows:
+                numbers.extend(search_index.member_numbers(row.first_number, row.members))
+            for number in sorted(numbers, reverse=True):
+                if (submitted_at, number) < self.before:
+                    yield number
 
-    costs = _in_cost_range(wanted)
-    if wanted.job_id:
-        return having(terms.JOB + wanted.job_id)
-    if wanted.status in OPEN_STATUSES:
-        return walk(
-            pending,
-            pending.c.lease_until.is_(None) if wanted.status == "queued" else pending.c.lease_until.is_not(None),
-        )
-    if wanted.status not in (None, "solved"):
-        return walk(outcomes, outcomes.c.status == wanted.status)
-    if costs and _are_few(database, costs):
-        return walk(outcomes, *costs)
-    if wanted.label:
-        return having(terms.LABEL + wanted.label[0])
-    if wanted.source:
-        return having(terms.SOURCE + wanted.source)
-    if costs:
-        return walk(outcomes, outcomes.c.status == "solved", *costs)
-    if wanted.problem:
-        return having(terms.PROBLEM + wanted.problem)
-    return walk(outcomes, outcomes.c.status == "solved") if wanted.status else walk(requests)
-
-
-def _in_cost_range(wanted: HistoryFilter) -> list[ColumnElement[bool]]:
-    cost = outcomes.c.max_cost
-    at_least = [] if wanted.min_cost is None else [cost >= wanted.min_cost]
-    return at_least + ([] if wanted.max_cost is None else [cost <= wanted.max_cost])
+    def _rows(self, query: Select[*tuple[Any, ...]]) -> Iterator[Row[*tuple[Any, ...]]]:
+        """The rows of a query whose first two columns are a position."""
+        submitted_at = query.selected_columns[0]
+        number = query.selected_columns[1]
+        query = query.order_by(submitted_at.desc(), number.desc())
+        if self.since:
+            query = query.where(submitted_at >= self.since)
+        before = tuple(self.before)
+        chunk_size = self.first_chunk
+        while True:
+            with self.database.read() as connection:
+                rows = connection.execute(query.where(tuple_(submitted_at, number) < before).limit(chunk_size)).all()
+            yield from rows
+            if len(rows) < chunk_size:
+                return
+            before = tuple(rows[-1][:2])
+            chunk_size = min(chunk_size * 4, _MAX_CHUNK)
 
 
-def _are_few(database: Database, costs: list[ColumnElement[bool]]) -> bool:
-    some = select(outcomes.c.max_cost).where(*costs).limit(FEW_MATCHES).subquery()
+def _candidates(walk: _IndexWalk, filters: HistoryFilter) -> Iterator[int]:
+    """Choose the index, trying the filters from the most selective to the least."""
+    in_cost_range = _cost_conditions(filters)
+    if filters.job_id:
+        return walk.over_term(search_index.JOB + filters.job_id)
+    if filters.status == "queued":
+        return walk.over_table(pending, pending.c.lease_until.is_(None))
+    if filters.status == "running":
+        return walk.over_table(pending, pending.c.lease_until.is_not(None))
+    if filters.status not in (None, "solved"):
+        return walk.over_table(outcomes, outcomes.c.status == filters.status)
+    if in_cost_range and _has_few_matches(walk.database, in_cost_range):
+        return walk.over_table(outcomes, *in_cost_range)
+    if filters.label:
+        return walk.over_term(search_index.LABEL + filters.label[0])
+    if filters.source:
+        return walk.over_term(search_index.SOURCE + filters.source)
+    if in_cost_range:
+        return walk.over_table(outcomes, outcomes.c.status == "solved", *in_cost_range)
+    if filters.problem:
+        return walk.over_term(search_index.PROBLEM + filters.problem)
+    if filters.status:
+        return walk.over_table(outcomes, outcomes.c.status == "solved")
+    return walk.over_table(requests)
+
+
+def _cost_conditions(filters: HistoryFilter) -> list[ColumnElement[bool]]:
+    conditions = []
+    if filters.min_cost is not None:
+        conditions.append(outcomes.c.max_cost >= filters.min_cost)
+    if filters.max_cost is not None:
+        conditions.append(outcomes.c.max_cost <= filters.max_cost)
+    return conditions
+
+
+def _has_few_matches(database: Database, conditions: list[ColumnElement[bool]]) -> bool:
+    first_matches = select(outcomes.c.max_cost).where(*conditions).limit(FEW_MATCHES).subquery()
     with database.read() as connection:
-        return connection.execute(select(func.count()).select_from(some)).scalar_one() < FEW_MATCHES
-
-
-def _having_term(
-    database: Database, term: str, since: datetime | None, before: Position, size: int
-) -> Iterator[Position]:
-    columns = search_terms.c
-    query = select(columns.submitted_at, columns.first_number, columns.members).where(columns.term == term)
-    for at, batches in groupby(_walk(database, query, since, before, size), key=lambda row: row[0]):
-        numbers = sorted(
-            (number for _, first, bitmap in batches for number in terms.members(first, bitmap)), reverse=True
-        )
-        yield from ((at, number) for number in numbers if (at, number) < before)
-
-
-def _walk(
-    database: Database, query: Select[*tuple[Any, ...]], since: datetime | None, before: Position, size: int
-) -> Iterator[Row[*tuple[Any, ...]]]:
-    """The rows of a query whose first two columns are a position, from `before` back to `since`."""
-    at, number = query.selected_columns[0], query.selected_columns[1]
-    query = (query.where(at >= since) if since else query).order_by(at.desc(), number.desc())
-    while True:
-        with database.read() as connection:
-            rows = connection.execute(query.where(tuple_(at, number) < before).limit(size)).all()
-        yield from rows
-        if len(rows) < size:
-            return
-        before, size = (rows[-1][0], rows[-1][1]), min(size * 4, 2_000)
+        return connection.execute(select(func.count()).select_from(first_matches)).scalar_one() < FEW_MATCHES

@@ -1,96 +1,95 @@
 """API keys and browser sessions. Only digests are stored; the secrets are too random to need a slow hash."""
 
-import secrets
-from datetime import UTC, datetime, timedelta
-from typing import NamedTuple
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
 
-from sqlalchemy import bindparam, delete, insert, select, update
+from sqlalchemy import Row, bindparam, delete, insert, select, update
 
-from api_schemas.errors import invalid
-from api_schemas.limits import ID_RULE
-from api_schemas.submission import digest_of, is_id
 from db.database import Database
+from db.formats import sha256
 from db.tables import api_keys, sessions
 
 
 class ApiKey(NamedTuple):
+    """A key, without its secret."""
+
     name: str
     can_write: bool
     created_at: datetime
     revoked_at: datetime | None
 
 
-SESSION_LIFE = timedelta(hours=12)
-
-_KEYS = select(*(api_keys.c[name] for name in ApiKey._fields))
-_LIVE = _KEYS.where(api_keys.c.digest == bindparam("digest"), api_keys.c.revoked_at.is_(None))
+_KEYS = select(*api_keys.c[ApiKey._fields])
+_LIVE_KEYS = _KEYS.where(api_keys.c.revoked_at.is_(None))
+_BY_DIGEST = _LIVE_KEYS.where(api_keys.c.digest == bindparam("digest"))
 _ANY = select(api_keys.c.name).limit(1)
 
 
-def new_secret() -> str:
-    return f"ds_{secrets.token_urlsafe(32)}"
-
-
-def check_name(database: Database, name: str) -> None:
-    """Even a revoked key keeps its name, since the audit trail speaks of it."""
-    if not is_id(name):
-        raise invalid("invalid_id", "name", f"must be {ID_RULE}", name)
-    if any(key.name == name for key in all_keys(database)):
-        raise invalid("conflict", "name", "a key has or had this name; choose another", name)
-
-
 def create(database: Database, name: str, secret: str, can_write: bool) -> None:
-    row = {"name": name, "digest": _digest(secret), "can_write": can_write, "created_at": datetime.now(UTC)}
+    """Store a new key."""
+    statement = insert(api_keys).values(
+        name=name,
+        digest=_digest(secret),
+        can_write=can_write,
+        created_at=datetime.now(UTC),
+    )
     with database.write() as connection:
-        connection.execute(insert(api_keys), row)
+        connection.execute(statement)
 
 
 def revoke(database: Database, name: str) -> bool:
-    live = update(api_keys).where(api_keys.c.name == name, api_keys.c.revoked_at.is_(None))
+    """Revoke a key. Returns whether a live key had this name."""
+    live_key = update(api_keys).where(api_keys.c.name == name, api_keys.c.revoked_at.is_(None))
     with database.write() as connection:
-        return is_id(name) and connection.execute(live.values(revoked_at=datetime.now(UTC))).rowcount == 1
+        return connection.execute(live_key.values(revoked_at=datetime.now(UTC))).rowcount == 1
 
 
 def all_keys(database: Database) -> list[ApiKey]:
+    """Every key by name, revoked ones too."""
     with database.read() as connection:
         return [ApiKey._make(row) for row in connection.execute(_KEYS.order_by(api_keys.c.name))]
 
 
-def find(database: Database, secret: str) -> ApiKey | None:
-    with database.read() as connection:
-        row = connection.execute(_LIVE, {"digest": _digest(secret)}).first()
-    return ApiKey._make(row) if row else None
-
-
 def any_exist(database: Database) -> bool:
-    """Revoked keys count, so that revoking the last one does not open the service to all."""
+    """Whether a key was ever made."""
     with database.read() as connection:
         return connection.scalar(_ANY) is not None
 
 
-def open_session(database: Database, key: ApiKey) -> str:
-    token, now = secrets.token_urlsafe(32), datetime.now(UTC)
-    with database.write() as connection:
-        connection.execute(delete(sessions).where(sessions.c.expires_at < now))
-        connection.execute(
-            insert(sessions).values(digest=_digest(token), key_name=key.name, expires_at=now + SESSION_LIFE)
-        )
-    return token
+def find_by_secret(database: Database, secret: str) -> ApiKey | None:
+    """The live key that has this secret."""
+    with database.read() as connection:
+        return _key_or_none(connection.execute(_BY_DIGEST, {"digest": _digest(secret)}).first())
 
 
 def find_by_session(database: Database, token: str) -> ApiKey | None:
-    query = _KEYS.join_from(api_keys, sessions, sessions.c.key_name == api_keys.c.name).where(
-        sessions.c.digest == _digest(token), sessions.c.expires_at > datetime.now(UTC), api_keys.c.revoked_at.is_(None)
+    """The live key with which this session was opened, unless the session has expired."""
+    query = _LIVE_KEYS.join_from(api_keys, sessions, sessions.c.key_name == api_keys.c.name).where(
+        sessions.c.digest == _digest(token),
+        sessions.c.expires_at > datetime.now(UTC),
     )
     with database.read() as connection:
-        row = connection.execute(query).first()
-    return ApiKey._make(row) if row else None
+        return _key_or_none(connection.execute(query).first())
+
+
+def open_session(database: Database, key_name: str, token: str, expires_at: datetime) -> None:
+    """Store a new session, and forget those that have expired."""
+    with database.write() as connection:
+        connection.execute(delete(sessions).where(sessions.c.expires_at < datetime.now(UTC)))
+        connection.execute(insert(sessions).values(digest=_digest(token), key_name=key_name, expires_at=expires_at))
 
 
 def close_session(database: Database, token: str) -> None:
+    """Forget a session, if there is one with this token."""
     with database.write() as connection:
         connection.execute(delete(sessions).where(sessions.c.digest == _digest(token)))
 
 
+def _key_or_none(row: Row[*tuple[Any, ...]] | None) -> ApiKey | None:
+    if row is None:
+        return None
+    return ApiKey._make(row)
+
+
 def _digest(secret: str) -> str:
-    return digest_of(secret.encode(errors="replace"))
+    return sha256(secret.encode(errors="replace"))

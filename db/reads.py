@@ -1,19 +1,19 @@
-"""Look up single requests."""
+"""Look up requests by id or number."""
 
 from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import bindparam, null, select
+from sqlalchemy import Row, bindparam, null, select
 
-from api_schemas.outcome import Head, Outcome, State
 from db.database import Database
 from db.dialects import one_of
 from db.tables import outcomes, pending, requests
+from db.values import Outcome, RequestInfo, StoredRequest
 
 # One statement, so that a request which is finishing is seen before or after, never between.
-_STATES = (
+_JOINED = (
     select(
-        *(requests.c[name] for name in Head._fields),
+        *requests.c[RequestInfo._fields],
         requests.c.number,
         requests.c.submitted_at,
         outcomes.c.finished_at,
@@ -26,23 +26,38 @@ _STATES = (
     .outerjoin_from(requests, outcomes, outcomes.c.number == requests.c.number)
     .outerjoin(pending, pending.c.number == requests.c.number)
 )
-SUMMARIES = _STATES.add_columns(null().label("schedule"))
-RECORDS = _STATES.add_columns(outcomes.c.schedule)
+WITHOUT_SCHEDULE = _JOINED.add_columns(null().label("schedule"))
+WITH_SCHEDULE = _JOINED.add_columns(outcomes.c.schedule)
 
 _NUMBERED = one_of(requests.c.number, "numbers")
-_BY_NUMBER = {False: SUMMARIES.where(_NUMBERED), True: RECORDS.where(_NUMBERED)}
+_NUMBERED_WITHOUT_SCHEDULE = WITHOUT_SCHEDULE.where(_NUMBERED)
+_NUMBERED_WITH_SCHEDULE = WITH_SCHEDULE.where(_NUMBERED)
 _NUMBER = select(requests.c.number).where(requests.c.request_id == bindparam("id"), requests.c.superseded == 0)
 _FINISHED = select(outcomes.c.number).where(one_of(outcomes.c.number, "numbers"))
 _ANY_QUEUED = select(pending.c.number).where(pending.c.lease_until.is_(None)).limit(1)
 
 
-def state_of(row: Sequence[Any]) -> State:
-    *head, _, submitted_at, finished_at, status, errors, result, max_cost, lease_until, schedule = row
-    if status is None:
-        outcome = Outcome("running" if lease_until else "queued")
+def stored_request(row: Row[*tuple[Any, ...]]) -> StoredRequest:
+    """Read a row of WITH_SCHEDULE or WITHOUT_SCHEDULE."""
+    if row.status is not None:
+        outcome = Outcome(
+            status=row.status,
+            errors=row.errors,
+            result=row.result,
+            schedule=row.schedule,
+            max_cost=row.max_cost,
+        )
+    elif row.lease_until:
+        outcome = Outcome(status="running")
     else:
-        outcome = Outcome(status, errors, result, schedule, max_cost)
-    return State(Head._make(head), outcome, submitted_at, finished_at)
+        outcome = Outcome(status="queued")
+    return StoredRequest(
+        number=row.number,
+        info=RequestInfo._make(row[: len(RequestInfo._fields)]),
+        outcome=outcome,
+        submitted_at=row.submitted_at,
+        finished_at=row.finished_at,
+    )
 
 
 def number_of(database: Database, request_id: str) -> int | None:
@@ -52,12 +67,14 @@ def number_of(database: Database, request_id: str) -> int | None:
     return number
 
 
-def states(database: Database, numbers: Sequence[int], with_schedule: bool = False) -> dict[int, State]:
+def by_numbers(database: Database, numbers: Sequence[int], with_schedule: bool = False) -> dict[int, StoredRequest]:
+    """The requests with these numbers. A number that no request has is left out."""
     if not numbers:
         return {}
+    query = _NUMBERED_WITH_SCHEDULE if with_schedule else _NUMBERED_WITHOUT_SCHEDULE
     with database.read() as connection:
-        rows = connection.execute(_BY_NUMBER[with_schedule], {"numbers": list(numbers)})
-        return {row.number: state_of(row) for row in rows}
+        rows = connection.execute(query, {"numbers": list(numbers)})
+        return {row.number: stored_request(row) for row in rows}
 
 
 def body_of(database: Database, number: int) -> bytes:
@@ -68,10 +85,12 @@ def body_of(database: Database, number: int) -> bytes:
 
 
 def finished_among(database: Database, numbers: Sequence[int]) -> set[int]:
+    """Those of the numbers whose requests have a final status."""
     with database.read() as connection:
         return set(connection.scalars(_FINISHED, {"numbers": list(numbers)}))
 
 
 def any_queued(database: Database) -> bool:
+    """Whether any request waits for a worker."""
     with database.read() as connection:
         return connection.scalar(_ANY_QUEUED) is not None

@@ -5,7 +5,8 @@ from pathlib import Path
 from sqlalchemy import Connection, inspect, text
 
 from db import dialects
-from db.database import Database, DatabaseUnusable
+from db.database import Database
+from db.errors import DatabaseUnusable
 
 # The newest migration. Naming it here spares every start the import of Alembic.
 CURRENT = "0001"
@@ -13,6 +14,7 @@ MIGRATIONS = Path(__file__).with_name("migrations")
 
 
 def open_database(url: str) -> Database:
+    """Connect to a database, and migrate it if it is new or from an older version."""
     database = Database(url)
     try:
         upgrade(database)
@@ -23,7 +25,7 @@ def open_database(url: str) -> Database:
 
 
 def upgrade(database: Database) -> None:
-    """Safe when several processes start at once: one migrates while the others wait."""
+    """Migrate to CURRENT. Safe when several processes start at once: one migrates while the others wait."""
     with database.read() as connection:
         if _version(connection) == CURRENT:
             return
@@ -45,7 +47,8 @@ def upgrade(database: Database) -> None:
             )
         if version is None and inspect(connection).has_table("requests"):
             raise DatabaseUnusable(f"database {database} holds another program's tables; give duesolve its own")
-        if (encoding := dialects.text_encoding(connection)) != "UTF8":
+        encoding = dialects.text_encoding(connection)
+        if encoding != "UTF8":
             raise DatabaseUnusable(f"database {database} has the encoding {encoding}; create one with UTF8")
         config.attributes["connection"] = connection
         command.upgrade(config, "head")

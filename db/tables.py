@@ -1,11 +1,16 @@
-"""The schema. Change it only together with a migration.
+"""The schema, and beside each table that is written in bulk the type of its rows.
+
+Change a table only together with its row type and a migration; tests hold the three together.
 
 A request's life is three inserts: into `requests`, `pending` and `outcomes`. Only its `pending` row is
 updated, and deleting that row is what entitles one writer, and no other, to store the outcome.
 
 There are no foreign keys: Postgres checks them row by row, which would cost more than the inserts.
-Each group of rows is written in one transaction, and `duesolve verify --all` reports strays.
+Each group of rows is written in one transaction, and `duesolve verify --all` reports orphans.
 """
+
+from datetime import datetime
+from typing import NamedTuple, Self
 
 from sqlalchemy import (
     BigInteger,
@@ -22,7 +27,9 @@ from sqlalchemy import (
     text,
 )
 
+from api_schemas.types import Problem, Status
 from db.dialects import Key, Serial, UtcTime
+from db.values import StoredRequest
 
 metadata = MetaData()
 
@@ -45,6 +52,21 @@ requests = Table(
     Index("requests_by_time", "submitted_at", "number"),
 )
 
+
+class RequestRow(NamedTuple):
+    number: int
+    request_id: str
+    problem: Problem | None
+    job_count: int | None
+    source: str | None
+    labels: str
+    replay_of: str | None
+    submitted_at: datetime
+    superseded: int
+    digest: str
+    body: bytes
+
+
 pending = Table(
     "pending",
     metadata,
@@ -54,7 +76,7 @@ pending = Table(
     Column("lease_until", UtcTime),  # null while queued
     Column("claim", Text),
     Column("reply_to", Text, nullable=False),  # names, separated by spaces
-    Column("head", Text, nullable=False),  # as in `requests`, in JSON, so that finishing reads nothing else
+    Column("head", Text, nullable=False),  # its RequestInfo, so that finishing reads nothing else
     Column("size", Integer, nullable=False),
     Column("content", LargeBinary, nullable=False),
     Index("pending_by_time", "submitted_at", "number"),
@@ -65,6 +87,19 @@ pending = Table(
         sqlite_where=text("lease_until IS NOT NULL"),
     ),
 )
+
+
+class PendingRow(NamedTuple):
+    number: int
+    submitted_at: datetime
+    attempts: int
+    lease_until: datetime | None
+    claim: str | None
+    reply_to: str
+    head: str
+    size: int
+    content: bytes
+
 
 outcomes = Table(
     "outcomes",
@@ -81,6 +116,33 @@ outcomes = Table(
     Index("outcomes_by_cost", "max_cost", "submitted_at", "number"),
 )
 
+
+class OutcomeRow(NamedTuple):
+    number: int
+    submitted_at: datetime
+    finished_at: datetime
+    status: Status
+    errors: str
+    result: str | None
+    max_cost: float | None
+    schedule: bytes | None
+
+    @classmethod
+    def of(cls, request: StoredRequest) -> Self:
+        """The row of a request that has finished."""
+        assert request.finished_at is not None
+        return cls(
+            number=request.number,
+            submitted_at=request.submitted_at,
+            finished_at=request.finished_at,
+            status=request.outcome.status,
+            errors=request.outcome.errors,
+            result=request.outcome.result,
+            max_cost=request.outcome.max_cost,
+            schedule=request.outcome.schedule,
+        )
+
+
 # Triggers refuse any update or delete.
 audit_events = Table(
     "audit_events",
@@ -94,6 +156,17 @@ audit_events = Table(
     Index("audit_events_by_request", "number"),
 )
 
+
+class AuditRow(NamedTuple):
+    """The database gives it its id."""
+
+    number: int
+    at: datetime
+    event: str
+    actor: str
+    details: str
+
+
 # Which requests of a batch have a job id, label, source or problem: bit i of `members` stands for
 # first_number + i. A term that a whole batch shares costs one row instead of one for each request.
 search_terms = Table(
@@ -106,6 +179,14 @@ search_terms = Table(
     sqlite_with_rowid=False,
 )
 
+
+class SearchTermRow(NamedTuple):
+    term: str
+    submitted_at: datetime
+    first_number: int
+    members: bytes
+
+
 # Result events that Redis has not been seen to take yet.
 outbox = Table(
     "outbox",
@@ -115,6 +196,13 @@ outbox = Table(
     Column("events", Text, nullable=False),
     Index("outbox_by_time", "due_at"),
 )
+
+
+class OutboxRow(NamedTuple):
+    id: str
+    due_at: datetime
+    events: str
+
 
 # Running totals of finished requests, so that neither totals nor metrics scan the history.
 tallies = Table(
@@ -127,10 +215,6 @@ tallies = Table(
     Column("requests", BigInteger, nullable=False),
     Column("seconds", Double, nullable=False),
     Column("retries", BigInteger, nullable=False),
-    info={
-        "on_conflict": "ON CONFLICT (day, source, status, within_ms) DO UPDATE SET "
-        + ", ".join(f"{name} = tallies.{name} + excluded.{name}" for name in ("requests", "seconds", "retries"))
-    },
 )
 
 api_keys = Table(

@@ -1,148 +1,187 @@
 """An accepted request's way from queued to a final status."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
 import orjson
 from sqlalchemy import Connection, bindparam, delete, select, update
 
-from api_schemas.errors import error
-from api_schemas.outcome import Document, Head, Outcome, State, unsolved
-from db import audit, outbox, tables, tallies
+from api_schemas.errors import make_error
+from db import audit, bulk, formats, outbox, tables, totals
 from db.database import Database
-from db.dialects import insert_rows, one_of
-from db.tables import pending
+from db.dialects import one_of
+from db.tables import AuditRow, OutcomeRow, pending
+from db.values import NO_ERRORS, OutboxEntry, Outcome, ResultEvent, StoredRequest
 
 BATCH_BYTES = 1024 * 1024
 # The batch shrinks with each attempt that was lost, so that a request which kills its process
 # is soon alone, and has had three attempts alone when it fails.
 BATCH_SIZE_BY_ATTEMPT = (1000, 20, 1, 1, 1)
 MAX_ATTEMPTS = len(BATCH_SIZE_BY_ATTEMPT)
-# How long the finisher has to publish its events before the sweeper does.
+# How long the worker that finishes a batch has to publish its events before the sweeper does.
 PUBLISHING_TIME = timedelta(seconds=5)
 
+_ATTEMPTS_EXHAUSTED = make_error(
+    "attempts_exhausted",
+    None,
+    f"its worker died or ran out of time on each of {MAX_ATTEMPTS} attempts; "
+    "see the workers' logs, then replay the request",
+)
 
-class Claim(NamedTuple):
-    contents: dict[int, bytes]  # by request number
-    more_queued: bool
-
-
-_QUEUED = (
+_NUMBERED = one_of(pending.c.number, "numbers")
+_LOCK_OLDEST_QUEUED = (
     select(pending.c.number, pending.c.attempts, pending.c.size)
     .where(pending.c.lease_until.is_(None))
     .order_by(pending.c.number)
     .limit(BATCH_SIZE_BY_ATTEMPT[0])
     .with_for_update(skip_locked=True)
 )
-_THESE = one_of(pending.c.number, "numbers")
 _LEASE = (
     update(pending)
-    .where(_THESE)
+    .where(_NUMBERED)
     .values(attempts=pending.c.attempts + 1, lease_until=bindparam("until"), claim=bindparam("token"))
     .returning(pending.c.number, pending.c.content)
 )
-_REMOVE = (
+_DELETE = (
     delete(pending)
-    .where(_THESE)
+    .where(_NUMBERED)
     .returning(pending.c.number, pending.c.submitted_at, pending.c.attempts, pending.c.reply_to, pending.c.head)
 )
 _REQUEUE = update(pending).values(lease_until=None, claim=None).returning(pending.c.number)
 
 
+class Claim(NamedTuple):
+    """A batch that one worker has leased."""
+
+    contents: dict[int, bytes]  # by request number
+    more_queued: bool
+
+
 def claim(database: Database, token: str, actor: str, lease: timedelta) -> Claim | None:
-    """Lease the oldest queued requests. The attempt is committed before any computing starts."""
+    """Lease the oldest queued requests, if there are any. The attempt is committed before any computing starts."""
     with database.write() as connection:
-        queued = connection.execute(_QUEUED).all()
-        if not (attempts := _next_batch(queued)):
+        queued = connection.execute(_LOCK_OLDEST_QUEUED).all()
+        if not queued:
             return None
-        terms = {"numbers": list(attempts), "until": datetime.now(UTC) + lease, "token": token}
-        contents: dict[int, bytes] = dict(connection.execute(_LEASE, terms).all())
-        audit.append(connection, ((n, "started", actor, {"attempt": attempt}) for n, attempt in attempts.items()))
-    return Claim(contents, len(attempts) < len(queued) or len(queued) == BATCH_SIZE_BY_ATTEMPT[0])
+        attempts = _next_batch(queued)
+        now = datetime.now(UTC)
+        leased = connection.execute(_LEASE, {"numbers": list(attempts), "until": now + lease, "token": token})
+        contents: dict[int, bytes] = dict(leased.all())
+        started = [
+            audit.row(number, "started", actor, {"attempt": attempt}, now) for number, attempt in attempts.items()
+        ]
+        bulk.insert_rows(connection, {tables.audit_events: started})
+    more_queued = len(attempts) < len(queued) or len(queued) == BATCH_SIZE_BY_ATTEMPT[0]
+    return Claim(contents=contents, more_queued=more_queued)
 
 
-def _next_batch(queued: Any) -> dict[int, int]:
-    """The attempt that each request of the next batch is on."""
+def _next_batch(queued: Sequence[Sequence[int]]) -> dict[int, int]:
+    """The numbers of the requests that make up the next batch, each with the attempt that it is on."""
     batch: dict[int, int] = {}
-    room, most = BATCH_BYTES, len(queued)
+    batch_bytes = 0
+    max_size = len(queued)
     for number, attempts, size in queued:
-        room -= size
-        most = min(most, BATCH_SIZE_BY_ATTEMPT[min(attempts, MAX_ATTEMPTS - 1)])
-        if batch and (room < 0 or len(batch) >= most):
+        batch_bytes += size
+        max_size = min(max_size, BATCH_SIZE_BY_ATTEMPT[min(attempts, MAX_ATTEMPTS - 1)])
+        if batch and (batch_bytes > BATCH_BYTES or len(batch) >= max_size):
             break
         batch[number] = attempts + 1
     return batch
 
 
-def finish(database: Database, ends: Mapping[int, Outcome], actor: str) -> outbox.News:
-    """Store the outcomes of those requests that are still open, and return what to publish."""
+def finish(database: Database, outcomes: Mapping[int, Outcome], actor: str) -> OutboxEntry | None:
+    """Store the outcomes of those requests that are still open. Returns what to publish, if any were."""
     with database.write() as connection:
-        return _finish(connection, ends, actor, PUBLISHING_TIME)
+        return _finish(connection, outcomes, actor, PUBLISHING_TIME)
 
 
 def cancel(database: Database, number: int, actor: str) -> None:
     """End a request if it is still open. A solve in progress will then store nothing."""
     with database.write() as connection:
-        _finish(connection, {number: Outcome("cancelled")}, actor)
+        _finish(connection, {number: Outcome(status="cancelled")}, actor)
 
 
-def hand_back(database: Database, token: str, actor: str) -> None:
+def release(database: Database, token: str, actor: str) -> None:
     """Undo a claim that was never worked on, giving its attempt back."""
-    claimed = _REQUEUE.where(pending.c.lease_until.is_not(None), pending.c.claim == token)
+    statement = _REQUEUE.where(pending.c.lease_until.is_not(None), pending.c.claim == token)
     with database.write() as connection:
-        numbers = connection.scalars(claimed.values(attempts=pending.c.attempts - 1)).all()
-        audit.append(connection, ((n, "requeued", actor, {"reason": "outage"}) for n in numbers))
+        numbers = connection.scalars(statement.values(attempts=pending.c.attempts - 1)).all()
+        _audit_requeued(connection, numbers, actor, "outage")
 
 
-def recover_overdue(database: Database, actor: str) -> int:
-    """Queue again the requests whose lease has run out, or fail those with no attempt left."""
-    overdue = select(pending.c.number, pending.c.attempts).where(pending.c.lease_until < datetime.now(UTC)).limit(5_000)
-    with database.read() as connection:
+def requeue_overdue(database: Database, actor: str) -> int:
+    """Queue again the requests whose lease has run out, or fail those with no attempt left. Returns how many."""
+    overdue = select(pending.c.number, pending.c.attempts).where(pending.c.lease_until < datetime.now(UTC))
+    with database.read() as connection:  # Nearly always there is none, and no write lock is needed.
         if connection.execute(overdue.limit(1)).first() is None:
             return 0
     with database.write() as connection:
-        rows = connection.execute(overdue.with_for_update(skip_locked=True)).all()
-        again = [number for number, attempts in rows if attempts < MAX_ATTEMPTS]
-        connection.execute(_REQUEUE.where(_THESE), {"numbers": again})
-        audit.append(connection, ((n, "requeued", actor, {"reason": "overdue"}) for n in again))
-        if spent := [number for number, attempts in rows if attempts >= MAX_ATTEMPTS]:
-            message = (
-                f"its worker died or ran out of time on each of {MAX_ATTEMPTS} attempts; "
-                "see the workers' logs, then replay the request"
-            )
-            failure = unsolved("failed", [error("attempts_exhausted", None, message)])
-            _finish(connection, dict.fromkeys(spent, failure), actor)
+        rows = connection.execute(overdue.limit(5_000).with_for_update(skip_locked=True)).all()
+        to_retry = [row.number for row in rows if row.attempts < MAX_ATTEMPTS]
+        to_fail = [row.number for row in rows if row.attempts >= MAX_ATTEMPTS]
+        connection.execute(_REQUEUE.where(_NUMBERED), {"numbers": to_retry})
+        _audit_requeued(connection, to_retry, actor, "overdue")
+        if to_fail:
+            failure = Outcome.without_plan("failed", [_ATTEMPTS_EXHAUSTED])
+            _finish(connection, dict.fromkeys(to_fail, failure), actor)
     return len(rows)
 
 
-def outcome_row(number: int, state: State) -> tuple[Any, ...]:
-    status, errors, result, schedule, max_cost = state.outcome
-    return number, state.submitted_at, state.finished_at, status, errors, result, max_cost, schedule
+def _audit_requeued(
+    connection: Connection,
+    numbers: Sequence[int],
+    actor: str,
+    reason: Literal["overdue", "outage"],
+) -> None:
+    now = datetime.now(UTC)
+    rows = [audit.row(number, "requeued", actor, {"reason": reason}, now) for number in numbers]
+    bulk.insert_rows(connection, {tables.audit_events: rows})
 
 
 def _finish(
-    connection: Connection, ends: Mapping[int, Outcome], actor: str, publishing_time: timedelta = timedelta()
-) -> outbox.News:
-    won = sorted(map(tuple, connection.execute(_REMOVE, {"numbers": list(ends)}).all()))
-    now, states, retries = datetime.now(UTC), {}, []
-    events: list[outbox.Event] = []
-    for number, submitted_at, attempts, reply_to, head in won:
-        states[number] = State(Head(*orjson.loads(head)), ends[number], submitted_at, now)
-        retries.append(max(attempts - 1, 0))
-        events += [(number, name) for name in (None, *reply_to.split())]
-    entries = outbox.rows(now + publishing_time, events)
-    rows = {
-        tables.outcomes: [outcome_row(number, state) for number, state in states.items()],
-        tables.audit_events: audit.rows(now, ((n, ends[n].status, actor, _details(ends[n])) for n in states)),
-        tables.outbox: entries,
-        tables.tallies: tallies.rows(zip(states.values(), retries, strict=True)),
-    }
-    insert_rows(connection, rows)
-    return outbox.News(entries[0][0] if entries else "", [(states[number], name) for number, name in events])
+    connection: Connection,
+    outcomes: Mapping[int, Outcome],
+    actor: str,
+    publishing_time: timedelta = timedelta(),
+) -> OutboxEntry | None:
+    """Whoever deletes a request's pending row stores its outcome. For any other writer it is too late."""
+    deleted = connection.execute(_DELETE, {"numbers": list(outcomes)}).all()
+    if not deleted:
+        return None
+    now = datetime.now(UTC)
+    finished = []
+    events = []
+    for number, submitted_at, attempts, reply_to, packed_info in sorted(map(tuple, deleted)):
+        request = StoredRequest(
+            number=number,
+            info=formats.unpack_info(packed_info),
+            outcome=outcomes[number],
+            submitted_at=submitted_at,
+            finished_at=now,
+        )
+        finished.append(totals.Finished(request, retries=max(attempts - 1, 0)))
+        events.append(ResultEvent(request, reply_to=None))
+        for name in reply_to.split():
+            events.append(ResultEvent(request, reply_to=name))
+
+    event_keys = [outbox.EventKey(event.request.number, event.reply_to) for event in events]
+    outbox_rows = outbox.rows(event_keys, due_at=now + publishing_time)
+    bulk.insert_rows(
+        connection,
+        {
+            tables.outcomes: [OutcomeRow.of(each.request) for each in finished],
+            tables.audit_events: [_final_event(each.request, actor, now) for each in finished],
+            tables.outbox: outbox_rows,
+        },
+    )
+    totals.add(connection, finished)
+    return OutboxEntry(id=outbox_rows[0].id, events=events)
 
 
-def _details(outcome: Outcome) -> Document:
-    if outcome.errors == "[]":
-        return {"result_digest": outcome.digest()}
-    return {"result_digest": outcome.digest(), "errors": orjson.loads(outcome.errors)}
+def _final_event(request: StoredRequest, actor: str, now: datetime) -> AuditRow:
+    outcome = request.outcome
+    details: audit.Details = {"result_digest": formats.outcome_digest(outcome)}
+    if outcome.errors != NO_ERRORS:
+        details["errors"] = orjson.loads(outcome.errors)
+    return audit.row(request.number, outcome.status, actor, details, now)

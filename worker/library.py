@@ -3,20 +3,32 @@
 import uuid
 from datetime import UTC, datetime
 
-from api_schemas import Record, Request
-from api_schemas.content import content_of
-from api_schemas.outcome import State
-from api_schemas.submission import head_of
+from api_schemas import Record, Request, Result
 from worker.checker import verify
+from worker.planning import solving
+from worker.planning.content import content_of
 from worker.planning.curve import curve
 from worker.planning.evaluation import evaluate
-from worker.planning.solving import solve_contents
 
 __all__ = ["curve", "evaluate", "solve", "verify"]
 
 
 def solve(request: Request) -> Record:
     """Solve a request here and now. Without a plan, the record's `status` and `errors` say why."""
-    head, started = head_of(request, request.request_id or uuid.uuid4().hex), datetime.now(UTC)
-    [outcome] = solve_contents([content_of(request)])
-    return Record.model_validate(State(head, outcome, started, datetime.now(UTC)).record())
+    record = Record(
+        request_id=request.request_id or uuid.uuid4().hex,
+        status="solved",
+        problem=request.problem,
+        job_count=len(request.jobs),
+        source=request.source,
+        labels=request.labels,
+        submitted_at=datetime.now(UTC),
+    )
+    [solution] = solving.solve([content_of(request)])
+    if isinstance(solution, solving.Solved):
+        record.result = Result.model_validate({**solution.result, "schedule": solution.schedule.rows()})
+    else:
+        record.status = solution.status
+        record.errors = [error.model_copy() for error in solution.errors]
+    record.finished_at = datetime.now(UTC)
+    return record

@@ -4,9 +4,9 @@ import pytest
 from pydantic import ValidationError
 
 from api_schemas import InvalidInput, Limits, Request, parse_request
-from api_schemas.content import content_of
 from api_schemas.limits import MAX_ERRORS
 from tests.support.requests import paper
+from worker.planning.content import content_of
 
 
 def errors_of(request, *limits):

@@ -6,7 +6,7 @@ import pytest
 
 from api_schemas import InvalidInput
 from api_schemas.history import HistoryFilter, HistoryQuery, TotalsFilter
-from db import history, reads, tallies
+from db import history, reads, totals
 from db.schema import open_database
 from tests.support.requests import paper
 from tests.support.store import claim, send, solve_all
@@ -37,7 +37,7 @@ def filled(new_database_url):
                 solve_all(database)
             elif place == 7:
                 claim(database)
-        states = reads.states(database, [receipt.number for receipt, _ in known])
+        states = reads.by_numbers(database, [receipt.number for receipt, _ in known])
         yield database, [(states[receipt.number], request) for receipt, request in reversed(known)]
 
 
@@ -45,10 +45,10 @@ def passes(state, request, wanted):
     cost = state.outcome.max_cost
     tests = {
         "status": lambda value: state.outcome.status == value,
-        "problem": lambda value: state.head.problem == value,
+        "problem": lambda value: state.info.problem == value,
         "source": lambda value: request.get("source") == value,
         "label": lambda values: all(value in map(":".join, request["labels"].items()) for value in values),
-        "job_id": lambda value: state.head.problem and value in [job["id"] for job in request["jobs"]],
+        "job_id": lambda value: state.info.problem and value in [job["id"] for job in request["jobs"]],
         "since": lambda value: state.submitted_at >= value,
         "until": lambda value: state.submitted_at < value,
         "min_cost": lambda value: cost is not None and cost >= value,
@@ -61,7 +61,7 @@ def all_pages(database, between_pages=lambda: None, **query):
     ids, cursor = [], None
     while True:
         states, cursor = history.page(database, HistoryQuery(**query, cursor=cursor))
-        ids += [state.head.request_id for state in states]
+        ids += [state.info.request_id for state in states]
         if cursor is None:
             return ids
         assert len(states) == query["limit"]
@@ -84,19 +84,20 @@ def test_any_filters_page_through_exactly_their_matches(filled, seed, monkeypatc
         "max_cost": rng.uniform(5, 30),
     }
     wanted = dict(rng.sample(sorted(choices.items()), rng.choice([0, 1, 1, 1, 2, 2, 3])))
-    expected = [state.head.request_id for state, request in known if passes(state, request, wanted)]
+    expected = [state.info.request_id for state, request in known if passes(state, request, wanted)]
     assert all_pages(database, **wanted, limit=rng.choice([7, 50])) == expected
-    assert [state.head.request_id for state in history.everything(database, HistoryFilter(**wanted))] == expected
+    assert [state.info.request_id for state in history.everything(database, HistoryFilter(**wanted))] == expected
 
 
 def test_totals_agree_with_the_requests(filled):
     database, known = filled
-    for total in (totals := tallies.totals(database, TotalsFilter())):
-        like = [(state.submitted_at.date(), state.head.source, state.outcome.status) for state, _ in known]
+    counts = totals.by_day(database, TotalsFilter())
+    for total in counts:
+        like = [(state.submitted_at.date(), state.info.source, state.outcome.status) for state, _ in known]
         assert total.requests == like.count((total.day, total.source, total.status))
-    assert sum(total.requests for total in totals) == len(known)
-    assert {total.source for total in tallies.totals(database, TotalsFilter(source="mes"))} == {"mes"}
-    assert tallies.totals(database, TotalsFilter(since=totals[0].day + timedelta(days=1))) == []
+    assert sum(total.requests for total in counts) == len(known)
+    assert {total.source for total in totals.by_day(database, TotalsFilter(source="mes"))} == {"mes"}
+    assert totals.by_day(database, TotalsFilter(since=counts[0].day + timedelta(days=1))) == []
 
 
 @pytest.mark.parametrize("wanted", [{}, {"source": "mes"}])

@@ -8,7 +8,8 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import inspect, text
 
 from db import schema
-from db.database import Database, DatabaseUnusable
+from db.database import Database
+from db.errors import DatabaseUnusable
 from db.tables import metadata
 from tests.support.service import DUESOLVE, Commands
 

@@ -8,12 +8,16 @@ from typing import get_args
 import psycopg
 import pytest
 
-from api_schemas.fields import Status
 from api_schemas.history import HistoryFilter
+from api_schemas.types import Status
 from db import history, keys, outbox, schema, work
 from tests.db.formats.make import FOLDER, FULL, KEY, read_whole
-from tests.support.store import send, solve_all
-from worker.service import integrity, stored
+from tests.support.store import (
+    send,
+    solve_all,
+    status,
+    verify_all,
+)
 
 VERSIONS = sorted({path.name.partition("-")[0] for path in FOLDER.glob("*.json")})
 
@@ -54,17 +58,17 @@ def test_a_released_database_reads_whole_and_goes_on_working(version, engine, ur
 
     with closing(schema.open_database(url)) as database:
         assert within(expected, read_whole(database)) == expected
-        assert keys.find(database, KEY).can_write
+        assert keys.find_by_secret(database, KEY).can_write
         found = history.everything(database, HistoryFilter(job_id="任务", label=["line:3"], source="mes"))
-        assert [state.head.request_id for state in found] == ["replay", "solved"]
+        assert [state.info.request_id for state in found] == ["replay", "solved"]
         assert outbox.take_due(database).events
 
         again = send(database, FULL | {"request_id": "queued"}, FULL | {"request_id": "new"})
-        assert [receipt.verdict for receipt in again] == ["duplicate", "accepted"]
-        work.recover_overdue(database, "worker:test")
+        assert [receipt.disposition for receipt in again] == ["duplicate", "accepted"]
+        work.requeue_overdue(database, "worker:test")
         solve_all(database)
-        assert {stored.state_of(database, name).outcome.status for name in ("queued", "running", "new")} == {"solved"}
-        assert [verdict.faults for _, verdict in integrity.verify_all(database) if not verdict.valid] == []
+        assert {status(database, name) for name in ("queued", "running", "new")} == {"solved"}
+        assert verify_all(database)[1] == []
 
 
 def test_a_request_that_a_release_accepted_is_a_duplicate_when_sent_again(version, engine, url):
@@ -75,5 +79,5 @@ def test_a_request_that_a_release_accepted_is_a_duplicate_when_sent_again(versio
     assert len(originals) >= 7
 
     with closing(schema.open_database(url)) as database:
-        assert {receipt.verdict for receipt in send(database, *originals, *respelled)} == {"duplicate"}
-        assert {receipt.verdict for receipt in send(database, *changed)} == {"conflict"}
+        assert {receipt.disposition for receipt in send(database, *originals, *respelled)} == {"duplicate"}
+        assert {receipt.disposition for receipt in send(database, *changed)} == {"conflict"}

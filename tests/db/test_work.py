@@ -5,10 +5,17 @@ import pytest
 from sqlalchemy import text
 from sqlalchemy.exc import DBAPIError
 
-from db import reads, tallies, work
+from db import reads, totals, work
 from tests.support.requests import paper
-from tests.support.store import claim, finish, send, solve_all
-from worker.service import stored
+from tests.support.store import (
+    claim,
+    finish,
+    record,
+    send,
+    solve_all,
+    status,
+    trail,
+)
 
 EXPIRED = timedelta(seconds=-1)
 
@@ -16,18 +23,18 @@ EXPIRED = timedelta(seconds=-1)
 def test_a_late_second_attempt_changes_nothing(database):
     send(database, paper(request_id="a"))
     slow = claim(database, EXPIRED)
-    assert work.recover_overdue(database, "sweeper") == 1
+    assert work.requeue_overdue(database, "sweeper") == 1
     solve_all(database)
-    before = stored.state_of(database, "a"), stored.trail(database, "a")
-    assert finish(database, slow).events == []
-    assert (stored.state_of(database, "a"), stored.trail(database, "a")) == before
-    assert tallies.finished(database).retries == 1
+    before = record(database, "a"), trail(database, "a")
+    assert finish(database, slow) is None
+    assert (record(database, "a"), trail(database, "a")) == before
+    assert totals.lifetime(database).retries == 1
 
 
 def test_a_lease_that_still_runs_is_left_alone(database):
     send(database, paper())
     claim(database)
-    assert (work.recover_overdue(database, "sweeper"), claim(database)) == (0, None)
+    assert (work.requeue_overdue(database, "sweeper"), claim(database)) == (0, None)
 
 
 def test_batches_shrink_with_each_lost_attempt_until_the_request_fails(database):
@@ -35,19 +42,19 @@ def test_batches_shrink_with_each_lost_attempt_until_the_request_fails(database)
     sizes = []
     for _ in range(work.MAX_ATTEMPTS):
         sizes.append(len(claim(database, EXPIRED).contents))
-        work.recover_overdue(database, "sweeper")
+        work.requeue_overdue(database, "sweeper")
     solve_all(database)
     assert sizes == [30, 20, 1, 1, 1]
-    assert stored.state_of(database, first.request_id).outcome.status == "failed"
-    assert tallies.finished(database).by_status == {"failed": 1, "solved": 29}
+    assert status(database, first.request_id) == "failed"
+    assert totals.lifetime(database).by_status == {"failed": 1, "solved": 29}
 
 
 def test_a_claim_that_is_handed_back_uses_no_attempt(database):
     send(database, paper(request_id="a"))
     claim(database)
-    work.hand_back(database, "token", "worker:test")
+    work.release(database, "token", "worker:test")
     solve_all(database)
-    assert [event.details["attempt"] for event in stored.trail(database, "a") if event.event == "started"] == [1, 1]
+    assert [event.details["attempt"] for event in trail(database, "a") if event.event == "started"] == [1, 1]
 
 
 def test_a_large_request_is_a_batch_of_its_own(database):
@@ -65,9 +72,9 @@ def test_cancel_and_solve_have_one_winner(database):
         with ThreadPoolExecutor(2) as threads:
             solving = threads.submit(finish, database, claim(database))
             threads.submit(work.cancel, database, receipt.number, "user:test").result()
-        outcome = reads.states(database, [receipt.number])[receipt.number].outcome
-        assert outcome.status == ("solved" if solving.result().events else "cancelled")
-        assert [event.event for event in stored.trail(database, receipt.request_id)][2:] == [outcome.status]
+        outcome = reads.by_numbers(database, [receipt.number])[receipt.number].outcome
+        assert outcome.status == ("solved" if solving.result() else "cancelled")
+        assert [event.event for event in trail(database, receipt.request_id)][2:] == [outcome.status]
 
 
 @pytest.mark.parametrize("change", ["UPDATE audit_events SET actor = 'x'", "DELETE FROM audit_events", "wipe"])

@@ -1,6 +1,5 @@
 """The public surface, one name a line. To pin additions: python -m tests.product.surface"""
 
-import ast
 import csv
 import inspect
 import io
@@ -15,8 +14,9 @@ from prometheus_client.parser import text_string_to_metric_families
 from pydantic import BaseModel
 
 import api_schemas
-from api_schemas.fields import Status
+from api_schemas.errors import ErrorCode
 from api_schemas.request import ALIASES
+from api_schemas.types import Status
 from db import work
 from tests.db.formats import make
 from tests.support.requests import ROOT, paper
@@ -25,8 +25,8 @@ from tests.support.service import Service
 from tests.support.store import claim, send
 from worker import library
 from worker.cli.main import app
-from worker.queue import broker
-from worker.settings import Settings
+from worker.queue import names as redis_names
+from worker.runtime.settings import Settings
 from worker.web.app import create_app
 from worker.web.backend import Backend
 
@@ -39,7 +39,8 @@ def surface():
     names |= {f"setting DUESOLVE_{name.upper()}" for name in Settings.model_fields}
     names |= {f"status {status}" for status in get_args(Status)}
     names |= {f"alias {alias} {name}" for alias, name in ALIASES.items()}
-    names |= {f"redis {name}" for name in (broker.REQUESTS, broker.RESULTS, broker.PUBLIC_QUEUE, broker.PUBLIC_TASK)}
+    streams = (redis_names.REQUEST_STREAM, redis_names.RESULT_STREAM)
+    names |= {f"redis {name}" for name in (*streams, redis_names.PUBLIC_QUEUE, redis_names.PUBLIC_TASK)}
     return names
 
 
@@ -67,23 +68,24 @@ def _commands(command, path):
 
 
 def _routes():
-    with tempfile.TemporaryDirectory() as home:
-        backend = Backend(Settings(home=home, database_url=None, redis_url="redis://127.0.0.1:1"), keys_required=False)
-        document = create_app(backend).openapi()
-    for path, operations in document["paths"].items():
+    for path, operations in application().openapi()["paths"].items():
         for method, operation in operations.items():
             yield f"route {method.upper()} {path}"
             yield from (f"route {method.upper()} {path} {one['name']}" for one in operation.get("parameters", []))
 
 
 def _error_codes():
+    """The declared codes that are in use, and so are spelled out a second time."""
     files = [file for package in ("api_schemas", "db", "worker") for file in (ROOT / package).rglob("*.py")]
-    for node in (node for file in files for node in ast.walk(ast.parse(file.read_text()))):
-        if isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("error", "invalid", "Refused", "fault"):
-            texts = [one.value for one in node.args[:2] if isinstance(one, ast.Constant) and isinstance(one.value, str)]
-            if texts and (isinstance(node.args[0], ast.Constant)):
-                yield f"error {texts[0]}"
-    yield from ("error not_finite", "error invalid_text", "error method_not_allowed")
+    source = "".join(file.read_text() for file in files)
+    return [f"error {code}" for code in get_args(ErrorCode) if source.count(f'"{code}"') > 1]
+
+
+def application():
+    """The web application, not connected to anything."""
+    with tempfile.TemporaryDirectory() as home:
+        settings = Settings(home=home, database_url=None, redis_url="redis://127.0.0.1:1")
+        return create_app(Backend(settings, keys_required=False))
 
 
 def _seen_from_outside():
@@ -107,7 +109,7 @@ def _cause_every_audit_event(database):
     make.fill(database)
     send(database, paper(request_id="cancelled"))
     claim(database)
-    work.hand_back(database, "token", "worker:test")
+    work.release(database, "token", "worker:test")
 
 
 def _audit_events(service):

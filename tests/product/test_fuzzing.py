@@ -11,15 +11,17 @@ import zipfile
 from contextlib import suppress
 
 from api_schemas import InvalidInput, Limits
-from api_schemas.outcome import to_json, unsolved
-from api_schemas.submission import examine, is_id
-from db import cursors
+from api_schemas.parsing import to_json
+from api_schemas.types import is_id
+from db.history import decode_cursor, encode_cursor
+from db.values import Outcome
 from tests.support.messages import envelope, malformed_messages
 from tests.support.requests import ROOT, paper
 from tests.support.sheets import read, workbook
-from worker.files import documents
-from worker.queue.doorbell import is_work_message
-from worker.queue.envelopes import open_envelope
+from worker.importers import json_files
+from worker.queue.celery_messages import unwrap_celery_message
+from worker.queue.dispatch import is_work_message
+from worker.service.validation import validate_message
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 400))
 PIECES = [
@@ -82,7 +84,7 @@ def assert_read_or_refused(data, **choices):
     try:
         assert read(data, **choices).jobs
     except InvalidInput as refusal:
-        assert to_json(unsolved("rejected", refusal.errors).errors)  # noqa: PT017
+        assert to_json(Outcome.without_plan("rejected", refusal.errors).errors)  # noqa: PT017
 
 
 def test_delimited_files():
@@ -123,9 +125,11 @@ def test_celery_messages_and_the_requests_in_them():
             envelope(with_an_odd_value(rng, with_an_odd_value(rng, request))),
             envelope(mutated(rng, json.dumps(request).encode()).decode(errors="replace")),
         ):
-            submission = examine(open_envelope(raw, "1-0", "test", Limits()), Limits())
-            assert is_id(submission.head.request_id)
-            assert bool(submission.content) != bool(json.loads(unsolved("rejected", submission.errors).errors))
+            submission = validate_message(unwrap_celery_message(raw, "1-0", "test", Limits()), Limits())
+            assert is_id(submission.info.request_id)
+            assert bool(submission.content) != bool(
+                json.loads(Outcome.without_plan("rejected", submission.errors).errors)
+            )
             assert not is_work_message(raw)
 
 
@@ -133,8 +137,8 @@ def test_cursors_and_json_files():
     rng, lines = random.Random(4), (ROOT / "examples" / "paper.jsonl").read_bytes()
     for _ in range(ROUNDS):
         with suppress(InvalidInput):
-            position = cursors.decode(mutated(rng, b"65c1d2e3f4a5b-1f").decode(errors="replace"))
-            assert cursors.decode(cursors.encode(position)) == position
+            position = decode_cursor(mutated(rng, b"65c1d2e3f4a5b-1f").decode(errors="replace"))
+            assert decode_cursor(encode_cursor(position)) == position
         with suppress(InvalidInput):
             text = mutated(rng, rng.choice([lines, b'[{"k": 1}, [2], "3"]'])).decode(errors="replace")
-            assert all(part.decode() in text for part in documents.split_file(text))
+            assert all(part.decode() in text for part in json_files.split_file(text))

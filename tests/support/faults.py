@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 import psutil
 
-from db.database import DatabaseUnavailable
+from db.errors import DatabaseUnavailable
 from tests.support.messages import envelope, malformed_messages
 from tests.support.requests import paper
 from tests.support.servers import Postgres, family, kill_family, signal_all, wait_until

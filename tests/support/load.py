@@ -13,7 +13,7 @@ import httpx
 import redis
 from pytest import approx
 
-from db.database import DatabaseUnavailable
+from db.errors import DatabaseUnavailable
 from tests.support.messages import envelope
 from tests.support.requests import PAPER_COST, paper
 from tests.support.servers import wait_until

@@ -3,8 +3,8 @@ import io
 import xlsxwriter
 
 from api_schemas import Limits
-from worker.files import job_list
-from worker.files.tables import Choices, read_table
+from worker.importers import job_list
+from worker.importers.tables import Choices, read_table
 
 
 def read(data, time_unit=None, most=100_000, **choices):

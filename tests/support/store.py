@@ -1,33 +1,69 @@
-"""Fill a store without running a service."""
+"""Fill and read a database through the service's calls, without running any process."""
 
 import json
 from datetime import timedelta
 
-import orjson
-
 from api_schemas import Limits
-from api_schemas.submission import Arrival
-from db import work
-from worker.planning.solving import solve_contents
-from worker.service.submitting import submit
+from worker.service import requests, submission, verification, work
+from worker.service.store import Store
+from worker.service.validation import Message
 
 LEASE = timedelta(seconds=60)
 
 
+def store_of(database, limits=None):
+    return Store(database, limits or Limits())
+
+
 def send(database, *requests, limits=None):
     bodies = [request if isinstance(request, bytes) else json.dumps(request).encode() for request in requests]
-    return submit(database, [Arrival(body, "cli", "user:test") for body in bodies], limits or Limits())
+    messages = [Message(body=body, door="cli", actor="user:test") for body in bodies]
+    return submission.submit(store_of(database, limits), messages)
 
 
 def claim(database, lease=LEASE):
-    return work.claim(database, "token", "worker:test", lease)
+    return work.claim(store_of(database), "token", "worker:test", lease)
 
 
 def finish(database, claimed):
-    outcomes = solve_contents([orjson.loads(content) for content in claimed.contents.values()])
-    return work.finish(database, dict(zip(claimed.contents, outcomes, strict=True)), "worker:test")
+    outcomes, bugs = work.solve(claimed.contents)
+    assert bugs == {}
+    return work.finish(store_of(database), outcomes, "worker:test")
 
 
 def solve_all(database):
     while claimed := claim(database):
         finish(database, claimed)
+
+
+def cancel(database, request_id):
+    requests.cancel(store_of(database), request_id, "user:test")
+
+
+def status(database, request_id):
+    return requests.get(store_of(database), request_id).outcome.status
+
+
+def record(database, request_id):
+    """The record as a client gets it."""
+    return json.loads(requests.record_json(store_of(database), request_id).json)
+
+
+def original(database, request_id):
+    return requests.original(store_of(database), request_id)
+
+
+def trail(database, request_id):
+    return requests.audit_trail(store_of(database), request_id)
+
+
+def events(database, request_id):
+    return [event.event for event in trail(database, request_id)]
+
+
+def verify_all(database):
+    """How many submissions were checked, and those that failed."""
+    pages = [verification.verify_page(store_of(database))]
+    while pages[-1].next_cursor:
+        pages.append(verification.verify_page(store_of(database), pages[-1].next_cursor))
+    return sum(page.checked for page in pages), [failure for page in pages for failure in page.items]

@@ -11,24 +11,26 @@ MOST_NOISE = 1e-4
 
 def proven_bound(problem: Problem, multipliers: list[float]) -> float:
     """The least, over first jobs, of the best bound that any multiplier gives."""
-    whole = problem.request.whole_units
     bounds = np.full(problem.count, 0.0 if problem.is_p1 else math.fsum(problem.least))
     for multiplier in set(multipliers):
         dual = dual_by_first_job(problem, multiplier)
         if multiplier == 0 and not problem.is_p1:
-            unreachable = dual >= problem.allowed if np.isinf(problem.most).any() else dual > problem.allowed
-            bounds[unreachable] = np.inf
+            bounds[dual > problem.allowed] = np.inf
+            if np.isinf(problem.most).any():  # The least cost is then approached, but never reached.
+                bounds[dual == problem.allowed] = np.inf
             continue
-        found, noise = dual - problem.allowed, dual * EPSILON * (64 + 4 * problem.k)
+        noise = dual * EPSILON * (64 + 4 * problem.k)
         if problem.is_p1:
-            budget = min(np.floor(problem.allowed), np.ceil(problem.limit)) if whole else problem.allowed
-            found = dual - multiplier * budget
+            found = dual - multiplier * problem.usable_budget
         else:
-            found, noise = found / multiplier, noise / multiplier
+            found = (dual - problem.allowed) / multiplier
+            noise = noise / multiplier
         # Our rounding must not count against a plan. But where a subtraction leaves little else,
         # as a huge multiplier can arrange, nothing is proved.
         found = np.where(noise < MOST_NOISE * found, found + noise, 0.0)
-        bounds = np.fmax(bounds, np.ceil(found) if whole and not problem.is_p1 else found)
+        if problem.request.whole_units and not problem.is_p1:
+            found = np.ceil(found)
+        bounds = np.fmax(bounds, found)
     return float(bounds.min())
 
 
@@ -36,12 +38,16 @@ def dual_by_first_job(problem: Problem, multiplier: float) -> Vector:
     """For each first job, the least value of worst cost + multiplier * resource."""
     first, other = problem.first_weight, problem.other_weight
     fixed = first * problem.fixed + other * _sums_without_each(problem.fixed, problem.fixed)
-    leading, following = _job_minima(problem, first, multiplier), _job_minima(problem, other, multiplier)
-    if not (exponent := problem.request.position_exponent):
+    leading = _job_minima(problem, first, multiplier)
+    following = _job_minima(problem, other, multiplier)
+    exponent = problem.request.position_exponent
+    if not exponent:
         return fixed + leading + _sums_without_each(following, following)
 
     # There are no limits here, so position r multiplies a job's minimum by r**(b*k/(k+1)).
-    ranked = np.argsort(problem.log_work)[:: 1 if exponent < 0 else -1]
+    ranked = np.argsort(problem.log_work)
+    if exponent > 0:
+        ranked = ranked[::-1]
     effect = np.arange(1.0, problem.count + 2) ** (exponent * problem.k / (problem.k + 1))
     others = np.empty(problem.count)
     others[ranked] = _sums_without_each(following[ranked] * effect[1:], following[ranked] * effect[:-1])
@@ -54,7 +60,9 @@ def _job_minima(problem: Problem, weight: float, multiplier: float) -> Vector:
     k = problem.k
     log_best = (math.log(k) + np.log(weight) + problem.log_work - math.log(multiplier)) / (k + 1)
     best = np.exp(log_best)
-    choices = [np.floor(best), np.ceil(best)] if problem.request.whole_units else [best]
+    choices = [best]
+    if problem.request.whole_units:
+        choices = [np.floor(best), np.ceil(best)]
     allowed = [choice.clip(problem.least, problem.most) for choice in choices]
     minima: Vector = np.min([weight * problem.variable_times(u) + multiplier * u for u in allowed], axis=0)
     return minima

@@ -14,13 +14,17 @@ EPSILON = float(np.finfo(np.float64).eps)
 
 
 class Problem:
+    """The figures of a request, with an entry for each job in input order."""
+
     def __init__(self, request: Request) -> None:
         jobs: list[Any] = request.jobs
 
         def column(name: str, default: float) -> Vector:
             return np.array([job.get(name) or default for job in jobs], dtype=np.float64)
 
-        self.request, self.k, self.count = request, request.k, len(jobs)
+        self.request = request
+        self.k = request.k
+        self.count = len(jobs)
         self.is_p1 = request.resource_budget is not None
         self.limit = request.resource_budget or request.cost_limit or 0.0
         self.allowed = self.limit * (1 + LIMIT_TOLERANCE)
@@ -28,9 +32,13 @@ class Problem:
         self.log_scale = np.log(column("nominal_time", 1))
         self.log_work = self.log_scale + self.k * np.log(self.load)
         self.fixed = column("fixed_time", 0)
-        self.least, self.most = column("min_resource", 0), column("max_resource", np.inf)
+        self.least = column("min_resource", 0)
+        self.most = column("max_resource", np.inf)
+        self.usable_budget = self.allowed
         if request.whole_units:
-            self.least, self.most = np.ceil(self.least).clip(min=1), np.floor(self.most)
+            self.least = np.ceil(self.least).clip(min=1)
+            self.most = np.floor(self.most)
+            self.usable_budget = min(np.floor(self.allowed), np.ceil(self.limit))
         self.first_weight = self._least_cost(first=1, last=1)
         self.other_weight = self._least_cost(first=0, last=1)
 
@@ -43,11 +51,13 @@ class Problem:
         early, late, date = request.earliness_cost, request.tardiness_cost, request.due_date_cost
         towards_last = late / (early + late) * (last - first)
         costs = [late * last, date * first + (date + early) * towards_last]
-        if (width := request.window_cost) is not None:
+        width = request.window_cost
+        if width is not None:
             costs += [width * last, date * first + width * (last - first)]
         return min(costs)
 
     def variable_times(self, resource: Vector, jobs: Any = slice(None), log_position: Any = 0.0) -> Vector:
+        """The part of each job's time that resource shortens."""
         ratio = self.load[jobs] / resource
         # The logarithm of a ratio keeps more digits than a difference of logarithms.
         in_range = (ratio > 1e-300) & (ratio < 1e300)

@@ -1,33 +1,54 @@
 """The client that works through a service's HTTP API."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import Any
 
 import httpx
-import orjson
+from pydantic import BaseModel, ValidationError
 
-from api_schemas import AuditEvent, AuditTrail, InvalidInput, ProblemDocument, Record
+from api_schemas import (
+    AuditEvent,
+    AuditTrail,
+    Comparison,
+    HistoryPage,
+    InvalidInput,
+    ProblemDocument,
+    Record,
+    ServiceStatus,
+    Summary,
+    Total,
+    Totals,
+    Verification,
+    VerificationPage,
+)
 from api_schemas.errors import invalid
-from api_schemas.fields import OPEN_STATUSES
-from api_schemas.history import HistoryFilter
+from api_schemas.history import HistoryFilter, TotalsFilter
 from api_schemas.limits import ID_RULE, MAX_PAGE_SIZE
-from api_schemas.outcome import Document
-from api_schemas.submission import is_id
+from api_schemas.parsing import Model, dump_json
+from api_schemas.types import OPEN_STATUSES, RawObject, is_id
 from worker.cli import terminal
-from worker.cli.faults import UNREACHABLE, WRONG_CALL, Exit
-from worker.logs import without_passwords
+from worker.cli.exits import UNREACHABLE, WRONG_CALL, Exit
+from worker.presentation.exports import MEDIA_TYPES, HistoryFormat
+from worker.runtime.logs import without_passwords
+from worker.service.errors import NotFound, WrongStatus
+from worker.service.records import RecordJson
 
 LONG_POLL_SECONDS = 20
 
+_JSON = {"Content-Type": "application/json"}
+_EXCEPTION_BY_STATUS = {404: NotFound, 409: WrongStatus}
+
 
 @contextmanager
-def connect_over_http(url: str, key: str | None) -> Iterator["HttpClient"]:
-    if key and not (key.isascii() and key.strip().isprintable()):
+def http_client(url: str, key: str | None) -> Iterator["HttpClient"]:
+    """A client for this address. If it cannot be reached, now or inside the block, the command ends."""
+    key = (key or "").strip()
+    if not (key.isascii() and key.isprintable()):
         raise invalid("invalid_value", "--key", "is not an API key; copy it again")
-    headers = {"Authorization": f"Bearer {key.strip()}"} if key and key.strip() else {}
+    headers = {"Authorization": f"Bearer {key}"} if key else {}
     try:
         with httpx.Client(base_url=url, headers=headers, timeout=httpx.Timeout(120, connect=5)) as http:
             if (http.base_url.port or 0) > 65535:
@@ -35,90 +56,152 @@ def connect_over_http(url: str, key: str | None) -> Iterator["HttpClient"]:
             yield HttpClient(http)
     except (httpx.InvalidURL, httpx.UnsupportedProtocol):
         raise invalid("invalid_value", "--url", "must look like https://host:8000") from None
-    except httpx.HTTPError as fault:
-        raise Exit(UNREACHABLE, without_passwords(f"{url}: {fault}; check that the service runs, and --url")) from None
+    except httpx.HTTPError as exc:
+        raise Exit(UNREACHABLE, without_passwords(f"{url}: {exc}; check that the service runs, and --url")) from None
 
 
 class HttpClient:
+    """A `clients.Client`. It raises the exceptions that the service itself would."""
+
     def __init__(self, http: httpx.Client) -> None:
         self._http = http
 
-    def submit(self, bodies: list[bytes], timeout: float | None) -> Iterator[Document]:
+    def submit(self, bodies: Sequence[bytes], timeout: float | None) -> Iterator[RecordJson]:
         records = []
         with terminal.progress("Submitting") as progress:
             for body in bodies:
-                records.append(self._post(body))
+                records.append(self._submitted(self._http.post("/v1/requests", content=body, headers=_JSON)))
                 progress.update(f"Submitted {len(records):,} of {len(bodies):,}")
         for record in records:
-            yield record if timeout is None else self._final(record, timeout)
+            yield self._wait_until_final(record, timeout)
 
-    def record(self, request_id: str, wait: float = 0) -> Document:
-        return self._json(self._http.get(_path(request_id), params={"wait": wait}))
+    def replay(self, request_id: str, changes: RawObject, timeout: float | None) -> RecordJson:
+        response = self._http.post(f"{_path(request_id)}/replay", content=dump_json(changes), headers=_JSON)
+        return self._wait_until_final(self._submitted(response), timeout)
+
+    def cancel(self, request_id: str) -> RecordJson:
+        return _record_in(self._http.post(f"{_path(request_id)}/cancel"))
+
+    def record(self, request_id: str, wait: float = 0) -> RecordJson:
+        return _record_in(self._http.get(_path(request_id), params={"wait": wait}))
 
     def original(self, request_id: str) -> bytes:
-        return self._checked(self._http.get(f"{_path(request_id)}/original")).content
+        response = self._http.get(f"{_path(request_id)}/original")
+        _raise_for_problem(response)
+        return response.content
 
-    def audit(self, request_id: str) -> list[AuditEvent]:
-        return AuditTrail.model_validate(self._json(self._http.get(f"{_path(request_id)}/audit"))).items
+    def audit_trail(self, request_id: str) -> list[AuditEvent]:
+        return self._get(AuditTrail, f"{_path(request_id)}/audit").items
 
-    def history(self, wanted: HistoryFilter, limit: int) -> Iterator[Document]:
-        query: dict[str, Any] = wanted.model_dump(mode="json", exclude_none=True)
+    def verify(self, request_id: str) -> Verification:
+        return self._get(Verification, f"{_path(request_id)}/verify")
+
+    def verify_page(self, cursor: str | None) -> VerificationPage:
+        return self._get(VerificationPage, "/v1/verify", {"cursor": cursor or ""})
+
+    def compare(self, before_id: str, after_id: str) -> Comparison:
+        return self._get(Comparison, f"{_path(before_id)}/compare/{_checked_id(after_id)}")
+
+    def history(self, filters: HistoryFilter, limit: int) -> Iterator[Summary]:
+        query = _query(filters)
         while limit > 0:
-            page = self._json(self._http.get("/v1/requests", params=query | {"limit": min(limit, MAX_PAGE_SIZE)}))
-            yield from page["items"]
-            limit = limit - len(page["items"]) if page["next_cursor"] else 0
-            query["cursor"] = page["next_cursor"]
+            page = self._get(HistoryPage, "/v1/requests", query | {"limit": min(limit, MAX_PAGE_SIZE)})
+            yield from page.items
+            if page.next_cursor is None:
+                return
+            limit -= len(page.items)
+            query["cursor"] = page.next_cursor
 
-    def _post(self, body: bytes) -> Document:
-        response = self._http.post("/v1/requests", content=body, headers={"Content-Type": "application/json"})
+    def export(self, filters: HistoryFilter, file_format: HistoryFormat) -> Iterator[bytes]:
+        with self._http.stream("GET", "/v1/export", params=_query(filters) | {"format": file_format}) as response:
+            if response.headers.get("content-type") != MEDIA_TYPES[file_format] or not response.is_success:
+                response.read()
+                _raise_for_problem(response)
+                raise _not_duesolve(response)
+            yield from response.iter_bytes()
+
+    def totals(self, filters: TotalsFilter) -> list[Total]:
+        return self._get(Totals, "/v1/totals", _query(filters)).items
+
+    def status(self) -> ServiceStatus:
+        return self._get(ServiceStatus, "/v1/status")
+
+    def _get(self, model: type[Model], path: str, query: dict[str, Any] | None = None) -> Model:
+        response = self._http.get(path, params=query)
+        _raise_for_problem(response)
+        return _parse(model, response)
+
+    def _submitted(self, response: httpx.Response) -> RecordJson:
+        """The record for the answer to a submission. A request that was turned away has one too."""
         if response.status_code not in (409, 413, 422):
-            return self._json(response)
-        problem, now = self._problem(response), datetime.now(UTC)
-        if problem.request_id and (stored := self.record(problem.request_id))["status"] == "rejected":
-            return stored
+            return _record_in(response)
+        problem = _parse(ProblemDocument, response)
+        if problem.request_id:
+            stored = self.record(problem.request_id)
+            if stored.status == "rejected":
+                return stored
         # It was too large to be stored, or its id stands for another request.
-        refusal = {"request_id": problem.request_id or "-", "status": "rejected", "errors": problem.errors}
-        return Record.model_validate(refusal | {"submitted_at": now, "finished_at": now}).model_dump(mode="json")
+        now = datetime.now(UTC)
+        record = Record(
+            request_id=problem.request_id or "-",
+            status="rejected",
+            errors=problem.errors,
+            submitted_at=now,
+            finished_at=now,
+        )
+        return RecordJson(request_id=record.request_id, status=record.status, json=record.model_dump_json().encode())
 
-    def _final(self, record: Document, timeout: float) -> Document:
+    def _wait_until_final(self, record: RecordJson, timeout: float | None) -> RecordJson:
+        if timeout is None:
+            return record
         deadline = time.monotonic() + timeout
         with terminal.progress("Solving"):
-            while record["status"] in OPEN_STATUSES:
-                if (left := deadline - time.monotonic()) <= 0:
-                    message = f"no result for {record['request_id']} in {timeout:g} seconds; it is accepted and kept"
+            while record.status in OPEN_STATUSES:
+                seconds_left = deadline - time.monotonic()
+                if seconds_left <= 0:
+                    message = f"no result for {record.request_id} in {timeout:g} seconds; it is accepted and kept"
                     raise Exit(UNREACHABLE, message)
-                record = self.record(record["request_id"], min(left, LONG_POLL_SECONDS))
+                record = self.record(record.request_id, wait=min(seconds_left, LONG_POLL_SECONDS))
         return record
 
-    def _json(self, response: httpx.Response) -> Document:
-        try:
-            document: Document = orjson.loads(self._checked(response).content)
-        except orjson.JSONDecodeError:
-            raise _stranger(response) from None
-        return document
 
-    def _checked(self, response: httpx.Response) -> httpx.Response:
-        if response.is_success:
-            return response
-        problem = self._problem(response)
-        if problem.status == 401:
-            raise Exit(WRONG_CALL, "the service needs a valid API key; give it with --key or DUESOLVE_API_KEY")
-        if problem.status == 429 or problem.status >= 500:
-            raise Exit(UNREACHABLE, problem.detail)
-        raise InvalidInput(problem.errors)
-
-    def _problem(self, response: httpx.Response) -> ProblemDocument:
-        try:
-            return ProblemDocument.model_validate_json(response.content)
-        except ValueError:
-            raise _stranger(response) from None
+def _record_in(response: httpx.Response) -> RecordJson:
+    _raise_for_problem(response)
+    summary = _parse(Summary, response)
+    return RecordJson(request_id=summary.request_id, status=summary.status, json=response.content)
 
 
-def _stranger(response: httpx.Response) -> Exit:
+def _raise_for_problem(response: httpx.Response) -> None:
+    if response.is_success:
+        return
+    problem = _parse(ProblemDocument, response)
+    if problem.status == 401:
+        raise Exit(WRONG_CALL, "the service needs a valid API key; give it with --key or DUESOLVE_API_KEY")
+    if problem.status == 429 or problem.status >= 500:
+        raise Exit(UNREACHABLE, problem.detail)
+    raise _EXCEPTION_BY_STATUS.get(problem.status, InvalidInput)(problem.errors)
+
+
+def _parse(model: type[Model], response: httpx.Response) -> Model:
+    try:
+        return model.model_validate_json(response.content)
+    except ValidationError:
+        raise _not_duesolve(response) from None
+
+
+def _not_duesolve(response: httpx.Response) -> Exit:
     return Exit(UNREACHABLE, f"--url answered {response.status_code}, but not as duesolve does; check the address")
 
 
-def _path(request_id: str) -> str:
+def _query(filters: BaseModel) -> dict[str, Any]:
+    return filters.model_dump(mode="json", exclude_none=True)
+
+
+def _checked_id(request_id: str) -> str:
     if not is_id(request_id):
         raise invalid("invalid_id", "request_id", f"must be {ID_RULE}", request_id)
-    return f"/v1/requests/{request_id}"
+    return request_id
+
+
+def _path(request_id: str) -> str:
+    return f"/v1/requests/{_checked_id(request_id)}"

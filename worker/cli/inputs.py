@@ -8,46 +8,48 @@ from pathlib import Path
 from typing import Any
 
 from api_schemas import InvalidInput, Limits, OwnPlan
-from api_schemas.changes import with_changes
 from api_schemas.errors import invalid
+from api_schemas.field_specs import REQUEST_FIELDS
 from api_schemas.limits import NO_LIMITS
 from api_schemas.parsing import dump_json, load_json, validate
-from api_schemas.request import Request
+from api_schemas.request import with_changes
 from worker.cli import terminal
-from worker.cli.faults import WRONG_CALL, Exit
-from worker.cli.options import Fields, Reading, pairs
-from worker.files import documents, exports, job_list
-from worker.files.columns import Wanted
-from worker.files.decoding import decode
-from worker.files.tables import Choices, read_table
-from worker.files.wording import counted
+from worker.cli.exits import WRONG_CALL, Exit
+from worker.cli.options import REMEDIES, FieldOptions, SheetOptions, option_name, split_pairs
+from worker.importers import job_list, json_files
+from worker.importers.columns import Wanted
+from worker.importers.decoding import decode
+from worker.importers.errors import worded
+from worker.importers.tables import Choices, read_table
+from worker.presentation import exports
+from worker.presentation.wording import format_count
 
 MAX_JSON_FILE_BYTES = 256 * 1024 * 1024
 _JSON_LINES = (".jsonl", ".ndjson")
 
 
-def requests_in(names: list[str], fields: Fields, reading: Reading, limits: Limits) -> list[bytes]:
+def read_requests(names: list[str], fields: FieldOptions, reading: SheetOptions, limits: Limits) -> list[bytes]:
     """Every request in these files, as JSON. All are read before any is solved."""
-    bodies, changes = [], fields.given()
+    bodies, changes = [], fields.given
     for name in names:
         with _blamed_on(name):
             data = _read(name)
             if _is_json(name, data):
                 if reading.column or reading.where or reading.sheet:
                     raise invalid("conflicting_fields", None, "is JSON; --column, --where and --sheet are for sheets")
-                found = documents.split_file(_text(name, data, reading), name.lower().endswith(_JSON_LINES))
-                bodies += [changed(body, changes) for body in found] if changes else found
+                found = json_files.split_file(_text(name, data, reading), name.lower().endswith(_JSON_LINES))
+                bodies += [apply_changes(body, changes) for body in found]
             else:
                 bodies.append(_from_sheet(name, data, changes, reading, limits))
     return bodies
 
 
-def json_in(name: str) -> Any:
+def read_json(name: str) -> Any:
     with _blamed_on(name):
         return load_json(_read(name), NO_LIMITS)
 
 
-def own_plan_in(name: str, decimal: Any) -> OwnPlan:
+def read_own_plan(name: str, decimal: Any) -> OwnPlan:
     """A plan, a result or a record in JSON; or a sheet with the columns id and resource."""
     with _blamed_on(name):
         data = _read(name)
@@ -73,8 +75,8 @@ def own_plan_in(name: str, decimal: Any) -> OwnPlan:
 def _blamed_on(name: str) -> Iterator[None]:
     try:
         yield
-    except InvalidInput as fault:
-        raise Exit(WRONG_CALL, *(f"{name}: {found}" for found in fault.errors)) from None
+    except InvalidInput as exc:
+        raise Exit(WRONG_CALL, *(f"{name}: {found}" for found in worded(exc.errors, REMEDIES))) from None
 
 
 def _read(name: str) -> bytes:
@@ -95,25 +97,27 @@ def _is_json(name: str, data: bytes) -> bool:
     return data[:4096].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1] in (b"{", b"[", b"")
 
 
-def _text(name: str, data: bytes, reading: Reading) -> str:
+def _text(name: str, data: bytes, reading: SheetOptions) -> str:
     text, inferred = decode(data, reading.encoding)
     if inferred:
         terminal.note(f"{name}: The file is not UTF-8, and was read as {inferred}.")
     return text
 
 
-def changed(body: bytes, changes: dict[str, Any]) -> bytes:
+def apply_changes(body: bytes, changes: dict[str, Any]) -> bytes:
+    if not changes:
+        return body
     with suppress(InvalidInput):  # It will be rejected, with the reason, as it is.
         if isinstance(request := load_json(body, NO_LIMITS), dict):
             return dump_json(with_changes(request, changes))
     return body
 
 
-def _from_sheet(name: str, data: bytes, fields: dict[str, Any], reading: Reading, limits: Limits) -> bytes:
+def _from_sheet(name: str, data: bytes, fields: dict[str, Any], reading: SheetOptions, limits: Limits) -> bytes:
     columns = defaultdict(list)
-    for field, header in pairs(reading.column, "=", "--column", "field=Header"):
+    for field, header in split_pairs(reading.column, "=", "--column", "field=Header"):
         columns[field].append(header)
-    where = pairs(reading.where, "=", "--where", "Header=value")
+    where = split_pairs(reading.where, "=", "--where", "Header=value")
     choices = Choices(columns, where, reading.sheet, reading.encoding, reading.decimal)
     wanted = job_list.wanted_for_jobs(choices)
     with terminal.progress("Reading the spreadsheet"):
@@ -122,13 +126,13 @@ def _from_sheet(name: str, data: bytes, fields: dict[str, Any], reading: Reading
         )
     fields = job_list.without_lone_time_unit(fields)
     used = ", ".join(f"{field} from {header!r}" for field, header in jobs.headers.items())
-    for line in [f"Read {counted(len(jobs.jobs), 'job')}: {used}.", *jobs.notes]:
+    for line in [f"Read {format_count(len(jobs.jobs), 'job')}: {used}.", *jobs.notes]:
         terminal.note(f"{name}: {line}")
     try:
         job_list.request_with(jobs, fields, limits)
-    except InvalidInput as fault:
-        for found in fault.errors:
-            if found.field in Request.model_fields:
-                found.field = "--" + found.field.replace("_", "-")
+    except InvalidInput as exc:
+        for found in exc.errors:
+            if found.field in REQUEST_FIELDS:
+                found.field = option_name(found.field)
         raise
     return dump_json(fields | {"jobs": jobs.jobs})

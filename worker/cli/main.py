@@ -1,4 +1,4 @@
-"""The commands by name, and how their faults become exit statuses."""
+"""The commands by name, and how their exceptions become exit statuses."""
 
 import signal
 import sys
@@ -10,20 +10,21 @@ from typing import Annotated
 import typer
 
 from api_schemas import InvalidInput
-from worker.cli import keys, looking, questions, serving, solving, status, terminal
-from worker.cli.faults import INTERRUPTED, WRONG_CALL, Exit
+from worker.cli import analysis, keys, lookup, serving, solving, terminal
+from worker.cli.exits import INTERRUPTED, WRONG_CALL, Exit
+from worker.cli.options import with_option_groups
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 _PANELS: dict[str, list[Callable[..., None]]] = {
     "Plan": [solving.solve, solving.submit, solving.replay, solving.cancel],
-    "Ask about a plan": [questions.verify, questions.evaluate, questions.curve, questions.compare],
-    "Look things up": [looking.show, looking.audit, looking.history, looking.export, looking.totals],
-    "Run the service": [serving.up, serving.worker, serving.api, serving.migrate, status.status],
+    "Ask about a plan": [analysis.verify, analysis.evaluate, analysis.curve, analysis.compare],
+    "Look things up": [lookup.show, lookup.audit, lookup.history, lookup.export, lookup.totals],
+    "Run the service": [serving.up, serving.worker, serving.api, serving.migrate, serving.status],
 }
 for panel, commands in _PANELS.items():
     for command in commands:
-        app.command(rich_help_panel=panel)(command)
+        app.command(rich_help_panel=panel)(with_option_groups(command))
 app.add_typer(keys.app, name="keys", rich_help_panel="Run the service")
 
 
@@ -36,19 +37,20 @@ def duesolve(show_version: Annotated[bool, typer.Option("--version", help="Print
 
 
 def run() -> None:
+    """Run the command that `sys.argv` names, and exit with its status. Bad input gives no traceback."""
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) is signal.SIG_DFL:  # nohup is respected
             signal.signal(number, signal.default_int_handler)
     try:
         app(prog_name="duesolve")
-    except InvalidInput as fault:
-        terminal.complain(*map(str, fault.errors))
+    except InvalidInput as exc:
+        terminal.print_errors(*map(str, exc.errors))
         sys.exit(WRONG_CALL)
-    except Exit as fault:
-        terminal.complain(*fault.lines)
-        sys.exit(fault.status)
-    except OSError as fault:
-        terminal.complain(f"{fault.filename or 'the system refused'}: {fault.strerror or fault}")
+    except Exit as exc:
+        terminal.print_errors(*exc.lines)
+        sys.exit(exc.status)
+    except OSError as exc:
+        terminal.print_errors(f"{exc.filename or 'the system refused'}: {exc.strerror or exc}")
         sys.exit(WRONG_CALL)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)

@@ -1,17 +1,18 @@
-"""Options that several commands share."""
+"""Options that several commands share. Those for a request's fields are derived from its declaration."""
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, is_dataclass
+from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
 from api_schemas.errors import invalid
-from api_schemas.fields import Problem, Status, TimeUnit
-from worker.files.numbers import DecimalMark
+from api_schemas.field_specs import REQUEST_FIELDS, FieldSpec
+from api_schemas.types import DecimalMark, Problem, RawObject, Status
+from worker.importers.errors import Remedy
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")]
 RequestId = Annotated[str, typer.Argument(metavar="ID", help="A request's id.", show_default=False)]
@@ -20,57 +21,89 @@ NoWait = Annotated[bool, typer.Option("--no-wait", help="Return once the request
 Timeout = Annotated[float, typer.Option(min=0, help="Seconds to wait for any one result.")]
 Decimal = Annotated[DecimalMark | None, typer.Option(help="The decimal mark of CSV files, read or written.")]
 
+REMEDIES = {
+    Remedy.PICK_COLUMN: "choose one with --column {field}=HEADER",
+    Remedy.JOIN_ID_COLUMNS: "give each job its own, or join columns with --column id=Order+Operation",
+    Remedy.FILTER_ROWS: "choose one machine with --where",
+    Remedy.PICK_SHEET: "choose one with --sheet",
+    Remedy.PICK_ENCODING: "name it with --encoding, such as gb18030 or cp1252, or save the file as CSV UTF-8",
+    Remedy.PICK_DECIMAL_MARK: "give --decimal point or --decimal comma",
+    Remedy.MATCH_TIME_UNIT: "make them agree, or leave out --time-unit",
+}
 
-def _field(words: str, *names: str) -> Any:
-    return typer.Option(*names, help=words, rich_help_panel="Request fields (these override a JSON file's)")
+
+class OptionGroup:
+    """Options that a command takes as one argument. See `with_option_groups`."""
 
 
-def _sheet(words: str, metavar: str) -> Any:
-    return typer.Option(help=words, metavar=metavar, rich_help_panel="Spreadsheets")
+def option_name(field: str) -> str:
+    """The option for a request's field. One that is given once for each entry has a name in the singular."""
+    name = "--" + field.replace("_", "-")
+    if REQUEST_FIELDS[field].kind == "pairs":
+        return name.removesuffix("s")
+    return name
+
+
+def _field_parameter(spec: FieldSpec) -> inspect.Parameter:
+    value_types: dict[str, Any] = {"number": float, "flag": bool, "text": str, "pairs": list[str]}
+    value_type = Literal[spec.choices] if spec.kind == "choice" else value_types[spec.kind]
+    help_text = f"{spec.label}. {spec.help}"
+    if spec.kind == "pairs":
+        help_text += " Written key:value; may be repeated."
+    panel = "Request fields (these override a JSON file's)"
+    option = typer.Option(option_name(spec.name), help=help_text, rich_help_panel=panel)
+    annotation = Annotated[value_type | None, option]  # type: ignore[valid-type]
+    return inspect.Parameter(spec.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+
+
+class FieldOptions(OptionGroup):
+    """An option for each field of a request but its jobs. `given` holds those that were used, as JSON would."""
+
+    __signature__ = inspect.Signature([_field_parameter(spec) for spec in REQUEST_FIELDS.values()])
+
+    def __init__(self, **values: Any) -> None:
+        self.given: RawObject = {}
+        for name, value in values.items():
+            if value is None:
+                continue
+            if REQUEST_FIELDS[name].kind == "pairs":
+                value = dict(split_pairs(value, ":", option_name(name), "key:value"))
+            self.given[name] = value
+
+
+def _sheet_option(help_text: str, metavar: str) -> Any:
+    return typer.Option(help=help_text, metavar=metavar, rich_help_panel="Spreadsheets")
 
 
 @dataclass
-class Fields:
-    earliness_cost: Annotated[float | None, _field("Cost per time unit of being early.")] = None
-    tardiness_cost: Annotated[float | None, _field("Cost per time unit of being late.")] = None
-    due_date_cost: Annotated[float | None, _field("Cost per time unit of a later due date.")] = None
-    k: Annotated[float | None, _field("How strongly resource shortens a job.", "--k")] = None
-    resource_budget: Annotated[float | None, _field("P1: least cost within this budget.")] = None
-    cost_limit: Annotated[float | None, _field("P2: least resource within this cost.")] = None
-    problem: Annotated[Problem | None, _field("By default the limit given decides.")] = None
-    window_cost: Annotated[float | None, _field("Quote a window, at this cost for its width.")] = None
-    position_exponent: Annotated[float | None, _field("Below 0 is learning, above 0 wear.")] = None
-    whole_units: Annotated[bool | None, _field("Give each job a whole number.", "--whole-units")] = None
-    start_at: Annotated[str | None, _field("Such as 2026-12-21T06:00+01:00.")] = None
-    time_unit: Annotated[TimeUnit | None, _field("Goes with --start-at.")] = None
-    request_id: Annotated[str | None, _field("The idempotency key.")] = None
-    source: Annotated[str | None, _field("Who is asking.")] = None
-    label: Annotated[list[str] | None, _field("key:value; may be repeated.")] = None
+class SheetOptions(OptionGroup):
+    """How a job list is read."""
 
-    def given(self) -> dict[str, Any]:
-        fields = {name: value for name, value in vars(self).items() if value is not None and name != "label"}
-        return fields | ({"labels": dict(pairs(self.label, ":", "--label", "key:value"))} if self.label else {})
-
-
-@dataclass
-class Reading:
-    column: Annotated[list[str] | None, _sheet("Take a field from a column. An id may be A+B.", "FIELD=HEADER")] = None
-    where: Annotated[list[str] | None, _sheet("Use only the rows with this value.", "HEADER=VALUE")] = None
-    sheet: Annotated[str | None, _sheet("The workbook's sheet.", "NAME")] = None
-    encoding: Annotated[str | None, _sheet("Such as gb18030 or cp1252.", "NAME")] = None
+    column: Annotated[
+        list[str] | None,
+        _sheet_option("Take a field from a column. An id may be A+B.", "FIELD=HEADER"),
+    ] = None
+    where: Annotated[list[str] | None, _sheet_option("Use only the rows with this value.", "HEADER=VALUE")] = None
+    sheet: Annotated[str | None, _sheet_option("The workbook's sheet.", "NAME")] = None
+    encoding: Annotated[str | None, _sheet_option("Such as gb18030 or cp1252.", "NAME")] = None
     decimal: Decimal = None
 
 
 @dataclass
-class Remote:
+class Remote(OptionGroup):
+    """Where the service is, if it is reached over HTTP."""
+
     url: Annotated[str | None, typer.Option(envvar="DUESOLVE_URL", help="Use the HTTP API at this address.")] = None
     key: Annotated[
-        str | None, typer.Option("--key", "--api-key", envvar="DUESOLVE_API_KEY", help="The API key for --url.")
+        str | None,
+        typer.Option("--key", "--api-key", envvar="DUESOLVE_API_KEY", help="The API key for --url."),
     ] = None
 
 
 @dataclass
-class Filters:
+class FilterOptions(OptionGroup):
+    """The fields of `api_schemas.history.HistoryFilter`."""
+
     status: Annotated[Status | None, typer.Option(metavar="NAME", help="Such as solved or rejected.")] = None
     problem: Annotated[Problem | None, typer.Option(help="Only P1, or only P2.")] = None
     source: Annotated[str | None, typer.Option(help="Sent by this source.")] = None
@@ -82,27 +115,38 @@ class Filters:
     max_cost: Annotated[float | None, typer.Option(help="The plan's max cost is at most this.")] = None
 
 
-def pairs(given: list[str] | None, separator: str, option: str, form: str) -> list[tuple[str, str]]:
-    for text in given or []:
-        if separator not in text:
+def split_pairs(texts: list[str] | None, separator: str, option: str, form: str) -> list[tuple[str, str]]:
+    """Split each of an option's values at its first separator. Raises `InvalidInput` if one has none."""
+    pairs = []
+    for text in texts or []:
+        name, found, value = text.partition(separator)
+        if not found:
             raise invalid("invalid_value", option, f"must be written {form}", text)
-    return [(name.strip(), value) for name, _, value in (text.partition(separator) for text in given or [])]
+        pairs.append((name.strip(), value))
+    return pairs
 
 
-def grouped(command: Callable[..., None]) -> Callable[..., None]:
-    """Let a command take the dataclasses above: Typer sees each of their fields as an option."""
-    parameters = inspect.signature(command).parameters.values()
-    groups: dict[str, Any] = {one.name: one.annotation for one in parameters if is_dataclass(one.annotation)}
-    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Let a command take an `OptionGroup` as an argument: Typer sees each of the group's parameters as an option."""
+    groups: dict[str, type[OptionGroup]] = {}
+    parameters: list[inspect.Parameter] = []
+    for parameter in inspect.signature(command).parameters.values():
+        if inspect.isclass(parameter.annotation) and issubclass(parameter.annotation, OptionGroup):
+            groups[parameter.name] = parameter.annotation
+        else:
+            parameters.append(parameter)
+    for group in groups.values():
+        parameters += inspect.signature(group).parameters.values()
 
     @wraps(command)
-    def run(**given: Any) -> None:
-        built = {name: group(**{field: given.pop(field) for field in members[name]}) for name, group in groups.items()}
-        command(**given, **built)
+    def run(**values: Any) -> None:
+        arguments = {}
+        for name, group in groups.items():
+            members = {member: values.pop(member) for member in inspect.signature(group).parameters}
+            arguments[name] = group(**members)
+        command(**values, **arguments)
 
-    flat = [one for one in parameters if one.name not in groups] + [
-        one for group in members.values() for one in group.values()
-    ]
-    run.__signature__ = inspect.Signature([one.replace(kind=one.KEYWORD_ONLY) for one in flat])  # type: ignore[attr-defined]
-    run.__annotations__ = {one.name: one.annotation for one in flat}
+    keywords = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in parameters]
+    run.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in keywords}
     return run

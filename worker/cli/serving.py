@@ -1,20 +1,27 @@
-"""Commands that run the service."""
+"""Commands that run the service, and tell how it is."""
 
 import os
 import socket
 import time
-from contextlib import ExitStack, suppress
-from typing import Annotated
+from contextlib import AbstractContextManager, ExitStack, suppress
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
+from api_schemas import ServiceStatus
 from api_schemas.errors import invalid
-from worker import logs
-from worker.cli import terminal
-from worker.cli.connecting import opened_database
-from worker.local.supervisor import Supervisor, worker_roles
-from worker.loopback import is_loopback
-from worker.settings import Settings, load_settings
+from worker.cli import child, clients, terminal
+from worker.cli.exits import NOT_SOLVED, UNREACHABLE, Exit
+from worker.cli.options import AsJson, Remote
+from worker.presentation.wording import label
+from worker.runtime import logs
+from worker.runtime.locks import service_lock
+from worker.runtime.network import is_loopback
+from worker.runtime.settings import Settings, load_settings
+from worker.runtime.supervisor import Supervisor
+
+if TYPE_CHECKING:
+    from worker.service.store import Store
 
 Host = Annotated[str, typer.Option(help="The address to listen on. Beyond loopback, API keys must exist.")]
 Port = Annotated[int, typer.Option(min=1, max=65535, metavar="N", help="The port to listen on.")]
@@ -24,73 +31,117 @@ Processes = Annotated[int, typer.Option(min=1, max=256, metavar="N", help="How m
 DEFAULT_PROCESSES = min(max(os.cpu_count() or 2, 2), 4)
 
 
+class _Address(NamedTuple):
+    host: str
+    port: int
+
+
 def up(host: Host = "127.0.0.1", port: Port = 8000, workers: Processes = DEFAULT_PROCESSES) -> None:
     """Run the whole service in the foreground, with embedded servers where no URL is set."""
-    _run(workers, (host, port))
+    _run(workers, _Address(host, port))
 
 
 def worker(concurrency: Processes = DEFAULT_PROCESSES) -> None:
     """Run a Celery worker with its intake and sweeper. Any number may run."""
-    _run(concurrency, None)
+    _run(concurrency, address=None)
 
 
 def api(host: Host = "127.0.0.1", port: Port = 8000) -> None:
     """Run the HTTP API and the pages alone."""
-    _run(0, (host, port))
+    _run(concurrency=0, address=_Address(host, port))
 
 
 def migrate() -> None:
     """Bring the database's schema up to date. The other commands do so too."""
-    from db.schema import CURRENT
+    from worker.service.store import SCHEMA_VERSION
 
-    with opened_database() as database:
-        terminal.say(f"{database} is at schema version {CURRENT}.")
+    with operators_store() as store:
+        terminal.say(f"{store} is at schema version {SCHEMA_VERSION}.")
 
 
-def _run(processes: int, address: tuple[str, int] | None) -> None:
-    from db import keys
-    from worker.local.service import announced_as_service, redis_for
+def status(remote: Remote, as_json: AsJson = False) -> None:
+    """Tell what is up and what is stuck. Exits with 1 if work is stuck, and 3 if a server is down."""
+    with clients.connect(remote) as client:
+        report = client.status()
+    is_up = report.database == "up" and report.redis == "up"
+    if as_json:
+        terminal.print_json(report)
+    else:
+        _print_status(report, is_up)
+    if not is_up:
+        raise Exit(UNREACHABLE)
+    if report.problems:
+        raise Exit(NOT_SOLVED)
+
+
+def operators_store() -> "AbstractContextManager[Store]":
+    """The database, for a command that the HTTP API does not offer."""
+    from worker.cli.local_client import local_store
+
+    settings = load_settings()
+    if os.environ.get("DUESOLVE_URL") and not settings.database_url:
+        terminal.note(f"This command does not use DUESOLVE_URL; it works on the database in {settings.home}.")
+    return local_store()
+
+
+def _print_status(report: ServiceStatus, is_up: bool) -> None:
+    for name, value in report.model_dump(exclude={"problems"}).items():
+        shown = value if isinstance(value, str) else f"{value:,.0f}"
+        terminal.say(f"{label(name):<22}{shown}")
+    for problem in report.problems:
+        terminal.say(problem, "bold")
+    if is_up and not report.problems:
+        terminal.say("Nothing is stuck.", "bold")
+
+
+def _run(concurrency: int, address: _Address | None) -> None:
+    from worker.runtime.valkey import redis_server
+    from worker.service import keys
 
     settings = load_settings()
     logs.configure(settings.log_level)
-    with opened_database() as database:
-        has_keys = keys.any_exist(database)
-    roles = worker_roles(processes) if processes else []
+    with operators_store() as store:
+        has_keys = keys.any_exist(store)
+    roles = []
+    if concurrency:
+        roles += child.worker_roles(concurrency)
     if address:
-        _check_address(*address, has_keys)
-        roles.append(["api", *map(str, address)])
-    with suppress(KeyboardInterrupt), ExitStack() as held:
-        redis = held.enter_context(redis_for(settings))
-        if processes and not settings.redis_url:
-            held.enter_context(announced_as_service(settings))
-        supervisor = held.enter_context(Supervisor(roles, redis.url))
-        _greet(settings, str(database), address)
+        _check_address(address, has_keys)
+        roles.append(child.api_role(address.host, address.port))
+    with suppress(KeyboardInterrupt), ExitStack() as resources:
+        redis = resources.enter_context(redis_server(settings))
+        if concurrency and not settings.redis_url:
+            resources.enter_context(service_lock(settings))
+        supervisor = resources.enter_context(Supervisor(roles, redis.url))
+        _print_addresses(settings, str(store), address)
         while True:
             time.sleep(0.2)
             redis.keep_running()
-            supervisor.restart_the_dead()
+            supervisor.restart_exited()
 
 
-def _check_address(host: str, port: int, has_keys: bool) -> None:
-    if not is_loopback(host) and not has_keys:
+def _check_address(address: _Address, has_keys: bool) -> None:
+    if not is_loopback(address.host) and not has_keys:
         message = "without API keys only loopback is served; first run `duesolve keys create NAME --write`"
-        raise invalid("no_keys", "--host", message, host)
+        raise invalid("no_keys", "--host", message, address.host)
+    family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
     try:
-        socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET).close()
-    except (OSError, UnicodeError) as fault:
-        cause = str(getattr(fault, "strerror", "not a host name")).partition(" (")[0]
-        raise invalid(
-            "invalid_value", None, f"cannot listen on {host}:{port}: {cause}; change --host or --port"
-        ) from None
+        socket.create_server(tuple(address), family=family).close()
+    except (OSError, UnicodeError) as exc:
+        cause = str(getattr(exc, "strerror", "not a host name")).partition(" (")[0]
+        message = f"cannot listen on {address.host}:{address.port}: {cause}; change --host or --port"
+        raise invalid("invalid_value", None, message) from None
 
 
-def _greet(settings: Settings, database: str, address: tuple[str, int] | None) -> None:
-    from worker.local.valkey import url_file
+def _print_addresses(settings: Settings, database: str, address: _Address | None) -> None:
+    from worker.runtime.valkey import url_file
 
     if address:
-        host = f"[{address[0]}]" if ":" in address[0] else address[0]
-        terminal.say(f"Pages and API  http://{host}:{address[1]}", "bold")
+        host = f"[{address.host}]" if ":" in address.host else address.host
+        terminal.say(f"Pages and API  http://{host}:{address.port}", "bold")
     terminal.say(f"Database       {database}")
-    embedded = f"embedded; its URL is in {url_file(settings.home)}"
-    terminal.say(f"Redis          {logs.without_passwords(settings.redis_url) if settings.redis_url else embedded}")
+    if settings.redis_url:
+        terminal.say(f"Redis          {logs.without_passwords(settings.redis_url)}")
+    else:
+        terminal.say(f"Redis          embedded; its URL is in {url_file(settings.home)}")
     terminal.say("Press Ctrl-C to stop.")

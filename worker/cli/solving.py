@@ -1,44 +1,61 @@
 """Commands that make and end requests."""
 
 from collections.abc import Iterator
-from datetime import UTC, datetime
-from typing import Annotated, Any
+from typing import Annotated
 
-import orjson
 import typer
 
 from api_schemas import InvalidInput, Limits
-from api_schemas.outcome import Document, State, unsolved
+from api_schemas.field_specs import REQUEST_FIELDS
 from api_schemas.parsing import load_json
-from api_schemas.submission import Arrival, examine
-from worker.cli import inputs, outputs, terminal
-from worker.cli.connecting import actor, client_for, opened_database
-from worker.cli.faults import NOT_SOLVED, Exit
-from worker.cli.options import AsJson, Fields, NoWait, Output, Reading, Remote, RequestId, Timeout, grouped, pairs
-from worker.planning.solving import solve_contents
-from worker.settings import load_settings
+from worker.cli import clients, inputs, outputs, terminal
+from worker.cli.exits import NOT_SOLVED, Exit
+from worker.cli.options import (
+    AsJson,
+    FieldOptions,
+    NoWait,
+    Output,
+    Remote,
+    RequestId,
+    SheetOptions,
+    Timeout,
+    split_pairs,
+)
+from worker.runtime.settings import load_settings
+from worker.service.errors import WrongStatus
+from worker.service.records import RecordJson, solve_without_storing
 
 Files = Annotated[
-    list[str], typer.Argument(metavar="FILE...", help="JSON, JSON Lines, CSV, TSV or xlsx; - is standard input.")
+    list[str],
+    typer.Argument(metavar="FILE...", help="JSON, JSON Lines, CSV, TSV or xlsx; - is standard input."),
 ]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="FIELD=VALUE", help="Replace a field; null removes it."),
+]
+
 DEFAULT_TIMEOUT = 300
-_TEXT_FIELDS = ("request_id", "reply_to", "source")
+BATCH_SIZE = 200
 
 
-@grouped
-def solve(files: Files, fields: Fields, reading: Reading, as_json: AsJson = False, output: Output = None) -> None:
+def solve(
+    files: Files,
+    fields: FieldOptions,
+    sheet_options: SheetOptions,
+    as_json: AsJson = False,
+    output: Output = None,
+) -> None:
     """Solve here and now. Needs no service and stores nothing."""
     limits = load_settings().limits
-    bodies = inputs.requests_in(files, fields, reading, limits)
+    bodies = inputs.read_requests(files, fields, sheet_options, limits)
     outputs.check_output(output, len(bodies), files)
-    outputs.report(_solved(bodies, limits), as_json, output, reading.decimal)
+    outputs.report(_solve_in_batches(bodies, limits), as_json, output, sheet_options.decimal)
 
 
-@grouped
 def submit(
     files: Files,
-    fields: Fields,
-    reading: Reading,
+    fields: FieldOptions,
+    sheet_options: SheetOptions,
     remote: Remote,
     as_json: AsJson = False,
     output: Output = None,
@@ -46,61 +63,55 @@ def submit(
     timeout: Timeout = DEFAULT_TIMEOUT,
 ) -> None:
     """Solve through the queue, and store the result. Runs the embedded service if there is no other."""
-    bodies = inputs.requests_in(files, fields, reading, load_settings().limits)
+    bodies = inputs.read_requests(files, fields, sheet_options, load_settings().limits)
     outputs.check_output(output, len(bodies), files)
-    with client_for(remote) as client:
-        outputs.report(client.submit(bodies, None if no_wait else timeout), as_json, output, reading.decimal)
+    with clients.connect(remote) as client:
+        records = client.submit(bodies, None if no_wait else timeout)
+        outputs.report(records, as_json, output, sheet_options.decimal)
 
 
 def replay(
     request_id: RequestId,
-    changes: Annotated[
-        list[str] | None, typer.Option("--set", metavar="FIELD=VALUE", help="Replace a field; null removes it.")
-    ] = None,
+    remote: Remote,
+    changes: Changes = None,
     as_json: AsJson = False,
     no_wait: NoWait = False,
     timeout: Timeout = DEFAULT_TIMEOUT,
 ) -> None:
     """Submit a copy of a stored request, linked to it."""
-    from worker.cli.direct_client import connect_directly
-    from worker.service import stored
-
-    fields = {name: _value(name, text) for name, text in pairs(changes, "=", "--set", "field=value")}
-    with connect_directly() as client:
-        arrival = stored.replay(client.database, request_id, fields, "cli", actor())
-        outputs.report(client.send([arrival], None if no_wait else timeout), as_json)
+    fields = {name: _typed_value(name, text) for name, text in split_pairs(changes, "=", "--set", "field=value")}
+    with clients.connect(remote) as client:
+        record = client.replay(request_id, fields, None if no_wait else timeout)
+        outputs.report([record], as_json)
 
 
-def cancel(request_id: RequestId, as_json: AsJson = False) -> None:
+def cancel(request_id: RequestId, remote: Remote, as_json: AsJson = False) -> None:
     """Cancel a request that is queued or running."""
-    from worker.service import stored
-
-    with opened_database() as database:
+    with clients.connect(remote) as client:
         try:
-            state = stored.cancel(database, request_id, actor())
-        except stored.WrongStatus as fault:
-            raise Exit(NOT_SOLVED, str(fault)) from None
+            record = client.cancel(request_id)
+        except WrongStatus as exc:
+            raise Exit(NOT_SOLVED, str(exc)) from None
     if as_json:
-        terminal.print_json(state.record())
+        terminal.print_json(record.json)
     else:
         terminal.say(f"{request_id}: cancelled")
 
 
-def _solved(bodies: list[bytes], limits: Limits, batch: int = 200) -> Iterator[Document]:
-    for start in range(0, len(bodies), batch):
+def _solve_in_batches(bodies: list[bytes], limits: Limits) -> Iterator[RecordJson]:
+    for start in range(0, len(bodies), BATCH_SIZE):
         with terminal.progress(f"Solving {start + 1:,} of {len(bodies):,}"):
-            started = datetime.now(UTC)
-            submissions = [examine(Arrival(body, "cli", ""), limits) for body in bodies[start : start + batch]]
-            plans = iter(solve_contents([orjson.loads(one.content) for one in submissions if one.content]))
-        for one in submissions:
-            outcome = next(plans) if one.content else unsolved("rejected", one.errors)
-            yield State(one.head, outcome, started, datetime.now(UTC)).record()
+            records = solve_without_storing(bodies[start : start + BATCH_SIZE], limits)
+        yield from records
 
 
-def _value(name: str, text: str) -> Any:
-    """JSON where it is that, and otherwise text."""
+def _typed_value(name: str, text: str) -> object:
+    """JSON where it is that, and otherwise text. A text field keeps 7 as text."""
     try:
         value = load_json(text.encode(errors="backslashreplace"))
     except InvalidInput:
         return text
-    return text if name in _TEXT_FIELDS and not isinstance(value, str | None) else value
+    is_text_field = name in REQUEST_FIELDS and REQUEST_FIELDS[name].kind == "text"
+    if is_text_field and not isinstance(value, str | None):
+        return text
+    return value

@@ -1,1 +1,5 @@
-"""Between the contract and the solver: solving, checking and comparing plans. No I/O."""
+"""From a request to its result, with no I/O.
+
+`content` is a request in normal form, `solving` takes that through the solver, and `results` puts the plan
+in the contract's terms. `evaluation`, `curve` and `comparison` answer what planners ask about a plan.
+"""

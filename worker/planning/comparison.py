@@ -1,63 +1,89 @@
 """What differs between two requests, and between their plans."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Literal, NamedTuple
 
-from api_schemas import Change, Changes, Comparison, JobChange, Request, Summary
-from api_schemas.content import content_of
+import orjson
+
+from api_schemas import Change, Changes, Comparison, JobChange, Record, Request, Summary
+from api_schemas.errors import Scalar
 from api_schemas.limits import MAX_COMPARED_JOBS
-from api_schemas.outcome import Document
+from worker.planning.content import encode_content
 
-Fields = Mapping[str, Any]
-Side = tuple[Fields, dict[str, Fields]]  # figures for the whole, and for each job
+Values = Mapping[str, Scalar]
 
 _PLAN_FIELDS = ("max_cost", "total_resource", "due_date", "window_end", "makespan")
 
 
-def compare(before: tuple[Request, Document], after: tuple[Request, Document]) -> Comparison:
-    """Compare two requests, each given with its record."""
+class Version(NamedTuple):
+    """One side of a comparison."""
+
+    request: Request
+    record: Record
+
+
+class _Side(NamedTuple):
+    overall: Values
+    by_job: dict[str, Values]
+
+
+def compare(before: Version, after: Version) -> Comparison:
+    """List the fields and jobs that differ, in the input and in the plan."""
     return Comparison(
-        before=Summary.model_validate(before[1]),
-        after=Summary.model_validate(after[1]),
-        input=_changes(_input(before[0]), _input(after[0])),
-        plan=_changes(_plan(before[1]), _plan(after[1])),
+        before=Summary.model_validate(before.record, from_attributes=True),
+        after=Summary.model_validate(after.record, from_attributes=True),
+        input=_changes(_input_side(before.request), _input_side(after.request)),
+        plan=_changes(_plan_side(before.record), _plan_side(after.record)),
     )
 
 
-def _input(request: Request) -> Side:
-    fields = content_of(request)
+def _input_side(request: Request) -> _Side:
+    fields = orjson.loads(encode_content(request))
     columns = fields.pop("jobs")
-    fields |= {f"labels.{key}": value for key, value in fields.pop("labels", {}).items()}
-    ids, names = columns.pop("id"), sorted(columns)
-    return fields, {job: {name: columns[name][place] for name in names} for place, job in enumerate(ids)}
+    job_ids = columns.pop("id")
+    for key, value in fields.pop("labels", {}).items():
+        fields[f"labels.{key}"] = value
+    names = sorted(columns)
+    by_job: dict[str, Values] = {}
+    for index, job_id in enumerate(job_ids):
+        by_job[job_id] = {name: columns[name][index] for name in names}
+    return _Side(overall=fields, by_job=by_job)
 
 
-def _plan(record: Document) -> Side:
-    result = record["result"] or {"schedule": []}
-    jobs: dict[str, Fields] = {
-        row["id"]: {"position": position, "resource": row["resource"], "completion": row["completion"]}
-        for position, row in enumerate(result["schedule"], 1)
-    }
-    return {"status": record["status"]} | {name: result.get(name) for name in _PLAN_FIELDS}, jobs
+def _plan_side(record: Record) -> _Side:
+    overall: dict[str, Scalar] = {"status": record.status}
+    by_job: dict[str, Values] = {}
+    if record.result:
+        overall |= {name: getattr(record.result, name) for name in _PLAN_FIELDS}
+        for position, job in enumerate(record.result.schedule, 1):
+            by_job[job.id] = {"position": position, "resource": job.resource, "completion": job.completion}
+    return _Side(overall=overall, by_job=by_job)
 
 
-def _changes(before: Side, after: Side) -> Changes:
-    old, new = before[1], after[1]
-    changed = [job for job in new | old if _differing(old.get(job, {}), new.get(job, {}))]
-    jobs = [
-        JobChange(
-            id=job,
-            change="added" if job not in old else "removed" if job not in new else "changed",
-            fields=_listed(old.get(job, {}), new.get(job, {})),
-        )
-        for job in changed[:MAX_COMPARED_JOBS]
-    ]
-    return Changes(fields=_listed(before[0], after[0]), jobs=jobs, jobs_changed=len(changed))
+def _changes(before: _Side, after: _Side) -> Changes:
+    jobs: list[JobChange] = []
+    jobs_changed = 0
+    for job_id in after.by_job | before.by_job:
+        old = before.by_job.get(job_id, {})
+        new = after.by_job.get(job_id, {})
+        if _differing_names(old, new):
+            jobs_changed += 1
+            if len(jobs) < MAX_COMPARED_JOBS:
+                jobs.append(JobChange(id=job_id, change=_kind_of_change(old, new), fields=_differences(old, new)))
+    return Changes(fields=_differences(before.overall, after.overall), jobs=jobs, jobs_changed=jobs_changed)
 
 
-def _differing(old: Fields, new: Fields) -> list[str]:
+def _kind_of_change(old: Values, new: Values) -> Literal["added", "removed", "changed"]:
+    if not old:
+        return "added"
+    if not new:
+        return "removed"
+    return "changed"
+
+
+def _differing_names(old: Values, new: Values) -> list[str]:
     return [name for name in {**old, **new} if old.get(name) != new.get(name)]
 
 
-def _listed(old: Fields, new: Fields) -> list[Change]:
-    return [Change(field=name, before=old.get(name), after=new.get(name)) for name in _differing(old, new)]
+def _differences(old: Values, new: Values) -> list[Change]:
+    return [Change(field=name, before=old.get(name), after=new.get(name)) for name in _differing_names(old, new)]

@@ -1,81 +1,86 @@
-"""Price a planner's own plan, and set it beside the optimum."""
+"""Work out what a planner's own plan costs, and set it beside the optimum."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from api_schemas import Error, Evaluation, InvalidInput, OwnPlan, Request, ResultSummary
-from api_schemas.content import content_of
-from api_schemas.errors import capped, error, invalid
-from api_schemas.outcome import unpack_schedule
-from worker.planning.solving import (
-    OUT_OF_RANGE,
-    PAST_THE_CALENDAR,
-    figures_of,
-    instance_of,
-    packed_rows,
-    solve_contents,
-)
+from api_schemas.errors import capped, invalid, make_error
+from worker.planning import solving
+from worker.planning.content import content_of
+from worker.planning.results import plan_totals, schedule_table
 from worker.solver.model import EPSILON, LIMIT_TOLERANCE, Schedule
-from worker.solver.pricing import price
+from worker.solver.schedule import build_schedule
 from worker.solver.weights import position_weights
 
 
 def evaluate(request: Request, plan: OwnPlan) -> Evaluation:
-    """Price `plan`, list the limits that it breaks, and say what the optimum saves.
+    """Work out the cost of `plan`, list the limits that it breaks, and say what the optimum saves.
 
     Raises `InvalidInput` unless the plan holds each of the request's jobs once.
     """
-    places = {job["id"]: place for place, job in enumerate(request.jobs)}
-    if mismatches := capped(_mismatches(places, plan)):
+    index_by_id = {job["id"]: index for index, job in enumerate(request.jobs)}
+    mismatches = capped(_mismatched_jobs(index_by_id, plan))
+    if mismatches:
         raise InvalidInput(mismatches)
-    content = content_of(request)
-    instance = instance_of(content)
-    order = np.array([places[row.id] for row in plan.schedule])
-    quote = _own_window(request, plan) or position_weights(instance.rates).quote
-    with np.errstate(all="ignore"):
-        schedule = price(instance, order, np.array([row.resource for row in plan.schedule]), quote)
-    if not (np.isfinite(schedule.table).all() and np.isfinite(schedule.total_resource)):
-        raise InvalidInput([OUT_OF_RANGE])
-    try:
-        figures = figures_of(content, schedule)
-    except OverflowError:
-        raise InvalidInput([PAST_THE_CALENDAR]) from None
 
-    [best] = solve_contents([content])
-    optimum = ResultSummary.model_validate_json(best.result) if best.result else None
+    content = content_of(request)
+    instance = solving.to_instance(content)
+    order = np.array([index_by_id[row.id] for row in plan.schedule])
+    resource = np.array([row.resource for row in plan.schedule])
+    dates = _own_window(request, plan) or position_weights(instance.rates).rule
+    with np.errstate(all="ignore"):
+        schedule = build_schedule(instance, order, resource, dates)
+    if not (np.isfinite(schedule.table).all() and np.isfinite(schedule.total_resource)):
+        raise InvalidInput([solving.OUT_OF_RANGE])
+    try:
+        totals = plan_totals(content, schedule)
+    except OverflowError:
+        raise InvalidInput([solving.PAST_THE_YEAR_9999]) from None
+
+    optimum = cost_saving = resource_saving = None
+    [best] = solving.solve([content])
+    if isinstance(best, solving.Solved):
+        optimum = ResultSummary.model_validate(best.result)
+        cost_saving = _saving(schedule.max_cost, optimum.max_cost)
+        resource_saving = _saving(schedule.total_resource, optimum.total_resource)
     return Evaluation.model_validate(
         {
-            **figures,
-            "schedule": unpack_schedule(packed_rows(content, order, schedule)),
-            "violations": capped(_violations(request, plan, places, schedule)),
+            **totals,
+            "schedule": list(schedule_table(content, order, schedule).rows()),
+            "violations": capped(_violations(request, plan, index_by_id, schedule)),
             "optimum": optimum,
-            "cost_saving": optimum and _saving(schedule.max_cost, optimum.max_cost),
-            "resource_saving": optimum and _saving(schedule.total_resource, optimum.total_resource),
+            "cost_saving": cost_saving,
+            "resource_saving": resource_saving,
         }
     )
 
 
 def _saving(own: float, best: float) -> float:
-    return 0.0 if abs(own - best) <= best * LIMIT_TOLERANCE else own - best
+    if abs(own - best) <= best * LIMIT_TOLERANCE:
+        return 0.0
+    return own - best
 
 
-def _mismatches(places: dict[str, int], plan: OwnPlan) -> Iterator[Error]:
+def _mismatched_jobs(index_by_id: dict[str, int], plan: OwnPlan) -> Iterator[Error]:
     seen = set()
     for index, row in enumerate(plan.schedule):
-        if row.id not in places:
-            yield error("unknown_job", f"schedule[{index}].id", "the request has no such job; remove it", row.id)
+        field = f"schedule[{index}].id"
+        if row.id not in index_by_id:
+            yield make_error("unknown_job", field, "the request has no such job; remove it", row.id)
         elif row.id in seen:
-            yield error("duplicate_job_id", f"schedule[{index}].id", "is listed twice; keep one", row.id)
+            yield make_error("duplicate_job_id", field, "is listed twice; keep one", row.id)
         seen.add(row.id)
-    for name in places:
-        if name not in seen:
-            yield error("missing", "schedule", "this job is left out; add it", job_id=name)
+    for job_id in index_by_id:
+        if job_id not in seen:
+            yield make_error("missing", "schedule", "this job is left out; add it", job_id=job_id)
 
 
 def _own_window(request: Request, plan: OwnPlan) -> tuple[float, float] | None:
     if plan.window_end is None:
-        return None if plan.due_date is None else (plan.due_date, plan.due_date)
+        if plan.due_date is None:
+            return None
+        return plan.due_date, plan.due_date
     if request.window_cost is None:
         raise invalid("conflicting_fields", "window_end", "needs a request with window_cost", plan.window_end)
     if plan.due_date is None or plan.window_end < plan.due_date:
@@ -83,19 +88,22 @@ def _own_window(request: Request, plan: OwnPlan) -> tuple[float, float] | None:
     return plan.due_date, plan.window_end
 
 
-def _violations(request: Request, plan: OwnPlan, places: dict[str, int], priced: Schedule) -> Iterator[Error]:
-    over = 1 + LIMIT_TOLERANCE + (len(places) + 16) * EPSILON
-    if request.resource_budget and priced.total_resource > request.resource_budget * over:
-        message = f"the plan uses {priced.total_resource:.15g}, over the budget of {request.resource_budget:.15g}"
-        yield error("over_budget", "resource_budget", message)
-    if request.cost_limit and priced.max_cost > request.cost_limit * over:
-        message = f"the plan costs {priced.max_cost:.15g}, over the limit of {request.cost_limit:.15g}"
-        yield error("over_cost_limit", "cost_limit", message)
+def _violations(request: Request, plan: OwnPlan, index_by_id: dict[str, int], schedule: Schedule) -> Iterator[Error]:
+    tolerance = 1 + LIMIT_TOLERANCE + (len(index_by_id) + 16) * EPSILON
+    if request.resource_budget and schedule.total_resource > request.resource_budget * tolerance:
+        message = f"the plan uses {schedule.total_resource:.15g}, over the budget of {request.resource_budget:.15g}"
+        yield make_error("over_budget", "resource_budget", message)
+    if request.cost_limit and schedule.max_cost > request.cost_limit * tolerance:
+        message = f"the plan costs {schedule.max_cost:.15g}, over the limit of {request.cost_limit:.15g}"
+        yield make_error("over_cost_limit", "cost_limit", message)
     for index, row in enumerate(plan.schedule):
-        job, field = request.jobs[places[row.id]], f"schedule[{index}].resource"
-        if row.resource < (least := job.get("min_resource") or 0):
-            yield error("below_min_resource", field, f"is below min_resource, {least:g}", row.resource, row.id)
-        if row.resource > (most := job.get("max_resource") or np.inf):
-            yield error("above_max_resource", field, f"is above max_resource, {most:g}", row.resource, row.id)
+        job = request.jobs[index_by_id[row.id]]
+        field = f"schedule[{index}].resource"
+        least = job.get("min_resource") or 0
+        most = job.get("max_resource") or np.inf
+        if row.resource < least:
+            yield make_error("below_min_resource", field, f"is below min_resource, {least:g}", row.resource, row.id)
+        if row.resource > most:
+            yield make_error("above_max_resource", field, f"is above max_resource, {most:g}", row.resource, row.id)
         if request.whole_units and not row.resource.is_integer():
-            yield error("not_whole", field, "is not a whole number", row.resource, row.id)
+            yield make_error("not_whole", field, "is not a whole number", row.resource, row.id)

@@ -1,120 +1,118 @@
-"""From a request's content to its outcome."""
+"""From a request's content to its solution."""
 
 from collections.abc import Sequence
-from datetime import datetime
-from typing import Any
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from api_schemas.content import Content
-from api_schemas.errors import Error, error
-from api_schemas.outcome import Document, Outcome, pack_schedule, timestamp, to_json, unsolved
+from api_schemas.errors import Error, make_error
 from worker import solver
-from worker.solver.model import Floats, Order, Schedule
+from worker.planning.content import Content
+from worker.planning.results import ResultFields, ScheduleTable, plan_totals, schedule_table
+from worker.solver.model import Floats
 
-OUT_OF_RANGE = error(
+OUT_OF_RANGE = make_error(
     "numeric_range",
     None,
     "the plan or its proof does not fit 64-bit floating point; use other units for workload, resource, time or cost "
     "so that the figures are nearer to 1, or a less extreme k, or a limit further from the least feasible one",
 )
-PAST_THE_CALENDAR = error(
-    "numeric_range", "time_unit", "the plan ends after the year 9999; check time_unit, or leave out start_at"
+PAST_THE_YEAR_9999 = make_error(
+    "numeric_range",
+    "time_unit",
+    "the plan ends after the year 9999; check time_unit, or leave out start_at",
 )
 
 
-def solve_contents(contents: Sequence[Content]) -> list[Outcome]:
-    answers = solver.solve_many([instance_of(content) for content in contents])
-    return [_outcome(content, answer) for content, answer in zip(contents, answers, strict=True)]
+@dataclass(slots=True, kw_only=True)
+class Solved:
+    """A request's optimal plan."""
+
+    result: ResultFields
+    schedule: ScheduleTable
 
 
-def instance_of(content: Content) -> solver.Instance:
-    jobs = content["jobs"]
-    rates = solver.Rates(
-        content["earliness_cost"], content["tardiness_cost"], content["due_date_cost"], content.get("window_cost")
-    )
-    least_cost = "resource_budget" in content
-    workload, time_scale = _column(jobs, "workload", np.nan), _column(jobs, "nominal_time", 1.0)
-    if time_scale is not None:
-        # Taking time t with resource r is the same as a workload of r whose time is scaled by t.
-        nominal = _column(jobs, "nominal_resource", 1.0)
-        nominal = np.ones(len(time_scale)) if nominal is None else nominal
-        workload = nominal if workload is None else np.where(np.isnan(workload), nominal, workload)
-    assert workload is not None
+class Unsolved(NamedTuple):
+    """Why a valid request has no plan."""
+
+    status: Literal["infeasible", "rejected"]
+    errors: list[Error]
+
+
+def solve(contents: Sequence[Content]) -> list[Solved | Unsolved]:
+    """Solve a batch. A request's solution does not depend on the others."""
+    answers = solver.solve_many([to_instance(content) for content in contents])
+    return [_solution(content, answer) for content, answer in zip(contents, answers, strict=True)]
+
+
+def to_instance(content: Content) -> solver.Instance:
+    """A request as the solver's arrays."""
     return solver.Instance(
-        workload,
-        content["k"],
-        rates,
-        content["resource_budget" if least_cost else "cost_limit"],
-        least_cost,
-        time_scale,
-        _column(jobs, "fixed_time", 0.0),
-        _column(jobs, "min_resource", 0.0),
-        _column(jobs, "max_resource", np.inf),
-        content.get("whole_units", False),
-        content.get("position_exponent", 0.0),
+        workload=_workloads(content),
+        k=content.k,
+        rates=solver.Rates(
+            earliness=content.earliness_cost,
+            tardiness=content.tardiness_cost,
+            due_date=content.due_date_cost,
+            window=content.window_cost,
+        ),
+        limit=content.resource_budget or content.cost_limit,
+        is_p1=content.resource_budget is not None,
+        time_scale=_column(content, "nominal_time", default=1.0),
+        fixed_time=_column(content, "fixed_time", default=0.0),
+        min_resource=_column(content, "min_resource", default=0.0),
+        max_resource=_column(content, "max_resource", default=np.inf),
+        whole_units=content.whole_units,
+        position_exponent=content.position_exponent,
     )
 
 
-def _column(jobs: dict[str, list[Any]], name: str, default: float) -> Floats | None:
-    if name not in jobs:
+def _workloads(content: Content) -> Floats:
+    """Taking time t with resource r is the same as a workload of r whose time is scaled by t."""
+    if content.numbers("nominal_time") is None:
+        return np.array(content.numbers("workload"), dtype=np.float64)
+    nominal_resource = _column(content, "nominal_resource", default=1.0)
+    if nominal_resource is None:
+        nominal_resource = np.ones(len(content.job_ids))
+    workload = _column(content, "workload", default=nominal_resource)
+    return nominal_resource if workload is None else workload
+
+
+def _column(content: Content, job_field: str, default: float | Floats) -> Floats | None:
+    values = content.numbers(job_field)
+    if values is None:
         return None
-    column = np.array(jobs[name], dtype=np.float64)  # None becomes NaN
-    return column if name == "workload" else np.where(np.isnan(column), default, column)
+    column = np.array(values, dtype=np.float64)  # None becomes NaN
+    return np.where(np.isnan(column), default, column)
 
 
-def _outcome(content: Content, answer: solver.Plan | solver.Refusal) -> Outcome:
+def _solution(content: Content, answer: solver.Plan | solver.NoPlan) -> Solved | Unsolved:
     if isinstance(answer, solver.Infeasible):
-        return unsolved("infeasible", [_infeasible(content, answer)])
-    if isinstance(answer, solver.Refusal):
-        return unsolved("rejected", [OUT_OF_RANGE])
+        return Unsolved("infeasible", [_infeasible_error(content, answer)])
+    if isinstance(answer, solver.NoPlan):
+        return Unsolved("rejected", [OUT_OF_RANGE])
     try:
-        result = figures_of(content, answer.schedule)
+        totals = plan_totals(content, answer.schedule)
     except OverflowError:
-        return unsolved("rejected", [PAST_THE_CALENDAR])
-    result["certificate"] = {"lower_bound": answer.lower_bound, "multipliers": answer.prices}
-    result["solver_version"] = solver.VERSION
-    rows = packed_rows(content, answer.order, answer.schedule)
-    return Outcome("solved", "[]", to_json(result).decode(), rows, answer.schedule.max_cost)
-
-
-def figures_of(content: Content, schedule: Schedule) -> Document:
-    """A plan's totals and dates. Raises OverflowError if a timestamp would pass the year 9999."""
-    window_end = schedule.window_end if "window_cost" in content else None
-    figures = {
-        "max_cost": schedule.max_cost,
-        "total_resource": schedule.total_resource,
-        "due_date": schedule.due_date,
-        "window_end": window_end,
-        "makespan": schedule.makespan,
+        return Unsolved("rejected", [PAST_THE_YEAR_9999])
+    result: ResultFields = {
+        **totals,
+        "certificate": {"lower_bound": answer.lower_bound, "multipliers": answer.prices},
+        "solver_version": solver.VERSION,
     }
-    if "start_at" in content:
-        origin, unit = datetime.fromisoformat(content["start_at"]), content["time_unit"]
-        timestamp(origin, unit, schedule.makespan)
-        figures["due_at"] = timestamp(origin, unit, schedule.due_date)
-        if window_end is not None:
-            figures["window_end_at"] = timestamp(origin, unit, window_end)
-    return figures
+    return Solved(result=result, schedule=schedule_table(content, answer.order, answer.schedule))
 
 
-def packed_rows(content: Content, order: Order, schedule: Schedule) -> bytes:
-    ids = content["jobs"]["id"]
-    figures = schedule.table.T.astype("<f8", copy=False).tobytes()
-    return pack_schedule(
-        [ids[job] for job in order.tolist()], figures, content.get("start_at"), content.get("time_unit")
-    )
-
-
-def _infeasible(content: Content, refusal: solver.Infeasible) -> Error:
-    if "resource_budget" in content:
-        field, cause = ("resource_budget", "the budget does not cover the least resource that the jobs must have")
+def _infeasible_error(content: Content, infeasible: solver.Infeasible) -> Error:
+    if content.resource_budget is not None:
+        field = "resource_budget"
+        cause = "the budget does not cover the least resource that the jobs must have"
     else:
-        field, cause = "cost_limit", "no allowed resources bring the cost down to this limit"
-    remedy = f"raise it to {'at least' if refusal.attained else 'more than'} {refusal.feasible_limit:.15g}"
-    return Error(
-        code="infeasible",
-        field=field,
-        message=f"{cause}; {remedy}",
-        value=content[field],
-        feasible_limit=refusal.feasible_limit,
-    )
+        field = "cost_limit"
+        cause = "no allowed resources bring the cost down to this limit"
+    relation = "at least" if infeasible.attained else "more than"
+    message = f"{cause}; raise it to {relation} {infeasible.feasible_limit:.15g}"
+    error = make_error("infeasible", field, message, content.resource_budget or content.cost_limit)
+    error.feasible_limit = float(infeasible.feasible_limit)
+    return error

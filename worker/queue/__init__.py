@@ -1,6 +1,7 @@
 """Redis and Celery.
 
-`intake` stores what arrives through Redis and rings the `doorbell`. A Celery process answers with the
-task in `tasks`: it claims a batch from the database, solves it, stores it and publishes the `results`.
-The `sweeper` makes good whatever a crash or an outage left undone.
+`intake` stores what arrives on the request `stream`, and `dispatch` enqueues the work task. A process of the
+Celery `app` runs it (`tasks`): it claims a batch from the database, solves it, stores it and publishes the
+`results`. The `relay` moves `send_task` messages into the stream, and the `sweeper` makes good whatever a
+crash or an outage left undone.
 """

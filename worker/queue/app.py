@@ -9,33 +9,28 @@ from urllib.parse import quote
 
 from celery import Celery
 
-from worker.queue import broker
+from worker.queue import names
 from worker.queue.transport import ScreenedTransport
+from worker.runtime import redis_client
 
 
 def make_app(redis_url: str) -> Celery:
-    # The URL is read by redis-py alone. Kombu reads it differently: it would not verify certificates.
-    address = broker.address(redis_url)
-    login = ":".join(quote(address.get(part) or "", safe="") for part in ("username", "password"))
-    host = address.get("host", "localhost")
-    host = f"[{host}]" if ":" in host else host
-    tls = {"ssl_cert_reqs": ssl.CERT_REQUIRED} | {key: address[key] for key in address if key.startswith("ssl_")}
-
+    """The Celery app, with Redis as its broker."""
     app = Celery("duesolve", set_as_current=False, fixups=[])
     app.conf.update(
-        broker_url=f"redis://{login}@{host}:{address.get('port', 6379)}/{address.get('db', 0)}",
-        broker_use_ssl=tls if redis_url.startswith("rediss://") else None,
+        broker_url=_broker_url(redis_url),
+        broker_use_ssl=_tls_options(redis_url),
         broker_transport=f"{ScreenedTransport.__module__}:{ScreenedTransport.__name__}",
         broker_transport_options={
             "ack_emulation": False,
             "priority_steps": [0],
-            "socket_timeout": broker.TIMEOUT_SECONDS,
-            "socket_connect_timeout": 2,
+            "socket_timeout": redis_client.TIMEOUT_SECONDS,
+            "socket_connect_timeout": redis_client.CONNECT_TIMEOUT_SECONDS,
             "health_check_interval": 10,
         },
         broker_connection_max_retries=None,
         broker_channel_error_retry=True,
-        task_default_queue=broker.WORK_QUEUE,
+        task_default_queue=names.WORK_QUEUE,
         task_ignore_result=True,
         # Together, these leave a message to an idle worker instead of holding it behind a busy process.
         task_acks_late=True,
@@ -47,3 +42,22 @@ def make_app(redis_url: str) -> Celery:
         worker_lost_wait=1,
     )
     return app
+
+
+def _broker_url(redis_url: str) -> str:
+    """The URL is read by redis-py alone. Kombu reads it differently: it would not verify certificates."""
+    options = redis_client.connection_options(redis_url)
+    username = quote(options.get("username") or "", safe="")
+    password = quote(options.get("password") or "", safe="")
+    host = options.get("host", "localhost")
+    if ":" in host:
+        host = f"[{host}]"
+    return f"redis://{username}:{password}@{host}:{options.get('port', 6379)}/{options.get('db', 0)}"
+
+
+def _tls_options(redis_url: str) -> dict[str, object] | None:
+    if not redis_url.startswith("rediss://"):
+        return None
+    options = redis_client.connection_options(redis_url)
+    given = {name: value for name, value in options.items() if name.startswith("ssl_")}
+    return {"ssl_cert_reqs": ssl.CERT_REQUIRED} | given

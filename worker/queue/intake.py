@@ -4,56 +4,68 @@ import zlib
 
 import redis
 
-from api_schemas import Limits
-from api_schemas.errors import error
-from api_schemas.submission import Arrival
-from db.database import Database
-from worker.logs import worker_name
-from worker.queue import broker, doorbell, results
-from worker.queue.envelopes import ENVELOPE_FIELD, open_envelope
+from api_schemas.errors import make_error
+from worker.queue import dispatch, names, results
+from worker.queue.celery_messages import unwrap_celery_message
 from worker.queue.stream import Entry, RequestStream
-from worker.service.submitting import submit
-from worker.settings import Settings
+from worker.runtime.logs import worker_name
+from worker.service import submission
+from worker.service.store import Store
+from worker.service.validation import Message
 
-_NO_REQUEST = error(
-    "malformed_message", None, f"the entry has no request field; send XADD {broker.REQUESTS} * request <json>"
+_NO_REQUEST = make_error(
+    "malformed_message",
+    None,
+    f"the entry has no request field; send XADD {names.REQUEST_STREAM} * request <json>",
 )
 
 
 class Intake:
-    def __init__(self, settings: Settings, database: Database, client: redis.Redis) -> None:
-        self._limits, self._database, self._redis = settings.limits, database, client
-        self._stream = RequestStream(client, abandoned_after=settings.lease_seconds / 3)
+    """A consumer of the request stream. Any number may run."""
+
+    def __init__(self, store: Store, client: redis.Redis, lease_seconds: float) -> None:
+        self._store = store
+        self._redis = client
+        self._stream = RequestStream(client, abandoned_after=lease_seconds / 3)
         self._actor = worker_name()
-        self._stored: list[Entry] = []
+        self._committed: list[Entry] = []
 
     def step(self) -> None:
-        self._remove_stored()  # If that failed last time, they must not be stored again.
-        if not (entries := self._stream.read()):
+        """Take in one batch, or wait briefly for one."""
+        self._remove_committed()  # If that failed last time, they must not be stored again.
+        entries = self._stream.read()
+        if not entries:
             return
-        arrivals = [arrival_of(entry, self._actor, self._limits) for entry in entries if entry.fields]
-        verdicts = {receipt.verdict for receipt in submit(self._database, arrivals, self._limits)}
-        if "accepted" in verdicts:
-            doorbell.ring(self._redis)
-        self._stored = entries
-        self._remove_stored()
-        if verdicts - {"accepted"}:
-            results.publish_due(self._database, self._redis)
+        messages = [self._to_message(entry) for entry in entries if entry.fields]
+        dispositions = {receipt.disposition for receipt in submission.submit(self._store, messages)}
+        if "accepted" in dispositions:
+            dispatch.enqueue_work_task(self._redis)
+        self._committed = entries
+        self._remove_committed()
+        if dispositions - {"accepted"}:
+            results.publish_due(self._store, self._redis)
 
-    def _remove_stored(self) -> None:
-        if self._stored:
-            self._stream.remove(self._stored)
-            self._stored = []
+    def _remove_committed(self) -> None:
+        if self._committed:
+            self._stream.remove(self._committed)
+            self._committed = []
 
-
-def arrival_of(entry: Entry, actor: str, limits: Limits) -> Arrival:
-    request, envelope = entry.fields.get(b"request"), entry.fields.get(ENVELOPE_FIELD.encode())
-    if request is not None:
-        return Arrival(request, "stream", actor, _generated_id(entry, request))
-    if envelope is not None:
-        return open_envelope(envelope, _generated_id(entry, envelope), actor, limits)
-    whole = b"\n".join(name + b"=" + value for name, value in entry.fields.items())
-    return Arrival(whole, "stream", actor, _generated_id(entry, whole), fault=_NO_REQUEST)
+    def _to_message(self, entry: Entry) -> Message:
+        request = entry.fields.get(b"request")
+        if request is not None:
+            return Message(body=request, door="stream", actor=self._actor, default_id=_generated_id(entry, request))
+        celery_message = entry.fields.get(names.CELERY_FIELD.encode())
+        if celery_message is not None:
+            default_id = _generated_id(entry, celery_message)
+            return unwrap_celery_message(celery_message, default_id, self._actor, self._store.limits)
+        whole_entry = b"\n".join(name + b"=" + value for name, value in entry.fields.items())
+        return Message(
+            body=whole_entry,
+            door="stream",
+            actor=self._actor,
+            default_id=_generated_id(entry, whole_entry),
+            error=_NO_REQUEST,
+        )
 
 
 def _generated_id(entry: Entry, body: bytes) -> str:

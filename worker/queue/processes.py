@@ -12,13 +12,15 @@ import billiard
 import redis
 from celery import signals
 
-from db.database import Database, DatabaseUnavailable
-from worker.logs import worker_name
-from worker.queue import broker, health, sweeper, tasks
+from worker.queue import health, sweeper, tasks
 from worker.queue.app import make_app
 from worker.queue.intake import Intake
 from worker.queue.relay import Relay
-from worker.settings import Settings
+from worker.runtime import redis_client
+from worker.runtime.logs import worker_name
+from worker.runtime.settings import Settings
+from worker.service import DatabaseUnavailable
+from worker.service.store import attach_store
 
 log = logging.getLogger(__name__)
 
@@ -49,34 +51,34 @@ def run_intake(settings: Settings) -> None:
     """Run intake, the relay and the sweeper. If one dies the process ends, and its supervisor restarts it."""
     stop = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: stop.set())
-    database, client = Database(settings.database()), broker.connect(settings.redis_url or "")
-    steps = [
-        (Intake(settings, database, client).step, 0.0),
-        (Relay(client).step, 0.0),
-        (sweeper.Sweeper(database, client).step, sweeper.INTERVAL_SECONDS),
-    ]
-    with ThreadPoolExecutor(len(steps)) as threads:
-        loops = [threads.submit(_repeat, step, pause, stop) for step, pause in steps]
+    store = attach_store(settings)
+    client = redis_client.connect(settings.redis_url or "")
+    with ThreadPoolExecutor(3) as threads:
+        loops = [
+            threads.submit(_repeat, "intake", Intake(store, client, settings.lease_seconds).step, stop),
+            threads.submit(_repeat, "relay", Relay(client).step, stop),
+            threads.submit(_repeat, "sweeper", sweeper.Sweeper(store, client).step, stop, sweeper.INTERVAL_SECONDS),
+        ]
         while not wait(loops, timeout=0.2, return_when=FIRST_COMPLETED).done:
             pass  # Waking lets the signal handler run, whichever thread the signal reached.
         stop.set()
     with suppress(redis.RedisError):
-        health.report_gone(client, worker_name())
-    database.close()
+        health.remove_heartbeat(client, worker_name())
+    store.close()
     for loop in loops:
         loop.result()
 
 
-def _repeat(step: Callable[[], None], pause: float, stop: threading.Event) -> None:
-    last_complaint = None
+def _repeat(name: str, step: Callable[[], None], stop: threading.Event, pause_seconds: float = 0.0) -> None:
+    last_outage = None
     while not stop.is_set():
         try:
             step()
-        except (redis.RedisError, DatabaseUnavailable) as fault:
-            if str(fault) != last_complaint:
-                log.warning("%s is waiting: %s", step.__qualname__.partition(".")[0].lower(), fault)
-            last_complaint = str(fault)
+        except (redis.RedisError, DatabaseUnavailable) as exc:
+            if str(exc) != last_outage:
+                log.warning("%s is waiting: %s", name, exc)
+            last_outage = str(exc)
             stop.wait(0.5)
         else:
-            last_complaint = None
-            stop.wait(pause)
+            last_outage = None
+            stop.wait(pause_seconds)

@@ -6,12 +6,11 @@ spends a millisecond on each. Moved inside Redis, they get the stream's guarante
 
 import redis
 
-from worker.queue import broker
-from worker.queue.envelopes import ENVELOPE_FIELD
+from worker.queue import names
 from worker.queue.stream import READ_BYTES, READ_ENTRIES
 
 # Kombu keeps a list for each band of priorities.
-_LISTS = [broker.PUBLIC_QUEUE, *(f"{broker.PUBLIC_QUEUE}\x06\x16{band}" for band in (3, 6, 9))]
+_LISTS = [names.PUBLIC_QUEUE, *(f"{names.PUBLIC_QUEUE}\x06\x16{band}" for band in (3, 6, 9))]
 
 # XLEN comes first so that a key of the wrong type fails the script before anything is popped.
 _MOVE = """
@@ -30,10 +29,15 @@ return moved
 
 
 class Relay:
+    """Any number may run."""
+
     def __init__(self, client: redis.Redis) -> None:
-        self._redis, self._move = client, client.register_script(_MOVE)
+        self._redis = client
+        self._move = client.register_script(_MOVE)
 
     def step(self) -> None:
-        if not self._move([broker.REQUESTS, *_LISTS], [ENVELOPE_FIELD, READ_ENTRIES, READ_BYTES]):
+        """Move one batch, or wait briefly for a message."""
+        moved = self._move([names.REQUEST_STREAM, *_LISTS], [names.CELERY_FIELD, READ_ENTRIES, READ_BYTES])
+        if not moved:
             # Wait for a message without taking it: this puts it back where it was.
             self._redis.execute_command("BLMOVE", _LISTS[0], _LISTS[0], "RIGHT", "RIGHT", 0.5)

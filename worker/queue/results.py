@@ -6,10 +6,10 @@ from typing import Any
 
 import redis
 
-from api_schemas.outcome import State, to_json
-from db import outbox
-from db.database import Database
-from worker.queue import broker
+from api_schemas.parsing import to_json
+from worker.queue import names
+from worker.service import OutboxEntry, StoredRequest, records, work
+from worker.service.store import Store
 
 log = logging.getLogger(__name__)
 
@@ -25,36 +25,51 @@ end
 """
 
 
-def publish(database: Database, client: redis.Redis, news: outbox.News) -> None:
-    streams: dict[str | None, list[State]] = defaultdict(list)
-    for state, reply_to in news.events:
-        streams[reply_to].append(state)
-    if summaries := [to_json(state.summary()) for state in streams.pop(None, [])]:
-        client.eval(_APPEND, 1, broker.RESULTS, RESULTS_KEPT, *summaries)
-    for reply_to, states in streams.items():
-        _reply(client, f"{broker.RESULTS}:{reply_to}", [to_json(state.record()) for state in states])
-    outbox.mark_published(database, news.entry)
+def publish(store: Store, client: redis.Redis, entry: OutboxEntry) -> None:
+    """Write an entry's events to their streams, and then take it out of the outbox."""
+    by_reply_to: dict[str, list[StoredRequest]] = defaultdict(list)
+    summaries = []
+    for request, reply_to in entry.events:
+        if reply_to is None:
+            summaries.append(to_json(records.summary_fields(request)))
+        else:
+            by_reply_to[reply_to].append(request)
+    if summaries:
+        client.eval(_APPEND, 1, names.RESULT_STREAM, RESULTS_KEPT, *summaries)
+    for reply_to, requests in by_reply_to.items():
+        replies = [records.to_record_json(request).json for request in requests]
+        _append_replies(client, f"{names.RESULT_STREAM}:{reply_to}", replies)
+    work.mark_published(store, entry)
 
 
-def publish_due(database: Database, client: redis.Redis, most: int = 200) -> None:
+def publish_due(store: Store, client: redis.Redis, max_entries: int = 200) -> None:
     """Publish events whose writer left them to the sweeper, or could not reach Redis."""
-    for _ in range(most):
-        if (news := outbox.take_due(database)) is None:
+    for _ in range(max_entries):
+        entry = work.take_unpublished(store)
+        if entry is None:
             return
-        publish(database, client, news)
+        publish(store, client, entry)
 
 
-def _reply(client: Any, stream: str, records: list[bytes]) -> None:
+def _append_replies(client: redis.Redis, stream: str, replies: list[bytes]) -> None:
+    transaction = client.pipeline()
+    transaction.eval(_APPEND, 1, stream, REPLIES_KEPT, *replies)
+    transaction.expire(stream, REPLY_EXPIRY_SECONDS)
     try:
-        client.pipeline().eval(_APPEND, 1, stream, REPLIES_KEPT, *records).expire(
-            stream, REPLY_EXPIRY_SECONDS
-        ).execute()
-    except redis.ResponseError as fault:
-        if "WRONGTYPE" not in str(fault):
+        transaction.execute()
+    except redis.ResponseError as exc:
+        if "WRONGTYPE" not in str(exc):
             raise
         log.error("%s is not a stream, so its replies are dropped", stream)
         return
     # Only large records can pass the cap on bytes before the cap on entries.
-    if max(map(len, records)) > REPLY_STREAM_BYTES // REPLIES_KEPT:
-        while (length := client.xlen(stream)) > len(records) and client.memory_usage(stream, 0) > REPLY_STREAM_BYTES:
-            client.xtrim(stream, maxlen=max(length * 3 // 4, len(records)), approximate=False)
+    if max(len(reply) for reply in replies) > REPLY_STREAM_BYTES // REPLIES_KEPT:
+        _trim_to_size(client, stream, keep_at_least=len(replies))
+
+
+def _trim_to_size(client: Any, stream: str, keep_at_least: int) -> None:
+    while True:
+        length = client.xlen(stream)
+        if length <= keep_at_least or client.memory_usage(stream, 0) <= REPLY_STREAM_BYTES:
+            return
+        client.xtrim(stream, maxlen=max(length * 3 // 4, keep_at_least), approximate=False)

@@ -1,4 +1,4 @@
-"""The work task: claim a batch, solve it, store it, publish it."""
+"""The Celery task: claim a batch, solve it, store it, publish it."""
 
 import logging
 import signal
@@ -10,84 +10,76 @@ from datetime import timedelta
 from functools import cache
 from typing import TypeVar
 
-import orjson
 import redis
 from celery import shared_task
 
-from api_schemas.errors import error
-from api_schemas.outcome import Outcome, unsolved
-from db import reads, work
-from db.database import Database, DatabaseUnavailable
-from worker import logs
-from worker.planning.solving import solve_contents
-from worker.queue import broker, doorbell, results
-from worker.settings import load_settings
+from worker.queue import dispatch, names, results
+from worker.runtime import logs, redis_client
+from worker.runtime.settings import load_settings
+from worker.service import DatabaseUnavailable, OutboxEntry, work
+from worker.service.store import attach_store
 
 log = logging.getLogger(__name__)
-Answer = TypeVar("Answer")
 
-_OUR_FAULT = error("internal_error", None, "the solver failed; see the workers' logs, then replay the request")
+T = TypeVar("T")
 
 
-@shared_task(name=broker.WORK_TASK)  # type: ignore[untyped-decorator]
-def work_on_a_batch() -> None:
+@shared_task(name=names.WORK_TASK)  # type: ignore[untyped-decorator]
+def solve_next_batch() -> None:
+    """Take the oldest queued requests to their final status. Does nothing if there are none."""
     with _sigterm_deferred():
-        this_process().run()
+        _worker_of_this_process().run()
 
 
-class BatchWorker:
+class _BatchWorker:
     def __init__(self) -> None:
         settings = load_settings()
-        self._database, self._redis = Database(settings.database()), broker.connect(settings.redis_url or "")
-        self._lease, self._name = timedelta(seconds=settings.lease_seconds), logs.worker_name()
+        self._store = attach_store(settings)
+        self._redis = redis_client.connect(settings.redis_url or "")
+        self._lease = timedelta(seconds=settings.lease_seconds)
+        self._name = logs.worker_name()
 
     def run(self) -> None:
-        if (claim := self._claim()) is None:
+        claim = self._claim()
+        if claim is None:
             return
+        if claim.more_queued:
+            dispatch.enqueue_work_task(self._redis)
         with _killed_after(self._lease):
-            outcomes = self._solve(claim.contents)
-        news = _patiently(lambda: work.finish(self._database, outcomes, self._name))
-        if not news.events:
-            return
-        try:
-            results.publish(self._database, self._redis, news)
-        except (redis.RedisError, DatabaseUnavailable) as fault:
-            log.warning("left result events to the sweeper: %s", fault)
-        logs.by_outcome(log, ((state.outcome.status, state.head.request_id) for state, to in news.events if not to))
+            outcomes, bugs = work.solve(claim.contents)
+        _retry_through_outage(lambda: work.log_bugs(self._store, bugs))
+        entry = _retry_through_outage(lambda: work.finish(self._store, outcomes, self._name))
+        if entry:
+            self._publish(entry)
 
     def _claim(self) -> work.Claim | None:
         token = uuid.uuid4().hex
         try:
-            claim = work.claim(self._database, token, self._name, self._lease)
+            return work.claim(self._store, token, self._name, self._lease)
         except DatabaseUnavailable:
             # The commit may have gone through unseen, and an outage must use up no attempt.
-            _patiently(lambda: work.hand_back(self._database, token, self._name))
+            _retry_through_outage(lambda: work.release(self._store, token, self._name))
             return None
-        if claim and claim.more_queued:
-            doorbell.ring(self._redis)
-        return claim
 
-    def _solve(self, contents: dict[int, bytes]) -> dict[int, Outcome]:
+    def _publish(self, entry: OutboxEntry) -> None:
         try:
-            return dict(zip(contents, solve_contents(list(map(orjson.loads, contents.values()))), strict=True))
-        except Exception:
-            if len(contents) > 1:
-                return {number: self._solve({number: content})[number] for number, content in contents.items()}
-            states = _patiently(lambda: reads.states(self._database, list(contents))).values()
-            log.exception("the solver failed", extra=logs.fields(request_ids=[one.head.request_id for one in states]))
-            return dict.fromkeys(contents, unsolved("failed", [_OUR_FAULT]))
+            results.publish(self._store, self._redis, entry)
+        except (redis.RedisError, DatabaseUnavailable) as exc:
+            log.warning("left result events to the sweeper: %s", exc)
+        finished = [event.request for event in entry.events if event.reply_to is None]
+        logs.log_grouped(log, [(request.outcome.status, request.info.request_id) for request in finished])
 
 
 # Made on first use, which is after the fork.
-this_process = cache(BatchWorker)
+_worker_of_this_process = cache(_BatchWorker)
 
 
-def _patiently(call: Callable[[], Answer]) -> Answer:
+def _retry_through_outage(call: Callable[[], T]) -> T:
     while True:
         try:
             return call()
-        except DatabaseUnavailable as fault:
-            log.warning("waiting for the %s", fault)
+        except DatabaseUnavailable as exc:
+            log.warning("waiting for the %s", exc)
             time.sleep(0.5)
 
 
@@ -106,10 +98,10 @@ def _killed_after(limit: timedelta) -> Iterator[None]:
 def _sigterm_deferred() -> Iterator[None]:
     """systemd sends SIGTERM to pool processes too; the batch in hand is finished first."""
     received = []
-    usual = signal.signal(signal.SIGTERM, lambda number, _: received.append(number))
+    usual_handler = signal.signal(signal.SIGTERM, lambda number, _: received.append(number))
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, usual)
+        signal.signal(signal.SIGTERM, usual_handler)
         if received:
             signal.raise_signal(signal.SIGTERM)

@@ -5,11 +5,12 @@ from typing import Any
 
 from kombu.transport import redis
 
-from worker.queue import broker, doorbell
-from worker.queue.envelopes import ENVELOPE_FIELD
+from worker.queue import dispatch, names
 
 
 class ScreenedChannel(redis.Channel):  # type: ignore[misc]
+    """Kombu's channel, safe against stray messages and a Redis that dies."""
+
     def _brpop_read(self, **options: Any) -> bool:
         """Hand Celery nothing but well-formed work messages: most other things make a worker exit."""
         client = self.client
@@ -21,13 +22,13 @@ class ScreenedChannel(redis.Channel):  # type: ignore[misc]
                 raise
         finally:
             self._in_poll = None
-        if popped and doorbell.is_work_message(popped[1]):
+        if popped and dispatch.is_work_message(popped[1]):
             # A fresh one, so that nothing from outside reaches Celery.
-            self.connection._deliver(doorbell.work_message(), broker.WORK_QUEUE)
+            self.connection._deliver(dispatch.work_message(), names.WORK_QUEUE)
             return True
         if popped:
             with self.conn_or_acquire() as other_client:
-                other_client.xadd(broker.REQUESTS, {ENVELOPE_FIELD: popped[1]})
+                other_client.xadd(names.REQUEST_STREAM, {names.CELERY_FIELD: popped[1]})
         raise redis.Empty
 
     def close(self) -> None:
@@ -39,4 +40,6 @@ class ScreenedChannel(redis.Channel):  # type: ignore[misc]
 
 
 class ScreenedTransport(redis.Transport):  # type: ignore[misc]
+    """Kombu's transport, with the channel above."""
+
     Channel = ScreenedChannel

@@ -1,1 +1,20 @@
-"""What the doors have in common: operations on stored requests. They know neither Redis nor HTTP."""
+"""Every operation that a door or a worker offers, and the only caller of `db`. It knows neither Redis nor HTTP.
+
+| Module | Offers |
+|---|---|
+| `store` | The handle on the database, which the other modules' functions take first |
+| `submission` | Submit requests, once `validation` has looked at them |
+| `requests` | Read, cancel and replay a request |
+| `records` | A stored request as the JSON and the models of the contract |
+| `analysis`, `verification` | Evaluate, curve, compare and verify |
+| `history` | Pages, exports and totals |
+| `work` | What workers do: claim, solve, finish, requeue, publish |
+| `keys`, `monitoring` | API keys and sessions; figures for `status` and the metrics |
+
+The types and exceptions of `db` that callers meet are exported here. Importing them is cheap.
+"""
+
+from db.errors import DatabaseUnavailable, DatabaseUnusable
+from db.values import Door, OutboxEntry, Outcome, Receipt, StoredRequest
+
+__all__ = ["DatabaseUnavailable", "DatabaseUnusable", "Door", "OutboxEntry", "Outcome", "Receipt", "StoredRequest"]

@@ -1,15 +1,17 @@
-"""The mathematics, in NumPy alone: arrays in, a priced plan and its proof out.
+"""The mathematics, in NumPy alone: arrays in, a plan and its proof out.
 
 `weights` reduces the due date to two position weights. `closed_form` then solves the basic model in
 one pass. For the other variants, `search` chooses the first job, asking `unlimited` or `limited`
-how the jobs respond to a price of resource. `pricing` prices every plan from the definitions, and
-`certify` lets none out that misses its bound. docs/method.md has the derivations.
+how the jobs respond to a price of resource. `schedule` works out every plan's times and costs from the
+definitions, and `certify` lets none out that misses its bound. docs/method.md has the derivations.
+
+A price is always the Lagrange multiplier of resource: the cost that one more unit of it saves.
 """
 
-from worker.solver.model import Infeasible, Instance, OutOfRange, Plan, Rates, Refusal
+from worker.solver.model import Infeasible, Instance, NoPlan, OutOfRange, Plan, Rates
 from worker.solver.solve import solve, solve_many
 
 # Raise this when the same request can give another plan.
 VERSION = "1"
 
-__all__ = ["VERSION", "Infeasible", "Instance", "OutOfRange", "Plan", "Rates", "Refusal", "solve", "solve_many"]
+__all__ = ["VERSION", "Infeasible", "Instance", "NoPlan", "OutOfRange", "Plan", "Rates", "solve", "solve_many"]

@@ -2,19 +2,22 @@
 
 import numpy as np
 
-from worker.solver.model import SMALLEST, Figure, Floats, Order
+from worker.solver.model import SMALLEST, Floats, Order, PerInstance
 
 
-def scaled_power(scale: Figure, numerator: Figure, denominator: Figure, exponent: float) -> Figure:
+def scaled_power(scale: PerInstance, numerator: PerInstance, denominator: PerInstance, exponent: float) -> PerInstance:
     """scale * (numerator / denominator)**exponent, through logarithms where a step leaves the range."""
     ratio = np.divide(numerator, denominator)
     power = np.power(ratio, exponent)
     # A power pushes a number away from 1 or draws it closer, so only one of the two can be at risk.
     extreme = power if exponent >= 1 else ratio
-    least, most = (extreme.min(), extreme.max()) if extreme.ndim else (extreme, extreme)
+    least = most = extreme
+    if extreme.ndim:
+        least, most = extreme.min(), extreme.max()
     if least >= SMALLEST and most < np.inf:
         return power if scale is None else power * scale
-    scale = 1.0 if scale is None else scale
+    if scale is None:
+        scale = 1.0
     by_logs = np.exp(np.log(scale) + exponent * (np.log(numerator) - np.log(denominator)))
     return np.where((extreme >= SMALLEST) & (extreme < np.inf), power * scale, by_logs)[()]
 
@@ -28,7 +31,7 @@ def sum_of_others(values: Floats) -> Floats:
     return others
 
 
-def moved_to_front(first: Figure, count: int) -> Order:
+def moved_to_front(first: PerInstance, count: int) -> Order:
     """The order that starts with job `first` and keeps the others as they are."""
     earlier = np.arange(-1, count - 1)
     order: Order = (earlier + (earlier >= first[..., None])).T
@@ -38,7 +41,8 @@ def moved_to_front(first: Figure, count: int) -> Order:
 
 def fill_level(widths: Floats, low: Floats, high: Floats, total: float) -> float:
     """The level at which clip(level * widths, low, high) sums to `total`, or comes nearest to it."""
-    starts, ends = low / widths, high / widths
+    starts = low / widths
+    ends = high / widths
     bends = np.concatenate([starts, ends])
     bends = np.sort(bends[(bends > 0) & (bends < np.inf)])
     filled = np.empty_like(widths)
@@ -50,7 +54,10 @@ def fill_level(widths: Floats, low: Floats, high: Floats, total: float) -> float
     below, above = -1, len(bends)
     while above - below > 1:
         middle = (below + above) // 2
-        below, above = (middle, above) if amount(bends[middle]) <= total else (below, middle)
+        if amount(bends[middle]) <= total:
+            below = middle
+        else:
+            above = middle
     floor = bends[below] if below >= 0 else np.float64(0)
     ceiling = bends[above] if above < len(bends) else np.float64(np.inf)
 

@@ -3,20 +3,23 @@
 import numpy as np
 
 from worker.solver.arithmetic import moved_to_front, scaled_power
-from worker.solver.model import EPSILON, LIMIT_TOLERANCE, Allocation, Figure, Floats, Instance
-from worker.solver.pricing import in_order
+from worker.solver.model import EPSILON, LIMIT_TOLERANCE, Allocation, Floats, Instance, PerInstance
+from worker.solver.schedule import in_order
 from worker.solver.weights import Weights
 
 
-def first_job_factor(weights: Weights, k: float) -> Figure:
+def first_job_factor(weights: Weights, k: float) -> PerInstance:
     """What going first does to a job's need."""
     return np.power(weights.first, 1 / (k + 1)) / np.power(weights.rest, 1 / (k + 1))
 
 
-def share_out(instance: Instance, weights: Weights, need: Floats, limit: Figure) -> tuple[Floats, Figure, Figure]:
+def share_out(
+    instance: Instance, weights: Weights, need: Floats, limit: PerInstance
+) -> tuple[Floats, PerInstance, PerInstance]:
     """Return the resources, their total and the worst cost, fixed times aside."""
-    k, total_need = instance.k, np.add.reduce(need)
-    if instance.least_cost:
+    k = instance.k
+    total_need = np.add.reduce(need)
+    if instance.is_p1:
         total = limit
         cost = scaled_power(weights.rest * total_need, total_need, total, k)
     else:
@@ -36,5 +39,8 @@ def allocate_basic(instance: Instance, weights: Weights) -> Allocation:
     price = instance.k * (cost / total)
     # At this price the bound is the optimum, less what the tolerance on the limit is worth.
     slack = instance.limit * LIMIT_TOLERANCE
-    bound = cost - price * slack if instance.least_cost else total - slack / price
-    return Allocation(order, resource, bound, [price])
+    if instance.is_p1:
+        bound = cost - price * slack
+    else:
+        bound = total - slack / price
+    return Allocation(order=order, resource=resource, lower_bound=bound, prices=[price])

@@ -5,6 +5,7 @@ each single figure then becomes an array, and the same code serves one instance 
 """
 
 import sys
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Order = NDArray[np.intp]
-Figure = Any  # a float, or an array with one for each stacked instance
+PerInstance = Any  # a float, or an array with one for each stacked instance
 
 LIMIT_TOLERANCE = 1e-12
 OPTIMALITY_TOLERANCE = 1e-6
@@ -23,23 +24,24 @@ SMALLEST = sys.float_info.min
 class Rates(NamedTuple):
     """Costs per time unit. Without a window rate, the jobs share one due date."""
 
-    earliness: Figure
-    tardiness: Figure
-    due_date: Figure
-    window: Figure | None = None
+    earliness: PerInstance
+    tardiness: PerInstance
+    due_date: PerInstance
+    window: PerInstance | None = None
 
 
-class Instance(NamedTuple):
+@dataclass(slots=True, kw_only=True)
+class Instance:
     """In position r, with resource u, a job takes fixed_time + time_scale * (workload * r**b / u)**k.
 
-    `limit` is the budget when `least_cost` is set (P1), and otherwise the cost limit (P2).
+    `limit` is the budget in P1, and the cost limit in P2.
     """
 
     workload: Floats
     k: float
     rates: Rates
-    limit: Figure
-    least_cost: bool
+    limit: PerInstance
+    is_p1: bool
     time_scale: Floats | None = None
     fixed_time: Floats | None = None
     min_resource: Floats | None = None
@@ -49,21 +51,37 @@ class Instance(NamedTuple):
 
     @property
     def is_limited(self) -> bool:
+        """Whether any job is restricted in the amounts that it may get."""
         return self.whole_units or self.min_resource is not None or self.max_resource is not None
 
     @property
     def is_basic(self) -> bool:
+        """Whether this is the source paper's model, with or without a window, which has a closed form."""
         plain_times = self.time_scale is None and self.fixed_time is None and not self.position_exponent
         return plain_times and not self.is_limited
 
     @property
-    def relaxed_limit(self) -> Figure:
+    def relaxed_limit(self) -> PerInstance:
+        """The limit with its tolerance."""
         return self.limit * (1 + LIMIT_TOLERANCE)
+
+    def resource_limits(self) -> tuple[Floats, Floats]:
+        """The least and the most that each job may get."""
+        low, high = self.min_resource, self.max_resource
+        if low is None:
+            low = np.zeros(len(self.workload))
+        if high is None:
+            high = np.full(len(self.workload), np.inf)
+        if self.whole_units:
+            return np.maximum(np.ceil(low), 1), np.floor(high)
+        return low, high
 
     def need(self) -> Floats:
         """Each job's claim on resource: a job takes need**(k+1) / u**k. A mean, so it cannot overflow."""
         need: Floats = self.workload ** (self.k / (self.k + 1))
-        return need if self.time_scale is None else need * self.time_scale ** (1 / (self.k + 1))
+        if self.time_scale is not None:
+            need *= self.time_scale ** (1 / (self.k + 1))
+        return need
 
 
 class Allocation(NamedTuple):
@@ -71,8 +89,8 @@ class Allocation(NamedTuple):
 
     order: Order
     resource: Floats
-    lower_bound: Figure
-    prices: list[Figure]
+    lower_bound: PerInstance
+    prices: list[PerInstance]
 
 
 class Candidate(NamedTuple):
@@ -85,28 +103,30 @@ class Candidate(NamedTuple):
 
 
 class Schedule(NamedTuple):
-    """Times and costs. `table` holds, in running order, the columns named in `pricing.COLUMNS`."""
+    """Times and costs. `table` holds, in running order, the columns named in `schedule.COLUMNS`."""
 
     table: Floats
-    max_cost: Figure
-    total_resource: Figure
-    due_date: Figure
-    window_end: Figure
-    makespan: Figure
+    max_cost: PerInstance
+    total_resource: PerInstance
+    due_date: PerInstance
+    window_end: PerInstance
+    makespan: PerInstance
 
 
 class Plan(NamedTuple):
+    """An optimal plan, with the prices that prove its lower bound."""
+
     order: Order
     schedule: Schedule
     lower_bound: float
     prices: list[float]
 
 
-class Refusal(Exception):
+class NoPlan(Exception):
     """The instance has no plan that we can stand behind."""
 
 
-class Infeasible(Refusal):
+class Infeasible(NoPlan):
     """No plan meets the limit. One of `feasible_limit` does, or if not `attained`, any above it."""
 
     def __init__(self, feasible_limit: float, attained: bool) -> None:
@@ -115,5 +135,5 @@ class Infeasible(Refusal):
         self.attained = attained
 
 
-class OutOfRange(Refusal):
+class OutOfRange(NoPlan):
     """The plan or its proof needs more range or more digits than float64 has."""

@@ -17,14 +17,19 @@ def fixed_costs(instance: Instance, weights: Weights) -> Floats:
 
 
 class Unlimited:
+    """A `search.PriceResponse` in closed form."""
+
     least_resource = 0.0
     reaches_least_resource = reaches_least_cost = False
 
     def __init__(self, instance: Instance, weights: Weights) -> None:
-        self.instance, self.weights = instance, weights
+        self.instance = instance
+        self.weights = weights
         self.need = instance.need()
         self.least_costs = fixed_costs(instance, weights)
-        count, k, exponent = len(self.need), instance.k, instance.position_exponent
+        count = len(self.need)
+        k = instance.k
+        exponent = instance.position_exponent
         self.first_factor = first_job_factor(weights, k)
         self.position_factor = np.arange(1.0, count + 1) ** (exponent * k / (k + 1))
         # Behind the first job, the largest needs take the most favourable positions.
@@ -39,7 +44,7 @@ class Unlimited:
         totals[:-1] += np.cumsum((ranked * self.position_factor)[:0:-1])[::-1]
         self.total_needs = totals[self.rank]
 
-    def priced_costs(self, price: float) -> Floats:
+    def lagrangians(self, price: float) -> Floats:
         k = self.instance.k
         factor = (k + 1) * (price / k) ** (k / (k + 1)) * self.weights.rest ** (1 / (k + 1))
         costs: Floats = self.least_costs + factor * self.total_needs
@@ -49,9 +54,14 @@ class Unlimited:
         order = self.ranking[moved_to_front(self.rank[first], len(self.need))]
         need = self.need[order] * self.position_factor
         need[0] *= self.first_factor
-        fixed, least_cost = self.least_costs[first], self.instance.least_cost
-        resource, total, cost = share_out(self.instance, self.weights, need, limit if least_cost else limit - fixed)
-        return Candidate(order, resource, fixed + cost if least_cost else total, self.instance.k * (cost / total))
+        fixed_cost = self.least_costs[first]
+        if self.instance.is_p1:
+            resource, total, cost = share_out(self.instance, self.weights, need, limit)
+            objective = fixed_cost + cost
+        else:
+            resource, total, cost = share_out(self.instance, self.weights, need, limit - fixed_cost)
+            objective = total
+        return Candidate(order=order, resource=resource, objective=objective, price=self.instance.k * (cost / total))
 
     def at_a_corner(self) -> None:
         """Without limits there is no corner to be at."""

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from worker.solver.model import Figure, Rates
+from worker.solver.model import PerInstance, Rates
+
+_WORTH_ROUNDING = 1 + 1e-15
 
 
-class Quote(Enum):
+class DueDateRule(Enum):
     """Where the best due date or window lies."""
 
     AT_ZERO = auto()
@@ -21,35 +23,40 @@ class Quote(Enum):
 class Weights(NamedTuple):
     """The worst cost is `first` times the first job's time plus `rest` times the others'."""
 
-    first: Figure
-    rest: Figure
-    quote: Quote
+    first: PerInstance
+    rest: PerInstance
+    rule: DueDateRule
 
 
 def position_weights(rates: Rates) -> Weights:
+    """The weights, and the rule for the date, that these rates lead to."""
     early, late, date, window = rates
     if window is not None and window < min(late, date):
-        return Weights(window, window, Quote.ZERO_TO_LAST)
+        return Weights(window, window, DueDateRule.ZERO_TO_LAST)
     if date > late:
-        return Weights(late, late, Quote.AT_ZERO)
+        return Weights(late, late, DueDateRule.AT_ZERO)
     balanced = late / (early + late) * (early + date)
     if window is not None and window < balanced:
-        return Weights(date, window, Quote.FIRST_TO_LAST)
-    return Weights(date, balanced, Quote.NEARER_LAST if late >= early else Quote.NEARER_FIRST)
+        return Weights(date, window, DueDateRule.FIRST_TO_LAST)
+    if late >= early:
+        return Weights(date, balanced, DueDateRule.NEARER_LAST)
+    return Weights(date, balanced, DueDateRule.NEARER_FIRST)
 
 
-def best_window(rates: Rates, quote: Quote, first: Figure, last: Figure) -> tuple[Figure, Figure]:
+def best_window(
+    rates: Rates, rule: DueDateRule, first: PerInstance, last: PerInstance
+) -> tuple[PerInstance, PerInstance]:
     """The window for jobs that complete from `first` to `last`. A date is a window of no width."""
-    if quote is Quote.AT_ZERO:
+    if rule is DueDateRule.AT_ZERO:
         return 0 * first, 0 * first
-    if quote is Quote.ZERO_TO_LAST:
+    if rule is DueDateRule.ZERO_TO_LAST:
         return 0 * first, last
-    if quote is Quote.FIRST_TO_LAST:
+    if rule is DueDateRule.FIRST_TO_LAST:
         return first, last
     # The date balances the first job's earliness against the last job's lateness. A rate such as 1e9
     # magnifies its last digit, so it is measured from the expensive side and rounded to spare that side.
     early, late = rates.earliness, rates.tardiness
-    if quote is Quote.NEARER_LAST:
+    if rule is DueDateRule.NEARER_LAST:
         date = last - early / (early + late) * (last - first)
         short = late * (last - date) > early * (date - first) * _WORTH_ROUNDING
         date = date + short * (np.nextafter(date, last) - date)
@@ -58,6 +65,3 @@ def best_window(rates: Rates, quote: Quote, first: Figure, last: Figure) -> tupl
         long = early * (date - first) > late * (last - date) * _WORTH_ROUNDING
         date = date + long * (np.nextafter(date, first) - date)
     return date, date
-
-
-_WORTH_ROUNDING = 1 + 1e-15

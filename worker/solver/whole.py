@@ -11,31 +11,35 @@ COUNTABLE = 2.0**40
 
 
 class Whole(Limited):
-    def _limits(self) -> tuple[Floats, Floats]:
-        low, high = super()._limits()
-        return np.maximum(np.ceil(low), 1), np.floor(high)
+    """A `search.PriceResponse` for whole amounts."""
 
-    def _priced_jobs(self, weight: float, price: float, level: float) -> Floats:
+    def _job_lagrangians(self, weight: float, price: float, level: float) -> Floats:
         fewer = self.clipped(np.floor(level * self.need))
         more = np.minimum(fewer + 1, self.high)
         return np.minimum(weight * self.times(fewer) + price * fewer, weight * self.times(more) + price * more)
 
     def _allocate(self, need: Floats, weight: Floats, limit: float) -> tuple[Floats, float]:
-        count, least_cost = len(need), self.instance.least_cost
-        total = limit if least_cost else super()._allocate(need, weight, limit)[0].sum()
+        count = len(need)
+        is_p1 = self.instance.is_p1
+        total = limit
+        if not is_p1:
+            total = super()._allocate(need, weight, limit)[0].sum()
         if not total <= COUNTABLE:
-            resource, price = super()._allocate(need, weight, limit - count if least_cost else limit)
+            if is_p1:
+                limit -= count  # Room to round every job up.
+            resource, price = super()._allocate(need, weight, limit)
             return np.ceil(resource), price
 
         # Rounding moves each job by less than a unit, so the optimum lies between these two.
+        headroom = count if is_p1 else 2 * count
         fewest = np.floor(self._spread(need, total - count - 1))
-        most = np.ceil(self._spread(need, total + (1 if least_cost else 2) * count + 1))
+        most = np.ceil(self._spread(need, total + headroom + 1))
         jobs, gains = self._units_between(fewest, most, weight)
         if not len(gains):
             return fewest, super()._allocate(need, weight, limit)[1]
 
         ascending = np.sort(gains)
-        if least_cost:
+        if is_p1:
             taken = int(min(max(total - fewest.sum(), 0), len(gains)))
         else:
             spare_cost = limit - (weight * self.times(most)).sum()

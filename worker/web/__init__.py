@@ -1,1 +1,1 @@
-"""The HTTP server: `api` for programs, `pages` for people. Both reach the store through `backend`."""
+"""The HTTP server: `api` for programs, `pages` for people. Both call the service through `backend`."""

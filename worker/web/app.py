@@ -7,15 +7,17 @@ from fastapi import FastAPI, Request, Response
 from fastapi.staticfiles import StaticFiles
 
 from worker.web import problems
-from worker.web.api import history, openapi, operations, questions, requests
+from worker.web.api import analysis, history, openapi, operations, requests
 from worker.web.backend import Backend
-from worker.web.guard import Guard
-from worker.web.pages import browsing, new_request, rendering, request_page, sign_in
+from worker.web.middleware import LimitsAndHeaders
+from worker.web.pages import history as history_page
+from worker.web.pages import new_request, rendering, request_page, sign_in
 
 _FOR_PROGRAMS = ("/v1/", "/healthz", "/readyz", "/metrics", "/openapi.json")
 
 
 def create_app(backend: Backend) -> FastAPI:
+    """The API, the pages and their static files, served from this backend."""
     app = FastAPI(
         title="duesolve",
         version=version("duesolve"),
@@ -27,26 +29,30 @@ def create_app(backend: Backend) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.backend = backend
-    for api in (requests, history, questions, operations):
+    for api in (requests, history, analysis, operations):
         app.include_router(api.router)
-    for pages in (new_request, request_page, browsing, sign_in):
+    for pages in (new_request, request_page, history_page, sign_in):
         app.include_router(pages.router, include_in_schema=False)
+    app.add_api_route("/docs", _show_api_description, include_in_schema=False)
     app.mount("/static/swagger", StaticFiles(directory=str(files("fastapi_offline") / "static")))
     app.mount("/static", StaticFiles(directory=str(files("worker.web") / "static")))
     openapi.complete(app)
 
-    for kind in (*problems.EXPECTED, Exception):
-        app.add_exception_handler(kind, _answer_fault)
-    app.add_middleware(Guard, max_request_bytes=backend.settings.max_request_bytes)
+    for exception_type in (*problems.EXPECTED, Exception):
+        app.add_exception_handler(exception_type, _answer_exception)
+    app.add_middleware(LimitsAndHeaders, max_request_bytes=backend.settings.max_request_bytes)
     return app
 
 
-async def _answer_fault(request: Request, fault: Exception) -> Response:
-    document = problems.problem_of(fault)
-    respond = (
-        problems.problem_response(document)
-        if request.url.path.startswith(_FOR_PROGRAMS)
-        else rendering.problem_page(request, document)
-    )
-    respond.headers.update(getattr(fault, "headers", None) or {})
-    return respond
+async def _show_api_description(request: Request) -> Response:
+    return rendering.render("api.html", rendering.visitor_of(request))
+
+
+async def _answer_exception(request: Request, exc: Exception) -> Response:
+    problem = problems.problem_of(exc)
+    if request.url.path.startswith(_FOR_PROGRAMS):
+        response = problems.problem_response(problem)
+    else:
+        response = rendering.problem_page(request, problem)
+    response.headers.update(getattr(exc, "headers", None) or {})
+    return response

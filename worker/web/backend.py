@@ -1,150 +1,170 @@
-"""The event loop's way to the store. Nothing that blocks or computes for long may run on the loop itself."""
+"""The event loop's way to the service. Nothing that blocks or computes for long may run on the loop itself."""
 
 import asyncio
 import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from functools import cache
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, NamedTuple, TypeVar, TypeVarTuple
 
 import anyio
 from anyio import to_process, to_thread
 from fastapi import Depends, Request
 
-from api_schemas.errors import InvalidInput, error
-from api_schemas.fields import OPEN_STATUSES
-from api_schemas.outcome import State
-from api_schemas.submission import Arrival
-from db import tallies
-from db.accept import Receipt
-from db.database import Database, DatabaseUnavailable
-from worker import logs, startup
-from worker.queue import broker, doorbell
-from worker.service import stored
-from worker.service.submitting import submit
-from worker.settings import Settings, load_settings
-from worker.web.waiting import Waiting
+from api_schemas.errors import InvalidInput, make_error
+from worker.queue import dispatch, health
+from worker.runtime import logs, redis_client, startup
+from worker.runtime.settings import Settings, load_settings
+from worker.service import DatabaseUnavailable, Receipt, StoredRequest, monitoring, requests, submission
+from worker.service.store import Store, attach_store
+from worker.service.validation import Message
+from worker.web.long_polling import LongPolls
 
-Answer = TypeVar("Answer")
+T = TypeVar("T")
+Arguments = TypeVarTuple("Arguments")
 
 # Larger work would hold the interpreter lock long enough to be felt, so another process does it.
 HEAVY_JOBS = 2_000
 HEAVY_BYTES = 100_000
 # A frozen database answers nothing, not even with an error.
-DEADLINE_SECONDS = 8
-HEAVY_DEADLINE_SECONDS = 120
-GROUP_SIZE = 200
+TIMEOUT_SECONDS = 8
+HEAVY_TIMEOUT_SECONDS = 120
+GROUP_COMMIT_SIZE = 200
 
 
 class BacklogFull(InvalidInput):
-    pass
+    """Too many requests are open for another to be accepted."""
+
+
+class _WaitingSubmission(NamedTuple):
+    message: Message
+    receipt: asyncio.Future[Receipt]
 
 
 class Backend:
+    """One for each server process."""
+
     def __init__(self, settings: Settings, keys_required: bool) -> None:
-        self.settings, self.keys_required = settings, keys_required
-        self.database, self.redis = Database(settings.database()), broker.connect(settings.redis_url or "")
-        self.waiting = Waiting(self.run)
-        self._singles: asyncio.Queue[tuple[Arrival, asyncio.Future[Receipt]]] = asyncio.Queue()
-        self._new_work = asyncio.Event()
-        self._backlog, self._backlog_counted = 0, 0.0
+        self.settings = settings
+        self.keys_required = keys_required
+        self.store = attach_store(settings)
+        self.long_polls = LongPolls(lambda numbers: self.run(requests.finished_among, numbers))
+        self._redis = redis_client.connect(settings.redis_url or "")
+        self._waiting_submissions: asyncio.Queue[_WaitingSubmission] = asyncio.Queue()
+        self._has_new_work = asyncio.Event()
+        self._backlog = 0
+        self._backlog_counted_at = 0.0
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
+        """Run the background loops for as long as the server does."""
         async with anyio.create_task_group() as tasks:
-            for loop in (self._store_singles, self._ring, self.waiting.watch):
-                tasks.start_soon(loop)
+            tasks.start_soon(self._group_commit_loop)
+            tasks.start_soon(self._dispatch_loop)
+            tasks.start_soon(self.long_polls.poll_loop)
             yield
             tasks.cancel_scope.cancel()
-        self.redis.close()
-        self.database.close()
+        self._redis.close()
+        self.store.close()
 
-    async def run(self, call: Callable[..., Answer], *arguments: Any, heavy: bool = False) -> Answer:
-        """Await `call(database, *arguments)`."""
-        seconds = HEAVY_DEADLINE_SECONDS if heavy else DEADLINE_SECONDS
+    async def run(self, call: Callable[[Store, *Arguments], T], *arguments: *Arguments, heavy: bool = False) -> T:
+        """Await `call(store, *arguments)`: in a thread, or if it is heavy, in a helper process."""
+        seconds = HEAVY_TIMEOUT_SECONDS if heavy else TIMEOUT_SECONDS
         with anyio.move_on_after(seconds):
             if heavy:
-                return await to_process.run_sync(_in_helper_process, call, arguments, cancellable=True)
-            return await to_thread.run_sync(call, self.database, *arguments, abandon_on_cancel=True)
-        raise DatabaseUnavailable(f"database {self.database}: no answer in {seconds} seconds")
+                return await to_process.run_sync(_call_in_helper_process, call, arguments, cancellable=True)
+            return await to_thread.run_sync(lambda: call(self.store, *arguments), abandon_on_cancel=True)
+        raise DatabaseUnavailable(f"database {self.store}: no answer in {seconds} seconds")
 
-    async def settled(self, request_id: str, wait: float = 0) -> State:
-        """A request's state without its schedule, once it is final or the wait is over."""
-        number = await self.run(stored.number_of, request_id)
-        state = await self.run(stored.state_at, number, False)
-        if wait and state.outcome.status in OPEN_STATUSES:
-            await self.waiting.until_final(number, wait)
-            return await self.run(stored.state_at, number, False)
-        return state
+    async def get(self, request_id: str, wait: float = 0) -> StoredRequest:
+        """A request without its schedule, once it is final or `wait` seconds are over."""
+        request = await self.run(requests.get, request_id, False)
+        if wait and request.is_open:
+            await self.long_polls.wait_until_final(request.number, wait)
+            [request] = (await self.run(requests.by_numbers, [request.number], False)).values()
+        return request
 
-    async def submit(self, arrivals: list[Arrival]) -> list[Receipt]:
-        await self._refuse_if_backlog_is_full()
-        heavy = sum(len(arrival.body) for arrival in arrivals) > HEAVY_BYTES
-        if len(arrivals) == 1 and not heavy:
-            receipt: asyncio.Future[Receipt] = asyncio.get_running_loop().create_future()
-            self._singles.put_nowait((arrivals[0], receipt))
-            return [await receipt]
-        return await self._store(arrivals, heavy)
+    async def is_heavy(self, *request_ids: str) -> bool:
+        """Whether work on these requests belongs in a helper process. Raises `NotFound` for an unknown id."""
+        stored = [await self.get(request_id) for request_id in request_ids]
+        return any(is_large(request) for request in stored)
 
-    async def _store(self, arrivals: list[Arrival], heavy: bool = False) -> list[Receipt]:
-        receipts = await self.run(submit, arrivals, self.settings.limits, heavy=heavy)
-        if accepted := sum(receipt.verdict == "accepted" for receipt in receipts):
+    async def submit(self, messages: list[Message]) -> list[Receipt]:
+        """Commit messages, and have the workers woken. Raises `BacklogFull` instead if they are far behind."""
+        await self._check_backlog()
+        heavy = sum(len(message.body) for message in messages) > HEAVY_BYTES
+        if len(messages) > 1 or heavy:
+            return await self._commit(messages, heavy)
+        waiting = _WaitingSubmission(messages[0], asyncio.get_running_loop().create_future())
+        self._waiting_submissions.put_nowait(waiting)
+        return [await waiting.receipt]
+
+    async def redis_figures(self) -> health.RedisFigures | health.Down:
+        """What Redis says, if it says so soon."""
+        with anyio.move_on_after(0.5):
+            return await to_thread.run_sync(health.redis_figures, self._redis, abandon_on_cancel=True)
+        return health.Down("no answer in half a second")
+
+    async def _commit(self, messages: list[Message], heavy: bool = False) -> list[Receipt]:
+        receipts = await self.run(submission.submit, messages, heavy=heavy)
+        accepted = sum(receipt.disposition == "accepted" for receipt in receipts)
+        if accepted:
             self._backlog += accepted
-            self._new_work.set()
+            self._has_new_work.set()
         return receipts
 
-    async def _store_singles(self) -> None:
-        """Requests that come in during one commit share the next."""
+    async def _group_commit_loop(self) -> None:
+        """Single requests that come in during one commit share the next."""
         while True:
-            group = [await self._singles.get()]
-            group += [self._singles.get_nowait() for _ in range(min(self._singles.qsize(), GROUP_SIZE))]
-            answers: list[Any]
+            group = [await self._waiting_submissions.get()]
+            while len(group) < GROUP_COMMIT_SIZE and not self._waiting_submissions.empty():
+                group.append(self._waiting_submissions.get_nowait())
             try:
-                answers = await self._store([arrival for arrival, _ in group])
-            except Exception as fault:
-                answers = [fault] * len(group)
-            for (_, future), answer in zip(group, answers, strict=True):
-                if future.cancelled():
-                    continue
-                if isinstance(answer, Exception):
-                    future.set_exception(answer)
-                else:
-                    future.set_result(answer)
+                receipts = await self._commit([waiting.message for waiting in group])
+            except Exception as exc:
+                for waiting in group:
+                    if not waiting.receipt.cancelled():
+                        waiting.receipt.set_exception(exc)
+            else:
+                for waiting, receipt in zip(group, receipts, strict=True):
+                    if not waiting.receipt.cancelled():
+                        waiting.receipt.set_result(receipt)
 
-    async def _ring(self) -> None:
+    async def _dispatch_loop(self) -> None:
         """Apart from the requests, so that they do not wait for a Redis that is down."""
         while True:
-            await self._new_work.wait()
-            self._new_work.clear()
-            await to_thread.run_sync(doorbell.ring, self.redis, abandon_on_cancel=True)
+            await self._has_new_work.wait()
+            self._has_new_work.clear()
+            await to_thread.run_sync(dispatch.enqueue_work_task, self._redis, abandon_on_cancel=True)
 
-    async def _refuse_if_backlog_is_full(self) -> None:
-        if time.monotonic() > self._backlog_counted + 1:
-            self._backlog_counted = time.monotonic()
-            self._backlog = await self.run(tallies.open_count)
+    async def _check_backlog(self) -> None:
+        if time.monotonic() > self._backlog_counted_at + 1:
+            self._backlog_counted_at = time.monotonic()
+            self._backlog = await self.run(monitoring.open_count)
         if self._backlog >= self.settings.max_backlog:
             message = f"the backlog is at its limit of {self.settings.max_backlog:,} requests; send this again later"
-            raise BacklogFull([error("backlog_full", None, message)])
+            raise BacklogFull([make_error("backlog_full", None, message)])
 
 
-def is_heavy(*states: State) -> bool:
-    """A rejected request has no job count, and may be of any size."""
-    return any((state.head.job_count or HEAVY_JOBS + 1) > HEAVY_JOBS for state in states)
+def is_large(request: StoredRequest) -> bool:
+    """Whether work on a request is heavy. A rejected one has no job count, and may be of any size."""
+    return request.info.job_count is None or request.info.job_count > HEAVY_JOBS
 
 
-def _in_helper_process(call: Callable[..., Answer], arguments: tuple[Any, ...]) -> Answer:
-    return call(_helper_database(), *arguments)
+def _call_in_helper_process(call: Callable[[Store, *Arguments], T], arguments: tuple[*Arguments]) -> T:
+    return call(_helper_store(), *arguments)
 
 
 @cache
-def _helper_database() -> Database:
+def _helper_store() -> Store:
     startup.prepare()
     settings = load_settings()
     logs.configure(settings.log_level)
-    return Database(settings.database())
+    return attach_store(settings)
 
 
 async def backend_of(request: Request) -> Backend:
+    """The backend of the application that is serving this request."""
     backend: Backend = request.app.state.backend
     return backend
 

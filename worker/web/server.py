@@ -4,18 +4,19 @@ import socket
 
 import uvicorn
 
-from worker.loopback import is_loopback
-from worker.settings import Settings
+from worker.runtime.network import is_loopback
+from worker.runtime.settings import Settings
 from worker.web.app import create_app
 from worker.web.backend import Backend
 
 
 def serve(settings: Settings, host: str, port: int) -> None:
+    """Serve until SIGTERM. Beyond loopback every call needs a key, even if none exists."""
     backend = Backend(settings, keys_required=not is_loopback(host))
 
     class Server(uvicorn.Server):
         async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-            backend.waiting.close()
+            backend.long_polls.close()
             await super().shutdown(sockets)
 
     config = uvicorn.Config(

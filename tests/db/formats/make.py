@@ -13,13 +13,21 @@ from pathlib import Path
 
 from api_schemas import Limits
 from api_schemas.history import HistoryFilter, TotalsFilter
-from api_schemas.outcome import to_json
-from db import history, keys, schema, tallies, work
+from api_schemas.parsing import to_json
+from db import history, keys, schema, totals, work
 from tests.support.requests import paper
 from tests.support.servers import Postgres
-from tests.support.store import claim, send, solve_all
-from worker.service import stored
-from worker.service.submitting import submit
+from tests.support.store import (
+    cancel,
+    claim,
+    original,
+    record,
+    send,
+    solve_all,
+    store_of,
+    trail,
+)
+from worker.service import requests, submission
 
 FOLDER = Path(__file__).parent
 KEY = "ds_only-for-this-test"
@@ -32,36 +40,36 @@ def fill(database):
     send(database, paper(request_id="failed"))
     for _ in range(work.MAX_ATTEMPTS):
         claim(database, timedelta(seconds=-1))
-        work.recover_overdue(database, "worker:test")
+        work.requeue_overdue(database, "worker:test")
     send(database, paper(request_id="solved", k=0), paper(request_id="rejected", jobs=[]))
     send(database, FULL | {"request_id": "solved", "source": "mes", "labels": {"line": "3"}, "reply_to": "me"})
     send(database, paper(request_id="solved"), paper(request_id="infeasible", jobs=JOBS, cost_limit=1))
     send(database, b"x" * 70_000, limits=Limits(request_bytes=10))
-    submit(
-        database, [stored.replay(database, "solved", {"request_id": "replay", "Q": 50}, "cli", "user:test")], Limits()
-    )
+    store = store_of(database)
+    replay = requests.replay_message(store, "solved", {"request_id": "replay", "Q": 50}, "cli", "user:test")
+    submission.submit(store, [replay])
     solve_all(database)
     send(database, paper(request_id="cancelled"), paper(request_id="running"))
-    stored.cancel(database, "cancelled", "user:test")
+    cancel(database, "cancelled")
     claim(database, timedelta())
     send(database, FULL | {"request_id": "queued", "reply_to": "me"})
 
 
 def read_whole(database):
-    ids = [state.head.request_id for state in history.everything(database, HistoryFilter())]
-    requests = [
+    ids = [state.info.request_id for state in history.everything(database, HistoryFilter())]
+    read_back = [
         {
-            "record": stored.state_of(database, name).record(),
-            "original": stored.original(database, name)[:1000].decode(),
-            "audit": [event.model_dump() for event in stored.trail(database, name)],
+            "record": record(database, name),
+            "original": original(database, name)[:1000].decode(),
+            "audit": [event.model_dump() for event in trail(database, name)],
         }
         for name in ids
     ]
-    totals = [total.model_dump() for total in tallies.totals(database, TotalsFilter())]
-    return json.loads(to_json({"requests": requests, "totals": totals}))
+    counts = [total.model_dump() for total in totals.by_day(database, TotalsFilter())]
+    return json.loads(to_json({"requests": read_back, "totals": counts}))
 
 
-def record(url, name):
+def write_sample(url, name):
     with closing(schema.open_database(url)) as database:
         fill(database)
         with (FOLDER / f"{name}.json").open("x") as file:
@@ -70,9 +78,9 @@ def record(url, name):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        record(f"sqlite:///{scratch}/a.db", f"{schema.CURRENT}-sqlite")
+        write_sample(f"sqlite:///{scratch}/a.db", f"{schema.CURRENT}-sqlite")
         Path(FOLDER, f"{schema.CURRENT}-sqlite.db").write_bytes(Path(scratch, "a.db").read_bytes())
     with closing(Postgres()) as postgres:
-        record(url := postgres.new_database(), f"{schema.CURRENT}-postgres")
+        write_sample(url := postgres.new_database(), f"{schema.CURRENT}-postgres")
         dump = subprocess.check_output([postgres.programs / "pg_dump", "--no-owner", "--inserts", url], text=True)
         Path(FOLDER, f"{schema.CURRENT}-postgres.sql").write_text(re.sub(r"(?m)^(--.*|\\.*|)\n", "", dump))

@@ -33,7 +33,7 @@ def before(holder, name, action):
 
 
 def when_solving(contents):
-    sources = {content.get("source") for content in contents}
+    sources = {content.source for content in contents}
     if "kills" in sources or springs("die-solving"):
         os.kill(os.getpid(), signal.SIGKILL)
     if "raises" in sources:
@@ -54,8 +54,9 @@ def when_acknowledging(*_):
 
 if {"pool", "intake"} & set(sys.orig_argv):
     from db import work
-    from worker.queue import stream, tasks
+    from worker.planning import solving
+    from worker.queue import stream
 
-    before(tasks, "solve_contents", when_solving)
+    before(solving, "solve", when_solving)
     before(work, "finish", when_storing)
     before(stream.RequestStream, "remove", when_acknowledging)

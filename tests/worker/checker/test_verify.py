@@ -65,7 +65,7 @@ def test_a_feasible_plan_that_is_a_thousandth_worse_is_rejected(name):
     record["result"] |= worse.model_dump(include={*record["result"]})
     record["result"]["certificate"]["lower_bound"] *= 1.001
     faults = library.verify(request, Record(**record)).faults
-    assert {fault.code for fault in faults} == {"not_proven"}
+    assert {error.code for error in faults} == {"not_proven"}
 
 
 @pytest.mark.parametrize(
@@ -89,4 +89,4 @@ def test_a_huge_multiplier_cannot_pass_rounding_off_as_a_bound(multiplier):
     worse = library.evaluate(request, OwnPlan(schedule=record["result"]["schedule"], due_date=20.1))
     record["result"] |= worse.model_dump(include={*record["result"]})
     record["result"]["certificate"] = {"lower_bound": worse.max_cost, "multipliers": [multiplier]}
-    assert {fault.code for fault in library.verify(request, Record(**record)).faults} == {"not_proven"}
+    assert {error.code for error in library.verify(request, Record(**record)).faults} == {"not_proven"}

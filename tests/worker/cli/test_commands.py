@@ -1,11 +1,13 @@
 import json
 
 import pytest
+import typer.main
 from pytest import approx
 
 from tests.support.requests import PAPER_COST, ROOT, paper
-from tests.support.servers import PASSWORD, free_port
+from tests.support.servers import PASSWORD, free_port, wait_until
 from tests.support.service import Commands
+from worker.cli.main import app
 
 OPTIONS = ["--earliness-cost", 1, "--tardiness-cost", 4, "--due-date-cost", 2, "--k", 1, "--resource-budget", 20]
 
@@ -85,8 +87,30 @@ def test_the_same_commands_work_over_http(service, tmp_path):
     assert [conflict["errors"][0]["code"], invalid["errors"][0]["field"]] == ["conflict", "k"]
     remote.run("submit", remote.file("many.jsonl", *[paper(source="many")] * 520), "--no-wait")
     assert len(remote.json("history", "--source", "many", "--limit", 510)) == 510
-    for command in (["show", "a"], ["audit", "a"], ["history", "--status", "rejected"]):
-        assert remote.json(*command) == service.json(*command)
+    [what_if] = remote.json("replay", "a", "--set", "U=242", "--set", "request_id=what-if")
+    assert (what_if["replay_of"], what_if["result"]["max_cost"]) == ("a", approx(PAPER_COST / 2))
+    assert remote.json("replay", "a", "--set", "k=0", status=1)[0]["errors"][0]["field"] == "k"
+    assert "already solved" in remote.run("cancel", "a", status=1).stderr
+
+    wait_until(lambda: service.count("pending") + service.count("outbox") == 0, "the service to come to rest")
+    plan = tmp_path / remote.file("plan.json", solved)
+    reading_commands = [
+        ["show", "a"],
+        ["audit", "a"],
+        ["history", "--status", "rejected"],
+        ["totals"],
+        ["status"],
+        ["verify", "a"],
+        ["verify", "a", plan],
+        ["evaluate", "a", plan],
+        ["curve", "a", "--k", 2],
+        ["compare", "a", "what-if"],
+    ]
+    for command in reading_commands:
+        assert remote.json(*command) == service.json(*command) != [], command
+    for command in (["export"], ["export", "--format", "csv", "--source", "many"], ["verify", "--all"]):
+        assert remote.run(*command).stdout == service.run(*command).stdout != "", command
+    assert "no such file, and no stored request" in remote.run("curve", "nobody", status=2).stderr
     assert "valid API key" in remote.run("history", "--key", "wrong", status=2).stderr
     assert not (tmp_path / "home").exists()
 
@@ -99,9 +123,19 @@ def test_cancel_replay_and_status(idle_service):
     assert "No worker is running" in service.run("status", status=1).stdout
     assert "is kept" in service.run("submit", "a.json", "--timeout", 0, status=3).stderr
     assert service.json("cancel", "a")[0]["status"] == "cancelled"
+    service.start_api()
+    service.run("submit", "a.json", "--request-id", "b", "--no-wait")
+    assert "No worker is running" in service.run("status", "--url", service.url, status=1).stdout
+    assert service.json("cancel", "b", "--url", service.url)[0]["status"] == "cancelled"
     service.start_worker(concurrency=1)
     [replayed] = service.json("replay", "a", "--set", "U=242", "--set", "source=7")
     assert (replayed["replay_of"], replayed["source"]) == ("a", "7")
     assert replayed["result"]["max_cost"] == approx(PAPER_COST / 2)
     assert "already solved" in service.run("cancel", replayed["request_id"], status=1).stderr
     assert "0 with faults" in service.run("verify", "--all").stdout
+
+
+def test_every_command_that_reads_or_submits_takes_a_url():
+    commands = typer.main.get_command(app).commands
+    local = {name for name, command in commands.items() if "url" not in [option.name for option in command.params]}
+    assert local == {"solve", "up", "worker", "api", "migrate", "keys"}

@@ -5,21 +5,16 @@ import signal
 import psutil
 import pytest
 
-from db import tallies
+from db import totals
 from tests.support.faults import Scene, database_away
 from tests.support.requests import paper
 from tests.support.servers import family, is_alive, wait_until
 from tests.support.service import child_in_role
-from tests.support.store import send
-from worker.service import stored
-
-
-def status(service, request_id):
-    return stored.state_of(service.database, request_id).outcome.status
-
-
-def events(service, request_id):
-    return [event.event for event in stored.trail(service.database, request_id)]
+from tests.support.store import (
+    events,
+    send,
+    status,
+)
 
 
 def hold(service, request_id):
@@ -36,23 +31,23 @@ def test_requests_that_kill_stall_or_crash_their_process_fail_and_their_batch_ma
     send(service.database, *[paper(request_id=name, source=name) for name in ("a", "kills", "stalls", "raises", "b")])
     service.start_worker()
     wait_until(lambda: service.count("pending") == 0, "all to end")
-    assert [status(service, name) for name in ("a", "kills", "stalls", "raises", "b")] == [
+    assert [status(service.database, name) for name in ("a", "kills", "stalls", "raises", "b")] == [
         "solved",
         *["failed"] * 3,
         "solved",
     ]
-    assert events(service, "kills").count("started") == 5
+    assert events(service.database, "kills").count("started") == 5
 
 
 def test_a_worker_that_wakes_after_its_lease_stores_nothing(idle_service):
     service = idle_service
     worker = service.start_worker()
     holder = hold(service, "a")
-    wait_until(lambda: status(service, "a") == "solved", "the other process to solve it")
+    wait_until(lambda: status(service.database, "a") == "solved", "the other process to solve it")
     holder.resume()
     worker.terminate()
     assert worker.wait() == 0
-    assert events(service, "a") == ["accepted", "started", "requeued", "started", "solved"]
+    assert events(service.database, "a") == ["accepted", "started", "requeued", "started", "solved"]
 
 
 def test_an_outage_uses_up_no_attempt(idle_service, engine, request):
@@ -64,9 +59,9 @@ def test_an_outage_uses_up_no_attempt(idle_service, engine, request):
         holder.resume()
         wait_until(lambda: service.logged("waiting for the database") >= (9 if engine == "postgres" else 1))
         wait_until(lambda: service.logged("sweeper is waiting"))
-    wait_until(lambda: status(service, "a") == "solved")
-    assert events(service, "a") == ["accepted", "started", "solved"]
-    assert tallies.finished(service.database).retries == 0
+    wait_until(lambda: status(service.database, "a") == "solved")
+    assert events(service.database, "a") == ["accepted", "started", "solved"]
+    assert totals.lifetime(service.database).retries == 0
 
 
 @pytest.mark.parametrize("engine", ["sqlite"], indirect=True)
@@ -81,7 +76,7 @@ class TestOnOneDatabase:
         wait_until(lambda: not is_alive(intake), "the shutdown to begin")
         holder.resume()
         assert worker.wait() == 0
-        assert events(service, "a") == ["accepted", "started", "solved"]
+        assert events(service.database, "a") == ["accepted", "started", "solved"]
         assert not any(map(is_alive, members))
         lines = [json.loads(line) for line in service.log.read_text().splitlines()]
         assert any(line["message"] == "solved" and line["request_ids"] == ["a"] for line in lines)

@@ -3,14 +3,18 @@ from contextlib import closing
 
 import pytest
 
-from db import outbox, tallies
+from db import outbox, totals
 from tests.support.requests import paper
 from tests.support.servers import Valkey, wait_until
-from tests.support.store import claim, finish, send
+from tests.support.store import (
+    claim,
+    finish,
+    send,
+    store_of,
+)
 from worker.queue import results, stream
 from worker.queue.intake import Intake
-from worker.queue.stream import RequestStream
-from worker.settings import Settings
+from worker.queue.stream import Entry, RequestStream
 
 pytestmark = pytest.mark.parametrize("engine", ["sqlite"], indirect=True)
 
@@ -35,12 +39,27 @@ def test_an_entry_comes_again_until_it_is_removed_even_if_its_consumer_dies(valk
     assert RequestStream(valkey.client, abandoned_after=0).read() == entries
 
 
-def test_an_entry_deleted_while_held_comes_back_empty(valkey, engine):
-    entry_id = valkey.client.xadd("duesolve:requests", {"request": "x"})
+def test_an_entry_deleted_while_held_comes_back_empty_until_it_is_removed(valkey, engine, monkeypatch):
+    monkeypatch.setattr(stream, "TAKEOVER_INTERVAL_SECONDS", 3600)
+    reader, deleted_id, next_id = hold_a_deleted_entry(valkey)
+    assert reader.read() == [Entry(deleted_id, {})]
+    reader.remove([Entry(deleted_id, {})])
+    assert reader.read() == [Entry(next_id, {b"request": b"next"})]
+
+
+def test_a_takeover_forgets_an_entry_deleted_while_held(valkey, engine, monkeypatch):
+    monkeypatch.setattr(stream, "TAKEOVER_INTERVAL_SECONDS", 0)
+    reader, _, next_id = hold_a_deleted_entry(valkey)
+    assert reader.read() == [Entry(next_id, {b"request": b"next"})]
+    assert valkey.client.xpending("duesolve:requests", "intake")["pending"] == 1
+
+
+def hold_a_deleted_entry(valkey):
+    deleted_id = valkey.client.xadd("duesolve:requests", {"request": "x"})
     reader = RequestStream(valkey.client, abandoned_after=60)
     wait_until(reader.read)
-    valkey.client.xdel("duesolve:requests", entry_id)
-    assert [entry.fields for entry in reader.read()] in ([{}], [])
+    valkey.client.xdel("duesolve:requests", deleted_id)
+    return reader, deleted_id, valkey.client.xadd("duesolve:requests", {"request": "next"})
 
 
 def test_result_streams_are_capped_by_count_and_by_bytes(valkey, database, monkeypatch):
@@ -48,7 +67,7 @@ def test_result_streams_are_capped_by_count_and_by_bytes(valkey, database, monke
     monkeypatch.setattr(results, "REPLY_STREAM_BYTES", 200_000)
     for _ in range(10):
         send(database, *[paper(reply_to="me")] * 50)
-        results.publish(database, valkey.client, finish(database, claim(database)))
+        results.publish(store_of(database), valkey.client, finish(database, claim(database)))
     assert 100 <= valkey.client.xlen("duesolve:results") < 200
     assert 0 < valkey.client.memory_usage("duesolve:results:me", 0) <= 200_000
     assert outbox.take_due(database) is None
@@ -56,11 +75,11 @@ def test_result_streams_are_capped_by_count_and_by_bytes(valkey, database, monke
 
 def test_a_full_redis_is_drained(database, program):
     with closing(Valkey(program=program("redis-server"))) as full:
-        intake = Intake(Settings(), database, full.client)
+        intake = Intake(store_of(database), full.client, lease_seconds=30)
         intake.step()  # makes the group
         for _ in range(300):
             full.client.xadd("duesolve:requests", {"request": json.dumps(paper()).ljust(10_000)})
         full.client.config_set("maxmemory", full.client.info()["used_memory"] - 500_000)
         for _ in range(2):
             intake.step()
-        assert (full.client.xlen("duesolve:requests"), tallies.open_count(database)) == (0, 300)
+        assert (full.client.xlen("duesolve:requests"), totals.open_count(database)) == (0, 300)

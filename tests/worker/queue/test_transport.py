@@ -1,4 +1,4 @@
-"""Each repair is shown beside the fault in stock Kombu, so that we notice when it is no longer needed."""
+"""Each repair is shown beside the error in stock Kombu, so that we notice when it is no longer needed."""
 
 import json
 import subprocess

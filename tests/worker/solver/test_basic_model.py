@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from api_schemas import parse_request
-from api_schemas.content import content_of
 from tests.support.requests import paper, random_request, random_variants, solved
 from worker import solver
-from worker.planning.solving import solve_contents
+from worker.planning.content import encode_content
+from worker.service.records import solve_contents
 from worker.solver import closed_form
 
 LATE_IS_CHEAP = {"tardiness_cost": 2, "due_date_cost": 3}
@@ -133,12 +133,16 @@ def test_a_plan_away_from_its_bound_is_never_returned(monkeypatch):
 
     monkeypatch.setattr(closed_form, "share_out", skewed)
     with pytest.raises(solver.OutOfRange):
-        solver.solve(solver.Instance(np.array([1.0, 1, 4, 9, 16]), 1, solver.Rates(1, 4, 2), 121, True))
+        solver.solve(
+            solver.Instance(
+                workload=np.array([1.0, 1, 4, 9, 16]), k=1, rates=solver.Rates(1, 4, 2), limit=121, is_p1=True
+            )
+        )
 
 
 def test_a_batch_gives_each_request_the_answer_it_gets_alone():
     requests = [random_request(seed, {"window"} if seed % 3 else (), most_jobs=3) for seed in range(300)]
     requests += [paper(k=k, jobs=list(range(1, 200)), resource_budget=b) for k in (0.7, 50) for b in (1e-9, 9e3, 2e4)]
     requests += [random_request(seed, random_variants(seed)) for seed in range(30)]
-    contents = [content_of(parse_request(request)) for request in requests]
+    contents = [encode_content(parse_request(request)) for request in requests]
     assert solve_contents(contents) == [solve_contents([content])[0] for content in contents]

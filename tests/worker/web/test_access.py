@@ -3,16 +3,18 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from fastapi.routing import iter_route_contexts
 
+from tests.product.surface import application
 from tests.support.requests import paper
 from tests.support.service import DUESOLVE
-from worker.web.pages import browsing, new_request, request_page
 
 # Postgres is the stricter about the text and numbers that it is sent.
 pytestmark = pytest.mark.parametrize("engine", ["postgres"], indirect=True)
 
 ONLY_READS = ("/evaluate",)
 OPEN_TO_ALL = ("/healthz", "/readyz")
+OPEN_PAGES = ("/docs", "/openapi.json", "/sign-in", "/sign-out")
 
 
 @pytest.fixture(scope="module")
@@ -40,14 +42,17 @@ def test_every_route_needs_a_key_and_every_writing_one_a_writer(service, keys):
 
 
 def test_every_page_needs_a_session_and_every_form_a_writer_and_its_token(service, keys):
-    routes = [route for pages in (browsing, new_request, request_page) for route in pages.router.routes]
+    app = application()
+    # Whatever the app serves, but for static files, is either in the API's description or a page.
+    known = {*app.openapi()["paths"], *OPEN_PAGES}
+    routes = [route for route in iter_route_contexts(app.routes) if route.methods and route.path not in known]
+    assert {"/", "/history", "/requests/{request_id}/cancel"} < {route.path for route in routes}
     with service.client() as nobody, service.client() as reader, service.client() as writer:
         for http, key in [(reader, "reader"), (writer, "writer")]:
             assert http.post("/sign-in", data=csrf(http) | {"key": keys[key]}).status_code == 303
         for route in routes:
             [method], path = route.methods, address(route.path)
-            if path != "/docs":
-                assert nobody.request(method, path).headers["location"].startswith("/sign-in"), path
+            assert nobody.request(method, path).headers["location"].startswith("/sign-in"), path
             if method == "POST":
                 assert "may only read" in reader.post(path, data=csrf(reader)).text
                 assert "another site" in writer.post(path, data={"csrf": "forged"}).text

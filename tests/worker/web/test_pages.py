@@ -33,7 +33,7 @@ def page(browser, service):
     troubles = []
     with browser.new_context(base_url=service.url) as context:
         page = context.new_page()
-        page.on("pageerror", lambda fault: troubles.append(fault))
+        page.on("pageerror", lambda error: troubles.append(error))
         page.on("dialog", lambda dialog: (troubles.append(dialog.message), dialog.dismiss()))
         page.on("console", lambda line: "Content Security Policy" in line.text and troubles.append(line.text))
         page.on("request", lambda sent: sent.url.startswith((service.url, "data:")) or troubles.append(sent.url))

@@ -12,6 +12,8 @@ from api_schemas.request import ALIASES, EXAMPLE
 from worker import library
 from worker.web.problems import MEDIA_TYPE
 
+Responses = dict[int | str, dict[str, Any]]
+
 EXAMPLE_ID = "line3-2026-12-21"
 # A malformed id is simply not found, so the pattern only describes.
 RequestId = Annotated[str, Path(examples=[EXAMPLE_ID], json_schema_extra={"pattern": ID_PATTERN})]
@@ -29,10 +31,12 @@ _MEANINGS = {
 
 
 def reference(name: str) -> dict[str, str]:
+    """A reference to a model's schema."""
     return {"$ref": f"#/components/schemas/{name}"}
 
 
-def faults(*statuses: int) -> dict[int | str, dict[str, Any]]:
+def problem_responses(*statuses: int) -> Responses:
+    """The `responses` of a route that can answer these statuses with a problem document."""
     content = {MEDIA_TYPE: {"schema": reference("ProblemDocument")}}
     return {
         status: {"description": _MEANINGS.get(status, HTTPStatus(status).phrase), "content": content}
@@ -40,13 +44,15 @@ def faults(*statuses: int) -> dict[int | str, dict[str, Any]]:
     }
 
 
-def body(schema: dict[str, Any], example: Any, required: bool = True) -> dict[str, Any]:
+def json_body(schema: dict[str, Any], example: object, required: bool = True) -> dict[str, Any]:
+    """The `openapi_extra` of a route that takes this JSON."""
     return {
         "requestBody": {"required": required, "content": {"application/json": {"schema": schema, "example": example}}}
     }
 
 
 def complete(app: FastAPI) -> None:
+    """Add the bodies' schemas, the request's shorthand, an example record and the keys to the app's document."""
     document = app.openapi()  # FastAPI keeps this dict, and serves it as we leave it.
     models = [(model, "validation") for model in (Request, OwnPlan, ProblemDocument)]
     _, added = models_json_schema(models, ref_template="#/components/schemas/{model}")  # type: ignore[arg-type]

@@ -1,25 +1,27 @@
-"""Health and metrics."""
+"""Health, status and metrics."""
 
 from collections.abc import Iterator
-from itertools import accumulate
-from typing import get_args
+from dataclasses import dataclass
+from typing import Annotated, get_args
 
-import anyio
-import redis
-from anyio import to_thread
-from fastapi import APIRouter, Depends, Response
+from fastapi import APIRouter, Depends, Query, Response
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, CollectorRegistry, Metric, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
 from prometheus_client.registry import Collector
 
-from api_schemas.fields import OPEN_STATUSES, Status
-from db import reads, tallies
+from api_schemas import ServiceStatus, VerificationPage
+from api_schemas.types import OPEN_STATUSES, Status
 from worker.queue import health
+from worker.service import monitoring, verification
 from worker.web.access import api_caller
-from worker.web.api.openapi import faults
-from worker.web.backend import Backend, TheBackend
+from worker.web.api.openapi import problem_responses
+from worker.web.backend import TheBackend
 
 router = APIRouter(tags=["operations"])
+
+Cursor = Annotated[str | None, Query(max_length=100, description="The last page's next_cursor.")]
+
+_NEEDS_KEY = [Depends(api_caller)]
 
 
 @router.get("/healthz")
@@ -28,71 +30,101 @@ async def get_health() -> dict[str, str]:
     return {"status": "ok"}
 
 
-@router.get("/readyz", responses=faults(503))
+@router.get("/readyz", responses=problem_responses(503))
 async def get_readiness(backend: TheBackend) -> dict[str, str]:
     """Requests can be accepted. That needs only the database, so Redis is reported but decides nothing."""
-    await backend.run(reads.any_queued)
-    return {"database": "ok", "redis": "down" if await _queue_health(backend) is None else "ok"}
+    await backend.run(monitoring.check_ready)
+    redis_is_down = isinstance(await backend.redis_figures(), health.Down)
+    return {"database": "ok", "redis": "down" if redis_is_down else "ok"}
+
+
+@router.get("/v1/status", responses=problem_responses(401, 403, 503), dependencies=_NEEDS_KEY)
+async def get_status(backend: TheBackend) -> ServiceStatus:
+    """What is up and what is stuck, as `duesolve status` tells it."""
+    database_figures = await backend.run(monitoring.figures)
+    return health.service_status(database_figures, await backend.redis_figures(), backend.settings)
+
+
+@router.get("/v1/verify", responses=problem_responses(401, 403, 422, 503), dependencies=_NEEDS_KEY)
+async def verify_store(backend: TheBackend, cursor: Cursor = None) -> VerificationPage:
+    """Verify the whole store, step by step. Pass `next_cursor` back until it is null; `items` are the failures."""
+    return await backend.run(verification.verify_page, cursor, heavy=True)
 
 
 @router.get(
     "/metrics",
     response_class=Response,
-    responses={200: {"content": {"text/plain": {}}}, **faults(401, 403, 503)},
-    dependencies=[Depends(api_caller)],
+    responses={200: {"content": {"text/plain": {}}}, **problem_responses(401, 403, 503)},
+    dependencies=_NEEDS_KEY,
 )
 async def get_metrics(backend: TheBackend) -> Response:
     """Prometheus metrics. They come from the database, so every server reports the whole service."""
     registry = CollectorRegistry()
-    backlog, finished = await backend.run(tallies.backlog), await backend.run(tallies.finished)
-    registry.register(_Snapshot(backlog, finished, await _queue_health(backend)))
+    registry.register(_Metrics(await backend.run(monitoring.figures), await backend.redis_figures()))
     return Response(generate_latest(registry), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
 
-async def _queue_health(backend: Backend) -> health.QueueHealth | None:
-    """None if Redis does not answer soon."""
-    with anyio.move_on_after(0.5):
-        try:
-            return await to_thread.run_sync(health.look, backend.redis, abandon_on_cancel=True)
-        except redis.RedisError:
-            pass
-    return None
-
-
-class _Snapshot(Collector):
-    def __init__(self, backlog: tallies.Backlog, finished: tallies.Finished, queue: health.QueueHealth | None) -> None:
-        self._backlog, self._finished, self._queue = backlog, finished, queue
+@dataclass(eq=False)
+class _Metrics(Collector):
+    database: monitoring.DatabaseFigures
+    redis: health.RedisFigures | health.Down
 
     def collect(self) -> Iterator[Metric]:
-        backlog, finished = self._backlog, self._finished
-        still_open = GaugeMetricFamily("duesolve_backlog", "Open requests.", labels=["status"])
-        still_open.add_metric(["queued"], backlog.queued)
-        still_open.add_metric(["running"], backlog.running)
-        yield still_open
+        yield from self._backlog_metrics()
+        yield from self._redis_metrics()
+        yield from self._lifetime_metrics()
+
+    def _backlog_metrics(self) -> Iterator[Metric]:
+        backlog = self.database.backlog
+        by_status = GaugeMetricFamily("duesolve_backlog", "Open requests.", labels=["status"])
+        by_status.add_metric(["queued"], backlog.queued)
+        by_status.add_metric(["running"], backlog.running)
+        yield by_status
         yield GaugeMetricFamily(
-            "duesolve_oldest_request_age_seconds", "Age of the oldest open request.", backlog.oldest_seconds
+            "duesolve_oldest_request_age_seconds",
+            "Age of the oldest open request.",
+            backlog.oldest_seconds,
         )
         yield GaugeMetricFamily(
-            "duesolve_unpublished_batches", "Batches of result events not yet in Redis.", backlog.unpublished_batches
-        )
-        yield GaugeMetricFamily("duesolve_redis_up", "Whether Redis answers.", self._queue is not None)
-        workers, _, waited = self._queue or (0, 0, 0)
-        yield GaugeMetricFamily("duesolve_workers", "Workers that have reported lately.", workers)
-        yield GaugeMetricFamily(
-            "duesolve_oldest_entry_age_seconds", "Age of the oldest entry not yet accepted.", waited
+            "duesolve_unpublished_batches",
+            "Batches of result events not yet in Redis.",
+            backlog.unpublished_batches,
         )
 
-        outcomes = CounterMetricFamily("duesolve_requests", "Finished requests.", labels=["status"])
+    def _redis_metrics(self) -> Iterator[Metric]:
+        figures = health.RedisFigures(workers=0, waiting_in_redis=0, oldest_entry_seconds=0)
+        if isinstance(self.redis, health.RedisFigures):
+            figures = self.redis
+        yield GaugeMetricFamily("duesolve_redis_up", "Whether Redis answers.", figures is self.redis)
+        yield GaugeMetricFamily("duesolve_workers", "Workers that have reported lately.", figures.workers)
+        yield GaugeMetricFamily(
+            "duesolve_oldest_entry_age_seconds",
+            "Age of the oldest entry not yet accepted.",
+            figures.oldest_entry_seconds,
+        )
+
+    def _lifetime_metrics(self) -> Iterator[Metric]:
+        lifetime = self.database.lifetime
+        by_status = CounterMetricFamily("duesolve_requests", "Finished requests.", labels=["status"])
         for status in get_args(Status):
             if status not in OPEN_STATUSES:
-                outcomes.add_metric([status], finished.by_status[status])
-        yield outcomes
+                by_status.add_metric([status], lifetime.by_status[status])
+        yield by_status
         yield CounterMetricFamily(
-            "duesolve_retries", "Attempts after the first, of finished requests.", finished.retries
+            "duesolve_retries",
+            "Attempts after the first, of finished requests.",
+            lifetime.retries,
         )
-        ends = [*(str(end / 1000) for end in tallies.BUCKETS_MS[:-1]), "+Inf"]
-        counts = accumulate(finished.by_bucket[end] for end in tallies.BUCKETS_MS)
-        buckets = list(zip(ends, counts, strict=True))
+
+        buckets = []
+        count = 0
+        for upper_end_ms in monitoring.LATENCY_BUCKETS_MS[:-1]:
+            count += lifetime.by_bucket[upper_end_ms]
+            buckets.append((str(upper_end_ms / 1000), count))
+        buckets.append(("+Inf", lifetime.by_bucket.total()))
         yield HistogramMetricFamily(
-            "duesolve_latency_seconds", "From acceptance to a final status.", buckets, finished.seconds
+            "duesolve_latency_seconds",
+            "From acceptance to a final status.",
+            buckets,
+            lifetime.seconds,
         )

@@ -2,6 +2,7 @@
 
 import base64
 import binascii
+import hashlib
 import secrets
 from collections import defaultdict
 from contextlib import suppress
@@ -12,25 +13,36 @@ from fastapi import Response
 
 from api_schemas import Error, InvalidInput, Limits, parse_request
 from api_schemas.errors import invalid
+from api_schemas.field_specs import JOB_FIELDS
 from api_schemas.limits import NO_LIMITS
 from api_schemas.parsing import dump_json, load_json
-from api_schemas.submission import digest_of
-from db.database import Database
-from worker.files import job_list
-from worker.files.cells import MAX_FILE_BYTES
-from worker.files.job_list import JOB_FIELDS, JobList
-from worker.files.numbers import DecimalMark
-from worker.files.tables import Choices, Table, read_table
-from worker.service import stored
+from api_schemas.types import DecimalMark
+from worker.importers import job_list
+from worker.importers.cells import MAX_FILE_BYTES
+from worker.importers.errors import Remedy, worded
+from worker.importers.job_list import JobList
+from worker.importers.tables import Choices, Table, read_table
+from worker.service import requests
+from worker.service.store import Store
 from worker.web.pages import form_fields
-from worker.web.pages.rendering import Frame, page
+from worker.web.pages.rendering import Visitor, render
 
 MOST_EDITABLE_JOBS = 2_000
 ID_PARTS = ("column_id", "column_id_2", "column_id_3")
 NOT_USED = "\u2205"  # The picker's value for a field that is to have no column.
 
+REMEDIES = {
+    Remedy.PICK_COLUMN: "choose one with the column pickers",
+    Remedy.JOIN_ID_COLUMNS: "give each job its own, or join columns with the column pickers",
+    Remedy.FILTER_ROWS: "choose one machine with “Only rows where”",
+    Remedy.PICK_SHEET: "name one in the Sheet field",
+    Remedy.PICK_ENCODING: "choose the Encoding, or save the file as CSV UTF-8",
+    Remedy.PICK_DECIMAL_MARK: "choose the Decimal mark",
+    Remedy.MATCH_TIME_UNIT: "make them agree, or choose no Unit of time",
+}
+
 _ENTRY_FOR = {"resource_budget": "limit", "cost_limit": "limit", "problem": "limit"}
-_ENTRIES = {*form_fields.form_of({}), "sheet", "encoding", "where", "column"}
+_ENTRIES = {*form_fields.fill_controls({}), "sheet", "encoding", "where", "column"}
 
 
 @dataclass
@@ -46,22 +58,21 @@ class JobForm:
         headers = self.table.header.texts()[:100] if self.table else []
         return [(header, header[:60]) for header in dict.fromkeys(headers) if header]
 
-    def page(self, frame: Frame) -> Response:
+    def page(self, visitor: Visitor) -> Response:
         by_entry = defaultdict(list)
-        for fault in map(form_fields.for_the_page, self.errors):
-            name = (fault.field or "").partition(".")[0]
+        for error in worded(self.errors, REMEDIES):
+            name = (error.field or "").partition(".")[0]
             if (entry := _ENTRY_FOR.get(name, name)) in _ENTRIES:
-                by_entry[entry].append(fault.model_copy(update={"field": None}))
+                by_entry[entry].append(error.model_copy(update={"field": None}))
             else:
-                by_entry["jobs"].append(fault)
-        return page(
+                by_entry["jobs"].append(error)
+        return render(
             "new.html",
-            frame,
+            visitor,
             422 if self.errors else 200,
             form=self,
             values=defaultdict(str, {"form_id": secrets.token_hex(8)} | self.values),
             errors=by_entry,
-            job_fields=JOB_FIELDS,
             id_parts=ID_PARTS,
             not_used=NOT_USED,
         )
@@ -70,51 +81,51 @@ class JobForm:
 def filled_from(request: dict[str, Any]) -> JobForm:
     jobs = request["jobs"] if isinstance(request.get("jobs"), list) else []
     if len(jobs) > MOST_EDITABLE_JOBS:
-        return JobForm(form_fields.form_of(request), stored_jobs=len(jobs))
-    return JobForm(form_fields.form_of(request) | {"jobs": form_fields.jobs_as_text(jobs) if jobs else ""})
+        return JobForm(form_fields.fill_controls(request), stored_jobs=len(jobs))
+    return JobForm(form_fields.fill_controls(request) | {"jobs": form_fields.jobs_as_text(jobs) if jobs else ""})
 
 
-def change_page(database: Database, frame: Frame, request_id: str) -> Response:
-    form = filled_from(_stored_fields(database, request_id))
+def change_page(store: Store, visitor: Visitor, request_id: str) -> Response:
+    form = filled_from(_stored_fields(store, request_id))
     form.values["base"] = request_id
-    return form.page(frame)
+    return form.page(visitor)
 
 
 def process(
-    database: Database, frame: Frame, values: dict[str, str], upload: bytes | None, limits: Limits
+    store: Store, visitor: Visitor, values: dict[str, str], upload: bytes | None, limits: Limits
 ) -> bytes | Response:
     """The request as JSON, if it is valid and the planner has seen what was left out; else the form."""
     form = JobForm(values)
-    fields, faults = form_fields.request_fields(values)
+    fields, errors = form_fields.read_fields(values)
     fields = job_list.without_lone_time_unit(fields)
     if values.get("base"):
-        fields |= _untouched_labels(_stored_fields(database, values["base"]), values)
+        fields |= _untouched_labels(_stored_fields(store, values["base"]), values)
     jobs: list[Any] = []
     try:
-        jobs = _jobs(database, form, _file(values, upload), limits)
-    except InvalidInput as fault:
-        form.errors += fault.errors
+        jobs = _jobs(store, form, _file(values, upload), limits)
+    except InvalidInput as exc:
+        form.errors += exc.errors
     if values.get("action") == "read":
-        return form.page(frame)
+        return form.page(visitor)
 
     try:
         if form.jobs:
             job_list.request_with(form.jobs, fields, limits)
         else:
             parse_request(fields | {"jobs": jobs or [1]}, limits)
-    except InvalidInput as fault:
-        unreadable = {_ENTRY_FOR.get(found.field or "", found.field) for found in faults}
-        faults += [found for found in fault.errors if _ENTRY_FOR.get(found.field or "", found.field) not in unreadable]
-    form.errors += faults
+    except InvalidInput as exc:
+        unreadable = {_ENTRY_FOR.get(found.field or "", found.field) for found in errors}
+        errors += [found for found in exc.errors if _ENTRY_FOR.get(found.field or "", found.field) not in unreadable]
+    form.errors += errors
 
-    notes = digest_of("\n".join(form.jobs.notes).encode()) if form.jobs and form.jobs.notes else ""
+    notes = hashlib.sha256("\n".join(form.jobs.notes).encode()).hexdigest() if form.jobs and form.jobs.notes else ""
     seen, values["seen_notes"] = values.get("seen_notes"), notes
-    return form.page(frame) if form.errors or (notes and notes != seen) else dump_json(fields | {"jobs": jobs})
+    return form.page(visitor) if form.errors or (notes and notes != seen) else dump_json(fields | {"jobs": jobs})
 
 
 def _untouched_labels(before: dict[str, Any], values: dict[str, str]) -> dict[str, Any]:
     """A key with a colon, or a value with a line break, would not come back from the form as it went in."""
-    is_untouched = values.get("labels", "").splitlines() == form_fields.form_of(before)["labels"].splitlines()
+    is_untouched = values.get("labels", "").splitlines() == form_fields.fill_controls(before)["labels"].splitlines()
     is_valid = isinstance(labels := before.get("labels"), dict) and all(
         isinstance(text, str) for text in labels.values()
     )
@@ -136,12 +147,12 @@ def _file(values: dict[str, str], upload: bytes | None) -> bytes | None:
     return None
 
 
-def _jobs(database: Database, form: JobForm, file: bytes | None, limits: Limits) -> list[Any]:
+def _jobs(store: Store, form: JobForm, file: bytes | None, limits: Limits) -> list[Any]:
     values = form.values
     text = values.get("jobs", "").replace("\r\n", "\n").strip("\n")
     if file is None and values.get("base") and not values.get("where_column"):
         # Jobs that were not edited are kept exactly, whatever a table would make of their ids.
-        before = _stored_fields(database, values["base"])
+        before = _stored_fields(store, values["base"])
         untouched = filled_from(before)
         if text == untouched.values.get("jobs", "").strip("\n") and (text or untouched.stored_jobs):
             form.stored_jobs = untouched.stored_jobs
@@ -170,8 +181,8 @@ def _choices(values: dict[str, str]) -> Choices:
     )
 
 
-def _stored_fields(database: Database, request_id: str) -> dict[str, Any]:
-    original = stored.original(database, request_id)
+def _stored_fields(store: Store, request_id: str) -> dict[str, Any]:
+    original = requests.original(store, request_id)
     with suppress(InvalidInput):
         if isinstance(fields := load_json(original, NO_LIMITS), dict):
             return fields

@@ -1,7 +1,7 @@
 """Templates, and the protection of forms against other sites."""
 
 import secrets
-from typing import Any, NamedTuple
+from dataclasses import dataclass
 from urllib.parse import urlencode
 
 from fastapi import Request, Response
@@ -10,25 +10,31 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from api_schemas import ProblemDocument
-from worker.files import charts, wording
-from worker.web.pages.form_fields import LABELS
-from worker.web.problems import Refused
+from api_schemas.field_specs import JOB_FIELDS, PARAMETER_FIELDS
+from worker.presentation import charts, wording
+from worker.web.access import Caller
+from worker.web.problems import HttpError
 
 CSRF_COOKIE = "duesolve_csrf"
 
 _templates = Environment(
-    loader=PackageLoader("worker.web"), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    loader=PackageLoader("worker.web"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
 )
+_templates.globals |= {"parameter_fields": PARAMETER_FIELDS, "job_fields": JOB_FIELDS, "zip": zip}
 _templates.filters |= {
-    "figure": wording.figure,
-    "counted": wording.counted,
-    "moment": wording.moment,
+    "number": wording.format_number,
+    "counted": wording.format_count,
+    "time": wording.format_time,
+    "value": wording.format_value,
     "visible": wording.visible,
     "details": wording.event_details,
     "timing": wording.timing,
+    "label": wording.label,
     "grouped": "{:,}".format,
-    "shown": wording.shown,
-    "label": lambda name: LABELS.get(name, name),
     # The charts escape their own text.
     "gantt": lambda result, horizon=None: Markup(charts.gantt(result, horizon)),
     "resource_chart": lambda result: Markup(charts.resources(result)),
@@ -37,8 +43,9 @@ _templates.filters |= {
 _templates.tests["setting_the_cost"] = wording.sets_the_cost
 
 
-class Frame(NamedTuple):
-    """What every page needs to know of its visitor. It can be sent to a helper process."""
+@dataclass(frozen=True, kw_only=True)
+class Visitor:
+    """What every page needs to know of whoever asked for it. It can be sent to a helper process."""
 
     csrf: str
     key_name: str | None
@@ -46,31 +53,38 @@ class Frame(NamedTuple):
     is_https: bool
 
 
-def frame_of(request: Request) -> Frame:
-    caller = getattr(request.state, "caller", None)
+def visitor_of(request: Request) -> Visitor:
+    """The visitor, who keeps their CSRF token or gets a first one."""
+    caller = getattr(request.state, "caller", Caller(key_name=None, can_write=False))
     csrf = request.cookies.get(CSRF_COOKIE, "")
-    csrf = csrf if csrf.isascii() and csrf.isalnum() else secrets.token_hex(16)
-    return Frame(csrf, caller and caller.key_name, bool(caller and caller.can_write), request.url.scheme == "https")
+    if not (csrf.isascii() and csrf.isalnum()):
+        csrf = secrets.token_hex(16)
+    is_https = request.url.scheme == "https"
+    return Visitor(csrf=csrf, key_name=caller.key_name, can_write=caller.can_write, is_https=is_https)
 
 
-def page(template: str, frame: Frame, status: int = 200, **values: Any) -> Response:
-    response = HTMLResponse(_templates.get_template(template).render(frame=frame, **values), status)
-    response.set_cookie(CSRF_COOKIE, frame.csrf, httponly=True, samesite="lax", secure=frame.is_https)
+def render(template: str, visitor: Visitor, status: int = 200, **values: object) -> Response:
+    """A page, with the cookie that its forms must echo."""
+    response = HTMLResponse(_templates.get_template(template).render(visitor=visitor, **values), status)
+    response.set_cookie(CSRF_COOKIE, visitor.csrf, httponly=True, samesite="lax", secure=visitor.is_https)
     return response
 
 
 def problem_page(request: Request, problem: ProblemDocument) -> Response:
-    if problem.status == 401:
-        wanted = request.url.path + (f"?{request.url.query}" if request.url.query else "")
-        return RedirectResponse(f"/sign-in?{urlencode({'next': wanted if request.method == 'GET' else '/'})}", 303)
-    return page("problem.html", frame_of(request), problem.status, problem=problem)
+    """A problem as the answer to a person. Whoever needs a key is sent to sign in, and back afterwards."""
+    if problem.status != 401:
+        return render("problem.html", visitor_of(request), problem.status, problem=problem)
+    next_page = "/"
+    if request.method == "GET":
+        next_page = f"{request.url.path}?{request.url.query}".removesuffix("?")
+    return RedirectResponse(f"/sign-in?{urlencode({'next': next_page})}", 303)
 
 
 def check_csrf(request: Request, token: object) -> None:
     """The form must echo our cookie. A neighbouring port could set that, but cannot fake Sec-Fetch-Site."""
-    expected = request.cookies.get(CSRF_COOKIE, "")
-    echoed = isinstance(token, str) and secrets.compare_digest(
-        token.encode(errors="replace"), expected.encode(errors="replace")
-    )
-    if not (expected and echoed) or request.headers.get("sec-fetch-site", "none") not in ("same-origin", "none"):
-        raise Refused(403, "csrf", "this form is out of date or came from another site; reload the page and try again")
+    expected = request.cookies.get(CSRF_COOKIE, "").encode(errors="replace")
+    is_echoed = isinstance(token, str) and secrets.compare_digest(token.encode(errors="replace"), expected)
+    is_same_origin = request.headers.get("sec-fetch-site", "none") in ("same-origin", "none")
+    if not (expected and is_echoed and is_same_origin):
+        message = "this form is out of date or came from another site; reload the page and try again"
+        raise HttpError(403, "csrf", message)

@@ -1,0 +1,60 @@
+"""The request's fields as plain descriptions, from which options, form controls and columns are made."""
+
+from dataclasses import dataclass
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
+
+from pydantic import AwareDatetime
+from pydantic.fields import FieldInfo
+
+from api_schemas.request import Job, Parameters, Request
+
+# How a value is typed in. Each door has one control for each kind.
+Kind = Literal["number", "flag", "choice", "text", "pairs"]
+
+_KINDS: dict[object, Kind] = {
+    float: "number",
+    bool: "flag",
+    Literal: "choice",
+    str: "text",
+    AwareDatetime: "text",
+    dict: "pairs",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class FieldSpec:
+    """What a person needs to fill in one field."""
+
+    name: str
+    label: str
+    help: str
+    kind: Kind
+    choices: tuple[str, ...] = ()
+
+
+def _describe(name: str, info: FieldInfo) -> FieldSpec:
+    if not info.title or not info.description:
+        raise TypeError(f"the field {name} needs a title and a description")
+    value_type = _value_type(info.annotation)
+    kind = _KINDS.get(get_origin(value_type) or value_type)
+    if kind is None:
+        raise TypeError(f"the field {name} has a type that no door has a control for; see Kind in {__name__}")
+    choices = get_args(value_type) if kind == "choice" else ()
+    return FieldSpec(name=name, label=info.title, help=info.description, kind=kind, choices=choices)
+
+
+def _value_type(annotation: Any) -> Any:
+    """An annotation without its constraints and its `| None`."""
+    if get_origin(annotation) in (Annotated, Union, UnionType):
+        members = [member for member in get_args(annotation) if member is not NoneType]
+        return _value_type(members[0])
+    return annotation
+
+
+REQUEST_FIELDS = {name: _describe(name, info) for name, info in Request.model_fields.items() if name != "jobs"}
+PARAMETER_FIELDS = {name: REQUEST_FIELDS[name] for name in Parameters.model_fields}
+JOB_FIELDS = {
+    name: _describe(name, FieldInfo.from_annotation(annotation))
+    for name, annotation in get_type_hints(Job, include_extras=True).items()
+}

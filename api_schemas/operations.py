@@ -1,0 +1,37 @@
+"""What the service says about itself."""
+
+from pydantic import BaseModel, Field
+
+from api_schemas.analysis import Verification
+from api_schemas.types import omitted_when_none
+
+
+class ServiceStatus(BaseModel):
+    """What is up and what is stuck. The figures of a server that is down are left out."""
+
+    database: str = Field(description="`up`, or `down:` and the cause.")
+    queued: int | None = omitted_when_none()
+    running: int | None = omitted_when_none()
+    overdue: int | None = omitted_when_none("Running requests whose lease has run out.")
+    oldest_seconds: float | None = omitted_when_none("The age of the oldest open request.")
+    unpublished_batches: int | None = omitted_when_none()
+    failed: int | None = omitted_when_none()
+    redis: str = Field(description="`up`, or `down:` and the cause.")
+    workers: int | None = omitted_when_none()
+    waiting_in_redis: int | None = omitted_when_none("Entries and messages that are not accepted yet.")
+    oldest_entry_seconds: float | None = omitted_when_none()
+    problems: list[str] = Field(default_factory=list, description="What is stuck, and the remedy.")
+
+
+class FailedVerification(Verification):
+    """A stored submission that did not verify."""
+
+    request_id: str
+
+
+class VerificationPage(BaseModel):
+    """One step of a check of the whole store."""
+
+    checked: int = Field(description="How many submissions this step checked.")
+    items: list[FailedVerification]
+    next_cursor: str | None

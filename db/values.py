@@ -1,0 +1,114 @@
+"""What goes into the store and comes out of it. Importing these does not load SQLAlchemy.
+
+Workers handle thousands a second, so JSON that is only passed on stays text.
+"""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal, NamedTuple
+
+import orjson
+
+from api_schemas import Error
+from api_schemas.parsing import to_json
+from api_schemas.types import OPEN_STATUSES, Problem, Status
+
+Door = Literal["http", "web", "cli", "stream", "celery"]
+# What became of a submission. It is also the name of its audit event.
+Disposition = Literal["accepted", "duplicate", "rejected", "conflict"]
+
+NO_ERRORS = "[]"
+
+
+class RequestInfo(NamedTuple):
+    """What is known of a request from the moment it arrives. Each field is a column of `requests`.
+
+    Open requests hold it as a JSON array too, so a new field goes last and has a default.
+    """
+
+    request_id: str
+    problem: Problem | None  # None if the request did not pass validation
+    job_count: int | None
+    source: str | None
+    labels: str  # JSON
+    replay_of: str | None
+
+
+@dataclass(slots=True, kw_only=True)
+class Submission:
+    """A message that has been through validation. It is valid if it has `content`; otherwise `errors` says why."""
+
+    info: RequestInfo
+    door: Door
+    actor: str
+    body: bytes  # only a prefix, if the message was oversized
+    size: int  # of the whole message
+    digest: str  # of the whole message
+    reply_to: str | None
+    content: bytes | None
+    job_ids: list[str]
+    labels: dict[str, str]
+    errors: list[Error]
+
+
+@dataclass(slots=True, kw_only=True)
+class Outcome:
+    """How a request ended. An open request has an outcome that holds its status alone."""
+
+    status: Status
+    errors: str = NO_ERRORS  # JSON
+    result: str | None = None  # JSON, without the schedule
+    schedule: bytes | None = None  # see `formats.pack_schedule`
+    max_cost: float | None = None
+
+    @classmethod
+    def without_plan(cls, status: Status, errors: list[Error]) -> "Outcome":
+        """The outcome of a request that ends with these errors."""
+        return cls(status=status, errors=to_json([error.model_dump() for error in errors]).decode())
+
+
+@dataclass(slots=True, kw_only=True)
+class StoredRequest:
+    """Where a request stands."""
+
+    number: int  # the store's own key; an id can have several, one for each submission
+    info: RequestInfo
+    outcome: Outcome
+    submitted_at: datetime
+    finished_at: datetime | None = None
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it is still queued or running."""
+        return self.outcome.status in OPEN_STATUSES
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """The labels, parsed."""
+        labels: dict[str, str] = orjson.loads(self.info.labels)
+        return labels
+
+
+@dataclass(slots=True, kw_only=True)
+class Receipt:
+    """The store's answer to a submission. For a duplicate, `number` is the earlier request's and `stored` is None."""
+
+    disposition: Disposition
+    number: int
+    request_id: str
+    stored: StoredRequest | None
+    errors: list[Error]
+
+
+class ResultEvent(NamedTuple):
+    """A finished request, to be published at a sender's `reply_to`, or with None on the common stream."""
+
+    request: StoredRequest
+    reply_to: str | None
+
+
+class OutboxEntry(NamedTuple):
+    """The result events of one commit."""
+
+    id: str
+    events: list[ResultEvent]

@@ -1,0 +1,78 @@
+"""A field that is declared in `api_schemas.request` reaches every door, and the docs."""
+
+import re
+from typing import get_type_hints
+
+import pytest
+import typer.main
+
+from api_schemas import Certificate, ResultSummary, ScheduledJob, Summary
+from api_schemas.field_specs import JOB_FIELDS, PARAMETER_FIELDS, REQUEST_FIELDS
+from tests.support.requests import ROOT
+from tests.support.sheets import read
+from worker.cli.main import app
+from worker.cli.options import REMEDIES, FieldOptions
+from worker.importers.errors import Remedy
+from worker.planning import results
+from worker.service.records import SummaryFields
+from worker.web.pages import form_fields, job_form
+from worker.web.pages.rendering import Visitor
+
+SAMPLES = {"number": 2.5, "flag": True, "text": "2026-12-21T06:00+01:00", "pairs": {"line": "3"}}
+
+
+def sample(spec):
+    return spec.choices[-1] if spec.kind == "choice" else SAMPLES[spec.kind]
+
+
+@pytest.mark.parametrize("command", ["solve", "submit", "verify", "evaluate", "curve"])
+def test_each_request_field_is_an_option(command):
+    options = {parameter.name for parameter in typer.main.get_command(app).commands[command].params}
+    assert options >= set(REQUEST_FIELDS)
+
+
+@pytest.mark.parametrize("name", REQUEST_FIELDS)
+def test_an_option_gives_its_field(name):
+    value = sample(REQUEST_FIELDS[name])
+    typed = ["line:3"] if REQUEST_FIELDS[name].kind == "pairs" else value
+    assert FieldOptions(**{name: typed}).given == {name: value}
+
+
+@pytest.mark.parametrize("name", PARAMETER_FIELDS)
+def test_each_parameter_comes_back_from_the_form_as_it_went_in(name):
+    request = {name: sample(PARAMETER_FIELDS[name])}
+    form = job_form.filled_from(request)
+    page = form.page(Visitor(csrf="token", key_name=None, can_write=True, is_https=False)).body.decode()
+    controls = re.findall(r'<(?:input|select|textarea) [^>]*name="(\w+)"', page)
+    sent_back = {control: form.values.get(control, "") for control in controls}
+    assert form_fields.read_fields(sent_back) == (request, [])
+
+
+@pytest.mark.parametrize("name", JOB_FIELDS)
+def test_each_job_field_comes_back_from_a_job_list_as_it_went_in(name):
+    size = "nominal_time" if name.startswith("nominal") else "workload"
+    jobs = [{"id": "A", size: 4.0, name: sample(JOB_FIELDS[name])}]
+    assert read(form_fields.jobs_as_text(jobs)).jobs == jobs
+
+
+@pytest.mark.parametrize("name", [*REQUEST_FIELDS, *JOB_FIELDS])
+def test_each_field_is_documented(name):
+    assert f"`{name}`" in (ROOT / "docs" / "requests.md").read_text()
+
+
+@pytest.mark.parametrize(
+    ("typed_dict", "model"),
+    [
+        (results.CertificateFields, Certificate),
+        (results.ResultFields, ResultSummary),
+        (results.ScheduleRow, ScheduledJob),
+        (SummaryFields, Summary),
+    ],
+)
+def test_the_typed_dicts_of_the_fast_path_have_their_models_fields(typed_dict, model):
+    assert set(get_type_hints(typed_dict)) == set(model.model_fields)
+
+
+@pytest.mark.parametrize("wording", [REMEDIES, job_form.REMEDIES], ids=["command", "page"])
+def test_each_door_has_words_for_each_remedy(wording):
+    assert set(wording) == set(Remedy)

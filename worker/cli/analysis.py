@@ -1,0 +1,159 @@
+"""Commands that ask about a plan: verify, evaluate, curve and compare."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from api_schemas import CurveRange, FailedVerification, OwnPlan, Record, Request, Verification, parse_request
+from api_schemas.errors import invalid
+from api_schemas.limits import NO_LIMITS
+from api_schemas.parsing import to_json, validate
+from api_schemas.types import is_id
+from worker import library
+from worker.cli import clients, inputs, plan_views, terminal
+from worker.cli.exits import NOT_SOLVED, Exit
+from worker.cli.options import AsJson, FieldOptions, Remote, RequestId, SheetOptions
+from worker.runtime.settings import load_settings
+from worker.service.errors import NotFound
+
+FileOrId = Annotated[str, typer.Argument(metavar="REQUEST", help="A file with one request, or a stored request's id.")]
+
+
+def verify(
+    fields: FieldOptions,
+    sheet_options: SheetOptions,
+    remote: Remote,
+    request: Annotated[
+        str | None,
+        typer.Argument(metavar="[REQUEST]", help="A stored request's id; with RECORD, also a file."),
+    ] = None,
+    record: Annotated[str | None, typer.Argument(metavar="[RECORD]", help="A record exported as JSON.")] = None,
+    everything: Annotated[bool, typer.Option("--all", help="Check the whole store.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Check a plan against its proof; if it is stored, also against its audit trail."""
+    if everything == bool(request):
+        raise invalid("missing", None, "give a stored request's id, or a request and a record, or --all")
+    if record is None and fields.given:
+        raise invalid("conflicting_fields", None, "a stored request is verified as it is; leave out the field options")
+    if request is None:
+        _verify_all(remote, as_json)
+        return
+    if record:
+        parsed_request = _load_request(request, fields, sheet_options, remote)
+        verification = library.verify(parsed_request, validate(Record, inputs.read_json(record)))
+    else:
+        with clients.connect(remote) as client:
+            verification = client.verify(request)
+    _print_verification(request, verification, as_json)
+    if not verification.valid:
+        raise Exit(NOT_SOLVED)
+
+
+def evaluate(
+    request: FileOrId,
+    plan: Annotated[str, typer.Argument(metavar="PLAN", help="JSON with a schedule, or a sheet with id and resource.")],
+    fields: FieldOptions,
+    sheet_options: SheetOptions,
+    remote: Remote,
+    due_date: Annotated[float | None, typer.Option(help="By default, the best one for the plan.")] = None,
+    window_end: Annotated[float | None, typer.Option(help="The window's end, with --due-date.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show what your own plan costs, which limits it breaks, and what the optimum saves."""
+    own_plan = dict(inputs.read_own_plan(plan, sheet_options.decimal))
+    if due_date is not None:
+        own_plan["due_date"] = due_date
+    if window_end is not None:
+        own_plan["window_end"] = window_end
+    evaluation = library.evaluate(_load_request(request, fields, sheet_options, remote), validate(OwnPlan, own_plan))
+    if as_json:
+        terminal.print_json(evaluation)
+    else:
+        plan_views.print_evaluation(evaluation)
+
+
+def curve(
+    request: FileOrId,
+    fields: FieldOptions,
+    sheet_options: SheetOptions,
+    remote: Remote,
+    min_budget: Annotated[float | None, typer.Option(help="By default, half the current budget.")] = None,
+    max_budget: Annotated[float | None, typer.Option(help="By default, twice the current budget.")] = None,
+    points: Annotated[int, typer.Option(help="How many budgets to try.")] = CurveRange().points,
+    as_json: AsJson = False,
+) -> None:
+    """Show the least cost against the budget, and what one more unit of resource is worth."""
+    budgets = validate(CurveRange, {"min_budget": min_budget, "max_budget": max_budget, "points": points})
+    parsed_request = _load_request(request, fields, sheet_options, remote)
+    with terminal.progress("Solving for each budget"):
+        cost_curve = library.curve(parsed_request, budgets)
+    if as_json:
+        terminal.print_json(cost_curve)
+    else:
+        plan_views.print_curve(cost_curve)
+
+
+def compare(
+    before: RequestId,
+    after: Annotated[str, typer.Argument(metavar="OTHER_ID", help="The id to compare it with.")],
+    remote: Remote,
+    as_json: AsJson = False,
+) -> None:
+    """Show what changed in the input and in the plan, from one stored request to another."""
+    with clients.connect(remote) as client:
+        comparison = client.compare(before, after)
+    if as_json:
+        terminal.print_json(comparison)
+    else:
+        plan_views.print_changes("Input", comparison.input)
+        plan_views.print_changes("Plan", comparison.plan)
+
+
+def _load_request(file_or_id: str, fields: FieldOptions, sheet_options: SheetOptions, remote: Remote) -> Request:
+    if is_id(file_or_id) and not Path(file_or_id).exists():
+        return _load_stored_request(file_or_id, fields, remote)
+    limits = load_settings().limits
+    bodies = inputs.read_requests([file_or_id], fields, sheet_options, limits)
+    if len(bodies) > 1:
+        raise invalid("invalid_value", file_or_id, f"holds {len(bodies)} requests; give a file with one")
+    return parse_request(bodies[0], limits)
+
+
+def _load_stored_request(request_id: str, fields: FieldOptions, remote: Remote) -> Request:
+    with clients.connect(remote) as client:
+        try:
+            body = client.original(request_id)
+        except NotFound:
+            message = "there is no such file, and no stored request has this id"
+            raise invalid("not_found", None, message, request_id) from None
+    return parse_request(inputs.apply_changes(body, fields.given), NO_LIMITS)
+
+
+def _verify_all(remote: Remote, as_json: bool) -> None:
+    checked = 0
+    failures: list[FailedVerification] = []
+    cursor = None
+    with clients.connect(remote) as client, terminal.progress("Verifying") as progress:
+        while True:
+            page = client.verify_page(cursor)
+            checked += page.checked
+            failures += page.items
+            progress.update(f"Verified {checked:,}")
+            cursor = page.next_cursor
+            if cursor is None:
+                break
+    for failure in failures:
+        _print_verification(failure.request_id, failure, as_json)
+    print_line = terminal.note if as_json else terminal.say
+    print_line(f"Checked {checked:,} submissions: {len(failures):,} with faults.")
+    if failures:
+        raise Exit(NOT_SOLVED)
+
+
+def _print_verification(name: str, verification: Verification, as_json: bool) -> None:
+    if as_json:
+        terminal.print_json(to_json({"request_id": name} | verification.model_dump()))
+    else:
+        plan_views.print_verification(name, verification)

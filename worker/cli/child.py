@@ -1,0 +1,64 @@
+"""The processes that the commands supervise, and their entry point: `python -m worker.cli.child ROLE ...`."""
+
+import logging
+import os
+import signal
+import sys
+import threading
+import time
+
+from worker.runtime import startup
+from worker.runtime.supervisor import Role
+
+_MODULE = "worker.cli.child"
+
+
+def worker_roles(concurrency: int) -> list[Role]:
+    """The two processes of a worker: Celery with its pool, and intake with the sweeper."""
+    return [Role(module=_MODULE, name="pool", arguments=[str(concurrency)]), Role(module=_MODULE, name="intake")]
+
+
+def api_role(host: str, port: int) -> Role:
+    """The process that serves the HTTP API and the pages."""
+    return Role(module=_MODULE, name="api", arguments=[host, str(port)])
+
+
+def main(role: str, *arguments: str) -> None:
+    """Run a role until the supervisor closes our standard input."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The supervisor hears Ctrl-C, and tells us.
+    threading.Thread(target=_stop_with_supervisor, daemon=True).start()
+
+    startup.prepare()
+    from worker.runtime import logs
+    from worker.runtime.settings import load_settings
+
+    settings = load_settings()
+    logs.configure(settings.log_level)
+    try:
+        if role == "api":
+            from worker.web.server import serve
+
+            serve(settings, host=arguments[0], port=int(arguments[1]))
+        elif role == "pool":
+            from worker.queue.processes import run_pool
+
+            run_pool(settings, concurrency=int(arguments[0]))
+        else:
+            from worker.queue.processes import run_intake
+
+            run_intake(settings)
+    except Exception:
+        logging.getLogger("worker").exception("the %s process failed", role)
+        sys.exit(1)
+
+
+def _stop_with_supervisor() -> None:
+    os.read(sys.stdin.fileno(), 1)
+    for _ in range(30):  # Repeated, since Celery can miss a signal while it starts.
+        os.kill(os.getpid(), signal.SIGTERM)
+        time.sleep(1)
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,219 @@
+"""The client that calls the service in this process, on the database and Redis of the settings."""
+
+import getpass
+import os
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
+from itertools import islice
+
+import redis
+
+from api_schemas import AuditEvent, Comparison, ServiceStatus, Summary, Total, Verification, VerificationPage
+from api_schemas.history import HistoryFilter, TotalsFilter
+from api_schemas.types import RawObject
+from worker.cli import terminal
+from worker.cli.child import worker_roles
+from worker.cli.exits import UNREACHABLE, WRONG_CALL, Exit
+from worker.presentation import exports
+from worker.queue import dispatch, health
+from worker.runtime import redis_client, valkey
+from worker.runtime.locks import service_is_running
+from worker.runtime.logs import without_passwords
+from worker.runtime.settings import load_settings
+from worker.runtime.supervisor import Supervisor
+from worker.service import (
+    DatabaseUnavailable,
+    DatabaseUnusable,
+    analysis,
+    history,
+    monitoring,
+    requests,
+    submission,
+    verification,
+)
+from worker.service.records import RecordJson, to_record_json
+from worker.service.store import Store, open_store
+from worker.service.validation import Message
+
+BATCH_SIZE = 200
+WARN_AFTER_SECONDS = 5
+
+
+@contextmanager
+def local_store() -> Iterator[Store]:
+    """The database of the settings. If it cannot be reached or used, now or inside the block, the command ends."""
+    try:
+        store = open_store(load_settings())
+        try:
+            yield store
+        finally:
+            store.close()
+    except DatabaseUnavailable as exc:
+        raise Exit(UNREACHABLE, without_passwords(f"{exc}; check that it runs, and DUESOLVE_DATABASE_URL")) from None
+    except DatabaseUnusable as exc:
+        raise Exit(WRONG_CALL, without_passwords(str(exc))) from None
+
+
+@contextmanager
+def local_client() -> Iterator["LocalClient"]:
+    """A client whose servers and workers, if it has to start any, stop with the block."""
+    with ExitStack() as resources:
+        yield LocalClient(resources)
+
+
+class LocalClient:
+    """A `clients.Client`. It opens the database and Redis only when an operation needs them."""
+
+    def __init__(self, resources: ExitStack) -> None:
+        self._resources = resources
+        self._settings = load_settings()
+        self._own_worker: Supervisor | None = None
+
+    def submit(self, bodies: Sequence[bytes], timeout: float | None) -> Iterator[RecordJson]:
+        actor = _actor()
+        return self._submit([Message(body=body, door="cli", actor=actor) for body in bodies], timeout)
+
+    def replay(self, request_id: str, changes: RawObject, timeout: float | None) -> RecordJson:
+        message = requests.replay_message(self._store, request_id, changes, "cli", _actor())
+        [record] = self._submit([message], timeout)
+        return record
+
+    def cancel(self, request_id: str) -> RecordJson:
+        return requests.cancel(self._store, request_id, _actor())
+
+    def record(self, request_id: str) -> RecordJson:
+        return requests.record_json(self._store, request_id)
+
+    def original(self, request_id: str) -> bytes:
+        return requests.original(self._store, request_id)
+
+    def audit_trail(self, request_id: str) -> list[AuditEvent]:
+        return requests.audit_trail(self._store, request_id)
+
+    def verify(self, request_id: str) -> Verification:
+        return verification.verify(self._store, request_id)
+
+    def verify_page(self, cursor: str | None) -> VerificationPage:
+        return verification.verify_page(self._store, cursor)
+
+    def compare(self, before_id: str, after_id: str) -> Comparison:
+        return analysis.compare(self._store, before_id, after_id)
+
+    def history(self, filters: HistoryFilter, limit: int) -> Iterator[Summary]:
+        return islice(history.everything(self._store, filters), limit)
+
+    def export(self, filters: HistoryFilter, file_format: exports.HistoryFormat) -> Iterator[bytes]:
+        return exports.history_file(history.everything(self._store, filters), file_format)
+
+    def totals(self, filters: TotalsFilter) -> list[Total]:
+        return history.totals(self._store, filters)
+
+    def status(self) -> ServiceStatus:
+        return health.service_status(self._database_figures(), self._redis_figures(), self._settings)
+
+    @cached_property
+    def _store(self) -> Store:
+        return self._resources.enter_context(local_store())
+
+    @cached_property
+    def _redis_server(self) -> valkey.ConfiguredRedis | valkey.EmbeddedValkey:
+        return self._resources.enter_context(valkey.redis_server(self._settings))
+
+    def _database_figures(self) -> monitoring.DatabaseFigures | health.Down:
+        try:
+            with local_store() as store:
+                return monitoring.figures(store)
+        except Exit as exc:
+            return health.Down(exc.lines[0])
+
+    def _redis_figures(self) -> health.RedisFigures | health.Down:
+        url = self._settings.redis_url or valkey.running_url(self._settings.home)
+        if url is None:
+            return health.Down("the embedded service is not running; start it with `duesolve up`")
+        with redis_client.connect(url) as client:
+            return health.redis_figures(client)
+
+    def _submit(self, messages: list[Message], timeout: float | None) -> Iterator[RecordJson]:
+        store = self._store
+        client = self._connect_to_redis()
+        numbers: list[int] = []
+        with terminal.progress("Submitting") as progress:
+            for start in range(0, len(messages), BATCH_SIZE):
+                receipts = submission.submit(store, messages[start : start + BATCH_SIZE])
+                dispatch.enqueue_work_task(client)
+                numbers += [receipt.number for receipt in receipts]
+                progress.update(f"Submitted {len(numbers):,} of {len(messages):,}")
+        if timeout is None and self._lacks_service():
+            terminal.note("No service is running. Accepted requests are kept, and `duesolve up` will solve them.")
+
+        for start in range(0, len(numbers), BATCH_SIZE):
+            batch = numbers[start : start + BATCH_SIZE]
+            if timeout is not None:
+                with terminal.progress(f"Solving {start + 1:,} of {len(numbers):,}"):
+                    self._wait_until_final(batch, timeout, client)
+            stored = requests.by_numbers(store, batch, with_schedule=True)
+            for number in batch:
+                yield to_record_json(stored[number])
+
+    def _connect_to_redis(self) -> redis.Redis:
+        client: redis.Redis = self._resources.enter_context(redis_client.connect(self._redis_server.url))
+        try:
+            client.ping()
+        except redis.RedisError as exc:
+            message = f"Redis: {exc}; check that it runs, and DUESOLVE_REDIS_URL. Nothing was submitted"
+            raise Exit(UNREACHABLE, without_passwords(message)) from None
+        return client
+
+    def _wait_until_final(self, numbers: list[int], timeout: float, client: redis.Redis) -> None:
+        still_open = set(numbers)
+        last_progress = time.monotonic()
+        has_warned = False
+        while True:
+            finished = requests.finished_among(self._store, list(still_open))
+            if finished:
+                still_open -= finished
+                last_progress = time.monotonic()
+            if not still_open:
+                return
+            waited = time.monotonic() - last_progress
+            if waited > timeout:
+                [oldest] = requests.by_numbers(self._store, [min(still_open)]).values()
+                advice = f"see `duesolve show {oldest.info.request_id}` and `duesolve status`"
+                raise Exit(UNREACHABLE, f"no result in {timeout:g} seconds. All that was accepted is kept; {advice}")
+            if waited > WARN_AFTER_SECONDS and not has_warned:
+                has_warned = True
+                _warn_if_no_worker(client)
+            self._keep_a_worker_running()
+            time.sleep(min(0.01 + waited / 20, 0.5))
+
+    def _lacks_service(self) -> bool:
+        return not self._settings.redis_url and not service_is_running(self._settings)
+
+    def _keep_a_worker_running(self) -> None:
+        """With no service configured or running, be the service until this command ends."""
+        self._redis_server.keep_running()
+        if self._own_worker:
+            self._own_worker.restart_exited()
+        elif self._lacks_service():
+            log_file = self._resources.enter_context((self._settings.home / "worker.log").open("w"))
+            supervisor = Supervisor(worker_roles(concurrency=1), self._redis_server.url, log_file)
+            self._own_worker = self._resources.enter_context(supervisor)
+
+
+def _warn_if_no_worker(client: redis.Redis) -> None:
+    figures = health.redis_figures(client)
+    if isinstance(figures, health.Down):
+        terminal.note("Accepted, but Redis has gone away; the work goes on when it is back.")
+    elif figures.workers == 0:
+        terminal.note("Accepted, but no worker is running yet; start one with `duesolve worker`.")
+
+
+def _actor() -> str:
+    """The user at this terminal, as the audit trail names them."""
+    try:
+        name = getpass.getuser()
+    except (KeyError, OSError):
+        name = str(os.getuid())
+    return f"user:{name.encode(errors='replace').decode()}"

@@ -1,0 +1,1 @@
+"""Plans and history on their way to people: `wording` for figures and text, `charts`, and `exports` for files."""

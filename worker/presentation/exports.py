@@ -1,0 +1,167 @@
+"""Plans and history as files. Users' text stays text in all of them.
+
+The columns and their places are public, so a new one goes last.
+"""
+
+import csv
+import io
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
+from itertools import islice
+from typing import Literal
+
+from api_schemas import Record, Result, Summary
+from api_schemas.parsing import to_json
+from api_schemas.types import DecimalMark
+from worker.presentation import charts
+
+PlanFormat = Literal["csv", "xlsx", "svg", "json"]
+HistoryFormat = Literal["jsonl", "csv"]
+Row = Sequence[object]
+
+MEDIA_TYPES = {
+    "csv": "text/csv; charset=utf-8",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+    "svg": "image/svg+xml",
+    "json": "application/json",
+    "jsonl": "application/jsonl",
+}
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+_BYTE_ORDER_MARK = "\ufeff".encode()  # Without it Excel does not take CSV for UTF-8.
+_REQUEST_COLUMNS = (
+    "request_id",
+    "status",
+    "problem",
+    "job_count",
+    "source",
+    "labels",
+    "replay_of",
+    "submitted_at",
+    "finished_at",
+)
+_RESULT_COLUMNS = ("max_cost", "total_resource", "due_date", "window_end", "makespan", "due_at", "window_end_at")
+# A plan has those of these columns that it has values for.
+_JOB_COLUMNS = (
+    "id",
+    "resource",
+    "start",
+    "processing_time",
+    "completion",
+    "earliness",
+    "tardiness",
+    "cost",
+    "start_at",
+    "completion_at",
+)
+_DUE_COLUMNS = ("due_date", "window_end", "due_at", "window_end_at")
+
+
+def plan_file(record: Record, result: Result, file_format: PlanFormat, decimal: DecimalMark | None = None) -> bytes:
+    """A solved request's plan as the content of a file."""
+    if file_format == "json":
+        return record.model_dump_json().encode() + b"\n"
+    if file_format == "svg":
+        return charts.gantt_file(result, record.request_id).encode()
+    if file_format == "xlsx":
+        return _workbook(record, result)
+    return _BYTE_ORDER_MARK + _csv(_schedule_rows(result), decimal)
+
+
+def history_file(summaries: Iterator[Summary], file_format: HistoryFormat) -> Iterator[bytes]:
+    """The file in pieces, so that no more than one is in memory. The first has already read from `summaries`."""
+    header = b""
+    if file_format == "csv":
+        header = _BYTE_ORDER_MARK + _csv([[*_REQUEST_COLUMNS, *_RESULT_COLUMNS, "errors"]])
+    while True:
+        piece = list(islice(summaries, 500))
+        if file_format == "csv":
+            yield header + _csv(_history_row(summary) for summary in piece)
+        else:
+            yield "".join(summary.model_dump_json() + "\n" for summary in piece).encode()
+        if not piece:
+            return
+        header = b""
+
+
+def unguarded(text: str) -> str:
+    """Undo the apostrophe that keeps a spreadsheet from running text as a formula."""
+    if text.startswith("'") and _looks_like_formula(text[1:]):
+        return text[1:]
+    return text
+
+
+def _looks_like_formula(text: str) -> bool:
+    return text.lstrip(" ").startswith(_FORMULA_STARTS)
+
+
+def _history_row(summary: Summary) -> Row:
+    row = [getattr(summary, name) for name in _REQUEST_COLUMNS]
+    result = summary.result.model_dump(mode="json") if summary.result else {}
+    row += [result.get(name) for name in _RESULT_COLUMNS]
+    errors = [": ".join(filter(None, [error.field, error.message])) for error in summary.errors]
+    return [*row, "; ".join(errors)]
+
+
+def _schedule_rows(result: Result) -> Iterator[Row]:
+    job_columns = [name for name in _JOB_COLUMNS if getattr(result.schedule[0], name) is not None]
+    due_columns = [name for name in _DUE_COLUMNS if getattr(result, name) is not None]
+    yield ["position", *job_columns, *due_columns]
+    due_values = [getattr(result, name) for name in due_columns]
+    for position, job in enumerate(result.schedule, 1):
+        job_values = [getattr(job, name) for name in job_columns]
+        yield [position, *job_values, *due_values]
+
+
+def _csv(rows: Iterable[Row], decimal: DecimalMark | None = None) -> bytes:
+    """With a decimal comma the separator is a semicolon, as Excel expects in those countries."""
+    text = io.StringIO()
+    # Text is always quoted, so that it stays whole whichever separator Excel expects.
+    writer = csv.writer(text, delimiter=";" if decimal == "comma" else ",", quoting=csv.QUOTE_NONNUMERIC)
+    for row in rows:
+        writer.writerow([_csv_cell(value, decimal) for value in row])
+    return text.getvalue().encode()
+
+
+def _csv_cell(value: object, decimal: DecimalMark | None) -> object:
+    if isinstance(value, float) and decimal == "comma":
+        return repr(value).replace(".", ",")
+    value = _text_or_number(value)
+    if isinstance(value, str) and _looks_like_formula(value):
+        return f"'{value}"
+    return value
+
+
+def _text_or_number(value: object) -> object:
+    """Times keep their offset, which a spreadsheet's dates cannot."""
+    if isinstance(value, datetime):
+        return value.isoformat()
+    if isinstance(value, dict):
+        return to_json(value).decode()
+    return value
+
+
+def _workbook(record: Record, result: Result) -> bytes:
+    import xlsxwriter  # Slow to import, and seldom needed.
+
+    summary = {name: getattr(result, name) for name in _RESULT_COLUMNS}
+    summary["lower_bound"] = result.certificate.lower_bound
+    summary |= {name: getattr(record, name) for name in _REQUEST_COLUMNS}
+    summary_rows = [(name, value) for name, value in summary.items() if value not in (None, {})]
+    sheets: list[tuple[str, int, Iterable[Row]]] = [
+        ("Summary", 36, [("field", "value"), *summary_rows]),
+        ("Schedule", 18, _schedule_rows(result)),
+    ]
+    file = io.BytesIO()
+    with xlsxwriter.Workbook(file, {"constant_memory": True}) as book:
+        bold = book.add_format({"bold": True})
+        for name, column_width, rows in sheets:
+            sheet = book.add_worksheet(name)
+            sheet.freeze_panes(1, 0)
+            sheet.set_column(0, 15, column_width)
+            for row_number, row in enumerate(rows):
+                style = bold if row_number == 0 else None
+                for column, value in enumerate(map(_text_or_number, row)):
+                    write = sheet.write_string if isinstance(value, str) else sheet.write_number
+                    write(row_number, column, value, style)
+    return file.getvalue()

@@ -1,0 +1,98 @@
+"""How figures and users' text are shown to people, alike in terminals, pages and charts."""
+
+import re
+from datetime import datetime
+from typing import Literal
+
+from api_schemas import AuditEvent, ResultSummary, ScheduledJob
+from api_schemas.field_specs import JOB_FIELDS, REQUEST_FIELDS
+
+Timing = Literal["early", "on time", "late"]
+
+NOTHING = "–"
+
+# Control characters, those that reorder text, and the two that XML forbids.
+_UNSHOWABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_INPUT_LABELS = {name: spec.label for name, spec in (JOB_FIELDS | REQUEST_FIELDS).items()}
+
+
+def label(field: str) -> str:
+    """A field's name for people: its declared label if it is a request's, and else its name in words."""
+    if field in _INPUT_LABELS:
+        return _INPUT_LABELS[field]
+    if field.isidentifier():
+        return field.replace("_", " ").capitalize()
+    return field
+
+
+def format_number(value: float | None, digits: int = 7) -> str:
+    """A number to so many significant digits, with thousands separators, or a dash for none."""
+    if value is None:
+        return NOTHING
+    if 10**digits <= abs(value) < 1e12:
+        return f"{value:,.0f}"
+    return f"{value:,.{digits}g}"
+
+
+def format_count(count: int, noun: str) -> str:
+    """Such as "1 job" or "1,200 jobs"."""
+    if count == 1:
+        return f"1 {noun}"
+    return f"{count:,} {noun}s"
+
+
+def format_value(value: object) -> str:
+    """A value of any kind that a request can hold."""
+    if isinstance(value, float | None):
+        return format_number(value)
+    return visible(str(value))
+
+
+def format_time(time: datetime | None) -> str:
+    """A timestamp to the second, with its offset, or a dash for none."""
+    if time is None:
+        return NOTHING
+    return time.isoformat(sep=" ", timespec="seconds").replace("+00:00", " UTC")
+
+
+def visible(text: str) -> str:
+    """Spell out the characters that would act instead of show."""
+    return _UNSHOWABLE.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def shortened(text: str, length: int) -> str:
+    """Cut from the middle, since long ids tend to differ at their ends."""
+    if len(text) <= length:
+        return text
+    head = length // 2
+    tail = length - head - 1
+    return f"{text[:head]}…{text[-tail:]}"
+
+
+def timing(job: ScheduledJob) -> Timing:
+    """How a job stands to its due date, rounding aside."""
+    noise = job.completion * 1e-12
+    if job.tardiness > noise:
+        return "late"
+    if job.earliness > noise:
+        return "early"
+    return "on time"
+
+
+def sets_the_cost(job: ScheduledJob, result: ResultSummary) -> bool:
+    """Whether this is one of the plan's worst jobs."""
+    return job.cost >= result.max_cost * (1 - 1e-9)
+
+
+def event_details(event: AuditEvent) -> str:
+    """An audit event's details in one line, with digests cut to what the eye can compare."""
+    parts = []
+    for name, value in event.details.items():
+        if name in ("request_id", "source", "labels"):
+            continue
+        if name == "errors":
+            value = " ".join(dict.fromkeys(error["code"] for error in value))
+        elif name.endswith("digest"):
+            value = value[:12]
+        parts.append(f"{name.replace('_', ' ')} {value}")
+    return ", ".join(parts)

@@ -1,0 +1,144 @@
+"""Solutions on their way into the store, and stored requests on their way out as summaries and records."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from itertools import islice
+from typing import TypedDict
+
+import orjson
+
+from api_schemas import Limits, Record, Summary
+from api_schemas.parsing import to_json
+from api_schemas.types import Problem, Status
+from db import formats
+from db.values import Outcome, StoredRequest
+from worker.planning import solving
+from worker.planning.content import decode_content
+from worker.planning.results import ScheduleTable, figures_as_bytes, figures_from_bytes
+from worker.service.validation import Message, validate_message
+
+
+class SummaryFields(TypedDict):
+    """The fields of `api_schemas.Summary`. Serialising these is several times as fast as building the model."""
+
+    request_id: str
+    status: Status
+    problem: Problem | None
+    job_count: int | None
+    source: str | None
+    labels: dict[str, str]
+    replay_of: str | None
+    submitted_at: datetime
+    finished_at: datetime | None
+    errors: list[object]
+    result: dict[str, object] | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class RecordJson:
+    """A serialised record. A large one takes a tenth of the memory of its model."""
+
+    request_id: str
+    status: Status
+    json: bytes
+
+    def parse(self) -> Record:
+        """The record as a model."""
+        return Record.model_validate_json(self.json)
+
+
+def solve_contents(contents: Sequence[bytes]) -> list[Outcome]:
+    """Solve a batch of encoded contents, and give each solution the form in which it is stored."""
+    solutions = solving.solve([decode_content(content) for content in contents])
+    return [_to_outcome(solution) for solution in solutions]
+
+
+def solve_without_storing(bodies: Sequence[bytes], limits: Limits) -> list[RecordJson]:
+    """Validate and solve a batch here and now, giving the records that the service would give."""
+    submitted_at = datetime.now(UTC)
+    submissions = [validate_message(Message(body=body, door="cli", actor=""), limits) for body in bodies]
+    outcomes = iter(solve_contents([submission.content for submission in submissions if submission.content]))
+    records = []
+    for submission in submissions:
+        outcome = next(outcomes) if submission.content else Outcome.without_plan("rejected", submission.errors)
+        request = StoredRequest(
+            number=0,
+            info=submission.info,
+            outcome=outcome,
+            submitted_at=submitted_at,
+            finished_at=datetime.now(UTC),
+        )
+        records.append(to_record_json(request))
+    return records
+
+
+def summary_fields(request: StoredRequest) -> SummaryFields:
+    """A request's summary, ready for `to_json`."""
+    info = request.info
+    outcome = request.outcome
+    return {
+        "request_id": info.request_id,
+        "status": outcome.status,
+        "problem": info.problem,
+        "job_count": info.job_count,
+        "source": info.source,
+        "labels": request.labels,
+        "replay_of": info.replay_of,
+        "submitted_at": request.submitted_at,
+        "finished_at": request.finished_at,
+        "errors": orjson.loads(outcome.errors),
+        "result": orjson.loads(outcome.result or "null"),
+    }
+
+
+def to_summary(request: StoredRequest) -> Summary:
+    """A request's summary as a model."""
+    return Summary.model_validate(summary_fields(request))
+
+
+def to_record(request: StoredRequest) -> Record:
+    """The record of a request that was read with its schedule."""
+    fields = summary_fields(request)
+    if fields["result"] and request.outcome.schedule:
+        fields["result"]["schedule"] = _unpack_schedule(request.outcome.schedule).rows()
+    return Record.model_validate(fields)
+
+
+def to_record_json(request: StoredRequest) -> RecordJson:
+    """As `to_record`, but serialised with no models in between."""
+    fields = summary_fields(request)
+    if fields["result"] and request.outcome.schedule:
+        rows = _unpack_schedule(request.outcome.schedule).rows()
+        # In pieces, since the dicts of all rows would take several times the memory of their JSON.
+        pieces = iter(lambda: list(islice(rows, 1_000)), [])
+        fields["result"]["schedule"] = [orjson.Fragment(to_json(piece)[1:-1]) for piece in pieces]
+    return RecordJson(request_id=request.info.request_id, status=request.outcome.status, json=to_json(fields))
+
+
+def _to_outcome(solution: solving.Solved | solving.Unsolved) -> Outcome:
+    if isinstance(solution, solving.Unsolved):
+        return Outcome.without_plan(solution.status, solution.errors)
+    return Outcome(
+        status="solved",
+        result=to_json(solution.result).decode(),
+        schedule=_pack_schedule(solution.schedule),
+        max_cost=solution.result["max_cost"],
+    )
+
+
+def _pack_schedule(table: ScheduleTable) -> bytes:
+    header: formats.ScheduleHeader = {"id": table.job_ids}
+    if table.start_at and table.time_unit:
+        header["start_at"] = table.start_at.isoformat()
+        header["time_unit"] = table.time_unit
+    return formats.pack_schedule(header, figures_as_bytes(table.figures))
+
+
+def _unpack_schedule(packed: bytes) -> ScheduleTable:
+    header, figures = formats.unpack_schedule(packed)
+    table = ScheduleTable(job_ids=header["id"], figures=figures_from_bytes(figures))
+    if "start_at" in header:
+        table.start_at = datetime.fromisoformat(header["start_at"])
+        table.time_unit = header["time_unit"]
+    return table

@@ -1,0 +1,97 @@
+"""Read, cancel and replay a stored request. Whatever takes an id raises `NotFound` for an unknown one."""
+
+from collections.abc import Sequence
+
+from api_schemas import AuditEvent, InvalidInput, Record, Request, parse_request
+from api_schemas.errors import invalid, make_error
+from api_schemas.limits import NO_LIMITS
+from api_schemas.parsing import dump_json, load_json
+from api_schemas.request import with_changes
+from api_schemas.types import RawObject, is_id
+from db import audit, reads, work
+from db.values import Door, StoredRequest
+from worker.service.errors import NotFound, WrongStatus
+from worker.service.records import RecordJson, to_record, to_record_json
+from worker.service.store import Store
+from worker.service.validation import Message
+
+
+def number_of(store: Store, request_id: str) -> int:
+    """The number of the submission that an id stands for."""
+    if is_id(request_id):
+        number = reads.number_of(store.database, request_id)
+        if number is not None:
+            return number
+    raise NotFound([make_error("not_found", "request_id", "no request has this id; look in the history", request_id)])
+
+
+def get(store: Store, request_id: str, with_schedule: bool = False) -> StoredRequest:
+    """Where a request stands."""
+    number = number_of(store, request_id)
+    return by_numbers(store, [number], with_schedule)[number]
+
+
+def by_numbers(store: Store, numbers: Sequence[int], with_schedule: bool = False) -> dict[int, StoredRequest]:
+    """Where several submissions stand, by the numbers on their receipts."""
+    return reads.by_numbers(store.database, numbers, with_schedule)
+
+
+def finished_among(store: Store, numbers: Sequence[int]) -> set[int]:
+    """Those of the numbers whose requests have a final status."""
+    return reads.finished_among(store.database, numbers)
+
+
+def record(store: Store, request_id: str) -> Record:
+    """A request's status and, once it is solved, its plan."""
+    return to_record(get(store, request_id, with_schedule=True))
+
+
+def record_json(store: Store, request_id: str) -> RecordJson:
+    """As `record`, but serialised."""
+    return to_record_json(get(store, request_id, with_schedule=True))
+
+
+def original(store: Store, request_id: str) -> bytes:
+    """The request, byte for byte as it was received."""
+    return reads.body_of(store.database, number_of(store, request_id))
+
+
+def parsed(store: Store, request_id: str) -> Request:
+    """The request as a model. Raises `WrongStatus` if it is not valid."""
+    return parse_original(original(store, request_id), request_id)
+
+
+def parse_original(body: bytes, request_id: str) -> Request:
+    """Parse what `original` gave. Raises `WrongStatus` if it is not valid."""
+    try:
+        return parse_request(body, NO_LIMITS)
+    except InvalidInput:
+        message = "this request is not valid; correct it and send it again"
+        raise WrongStatus([make_error("wrong_status", "request_id", message, request_id)]) from None
+
+
+def audit_trail(store: Store, request_id: str) -> list[AuditEvent]:
+    """The events of every submission under an id, oldest first."""
+    number_of(store, request_id)
+    return audit.trail(store.database, request_id)
+
+
+def cancel(store: Store, request_id: str, actor: str) -> RecordJson:
+    """Cancel an open request; doing so twice is harmless. Raises `WrongStatus` if it has ended otherwise."""
+    number = number_of(store, request_id)
+    work.cancel(store.database, number, actor)
+    request = by_numbers(store, [number])[number]
+    if request.outcome.status != "cancelled":
+        message = f"is already {request.outcome.status}, and can no longer be cancelled"
+        raise WrongStatus([make_error("wrong_status", "request_id", message, request_id)])
+    return to_record_json(request)
+
+
+def replay_message(store: Store, request_id: str, changes: RawObject, door: Door, actor: str) -> Message:
+    """A changed copy of a stored request, linked to it and ready to be submitted."""
+    fields = load_json(original(store, request_id), NO_LIMITS)
+    if not isinstance(fields, dict):
+        raise invalid("wrong_type", "request_id", "this request is not a JSON object; send a new one", request_id)
+    # The old id is taken, and the old sender is not waiting for this answer.
+    fields = with_changes(fields, {"request_id": None, "reply_to": None} | changes)
+    return Message(body=dump_json(fields), door=door, actor=actor, replay_of=request_id)

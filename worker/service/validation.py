@@ -1,0 +1,138 @@
+"""From a message, as it came through a door, to a submission that can be stored whatever the message held."""
+
+import re
+import uuid
+from contextlib import suppress
+from dataclasses import dataclass
+
+import orjson
+from pydantic import TypeAdapter, ValidationError
+
+from api_schemas import Error, InvalidInput, Limits, Request
+from api_schemas.errors import invalid
+from api_schemas.limits import KEPT_PREFIX_BYTES, MAX_LABELS
+from api_schemas.parsing import load_json, validate_request
+from api_schemas.types import Name, RawObject, Text, is_id
+from db.formats import sha256
+from db.values import Door, RequestInfo, Submission
+from worker.planning.content import encode_content
+
+_ADDRESS_FIELD = re.compile(rb'"(request_id|reply_to)"\s*:\s*"([\w.:-]{1,128})"')
+_SOURCE: TypeAdapter[str] = TypeAdapter(Name)
+_LABELS: TypeAdapter[dict[str, str]] = TypeAdapter(dict[Name, Text])
+
+
+@dataclass(slots=True, kw_only=True)
+class Message:
+    """What a door received, and from whom."""
+
+    body: bytes
+    door: Door
+    actor: str
+    default_id: str | None = None  # for a body without request_id; must be the same on redelivery
+    required_id: str | None = None  # as default_id, and the body may not name another
+    replay_of: str | None = None
+    error: Error | None = None  # why the door could not get a request out of the message
+
+
+def validate_message(message: Message, limits: Limits) -> Submission:
+    """Validate a message with the contract's pydantic models. Bad input gives a submission with errors."""
+    if message.error:
+        return _invalid_submission(message, None, [message.error], limits)
+    data = None
+    try:
+        data = load_json(message.body, limits)
+        request = validate_request(data, limits)
+        _check_required_id(message, request)
+    except InvalidInput as exc:
+        return _invalid_submission(message, data, exc.errors, limits)
+    return Submission(
+        info=request_info(request, request.request_id or _fallback_id(message), message.replay_of),
+        door=message.door,
+        actor=message.actor,
+        body=message.body,
+        size=len(message.body),
+        digest=sha256(message.body),
+        reply_to=request.reply_to,
+        content=encode_content(request),
+        job_ids=[job["id"] for job in request.jobs],
+        labels=request.labels,
+        errors=[],
+    )
+
+
+def request_info(request: Request, request_id: str, replay_of: str | None) -> RequestInfo:
+    """What is stored of a valid request beside its body."""
+    return RequestInfo(
+        request_id=request_id,
+        problem=request.problem,
+        job_count=len(request.jobs),
+        source=request.source,
+        labels=orjson.dumps(request.labels).decode(),
+        replay_of=replay_of,
+    )
+
+
+def _check_required_id(message: Message, request: Request) -> None:
+    if message.required_id and request.request_id not in (None, message.required_id):
+        advice = "differs from the Idempotency-Key header; send one of them, or make them equal"
+        raise invalid("conflicting_fields", "request_id", advice, request.request_id)
+
+
+def _fallback_id(message: Message) -> str:
+    return message.required_id or message.default_id or uuid.uuid4().hex
+
+
+def _invalid_submission(message: Message, data: object, errors: list[Error], limits: Limits) -> Submission:
+    """Keep all that is usable, so that the sender gets an answer and can find the request."""
+    fields = data if isinstance(data, dict) else _address_fields(message.body)
+    labels = _valid_labels(fields)
+    info = RequestInfo(
+        request_id=_valid_id(fields, "request_id") or _fallback_id(message),
+        problem=None,
+        job_count=None,
+        source=_valid_source(fields),
+        labels=orjson.dumps(labels).decode(),
+        replay_of=message.replay_of,
+    )
+    kept_body = message.body
+    if len(kept_body) > limits.request_bytes:
+        kept_body = kept_body[:KEPT_PREFIX_BYTES]
+    return Submission(
+        info=info,
+        door=message.door,
+        actor=message.actor,
+        body=kept_body,
+        size=len(message.body),
+        digest=sha256(message.body),
+        reply_to=_valid_id(fields, "reply_to"),
+        content=None,
+        job_ids=[],
+        labels=labels,
+        errors=errors,
+    )
+
+
+def _address_fields(unreadable: bytes) -> RawObject:
+    """Look for request_id and reply_to at both ends of a message that could not be parsed."""
+    ends = unreadable[:KEPT_PREFIX_BYTES] + b"\n" + unreadable[-KEPT_PREFIX_BYTES:]
+    return {name.decode(): value.decode() for name, value in _ADDRESS_FIELD.findall(ends)}
+
+
+def _valid_id(fields: RawObject, name: str) -> str | None:
+    value = fields.get(name)
+    return value if is_id(value) else None
+
+
+def _valid_source(fields: RawObject) -> str | None:
+    with suppress(ValidationError):
+        return _SOURCE.validate_python(fields.get("source"))
+    return None
+
+
+def _valid_labels(fields: RawObject) -> dict[str, str]:
+    labels = fields.get("labels")
+    if isinstance(labels, dict) and len(labels) <= MAX_LABELS:
+        with suppress(ValidationError):
+            return _LABELS.validate_python(labels)
+    return {}

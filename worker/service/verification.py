@@ -1,0 +1,124 @@
+"""Check a stored request against its audit trail, and its plan against its proof."""
+
+import re
+import time
+from collections.abc import Iterator
+
+import orjson
+
+from api_schemas import Error, FailedVerification, Verification, VerificationPage, parse_request
+from api_schemas.errors import invalid, make_error
+from api_schemas.limits import NO_LIMITS
+from db import formats, snapshots
+from db.snapshots import Snapshot
+from worker import checker
+from worker.service import requests
+from worker.service.records import to_record
+from worker.service.store import Store
+from worker.service.validation import request_info
+
+PAGE_SIZE = 500
+# A page of large requests ends early, so that it is answered within any client's patience.
+PAGE_SECONDS = 2.0
+
+
+def verify(store: Store, request_id: str) -> Verification:
+    """Verify the submission that an id stands for."""
+    return _verify_snapshot(snapshots.take(store.database, requests.number_of(store, request_id)))
+
+
+def verify_page(store: Store, cursor: str | None = None) -> VerificationPage:
+    """Verify the next submissions. The last page also reports the requests that have been deleted."""
+    if not re.fullmatch(r"[0-9]{0,18}", cursor or ""):
+        raise invalid("invalid_cursor", "cursor", "must be the next_cursor of an earlier page", cursor)
+    page = VerificationPage(checked=0, items=[], next_cursor=None)
+    deadline = time.monotonic() + PAGE_SECONDS
+    for number in snapshots.numbers_after(store.database, int(cursor or 0), PAGE_SIZE):
+        snapshot = snapshots.take(store.database, number)
+        verification = _verify_snapshot(snapshot)
+        if not verification.valid:
+            page.items.append(FailedVerification(request_id=snapshot.request.info.request_id, **dict(verification)))
+        page.checked += 1
+        page.next_cursor = str(number)
+        if time.monotonic() > deadline:
+            break
+    if page.next_cursor is None:
+        deleted = make_error("altered", "request", "was deleted, but its audit events or result remain")
+        for number in snapshots.orphaned_numbers(store.database):
+            page.items.append(FailedVerification(request_id=f"(number {number})", valid=False, faults=[deleted]))
+            page.checked += 1
+    return page
+
+
+def _verify_snapshot(snapshot: Snapshot) -> Verification:
+    try:
+        return _verify_readable(snapshot)
+    except (ValueError, LookupError, TypeError, AttributeError):
+        return Verification(valid=False, faults=[_altered("request", "what is stored can no longer be read, so it")])
+
+
+def _verify_readable(snapshot: Snapshot) -> Verification:
+    if not snapshot.events:
+        return Verification(valid=False, faults=[_altered("audit", "the trail is empty, so it")])
+    alterations = [*_request_alterations(snapshot), *_outcome_alterations(snapshot)]
+    if alterations:
+        return Verification(valid=False, faults=alterations)
+
+    info = snapshot.request.info
+    status = snapshot.request.outcome.status
+    if info.problem is None and status == "rejected":
+        return Verification(valid=True, faults=[])
+    request = parse_request(snapshot.body, NO_LIMITS)
+    if info != request_info(request, info.request_id, info.replay_of):
+        return Verification(valid=False, faults=[_altered("request", "its source, labels or size")])
+    if status in ("solved", "infeasible"):
+        return checker.verify(request, to_record(snapshot.request))
+    return Verification(valid=True, faults=[])
+
+
+def _request_alterations(snapshot: Snapshot) -> Iterator[Error]:
+    """Where the request differs from what its first audit event recorded."""
+    stored = snapshot.request
+    info = stored.info
+    first_event = snapshot.events[0]
+    recorded = orjson.loads(first_event.details)
+    if formats.sha256(snapshot.body) != recorded.get("prefix_digest", recorded.get("request_digest")):
+        yield _altered("request", "the request")
+    if (
+        info.request_id != recorded.get("request_id")
+        or info.replay_of != recorded.get("replay_of")
+        or stored.submitted_at != first_event.at
+    ):
+        yield _altered("request", "its id, origin or time")
+    if "labels" in recorded and (info.source != recorded["source"] or stored.labels != recorded["labels"]):
+        yield _altered("request", "its source or labels")
+
+    # A conflict never stands for its id, a rejection until it is corrected, and any other for good.
+    is_conflict = first_event.event == "conflict"
+    may_be_either = not is_conflict and stored.outcome.status == "rejected"
+    if not may_be_either and snapshot.is_superseded != is_conflict:
+        yield _altered("request", "which submission its id stands for")
+
+
+def _outcome_alterations(snapshot: Snapshot) -> Iterator[Error]:
+    """Where the outcome differs from what its final audit event recorded."""
+    stored = snapshot.request
+    outcome = stored.outcome
+    recorded_endings = []
+    for event in snapshot.events:
+        details = orjson.loads(event.details)
+        if "result_digest" in details:
+            recorded_endings.append((event.at, details["result_digest"]))
+    expected_endings = []
+    if not stored.is_open:
+        expected_endings.append((stored.finished_at, formats.outcome_digest(outcome)))
+    cost_in_result = orjson.loads(outcome.result or "{}").get("max_cost")
+
+    if stored.is_open != snapshot.is_pending or recorded_endings != expected_endings:
+        yield _altered("result", "the status or result")
+    elif cost_in_result != outcome.max_cost:
+        yield _altered("result", "the cost under which it is indexed")
+
+
+def _altered(field: str, what: str) -> Error:
+    return make_error("altered", field, f"{what} was altered after it was stored; restore it from a backup")

@@ -1,0 +1,81 @@
+"""What a worker does with the store: claim a batch, solve it, finish it, and hand on its result events."""
+
+import logging
+from collections.abc import Mapping
+from datetime import timedelta
+
+import db.work
+from api_schemas.errors import make_error
+from db import outbox, reads
+from db.values import OutboxEntry, Outcome
+from worker.runtime import logs
+from worker.service.records import solve_contents
+from worker.service.store import Store
+
+log = logging.getLogger(__name__)
+
+Claim = db.work.Claim
+
+_INTERNAL_ERROR = make_error(
+    "internal_error",
+    None,
+    "the solver failed; see the workers' logs, then replay the request",
+)
+
+
+def claim(store: Store, token: str, actor: str, lease: timedelta) -> Claim | None:
+    """Lease the oldest queued requests, if there are any. Each uses up an attempt."""
+    return db.work.claim(store.database, token, actor, lease)
+
+
+def release(store: Store, token: str, actor: str) -> None:
+    """Undo the claim with this token, if it went through, giving its attempts back."""
+    db.work.release(store.database, token, actor)
+
+
+def solve(contents: Mapping[int, bytes]) -> tuple[dict[int, Outcome], dict[int, Exception]]:
+    """The outcomes of a claim's requests, and the bugs that any of them brought out. Those alone fail."""
+    try:
+        return dict(zip(contents, solve_contents(list(contents.values())), strict=True)), {}
+    except Exception as exc:
+        if len(contents) == 1:
+            [number] = contents
+            return {number: Outcome.without_plan("failed", [_INTERNAL_ERROR])}, {number: exc}
+    outcomes: dict[int, Outcome] = {}
+    bugs: dict[int, Exception] = {}
+    for number, content in contents.items():
+        own_outcome, own_bug = solve({number: content})
+        outcomes |= own_outcome
+        bugs |= own_bug
+    return outcomes, bugs
+
+
+def log_bugs(store: Store, bugs: Mapping[int, Exception]) -> None:
+    """Log what `solve` caught, each with the id of its request."""
+    for number, request in reads.by_numbers(store.database, list(bugs)).items():
+        log.error("the solver failed", exc_info=bugs[number], extra=logs.fields(request_ids=[request.info.request_id]))
+
+
+def finish(store: Store, outcomes: Mapping[int, Outcome], actor: str) -> OutboxEntry | None:
+    """Commit the outcomes of those requests that are still open. Returns what to publish, if any were."""
+    return db.work.finish(store.database, outcomes, actor)
+
+
+def requeue_overdue(store: Store, actor: str) -> int:
+    """Queue again the requests whose lease has run out, or fail those with no attempt left. Returns how many."""
+    return db.work.requeue_overdue(store.database, actor)
+
+
+def any_queued(store: Store) -> bool:
+    """Whether any request waits for a worker."""
+    return reads.any_queued(store.database)
+
+
+def take_unpublished(store: Store) -> OutboxEntry | None:
+    """The oldest result events that are due. They come due again unless `mark_published` follows."""
+    return outbox.take_due(store.database)
+
+
+def mark_published(store: Store, entry: OutboxEntry) -> None:
+    """Note that Redis has taken an entry's events."""
+    outbox.mark_published(store.database, entry.id)
