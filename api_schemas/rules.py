@@ -7,6 +7,7 @@ A value of the wrong type is therefore passed over here: its field has an error 
 import math
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 
 from api_schemas.errors import Error, ErrorCode, make_error
 from api_schemas.types import RawObject
@@ -50,6 +51,9 @@ def _check_start(fields: RawObject) -> Iterator[Error]:
 
 
 def _check_unique_ids(jobs: list[RawObject]) -> Iterator[Error]:
+    with suppress(TypeError):  # An invalid id may be a list.
+        if len({job["id"] for job in jobs}) == len(jobs):
+            return
     first_index: dict[str, int] = {}
     for index, job in enumerate(jobs):
         job_id = job["id"]

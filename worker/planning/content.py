@@ -64,7 +64,7 @@ def _job_columns(jobs: Sequence[Mapping[str, object]]) -> dict[str, list[object]
         if name in JOB_DEFAULTS:
             default = JOB_DEFAULTS[name]
             column = [None if value == default else value for value in column]
-        if any(value is not None for value in column):
+        if column[0] is not None or any(value is not None for value in column):
             columns[name] = column
     return columns
 
