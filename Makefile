@@ -20,12 +20,13 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/installed-dev
+bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.drain
 	$(BIN)/python -m benchmarks.inserts
 	$(BIN)/python -m benchmarks.large
 	$(BIN)/python -m benchmarks.over_http
 	$(BIN)/python -m benchmarks.solver
+	$(BIN)/python -m benchmarks.deadlines
 
 bench-history: .venv/installed-dev
 	$(BIN)/python -m benchmarks.history
@@ -44,3 +45,7 @@ $(BIN)/pip:
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) '.[dev]'
 	@touch $@ .venv/installed
+
+.venv/installed-bench: .venv/installed-dev
+	$(INSTALL) '.[dev,bench]'
+	@touch $@

@@ -13,24 +13,39 @@ from api_schemas.analysis import (
     OwnPlan,
     Verification,
 )
+from api_schemas.calendar import Calendar, ClosedPeriod, Shift
 from api_schemas.errors import Error, InvalidInput
 from api_schemas.history import HistoryPage, Total
 from api_schemas.http import AuditTrail, BatchAnswer, BatchItem, ProblemDocument, Totals
 from api_schemas.limits import Limits
 from api_schemas.operations import FailedVerification, ServiceStatus, VerificationPage
 from api_schemas.parsing import parse_request
-from api_schemas.record import AuditEvent, Certificate, Record, Result, ResultSummary, ScheduledJob, Summary
+from api_schemas.record import (
+    AsListed,
+    AuditEvent,
+    Certificate,
+    Pause,
+    PlanWarning,
+    Record,
+    Result,
+    ResultSummary,
+    ScheduledJob,
+    Summary,
+)
 from api_schemas.request import Job, Request
 
 __all__ = [
+    "AsListed",
     "Assignment",
     "AuditEvent",
     "AuditTrail",
     "BatchAnswer",
     "BatchItem",
+    "Calendar",
     "Certificate",
     "Change",
     "Changes",
+    "ClosedPeriod",
     "Comparison",
     "Curve",
     "CurvePoint",
@@ -44,6 +59,8 @@ __all__ = [
     "JobChange",
     "Limits",
     "OwnPlan",
+    "Pause",
+    "PlanWarning",
     "ProblemDocument",
     "Record",
     "Request",
@@ -51,6 +68,7 @@ __all__ = [
     "ResultSummary",
     "ScheduledJob",
     "ServiceStatus",
+    "Shift",
     "Summary",
     "Total",
     "Totals",

@@ -6,7 +6,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from api_schemas.errors import Error, Scalar
 from api_schemas.limits import MAX_COMPARED_JOBS, MAX_CURVE_POINTS
-from api_schemas.record import ResultSummary, ScheduledJob, Summary
+from api_schemas.record import PlanFigures, ResultSummary, ScheduledJob, Summary
 from api_schemas.types import JobId, NonNegative, Positive, numeric_id_as_text
 
 
@@ -33,12 +33,9 @@ class OwnPlan(BaseModel):
     window_end: NonNegative | None = None
 
 
-class Evaluation(BaseModel):
-    max_cost: float
-    total_resource: float
-    due_date: float
-    window_end: float | None
-    makespan: float
+class Evaluation(PlanFigures):
+    """A planner's own plan, beside the optimum."""
+
     schedule: list[ScheduledJob]
     violations: list[Error] = Field(description="The request's limits that the plan breaks.")
     optimum: ResultSummary | None = Field(description="Null when the request has no plan.")

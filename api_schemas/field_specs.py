@@ -1,24 +1,27 @@
 """The request's fields as plain descriptions, from which options, form controls and columns are made."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
 
-from pydantic import AwareDatetime
 from pydantic.fields import FieldInfo
 
+from api_schemas.calendar import Calendar, Deadline
 from api_schemas.request import Job, Parameters, Request
 
 # How a value is typed in. Each door has one control for each kind.
-Kind = Literal["number", "flag", "choice", "text", "pairs"]
+Kind = Literal["number", "flag", "choice", "text", "pairs", "deadline", "calendar"]
 
 _KINDS: dict[object, Kind] = {
     float: "number",
     bool: "flag",
     Literal: "choice",
     str: "text",
-    AwareDatetime: "text",
+    datetime: "text",
     dict: "pairs",
+    Deadline: "deadline",
+    Calendar: "calendar",
 }
 
 
@@ -37,7 +40,7 @@ def _describe(name: str, info: FieldInfo) -> FieldSpec:
     if not info.title or not info.description:
         raise TypeError(f"the field {name} needs a title and a description")
     value_type = _value_type(info.annotation)
-    kind = _KINDS.get(get_origin(value_type) or value_type)
+    kind = _KINDS.get(value_type) or _KINDS.get(get_origin(value_type))
     if kind is None:
         raise TypeError(f"the field {name} has a type that no door has a control for; see Kind in {__name__}")
     choices = get_args(value_type) if kind == "choice" else ()
@@ -46,7 +49,7 @@ def _describe(name: str, info: FieldInfo) -> FieldSpec:
 
 def _value_type(annotation: Any) -> Any:
     """An annotation without its constraints and its `| None`."""
-    if get_origin(annotation) in (Annotated, Union, UnionType):
+    if annotation is not Deadline and get_origin(annotation) in (Annotated, Union, UnionType):
         members = [member for member in get_args(annotation) if member is not NoneType]
         return _value_type(members[0])
     return annotation

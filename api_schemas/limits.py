@@ -1,5 +1,6 @@
 """The limits that the contract states."""
 
+from datetime import timedelta
 from typing import NamedTuple
 
 
@@ -21,6 +22,14 @@ ID_RULE = "1 to 128 letters, digits and . _ : -, starting with a letter or digit
 MAX_TEXT_LENGTH = 500
 MAX_NAME_LENGTH = 100
 MAX_LABELS = 32
+
+MAX_SHIFTS = 30
+MAX_CLOSED_PERIODS = 2_000
+CALENDAR_YEARS = range(1970, 9001)
+# With a calendar or deadlines, no timestamp lies further from the start.
+HORIZON_YEARS = 100
+HORIZON = timedelta(days=HORIZON_YEARS * 365.25)
+MAX_PAUSES = 1_000  # that a result lists
 
 MAX_ERRORS = 50
 MAX_BATCH_REQUESTS = 1_000

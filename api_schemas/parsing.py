@@ -9,7 +9,7 @@ import orjson
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from api_schemas.errors import Error, InvalidInput, capped, invalid
-from api_schemas.limits import DEFAULT_LIMITS, MAX_LABELS, Limits
+from api_schemas.limits import DEFAULT_LIMITS, MAX_CLOSED_PERIODS, MAX_LABELS, MAX_SHIFTS, Limits
 from api_schemas.pydantic_errors import translate
 from api_schemas.request import Job, Request, expand_shorthand
 from api_schemas.rules import broken_rules
@@ -117,6 +117,20 @@ def _refuse_oversized_parts(data: RawObject, limits: Limits) -> None:
             raise invalid("too_long", f"jobs[{index}]", _TOO_MANY_FIELDS)
     if len(data) > _MAX_FIELDS:
         raise invalid("too_long", None, _TOO_MANY_FIELDS)
+    if isinstance(data.get("calendar"), dict):
+        _refuse_oversized_calendar(data["calendar"])
+
+
+def _refuse_oversized_calendar(calendar: RawObject) -> None:
+    parts = [calendar]
+    for name, max_length in [("shifts", MAX_SHIFTS), ("closed", MAX_CLOSED_PERIODS)]:
+        entries = calendar.get(name)
+        if isinstance(entries, list):
+            if len(entries) > max_length:
+                raise invalid("too_long", f"calendar.{name}", f"must have at most {max_length:,} entries", len(entries))
+            parts += entries
+    if any(isinstance(part, dict) and len(part) > _MAX_FIELDS for part in parts):
+        raise invalid("too_long", "calendar", _TOO_MANY_FIELDS)
 
 
 def _field_errors(fields: RawObject) -> Iterator[Error]:

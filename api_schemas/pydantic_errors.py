@@ -5,12 +5,15 @@ from difflib import get_close_matches
 
 from pydantic_core import ErrorDetails
 
+from api_schemas.calendar import OWN_ERROR
 from api_schemas.errors import Error, ErrorCode, make_error
 from api_schemas.limits import ID_PATTERN, ID_RULE
 from api_schemas.request import ALIASES
 
 _TIMESTAMP = "must be written like 2026-12-21T06:00:00+01:00"
 _NO_OPTIMUM = "must be greater than 0: at 0 the first job is free to take for ever, so no optimum exists"
+
+_CALENDAR_FIELDS = ("time_zone", "shifts", "closed", "days", "from", "to")
 
 # By pydantic's error type. The placeholders are filled from the error's context.
 _WORDING: dict[str, tuple[ErrorCode, str]] = {
@@ -26,7 +29,6 @@ _WORDING: dict[str, tuple[ErrorCode, str]] = {
     "date_from_datetime_parsing": ("wrong_type", "must be a date, such as 2026-12-21"),
     "float_parsing": ("wrong_type", "must be a number, with a decimal point"),
     "int_parsing": ("wrong_type", "must be a whole number"),
-    "timezone_aware": ("wrong_type", "needs a UTC offset, as in 2026-12-21T06:00:00+01:00"),
     "finite_number": ("not_finite", "must be a finite number"),
     "greater_than": ("out_of_range", "must be greater than {gt:g}"),
     "greater_than_equal": ("out_of_range", "must be {ge:g} or more"),
@@ -52,7 +54,11 @@ def _code_and_message(details: ErrorDetails, known_fields: Iterable[str]) -> tup
     error_type = details["type"]
     location = details["loc"]
     context = details.get("ctx", {})
+    if error_type == OWN_ERROR:
+        return context["code"], context["message"]
     if error_type == "extra_forbidden":
+        if location[0] == "calendar" and len(location) > 1:
+            known_fields = _CALENDAR_FIELDS
         return "unknown_field", _unknown_field_message(str(location[-1]), list(known_fields))
     if context.get("pattern") == ID_PATTERN:
         return "invalid_id", f"must be {ID_RULE}"

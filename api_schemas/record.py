@@ -1,15 +1,20 @@
 """What the service says about a request."""
 
 from datetime import datetime
-from typing import Any
+from typing import Any, Literal
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, ConfigDict, Field
 
 from api_schemas.errors import Error
-from api_schemas.types import Number, Problem, Status, omitted_when_none
+from api_schemas.types import Number, Problem, Status, TimeUnit, omitted_when_none
+
+CostBasis = Literal["makespan", "tardiness"]
+WarningCode = Literal["budget_like_crew_size", "far_from_nominal", "overdue_at_start"]
 
 
 class ScheduledJob(BaseModel):
+    """A job's place in the plan. Its times are working time, from the start."""
+
     id: str
     resource: Number
     start: Number
@@ -20,6 +25,34 @@ class ScheduledJob(BaseModel):
     cost: Number
     start_at: datetime | None = omitted_when_none()
     completion_at: datetime | None = omitted_when_none()
+    deadline: Number | None = omitted_when_none("What its earliness, tardiness and cost are measured against.")
+    deadline_at: datetime | None = omitted_when_none()
+
+
+class Pause(BaseModel):
+    """A period in which the machine is closed."""
+
+    model_config = ConfigDict(serialize_by_alias=True)
+
+    from_: datetime = Field(alias="from")
+    to: datetime
+
+
+class PlanWarning(BaseModel):
+    """A sign that the plan, although optimal, is not what was meant. `code` is stable."""
+
+    code: str = Field(examples=["far_from_nominal"])
+    message: str = Field(description="What was noticed, and what to do.")
+    job_id: str | None = omitted_when_none()
+
+
+class AsListed(BaseModel):
+    """The figures of the jobs in input order, each with its nominal resource."""
+
+    max_cost: Number
+    total_resource: Number
+    makespan: Number
+    late_jobs: int
 
 
 class Certificate(BaseModel):
@@ -27,22 +60,38 @@ class Certificate(BaseModel):
 
     lower_bound: Number = Field(description="No plan costs less (P1) or uses less resource (P2).")
     multipliers: list[Number]
+    stage_ends: list[int] | None = omitted_when_none("With deadlines: after how many jobs each price's stage ends.")
 
 
-class ResultSummary(BaseModel):
+class PlanFigures(BaseModel):
+    """The totals and dates of any plan."""
+
     max_cost: Number = Field(description="The cost of the worst job.")
     total_resource: Number
-    due_date: Number = Field(description="With a window, its start.")
+    due_date: Number = Field(description="With a window, its start. Without rates, the makespan.")
     window_end: Number | None = None
     makespan: Number
     due_at: datetime | None = omitted_when_none()
     window_end_at: datetime | None = omitted_when_none()
+    cost_basis: CostBasis | None = omitted_when_none("Without rates: what max_cost is.")
+    time_unit: TimeUnit | None = omitted_when_none("The request's, if it has a calendar or no rates.")
+    late_jobs: int | None = omitted_when_none("With deadlines, or beside as_listed.")
+
+
+class ResultSummary(PlanFigures):
+    """An optimal plan, without its schedule."""
+
     certificate: Certificate
     solver_version: str
+    warnings: list[PlanWarning] = Field(default_factory=list)
+    as_listed: AsListed | None = omitted_when_none("If every job has a nominal time.")
 
 
 class Result(ResultSummary):
+    """An optimal plan."""
+
     schedule: list[ScheduledJob] = Field(description="The jobs in the order in which they run.")
+    pauses: list[Pause] | None = omitted_when_none("With a calendar: closed time up to the end of the last day.")
 
 
 class RecordHead(BaseModel):

@@ -10,6 +10,7 @@ from pydantic_core import PydanticCustomError
 from typing_extensions import TypedDict
 
 from api_schemas import rules
+from api_schemas.calendar import Calendar, Deadline
 from api_schemas.limits import MAX_LABELS
 from api_schemas.types import (
     Id,
@@ -87,40 +88,48 @@ class Job(TypedDict, total=False):
         Positive | None,
         Field(title="Max resource", description="The most that the job can use."),
     ]
+    deadline: Annotated[
+        Deadline | None,
+        Field(title="Deadline", description="A date, a timestamp, or a number of time units from the start."),
+    ]
 
 
-# The values that mean the same as leaving a job's field out.
+# The values that mean the same as leaving a job's field out, unless the request gives another for all jobs.
 JOB_DEFAULTS = {"nominal_resource": 1.0, "fixed_time": 0.0, "min_resource": 0.0}
 
 
 class Parameters(BaseModel):
     """What a request says apart from its jobs, its id and where the answer goes."""
 
-    earliness_cost: NonNegative = Field(
+    earliness_cost: NonNegative | None = Field(
+        default=None,
         title="Cost of being early",
         description="For each unit of time, such as storage. It may be 0.",
     )
-    tardiness_cost: Positive = Field(
+    tardiness_cost: Positive | None = Field(
+        default=None,
         title="Cost of being late",
         description="For each unit of time, such as a penalty. 1e9 means never late.",
     )
-    due_date_cost: Positive = Field(
+    due_date_cost: Positive | None = Field(
+        default=None,
         title="Cost of a later due date",
         description="What you lose for each unit of time by quoting a later date.",
     )
     k: Positive = Field(
+        default=1.0,
         title="Effect of resource (k)",
-        description="At 1, twice the resource halves the time.",
+        description="At 1, the default, twice the resource halves the time.",
     )
     resource_budget: Positive | None = Field(
         default=None,
         title="Resource budget",
-        description="P1: the resource for all jobs together.",
+        description="P1: the sum of all jobs' resources. For a crew that goes from job to job, use the max resource.",
     )
-    cost_limit: Positive | None = Field(
+    cost_limit: NonNegative | None = Field(
         default=None,
         title="Cost limit",
-        description="P2: the most that any job may cost.",
+        description="P2: the most that any job may cost. Without rates, the longest makespan, or the lateness allowed.",
     )
     window_cost: Positive | None = Field(
         default=None,
@@ -138,15 +147,35 @@ class Parameters(BaseModel):
         title="Whole units only",
         description="Give each job a whole number, as for people or tools.",
     )
+    min_resource: NonNegative = Field(
+        default=0.0,
+        title="Min resource",
+        description="For each job that has none of its own.",
+    )
+    max_resource: Positive | None = Field(
+        default=None,
+        title="Max resource",
+        description="For each job that has none of its own. This is how to say that you have five people.",
+    )
+    deadline: Deadline | None = Field(
+        default=None,
+        title="Deadline",
+        description="For each job that has none of its own: a date, a timestamp, or time units from the start.",
+    )
     start_at: Timestamp | None = Field(
         default=None,
         title="Machine starts at",
-        description="Such as 2026-12-21T06:00+01:00. Adds dates to the plan.",
+        description="Such as 2026-12-21T06:00+01:00; with a time zone, no offset is needed. Adds dates to the plan.",
     )
     time_unit: TimeUnit | None = Field(
         default=None,
         title="Unit of time",
         description="Goes with the start. Durations such as 6:19 in a job list are converted to it.",
+    )
+    calendar: Calendar | None = Field(
+        default=None,
+        title="Calendar",
+        description="The time zone, the shifts, and closed days and hours.",
     )
     source: Name | None = Field(
         default=None,
@@ -162,7 +191,7 @@ class Parameters(BaseModel):
 
 
 class Request(Parameters):
-    """Jobs for one machine, what lateness and earliness cost, and one limit."""
+    """Jobs for one machine, and one limit. The cost follows from three rates, from deadlines, or is the makespan."""
 
     model_config = ConfigDict(extra="forbid", json_schema_extra={"examples": [EXAMPLE]})
 
@@ -202,6 +231,8 @@ class Request(Parameters):
         if broken:
             raise PydanticCustomError("broken_rule", "{rule}", {"rule": str(broken)})
         fields["problem"] = "P2" if self.resource_budget is None else "P1"
+        if self.resource_budget is None and self.cost_limit is None:  # It has deadlines, and asks to meet them.
+            fields["cost_limit"] = 0.0
         return self
 
 

@@ -9,26 +9,54 @@ import sys
 from collections.abc import Iterator
 from contextlib import suppress
 
+from api_schemas import time_rules
 from api_schemas.errors import Error, ErrorCode, make_error
 from api_schemas.types import RawObject
+
+RATES = ("earliness_cost", "tardiness_cost", "due_date_cost")
 
 
 def broken_rules(fields: RawObject) -> Iterator[Error]:
     """Yield an error for each rule that a request breaks. Its shorthand must have been expanded."""
-    yield from _check_limit(fields)
-    yield from _check_start(fields)
     jobs = fields.get("jobs")
     if not isinstance(jobs, list):
-        return
+        jobs = []
+    # Most jobs have an id and a workload alone, and those break no rule.
+    detailed_jobs = [(index, job) for index, job in enumerate(jobs) if len(job) != 2 or job.get("workload") is None]
+    has_deadlines = any(holder.get("deadline") is not None for _, holder in [(0, fields), *detailed_jobs])
+
+    yield from _check_rates(fields, has_deadlines)
+    yield from _check_limit(fields, has_deadlines)
+    yield from time_rules.check_start_and_calendar(fields)
+    yield from _check_resource_range(fields, fields, path="")
     yield from _check_unique_ids(jobs)
-    for index, job in enumerate(jobs):
-        is_id_and_workload = len(job) == 2 and job.get("workload") is not None
-        if not is_id_and_workload:
-            yield from _check_job(fields, job, index)
-    yield from _check_position_effect(fields, jobs)
+    for index, job in detailed_jobs:
+        yield from _check_job_size(job, f"jobs[{index}].")
+        yield from _check_resource_range(fields, job, f"jobs[{index}].")
+    if has_deadlines and fields.get("tardiness_cost") is None:
+        yield from time_rules.check_deadlines(fields, jobs)
+    if _number(fields.get("position_exponent")):
+        yield from _check_position_effect(fields, jobs)
 
 
-def _check_limit(fields: RawObject) -> Iterator[Error]:
+def _check_rates(fields: RawObject, has_deadlines: bool) -> Iterator[Error]:
+    absent = [name for name in RATES if fields.get(name) is None]
+    if len(absent) == len(RATES):
+        if fields.get("window_cost") is not None:
+            message = "needs earliness_cost, tardiness_cost and due_date_cost; give them too, or leave it out"
+            yield make_error("conflicting_fields", "window_cost", message, fields["window_cost"])
+    elif has_deadlines:
+        message = (
+            "deadlines do not go with cost rates; leave out the rates to meet the deadlines, "
+            "or the deadlines to be quoted one due date"
+        )
+        yield make_error("conflicting_fields", "deadline", message)
+    else:
+        for name in absent:
+            yield make_error("missing", name, "the three cost rates go together: give all of them, or none")
+
+
+def _check_limit(fields: RawObject, has_deadlines: bool) -> Iterator[Error]:
     has_budget = fields.get("resource_budget") is not None
     has_cost_limit = fields.get("cost_limit") is not None
     problem = fields.get("problem")
@@ -36,18 +64,14 @@ def _check_limit(fields: RawObject) -> Iterator[Error]:
         surplus = "resource_budget" if problem == "P2" else "cost_limit"
         message = "give resource_budget (P1) or cost_limit (P2), not both"
         yield make_error("conflicting_fields", surplus, message, fields[surplus])
-    elif not has_budget and not has_cost_limit:
-        absent = "cost_limit" if problem == "P2" else "resource_budget"
-        yield make_error("missing", absent, "give resource_budget (P1) or cost_limit (P2)")
     elif (has_budget and problem == "P2") or (has_cost_limit and problem == "P1"):
         message = "P1 takes resource_budget and P2 takes cost_limit; change the problem or the limit"
         yield make_error("conflicting_fields", "problem", message, problem)
-
-
-def _check_start(fields: RawObject) -> Iterator[Error]:
-    absent = [name for name in ("start_at", "time_unit") if fields.get(name) is None]
-    if len(absent) == 1:
-        yield make_error("missing", absent[0], "start_at and time_unit go together: give both or neither")
+    elif not has_budget and not has_cost_limit and (problem == "P1" or not has_deadlines):
+        absent = "cost_limit" if problem == "P2" else "resource_budget"
+        yield make_error("missing", absent, "give resource_budget (P1) or cost_limit (P2)")
+    elif fields.get("cost_limit") == 0 and fields["cost_limit"] is not False and not has_deadlines:
+        yield make_error("out_of_range", "cost_limit", "must be greater than 0, unless the jobs have deadlines", 0)
 
 
 def _check_unique_ids(jobs: list[RawObject]) -> Iterator[Error]:
@@ -62,40 +86,53 @@ def _check_unique_ids(jobs: list[RawObject]) -> Iterator[Error]:
             yield make_error("duplicate_job_id", f"jobs[{index}].id", message, job_id, job_id)
 
 
-def _check_job(fields: RawObject, job: RawObject, index: int) -> Iterator[Error]:
-    def job_error(code: ErrorCode, name: str, message: str) -> Error:
-        return make_error(code, f"jobs[{index}].{name}", message, job.get(name), job["id"])
-
+def _check_job_size(job: RawObject, path: str) -> Iterator[Error]:
     if job.get("nominal_time") is not None:
         if job.get("workload") is not None:
-            yield job_error("conflicting_fields", "nominal_time", "give workload or nominal_time, not both")
+            yield _error_in(job, path, "conflicting_fields", "nominal_time", "give workload or nominal_time, not both")
     elif job.get("workload") is None:
-        yield job_error("missing", "workload", "give the job a workload or a nominal_time")
+        yield _error_in(job, path, "missing", "workload", "give the job a workload or a nominal_time")
     elif job.get("nominal_resource") is not None:
-        yield job_error("conflicting_fields", "nominal_resource", "goes with nominal_time, not with workload")
+        message = "goes with nominal_time, not with workload"
+        yield _error_in(job, path, "conflicting_fields", "nominal_resource", message)
 
-    least = _number(job.get("min_resource"))
-    most = _number(job.get("max_resource"))
-    if 0 < most < least:
-        yield job_error("empty_range", "min_resource", f"must not exceed max_resource, which is {most:g}")
+
+def _check_resource_range(fields: RawObject, holder: RawObject, path: str) -> Iterator[Error]:
+    """Check the limits of a job, which has the request's where it has none; or those of the request itself."""
+    own_min = holder.get("min_resource")
+    own_max = holder.get("max_resource")
+    if own_max is None and not own_min:
+        return
+    least = _number(fields.get("min_resource") if own_min is None else own_min)
+    most = _number(fields.get("max_resource") if own_max is None else own_max)
+    if 0 < most < least and own_min is None:
+        message = f"must not be below the request's min_resource, which is {least:g}"
+        yield _error_in(holder, path, "empty_range", "max_resource", message)
+    elif 0 < most < least:
+        yield _error_in(holder, path, "empty_range", "min_resource", f"must not exceed max_resource, which is {most:g}")
     elif fields.get("whole_units") is True and 0 < most < max(1, math.ceil(least)):
         message = "with whole_units the limits must hold a whole number of at least 1; widen them"
-        yield job_error("empty_range", "max_resource", message)
+        yield _error_in(holder, path, "empty_range", "max_resource", message)
 
 
 def _check_position_effect(fields: RawObject, jobs: list[RawObject]) -> Iterator[Error]:
-    if not _number(fields.get("position_exponent")):
+    deadlines = [fields.get("deadline") if job.get("deadline") is None else job["deadline"] for job in jobs]
+    if fields.get("whole_units") is True or any(_has_limits(holder) for holder in [fields, *jobs]):
+        obstacle = "whole_units, min_resource or max_resource"
+    elif any(deadline != deadlines[0] for deadline in deadlines):
+        obstacle = "deadlines that differ"
+    else:
         return
-    if fields.get("whole_units") is True or any(_has_limits(job) for job in jobs):
-        message = (
-            "no exact method is known for position_exponent together with whole_units, min_resource "
-            "or max_resource; leave out one or the other"
-        )
-        yield make_error("unsupported_combination", "position_exponent", message, fields["position_exponent"])
+    message = f"no exact method is known for position_exponent together with {obstacle}; leave out one or the other"
+    yield make_error("unsupported_combination", "position_exponent", message, fields["position_exponent"])
 
 
-def _has_limits(job: RawObject) -> bool:
-    return bool(_number(job.get("min_resource")) or _number(job.get("max_resource")))
+def _error_in(holder: RawObject, path: str, code: ErrorCode, name: str, message: str) -> Error:
+    return make_error(code, path + name, message, holder.get(name), holder.get("id"))
+
+
+def _has_limits(holder: RawObject) -> bool:
+    return bool(_number(holder.get("min_resource")) or _number(holder.get("max_resource")))
 
 
 def _number(value: object) -> float:

@@ -1,10 +1,10 @@
 """Field types that several models share."""
 
 import re
-from datetime import date
+from datetime import date, datetime
 from typing import Annotated, Any, Literal, TypeGuard
 
-from pydantic import AwareDatetime, BeforeValidator, Field
+from pydantic import BeforeValidator, Field
 from pydantic_core import PydanticCustomError
 
 from api_schemas.limits import ID_PATTERN, MAX_NAME_LENGTH, MAX_TEXT_LENGTH
@@ -47,7 +47,8 @@ def require_iso_date(value: object) -> object:
     raise PydanticCustomError("datetime_type", "Input should be a timestamp")
 
 
-Timestamp = Annotated[AwareDatetime, BeforeValidator(require_iso_date)]
+# Whether it may lack an offset depends on the calendar, so `time_rules` checks that.
+Timestamp = Annotated[datetime, BeforeValidator(require_iso_date)]
 
 
 def omitted_when_none(description: str | None = None) -> Any:

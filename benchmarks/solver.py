@@ -2,16 +2,14 @@
 
 import math
 import statistics
-import time
 import tracemalloc
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import cvxpy as cp
 import numpy as np
 
-from benchmarks.report import print_table
+from benchmarks.report import print_table, seconds
 from worker import solver
 from worker.solver.weights import position_weights
 
@@ -52,16 +50,6 @@ def solve_with_cvxpy(instance: solver.Instance, order: np.ndarray) -> float:
     if instance.min_resource is not None and instance.max_resource is not None:
         rules += [resource >= instance.min_resource[order], resource <= instance.max_resource[order]]
     return float(cp.Problem(cp.Minimize(factors @ cp.inv_pos(resource)), rules).solve(solver=cp.CLARABEL))
-
-
-def seconds(call: Callable[[], object], budget: float = 0.15) -> float:
-    """The median time of as many calls as fit the budget."""
-    times: list[float] = []
-    while sum(times) < budget:
-        start = time.perf_counter()
-        call()
-        times.append(time.perf_counter() - start)
-    return statistics.median(times)
 
 
 def peak_bytes(instance: solver.Instance) -> int:

@@ -5,7 +5,7 @@ and `worker.planning.content` writes and reads.
 """
 
 import hashlib
-from typing import NotRequired, TypedDict
+from typing import NamedTuple, NotRequired, TypedDict
 
 import orjson
 
@@ -17,23 +17,37 @@ class ScheduleHeader(TypedDict):
     """What a packed schedule holds beside its figures."""
 
     id: list[str]  # the jobs, in running order
-    start_at: NotRequired[str]
+    start_at: NotRequired[str]  # With this and the next, timestamps follow from the figures.
     time_unit: NotRequired[TimeUnit]
+    has_deadlines: NotRequired[bool]
+    pauses: NotRequired[list[tuple[str, str]]]
 
 
-def pack_schedule(header: ScheduleHeader, figures: bytes) -> bytes:
-    """A line of JSON, then the figures: a third of the size of JSON rows, with no numbers to format.
+class PackedSchedule(NamedTuple):
+    """A schedule as a header and three arrays, each with a row for each job. An array that does not apply is empty."""
 
-    Each job has seven little-endian float64: resource, start, processing time, completion, earliness,
-    tardiness and cost.
-    """
-    return orjson.dumps(header) + b"\n" + figures
+    header: ScheduleHeader
+    figures: bytes  # seven little-endian float64: resource, start, time, completion, earliness, tardiness and cost
+    deadlines: bytes = b""  # one little-endian float64
+    # Pairs of little-endian int64, for the start, the completion and any deadline: microseconds since 1970, and
+    # the UTC offset in minutes. They are stored since a zone's rules can change.
+    timestamps: bytes = b""
 
 
-def unpack_schedule(packed: bytes) -> tuple[ScheduleHeader, bytes]:
-    """The header and the figures that `pack_schedule` was given."""
-    line, _, figures = packed.partition(b"\n")
-    return orjson.loads(line), figures
+def pack_schedule(schedule: PackedSchedule) -> bytes:
+    """A line of JSON, then the arrays: a third of the size of JSON rows, with no numbers to format."""
+    return b"".join([orjson.dumps(schedule.header), b"\n", schedule.figures, schedule.deadlines, schedule.timestamps])
+
+
+def unpack_schedule(packed: bytes) -> PackedSchedule:
+    """Read what `pack_schedule` wrote."""
+    line, _, arrays = packed.partition(b"\n")
+    header: ScheduleHeader = orjson.loads(line)
+    figures_end = 7 * 8 * len(header["id"])
+    deadlines_end = figures_end
+    if header.get("has_deadlines"):
+        deadlines_end += 8 * len(header["id"])
+    return PackedSchedule(header, arrays[:figures_end], arrays[figures_end:deadlines_end], arrays[deadlines_end:])
 
 
 def pack_info(info: RequestInfo) -> str:

@@ -26,7 +26,8 @@ def solve(request: Request) -> Record:
     )
     [solution] = solving.solve([content_of(request)])
     if isinstance(solution, solving.Solved):
-        record.result = Result.model_validate({**solution.result, "schedule": solution.schedule.rows()})
+        table = solution.schedule
+        record.result = Result.model_validate({**solution.result, "schedule": table.rows(), "pauses": table.pauses})
     else:
         record.status = solution.status
         record.errors = [error.model_copy() for error in solution.errors]

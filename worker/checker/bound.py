@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from worker.checker.problem import EPSILON, Problem, Vector
+from worker.checker.clock import Vector
+from worker.checker.problem import EPSILON, Problem, running_sums
 
 MOST_NOISE = 1e-4
 
@@ -74,9 +75,4 @@ def _sums_without_each(before: Vector, after: Vector) -> Vector:
 
 
 def _sums_ahead(values: Vector) -> Vector:
-    """Running sums, with each addition's rounding error added back."""
-    running = np.concatenate([[0.0], np.cumsum(values[:-1])])
-    added = np.diff(running)
-    lost = (running[:-1] - (running[1:] - added)) + (values[:-1] - added)
-    running[1:] += np.cumsum(np.nan_to_num(lost, nan=0.0, posinf=0.0, neginf=0.0))
-    return running
+    return np.concatenate([[0.0], running_sums(values)[:-1]])

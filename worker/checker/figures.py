@@ -1,78 +1,161 @@
 """Whether a result's figures follow from its order, resources and due date, and keep the limits."""
 
 from collections.abc import Iterator
-from datetime import datetime
 
 import numpy as np
+from numpy.typing import NDArray
 
-from api_schemas import Error, Result
+from api_schemas import AsListed, Error, Result
 from api_schemas.errors import make_error
-from api_schemas.types import SECONDS_PER
-from worker.checker.problem import EPSILON, Problem, Vector
+from worker.checker.clock import Vector
+from worker.checker.problem import EPSILON, Problem, running_sums
+from worker.checker.timestamps import timestamp_errors
 
 AGREEMENT = 1e-9
+# Lateness is a difference of times. Up to this share of them, it is rounding.
+LATENESS_NOISE = 3e-11
+
+Indexes = NDArray[np.intp]
 
 
-def figure_errors(problem: Problem, result: Result) -> Iterator[Error]:
+def jobs_in_order(problem: Problem, result: Result) -> Indexes | None:
+    """Each row's place in the request, or None unless the schedule holds each job once."""
+    index_by_id = {job["id"]: index for index, job in enumerate(problem.request.jobs)}
+    if len(result.schedule) != len(index_by_id) or {row.id for row in result.schedule} != index_by_id.keys():
+        return None
+    return np.array([index_by_id[row.id] for row in result.schedule])
+
+
+def stated_column(result: Result, name: str) -> Vector:
+    """One figure of every row. A missing one is NaN."""
+    return np.array([getattr(row, name) for row in result.schedule], dtype=np.float64)
+
+
+def figure_errors(problem: Problem, result: Result, jobs: Indexes) -> Iterator[Error]:
     """Yield each figure that does not follow from the plan, and each limit that the plan breaks."""
-    request, rows = problem.request, result.schedule
-    places = {job["id"]: place for place, job in enumerate(request.jobs)}
-    if len(rows) != len(places) or {row.id for row in rows} != places.keys():
-        yield make_error("wrong_jobs", "schedule", "does not hold each of the request's jobs once")
-        return
-    jobs = np.array([places[row.id] for row in rows])
-    resource = np.array([row.resource for row in rows])
-    forbidden = (resource <= 0) | (resource < problem.least[jobs]) | (resource > problem.most[jobs])
-    for index in np.flatnonzero(forbidden | (request.whole_units & (resource % 1 != 0))):
-        message = "is not an amount that the job may have"
-        yield make_error("limit_broken", f"schedule[{index}].resource", message, rows[index].resource, rows[index].id)
-
-    opens = result.due_date
-    closes = opens if result.window_end is None else result.window_end
-    if not 0 <= opens <= closes or (result.window_end is None) != (request.window_cost is None):
-        yield make_error("wrong_figure", "due_date", "is not a date or window that the request allows", opens)
-
-    log_position = request.position_exponent * np.log(np.arange(1, len(rows) + 1))
-    times = problem.fixed[jobs] + problem.variable_times(resource, jobs, log_position)
-    completion = np.cumsum(times)
-    makespan, total = float(completion[-1]), float(resource.sum())
+    resource = stated_column(result, "resource")
+    yield from _resource_errors(problem, result, jobs, resource)
+    yield from _due_date_errors(problem, result)
+    times = problem.times_in_order(resource, jobs)
+    completion = running_sums(times)
+    makespan = float(completion[-1])
+    total = float(resource.sum())
     if not np.isfinite([makespan, total]).all():
         yield make_error("wrong_figure", "schedule", "these resources give no finite times")
         return
-    expected = {
-        "start": completion - times,
-        "processing_time": times,
-        "completion": completion,
-        "earliness": (opens - completion).clip(min=0),
-        "tardiness": (completion - closes).clip(min=0),
-    }
-    stated = {name: np.array([getattr(row, name) for row in rows]) for name in [*expected, "cost"]}
-    # Our times differ from the solver's in their last digits, which a rate such as 1e9 would magnify.
-    # So the stated completions are held to ours as tightly as rounding allows, and then priced.
-    drift = makespan * _relative_rounding(problem, times)
-    for name, values in expected.items():
-        slack = drift if name == "completion" else drift + AGREEMENT * makespan
-        yield from _column_errors(result, name, stated[name], values, slack)
-    deviation = np.maximum(
-        request.earliness_cost * (opens - stated["completion"]),
-        request.tardiness_cost * (stated["completion"] - closes),
-    )
-    costs = deviation.clip(min=0) + request.due_date_cost * opens + (request.window_cost or 0) * (closes - opens)
-    worst, cost_slack = float(costs.max()), problem.other_weight * drift
-    yield from _column_errors(result, "cost", stated["cost"], costs, AGREEMENT * result.max_cost)
 
-    for name, value, slack in [
-        ("max_cost", worst, cost_slack),
-        ("total_resource", total, 0),
-        ("makespan", makespan, 0),
-    ]:
-        if not abs(getattr(result, name) - value) <= AGREEMENT * abs(getattr(result, name)) + slack:
-            yield make_error("wrong_figure", name, f"the schedule gives {value:.12g}", getattr(result, name))
-    if problem.is_p1 and not total <= problem.allowed * (1 + (len(rows) + 16) * EPSILON):
+    # Our times differ from the solver's in their last digits, which a rate such as 1e9 would magnify.
+    # So the stated completions are held to ours as tightly as rounding allows, and costs follow from those.
+    rounding = _relative_rounding(problem, times)
+    drift = makespan * rounding
+    slack = drift + AGREEMENT * makespan
+    yield from _column_errors(result, "start", completion - times, slack)
+    yield from _column_errors(result, "processing_time", times, slack)
+    yield from _column_errors(result, "completion", completion, drift)
+    yield from _total_errors(result, "total_resource", total)
+    yield from _total_errors(result, "makespan", makespan)
+    if problem.is_p1 and not total <= problem.allowed * (1 + (problem.count + 16) * EPSILON):
         yield make_error("limit_broken", "total_resource", "is over the resource budget", total)
+
+    if problem.deadline is None:
+        yield from _due_date_cost_errors(problem, result, completion, drift)
+    else:
+        yield from _tardiness_errors(problem, result, completion, problem.deadline[jobs], rounding)
+    if result.late_jobs is not None:
+        yield from _late_job_errors(result.late_jobs, "late_jobs", stated_column(result, "tardiness"), completion)
+    if result.as_listed:
+        yield from _as_listed_errors(problem, result.as_listed)
+    yield from timestamp_errors(problem, result, jobs)
+
+
+def _resource_errors(problem: Problem, result: Result, jobs: Indexes, resource: Vector) -> Iterator[Error]:
+    forbidden = (resource <= 0) | (resource < problem.least[jobs]) | (resource > problem.most[jobs])
+    if problem.request.whole_units:
+        forbidden |= resource % 1 != 0
+    for index in np.flatnonzero(forbidden):
+        row = result.schedule[index]
+        message = "is not an amount that the job may have"
+        yield make_error("limit_broken", f"schedule[{index}].resource", message, row.resource, row.id)
+
+
+def _due_date_errors(problem: Problem, result: Result) -> Iterator[Error]:
+    opens, closes = _window(result)
+    has_window = result.window_end is not None
+    if not 0 <= opens <= closes or has_window != (problem.request.window_cost is not None):
+        yield make_error("wrong_figure", "due_date", "is not a date or window that the request allows", opens)
+    elif not problem.has_rates:
+        yield from _total_errors(result, "due_date", result.makespan)
+    cost_basis = None
+    if not problem.has_rates:
+        cost_basis = "makespan" if problem.deadline is None else "tardiness"
+    if result.cost_basis != cost_basis:
+        yield make_error("wrong_figure", "cost_basis", "is not what the request's cost is", result.cost_basis)
+
+
+def _due_date_cost_errors(problem: Problem, result: Result, completion: Vector, drift: float) -> Iterator[Error]:
+    opens, closes = _window(result)
+    slack = drift + AGREEMENT * completion[-1]
+    yield from _column_errors(result, "earliness", (opens - completion).clip(min=0), slack)
+    yield from _column_errors(result, "tardiness", (completion - closes).clip(min=0), slack)
+
+    stated = stated_column(result, "completion")
+    deviation = np.maximum(problem.earliness_cost * (opens - stated), problem.tardiness_cost * (stated - closes))
+    date_cost = problem.due_date_cost * opens + (problem.request.window_cost or 0) * (closes - opens)
+    costs = deviation.clip(min=0) + date_cost
+    worst = float(costs.max())
+    cost_slack = problem.other_weight * drift
+    yield from _column_errors(result, "cost", costs, AGREEMENT * result.max_cost)
+    yield from _total_errors(result, "max_cost", worst, cost_slack)
     if not problem.is_p1 and not worst <= problem.allowed + cost_slack:
         yield make_error("limit_broken", "max_cost", "is over the cost limit", worst)
-    yield from _timestamp_errors(problem, result)
+
+
+def _tardiness_errors(
+    problem: Problem,
+    result: Result,
+    completion: Vector,
+    deadline: Vector,
+    rounding: float,
+) -> Iterator[Error]:
+    """Each job is held to its own times, so that one with a far deadline loosens nothing for the others."""
+    slack = (rounding + LATENESS_NOISE) * (completion + np.abs(deadline))
+    tardiness = (completion - deadline).clip(min=0)
+    yield from _column_errors(result, "deadline", deadline, slack)
+    yield from _column_errors(result, "earliness", (deadline - completion).clip(min=0), slack)
+    yield from _column_errors(result, "tardiness", tardiness, slack)
+    yield from _column_errors(result, "cost", tardiness, slack)
+    yield from _total_errors(result, "max_cost", float(stated_column(result, "tardiness").max()))
+    if not problem.is_p1:
+        for index in np.flatnonzero(~(tardiness <= problem.allowed + slack)):
+            field = f"schedule[{index}].tardiness"
+            message = "is over the cost limit"
+            yield make_error("limit_broken", field, message, float(tardiness[index]), result.schedule[index].id)
+
+
+def _as_listed_errors(problem: Problem, stated: AsListed) -> Iterator[Error]:
+    completion = running_sums(problem.times_in_order(problem.nominal_resource, slice(None)))
+    if problem.deadline is None:
+        cost = problem.least_cost(first=completion[0], last=completion[-1])
+        cost_slack = 1e-6 * cost
+    else:
+        cost = max(0.0, (completion - problem.deadline).max())
+        cost_slack = AGREEMENT * completion[-1]
+        yield from _late_job_errors(stated.late_jobs, "as_listed.late_jobs", completion - problem.deadline, completion)
+    yield from _total_errors(stated, "max_cost", cost, cost_slack, "as_listed.")
+    yield from _total_errors(stated, "total_resource", problem.nominal_resource.sum(), prefix="as_listed.")
+    yield from _total_errors(stated, "makespan", completion[-1], prefix="as_listed.")
+
+
+def _late_job_errors(stated: int, field: str, lateness: Vector, completion: Vector) -> Iterator[Error]:
+    surely_late = np.count_nonzero(lateness > AGREEMENT * completion)
+    if not surely_late <= stated <= np.count_nonzero(lateness > 0):
+        yield make_error("wrong_figure", field, f"the schedule gives {surely_late}", stated)
+
+
+def _window(result: Result) -> tuple[float, float]:
+    if result.window_end is None:
+        return result.due_date, result.due_date
+    return result.due_date, result.window_end
 
 
 def _relative_rounding(problem: Problem, times: Vector) -> float:
@@ -82,26 +165,20 @@ def _relative_rounding(problem: Problem, times: Vector) -> float:
     return float(EPSILON * (problem.count + 16 + 4 * (logarithms + exponent)))
 
 
-def _column_errors(result: Result, name: str, stated: Vector, expected: Vector, slack: float) -> Iterator[Error]:
-    for index in np.flatnonzero(~(np.abs(stated - expected) <= slack)):
+def _total_errors(
+    plan: Result | AsListed,
+    name: str,
+    expected: float,
+    slack: float = 0.0,
+    prefix: str = "",
+) -> Iterator[Error]:
+    stated = getattr(plan, name)
+    if not abs(stated - expected) <= AGREEMENT * abs(stated) + slack:
+        yield make_error("wrong_figure", prefix + name, f"the schedule gives {expected:.12g}", stated)
+
+
+def _column_errors(result: Result, name: str, expected: Vector, slack: float | Vector) -> Iterator[Error]:
+    for index in np.flatnonzero(~(np.abs(stated_column(result, name) - expected) <= slack)):
+        row = result.schedule[index]
         message = f"the order and resources give {expected[index]:.17g}"
-        yield make_error(
-            "wrong_figure", f"schedule[{index}].{name}", message, float(stated[index]), result.schedule[index].id
-        )
-
-
-def _timestamp_errors(problem: Problem, result: Result) -> Iterator[Error]:
-    origin, unit = problem.request.start_at, problem.request.time_unit
-
-    def wrong(stamp: datetime | None, time: float | None) -> bool:
-        if origin is None or unit is None or time is None:
-            return stamp is not None
-        return not (stamp and stamp.tzinfo and abs((stamp - origin).total_seconds() - time * SECONDS_PER[unit]) <= 1e-3)
-
-    message = "does not follow from start_at and the plan's times"
-    for name, time in [("due_at", result.due_date), ("window_end_at", result.window_end)]:
-        if wrong(getattr(result, name), time):
-            yield make_error("wrong_figure", name, message)
-    for index, row in enumerate(result.schedule):
-        if wrong(row.start_at, row.start) or wrong(row.completion_at, row.completion):
-            yield make_error("wrong_figure", f"schedule[{index}]", f"a timestamp {message}", job_id=row.id)
+        yield make_error("wrong_figure", f"schedule[{index}].{name}", message, getattr(row, name), row.id)

@@ -1,57 +1,116 @@
-"""The verdict on a record."""
+"""Whether a record holds."""
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from api_schemas import Error, Record, Request, Result, Verification
 from api_schemas.errors import capped, make_error
+from worker.checker import deadlines
 from worker.checker.bound import dual_by_first_job, proven_bound
-from worker.checker.figures import figure_errors
+from worker.checker.figures import Indexes, figure_errors, jobs_in_order
 from worker.checker.problem import LIMIT_TOLERANCE, Problem
 
 OPTIMALITY = 1e-6
 MAX_WORK = 50_000_000  # multipliers times jobs; the solver's proofs need a small part of it
 
 
+class _Proof(NamedTuple):
+    bound: float | None
+    errors: list[Error]
+
+
 @np.errstate(all="ignore")
 def verify(request: Request, record: Record) -> Verification:
-    """Check that a record's plan is feasible, rightly priced and optimal, or that it rightly has none."""
-    problem, result, bound = Problem(request), record.result, None
+    """Check that a record's plan is feasible and optimal and has the right figures, or that it rightly has none."""
+    result = record.result
     if record.status == "infeasible" and result is None:
-        faults = list(_infeasibility_errors(problem, record))
-    elif record.status != "solved" or result is None:
-        faults = [make_error("no_plan", "status", "only a solved or infeasible record can be verified", record.status)]
+        return _verification(list(_infeasibility_errors(Problem(request), record)))
+    if record.status != "solved" or result is None:
+        message = "only a solved or infeasible record can be verified"
+        return _verification([make_error("no_plan", "status", message, record.status)])
+
+    problem = Problem(request)
+    jobs = jobs_in_order(problem, result)
+    if jobs is None:
+        return _verification([make_error("wrong_jobs", "schedule", "does not hold each of the request's jobs once")])
+    if problem.deadline is None:
+        proof = _due_date_proof(problem, result)
     else:
-        faults = capped(figure_errors(problem, result))
-        multipliers = result.certificate.multipliers
-        if min(multipliers, default=0) < 0 or len(multipliers) * (problem.count + 2_000) > MAX_WORK:
-            faults.append(make_error("not_proven", "certificate.multipliers", "are negative or too many"))
-        else:
-            bound = proven_bound(problem, multipliers)
-            faults.extend(_proof_errors(problem, result, bound))
-    shown_bound = bound if bound is not None and math.isfinite(bound) else None
-    return Verification(valid=not faults, faults=faults, proven_bound=shown_bound)
+        proof = _deadline_proof(problem, result, jobs)
+    return _verification(capped(figure_errors(problem, result, jobs)) + proof.errors, proof.bound)
 
 
-def _proof_errors(problem: Problem, result: Result, bound: float) -> Iterator[Error]:
-    name = "max_cost" if problem.is_p1 else "total_resource"
-    objective, stated = getattr(result, name), result.certificate.lower_bound
-    if not bound >= objective * (1 - OPTIMALITY):
-        yield make_error(
-            "not_proven", name, f"is not shown to be optimal: the multipliers prove {bound:.12g}", objective
+def _verification(errors: list[Error], bound: float | None = None) -> Verification:
+    if bound is not None and not math.isfinite(bound):
+        bound = None
+    return Verification(valid=not errors, faults=errors, proven_bound=bound)
+
+
+def _due_date_proof(problem: Problem, result: Result) -> _Proof:
+    multipliers = result.certificate.multipliers
+    if min(multipliers, default=0) < 0 or len(multipliers) * (problem.count + 2_000) > MAX_WORK:
+        return _Proof(None, [make_error("not_proven", "certificate.multipliers", "are negative or too many")])
+    bound = proven_bound(problem, multipliers)
+    objective = "max_cost" if problem.is_p1 else "total_resource"
+    gap = OPTIMALITY * getattr(result, objective)
+    return _Proof(
+        bound, [*_gap_errors(result, objective, bound, gap), *_stated_bound_errors(result, objective, bound, gap)]
+    )
+
+
+def _deadline_proof(problem: Problem, result: Result, jobs: Indexes) -> _Proof:
+    certificate = result.certificate
+    if not deadlines.is_well_formed(problem, certificate):
+        message = "must be one positive price for each of the stage_ends, and both must rise"
+        return _Proof(None, [make_error("not_proven", "certificate.multipliers", message)])
+    resource_gap = OPTIMALITY * result.total_resource
+    if not problem.is_p1:
+        bound = deadlines.resource_bound(problem, certificate, jobs, problem.limit)
+        errors = [*_gap_errors(result, "total_resource", bound, resource_gap)]
+        errors += _stated_bound_errors(result, "total_resource", bound, resource_gap)
+        return _Proof(min(bound, result.total_resource), errors)
+
+    bound = deadlines.tardiness_bound(problem, certificate, jobs)
+    gap = deadlines.tardiness_gap(result, bound)
+    errors = [*_gap_errors(result, "max_cost", bound, gap), *_stated_bound_errors(result, "max_cost", bound, gap)]
+    if result.max_cost == 0:  # Then the plan must use the least resource that keeps every job on time.
+        errors += _gap_errors(
+            result, "total_resource", deadlines.resource_bound(problem, certificate, jobs, 0), resource_gap
         )
-    if not abs(stated - min(bound, objective)) <= OPTIMALITY * objective:
+    return _Proof(bound, errors)
+
+
+def _gap_errors(result: Result, objective: str, bound: float, gap: float) -> Iterator[Error]:
+    value = getattr(result, objective)
+    if not bound >= value - gap:
+        message = f"is not shown to be optimal: the multipliers prove {bound:.12g}"
+        yield make_error("not_proven", objective, message, value)
+
+
+def _stated_bound_errors(result: Result, objective: str, bound: float, gap: float) -> Iterator[Error]:
+    stated = result.certificate.lower_bound
+    if not abs(stated - min(bound, getattr(result, objective))) <= gap:
         yield make_error("not_proven", "certificate.lower_bound", f"the multipliers prove {bound:.12g}", stated)
 
 
 def _infeasibility_errors(problem: Problem, record: Record) -> Iterator[Error]:
     if problem.is_p1:
-        least, attained = float(problem.least.sum()), bool(problem.least.all())
+        least = float(problem.least.sum())
+        attained = bool(problem.least.all())
+    elif problem.deadline is not None:
+        yield from deadlines.missed_deadline_errors(problem, record)
+        return
     else:
-        least, attained = float(dual_by_first_job(problem, 0).min()), bool(np.isfinite(problem.most).all())
-    if least < problem.limit * (1 if attained else 1 - 2 * LIMIT_TOLERANCE) or (attained and least == problem.limit):
+        least = float(dual_by_first_job(problem, 0).min())
+        attained = bool(np.isfinite(problem.most).all())
+    if attained:
+        has_plan = least <= problem.limit
+    else:
+        has_plan = least < problem.limit * (1 - 2 * LIMIT_TOLERANCE)
+    if has_plan:
         yield make_error("not_proven", "status", "the request does have a plan", record.status)
     elif not any(math.isclose(error.feasible_limit or 0, least, rel_tol=1e-5) for error in record.errors):
         yield make_error("wrong_figure", "feasible_limit", f"the least limit is {least:.12g}")

@@ -45,7 +45,14 @@ def option_name(field: str) -> str:
 
 
 def _field_parameter(spec: FieldSpec) -> inspect.Parameter:
-    value_types: dict[str, Any] = {"number": float, "flag": bool, "text": str, "pairs": list[str]}
+    value_types: dict[str, Any] = {
+        "number": float,
+        "flag": bool,
+        "text": str,
+        "pairs": list[str],
+        "deadline": str,
+        "calendar": str,
+    }
     value_type = Literal[spec.choices] if spec.kind == "choice" else value_types[spec.kind]
     help_text = f"{spec.label}. {spec.help}"
     if spec.kind == "pairs":

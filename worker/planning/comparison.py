@@ -1,18 +1,19 @@
 """What differs between two requests, and between their plans."""
 
 from collections.abc import Mapping
+from datetime import datetime
 from typing import Literal, NamedTuple
 
 import orjson
 
-from api_schemas import Change, Changes, Comparison, JobChange, Record, Request, Summary
+from api_schemas import Change, Changes, Comparison, JobChange, Record, Request, Summary, calendar_text
 from api_schemas.errors import Scalar
 from api_schemas.limits import MAX_COMPARED_JOBS
 from worker.planning.content import encode_content
 
 Values = Mapping[str, Scalar]
 
-_PLAN_FIELDS = ("max_cost", "total_resource", "due_date", "window_end", "makespan")
+_PLAN_FIELDS = ("max_cost", "total_resource", "due_date", "window_end", "makespan", "late_jobs")
 
 
 class Version(NamedTuple):
@@ -41,8 +42,14 @@ def _input_side(request: Request) -> _Side:
     fields = orjson.loads(encode_content(request))
     columns = fields.pop("jobs")
     job_ids = columns.pop("id")
+    fields["k"] = request.k
     for key, value in fields.pop("labels", {}).items():
         fields[f"labels.{key}"] = value
+    if fields.pop("calendar", None):
+        for part, text in calendar_text.write(
+            request.model_dump(mode="json", include={"calendar"})["calendar"]
+        ).items():
+            fields[f"calendar.{part}"] = text or None
     names = sorted(columns)
     by_job: dict[str, Values] = {}
     for index, job_id in enumerate(job_ids):
@@ -55,9 +62,21 @@ def _plan_side(record: Record) -> _Side:
     by_job: dict[str, Values] = {}
     if record.result:
         overall |= {name: getattr(record.result, name) for name in _PLAN_FIELDS}
+        overall["due_at"] = _iso(record.result.due_at)
+        overall["window_end_at"] = _iso(record.result.window_end_at)
         for position, job in enumerate(record.result.schedule, 1):
-            by_job[job.id] = {"position": position, "resource": job.resource, "completion": job.completion}
+            by_job[job.id] = {
+                "position": position,
+                "resource": job.resource,
+                "completion": job.completion,
+                "completion_at": _iso(job.completion_at),
+                "tardiness": None if job.deadline is None else job.tardiness,
+            }
     return _Side(overall=overall, by_job=by_job)
+
+
+def _iso(time: datetime | None) -> str | None:
+    return None if time is None else time.isoformat(timespec="seconds")
 
 
 def _changes(before: _Side, after: _Side) -> Changes:

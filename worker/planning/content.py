@@ -6,8 +6,8 @@ that a later version adds makes no difference. Jobs are held as columns, ready f
 Open requests are stored in this encoding, so whatever a release wrote must stay readable.
 """
 
-from collections.abc import Mapping, Sequence
-from datetime import datetime
+from collections.abc import Container, Mapping, Sequence
+from datetime import date
 from typing import Any
 
 import orjson
@@ -29,6 +29,16 @@ class Content(Parameters):
         """The jobs' ids, in input order."""
         return self.jobs["id"]
 
+    @property
+    def has_deadlines(self) -> bool:
+        """Whether the jobs have deadlines. If one has, all do."""
+        return self.deadline is not None or "deadline" in self.jobs
+
+    def deadlines(self) -> list[float | str | date | None]:
+        """Each job's deadline: its own, as a number or ISO text, or else the request's."""
+        own = self.jobs.get("deadline") or [None] * len(self.job_ids)
+        return [self.deadline if deadline is None else deadline for deadline in own]
+
     def numbers(self, job_field: str) -> list[float | None] | None:
         """A numeric column, with None for a job that has no value. None if no job has one."""
         return self.jobs.get(job_field)
@@ -38,7 +48,7 @@ def encode_content(request: Request) -> bytes:
     """A request's content as JSON."""
     values = vars(request)
     fields = {name: values[name] for name, default in _DEFAULTS.items() if values[name] != default}
-    fields["jobs"] = _job_columns(request.jobs)
+    fields["jobs"] = _job_columns(request.jobs, set_for_all=fields)
     return orjson.dumps(fields, default=_as_json, option=orjson.OPT_PASSTHROUGH_DATETIME)
 
 
@@ -57,11 +67,11 @@ def same_content(first: bytes, second: bytes) -> bool:
     return bool(orjson.loads(first) == orjson.loads(second))
 
 
-def _job_columns(jobs: Sequence[Mapping[str, object]]) -> dict[str, list[object]]:
+def _job_columns(jobs: Sequence[Mapping[str, object]], set_for_all: Container[str]) -> dict[str, list[object]]:
     columns = {}
     for name in set[str]().union(*jobs):
         column = [job.get(name) for job in jobs]
-        if name in JOB_DEFAULTS:
+        if name in JOB_DEFAULTS and name not in set_for_all:
             default = JOB_DEFAULTS[name]
             column = [None if value == default else value for value in column]
         if column[0] is not None or any(value is not None for value in column):
@@ -69,7 +79,7 @@ def _job_columns(jobs: Sequence[Mapping[str, object]]) -> dict[str, list[object]
     return columns
 
 
-def _as_json(value: datetime | BaseModel) -> object:
+def _as_json(value: date | BaseModel) -> object:
     if isinstance(value, BaseModel):
         return value.model_dump(by_alias=True, exclude_defaults=True)
     return value.isoformat()

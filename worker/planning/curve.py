@@ -9,7 +9,8 @@ from api_schemas.errors import invalid
 from api_schemas.limits import MAX_CURVE_WORK
 from worker import solver
 from worker.planning.content import content_of
-from worker.planning.solving import OUT_OF_RANGE, to_instance
+from worker.planning.instance import prepare
+from worker.planning.solving import OUT_OF_RANGE
 
 
 def curve(request: Request, budgets: CurveRange | None = None) -> Curve:
@@ -22,7 +23,7 @@ def curve(request: Request, budgets: CurveRange | None = None) -> Curve:
     if budgets.points > max_points:
         message = f"at most {max_points} points are drawn for {len(request.jobs):,} jobs; ask for fewer"
         raise invalid("out_of_range", "points", message, budgets.points)
-    instance = to_instance(content_of(request))
+    instance = prepare(content_of(request)).instance
     current_budget = _current_budget(instance)
     points = [_point(instance, budget) for budget in _budgets_to_try(instance, budgets, current_budget)]
 

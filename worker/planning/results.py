@@ -6,19 +6,30 @@ of `api_schemas.record`. Tests hold the two together.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, timezone
+from functools import cache
 from typing import NotRequired, TypedDict
 
 import numpy as np
 
+from api_schemas import InvalidInput
+from api_schemas.errors import invalid
+from api_schemas.limits import HORIZON_YEARS, MAX_PAUSES
+from api_schemas.record import CostBasis
 from api_schemas.types import SECONDS_PER, TimeUnit
-from worker.planning.content import Content
+from worker.planning.calendar import EPOCH, Clock, Instants, PastHorizon
+from worker.planning.instance import Prepared
 from worker.solver.model import Floats, Order, Schedule
-from worker.solver.schedule import COLUMNS
+from worker.solver.schedule import COLUMNS, count_late_jobs
+
+_START = COLUMNS.index("start")
+_COMPLETION = COLUMNS.index("completion")
+
+PauseFields = TypedDict("PauseFields", {"from": str, "to": str})
 
 
 class PlanTotals(TypedDict):
-    """The figures of a whole plan, whether it is optimal or a planner's own."""
+    """The fields of `api_schemas.record.PlanFigures`: those of any plan, optimal or a planner's own."""
 
     max_cost: float
     total_resource: float
@@ -27,6 +38,9 @@ class PlanTotals(TypedDict):
     makespan: float
     due_at: NotRequired[datetime]
     window_end_at: NotRequired[datetime]
+    cost_basis: NotRequired[CostBasis]
+    time_unit: NotRequired[TimeUnit]
+    late_jobs: NotRequired[int]
 
 
 class CertificateFields(TypedDict):
@@ -34,6 +48,24 @@ class CertificateFields(TypedDict):
 
     lower_bound: float
     multipliers: list[float]
+    stage_ends: NotRequired[list[int]]
+
+
+class AsListedFields(TypedDict):
+    """The fields of `api_schemas.AsListed`."""
+
+    max_cost: float
+    total_resource: float
+    makespan: float
+    late_jobs: int
+
+
+class WarningFields(TypedDict):
+    """The fields of `api_schemas.PlanWarning`."""
+
+    code: str
+    message: str
+    job_id: NotRequired[str]
 
 
 class ResultFields(PlanTotals):
@@ -41,6 +73,8 @@ class ResultFields(PlanTotals):
 
     certificate: CertificateFields
     solver_version: str
+    warnings: NotRequired[list[WarningFields]]
+    as_listed: NotRequired[AsListedFields]
 
 
 class ScheduleRow(TypedDict):
@@ -56,22 +90,29 @@ class ScheduleRow(TypedDict):
     cost: float
     start_at: NotRequired[datetime]
     completion_at: NotRequired[datetime]
+    deadline: NotRequired[float]
+    deadline_at: NotRequired[datetime]
 
 
 @dataclass(slots=True, kw_only=True)
 class ScheduleTable:
-    """A schedule in running order. `figures` has a row for each job, with the solver's COLUMNS."""
+    """A schedule in running order, with a row for each job in each of its arrays.
+
+    A plan with a clock has `timestamps`. Any other with a start has `start_at` and `time_unit`, from which they follow.
+    """
 
     job_ids: list[str]
-    figures: Floats
+    figures: Floats  # the solver's COLUMNS
+    deadlines: Floats | None = None
+    timestamps: Instants | None = None  # an instant and its offset for the start, the completion and any deadline
+    pauses: list[PauseFields] | None = None
     start_at: datetime | None = None
     time_unit: TimeUnit | None = None
 
     def rows(self) -> Iterator[ScheduleRow]:
         """The jobs one by one, as a record lists them."""
-        clock = self.start_at
-        for job_id, figures in zip(self.job_ids, self.figures, strict=True):
-            resource, start, processing_time, completion, earliness, tardiness, cost = figures.tolist()
+        for index, job_id in enumerate(self.job_ids):
+            resource, start, processing_time, completion, earliness, tardiness, cost = self.figures[index].tolist()
             row: ScheduleRow = {
                 "id": job_id,
                 "resource": resource,
@@ -82,25 +123,23 @@ class ScheduleTable:
                 "tardiness": tardiness,
                 "cost": cost,
             }
-            if clock and self.start_at and self.time_unit:
-                row["start_at"] = clock
-                clock = _timestamp(self.start_at, self.time_unit, completion)
-                row["completion_at"] = clock
+            timestamps = []
+            if self.timestamps is not None:
+                timestamps = [_to_datetime(*pair) for pair in self.timestamps[index].tolist()]
+            elif self.start_at and self.time_unit:
+                timestamps = [_after(self.start_at, self.time_unit, time) for time in (start, completion)]
+            if timestamps:
+                row["start_at"], row["completion_at"] = timestamps[:2]
+            if self.deadlines is not None:
+                row["deadline"] = float(self.deadlines[index])
+                if timestamps:
+                    row["deadline_at"] = timestamps[2]
             yield row
 
 
-def figures_as_bytes(figures: Floats) -> bytes:
-    """A table's figures as little-endian float64, row by row."""
-    return figures.astype("<f8", copy=False).tobytes()
-
-
-def figures_from_bytes(data: bytes) -> Floats:
-    """Read what `figures_as_bytes` wrote."""
-    return np.frombuffer(data, "<f8").reshape(-1, len(COLUMNS))
-
-
-def plan_totals(content: Content, schedule: Schedule) -> PlanTotals:
-    """A plan's totals and dates. Raises OverflowError if a timestamp would pass the year 9999."""
+def plan_totals(prepared: Prepared, schedule: Schedule) -> PlanTotals:
+    """A plan's totals and dates. Raises `InvalidInput` if the plan ends too far ahead to have a timestamp."""
+    content = prepared.content
     totals: PlanTotals = {
         "max_cost": schedule.max_cost,
         "total_resource": schedule.total_resource,
@@ -108,24 +147,91 @@ def plan_totals(content: Content, schedule: Schedule) -> PlanTotals:
         "window_end": None if content.window_cost is None else schedule.window_end,
         "makespan": schedule.makespan,
     }
-    if content.start_at and content.time_unit:
-        _timestamp(content.start_at, content.time_unit, schedule.makespan)
-        totals["due_at"] = _timestamp(content.start_at, content.time_unit, schedule.due_date)
+    if content.start_at:
+        due_at, window_end_at, _ = _timestamps(prepared, [schedule.due_date, schedule.window_end, schedule.makespan])
+        totals["due_at"] = due_at
         if content.window_cost is not None:
-            totals["window_end_at"] = _timestamp(content.start_at, content.time_unit, schedule.window_end)
+            totals["window_end_at"] = window_end_at
+    if content.tardiness_cost is None:
+        totals["cost_basis"] = "tardiness" if content.has_deadlines else "makespan"
+    if content.time_unit and (content.calendar or "cost_basis" in totals):
+        totals["time_unit"] = content.time_unit
+    if prepared.instance.deadline is not None:
+        totals["late_jobs"] = count_late_jobs(schedule)
     return totals
 
 
-def schedule_table(content: Content, order: Order, schedule: Schedule) -> ScheduleTable:
-    """A plan's schedule, with the ids of its jobs."""
+def schedule_table(prepared: Prepared, order: Order, schedule: Schedule) -> ScheduleTable:
+    """The schedule of a plan that `plan_totals` has accepted."""
+    content = prepared.content
     job_ids = content.job_ids
-    return ScheduleTable(
-        job_ids=[job_ids[index] for index in order.tolist()],
-        figures=schedule.table.T,
-        start_at=content.start_at,
-        time_unit=content.time_unit,
+    table = ScheduleTable(job_ids=[job_ids[index] for index in order.tolist()], figures=schedule.table.T)
+    if prepared.instance.deadline is not None:
+        table.deadlines = prepared.instance.deadline[order]
+    clock = prepared.clock
+    if clock is None:
+        table.start_at = content.start_at
+        table.time_unit = content.time_unit
+        return table
+
+    completions = clock.completions(schedule.table[_COMPLETION])
+    # A job that is shorter than the allowance for rounding must not start after it ends.
+    columns = [np.minimum(clock.starts(schedule.table[_START]), completions), completions]
+    if prepared.deadline_instants is not None:
+        columns.append(prepared.deadline_instants[order])
+    instants = np.stack(columns, axis=1)
+    table.timestamps = np.stack([instants, clock.offsets(instants.ravel()).reshape(instants.shape)], axis=2)
+    if content.calendar:
+        table.pauses = _pauses(clock, until=int(completions[-1]))
+    return table
+
+
+def _pauses(clock: Clock, until: int) -> list[PauseFields] | None:
+    closed = clock.closed_periods(until)
+    if len(closed.starts) > MAX_PAUSES:
+        return None
+    each_pause = zip(_datetimes(clock, closed.starts), _datetimes(clock, closed.ends), strict=True)
+    return [{"from": start.isoformat(), "to": end.isoformat()} for start, end in each_pause]
+
+
+def _timestamps(prepared: Prepared, times: list[float]) -> list[datetime]:
+    content = prepared.content
+    assert content.start_at is not None
+    assert content.time_unit is not None
+    try:
+        if prepared.clock:
+            return _datetimes(prepared.clock, prepared.clock.completions(np.array(times)))
+        return [_after(content.start_at, content.time_unit, time) for time in times]
+    except OverflowError:
+        message = "the plan ends after the year 9999; check time_unit, or leave out start_at"
+        raise invalid("numeric_range", "time_unit", message) from None
+    except PastHorizon as exc:
+        raise _past_horizon(exc, f"{max(times):,.6g} {content.time_unit}") from None
+
+
+def _past_horizon(exc: PastHorizon, makespan: str) -> InvalidInput:
+    if not exc.has_working_time:
+        message = f"has no working time in the {HORIZON_YEARS} years after the start; check what is closed"
+        return invalid("no_working_time", "calendar", message)
+    message = (
+        f"the plan takes {makespan} of work, and would end more than {HORIZON_YEARS} years after the start; "
+        "check time_unit, the resource and the calendar"
     )
+    return invalid("past_horizon", "time_unit", message)
 
 
-def _timestamp(start_at: datetime, time_unit: TimeUnit, time: float) -> datetime:
+def _after(start_at: datetime, time_unit: TimeUnit, time: float) -> datetime:
     return start_at + timedelta(seconds=time * SECONDS_PER[time_unit])
+
+
+def _datetimes(clock: Clock, instants: Instants) -> list[datetime]:
+    return [_to_datetime(*pair) for pair in zip(instants.tolist(), clock.offsets(instants).tolist(), strict=True)]
+
+
+def _to_datetime(instant: int, offset_minutes: int) -> datetime:
+    return _epoch_at(offset_minutes) + timedelta(microseconds=instant)
+
+
+@cache
+def _epoch_at(offset_minutes: int) -> datetime:
+    return EPOCH.astimezone(timezone(timedelta(minutes=offset_minutes)))

@@ -6,22 +6,20 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from api_schemas.errors import Error, make_error
+from api_schemas.errors import Error, InvalidInput, make_error
 from worker import solver
 from worker.planning.content import Content
-from worker.planning.results import ResultFields, ScheduleTable, plan_totals, schedule_table
-from worker.solver.model import Floats
+from worker.planning.instance import Prepared, column, prepare
+from worker.planning.results import AsListedFields, ResultFields, ScheduleTable, plan_totals, schedule_table
+from worker.planning.warnings import crew_size_advice, plan_warnings
+from worker.solver.schedule import build_schedule, count_late_jobs
+from worker.solver.weights import position_weights
 
 OUT_OF_RANGE = make_error(
     "numeric_range",
     None,
     "the plan or its proof does not fit 64-bit floating point; use other units for workload, resource, time or cost "
     "so that the figures are nearer to 1, or a less extreme k, or a limit further from the least feasible one",
-)
-PAST_THE_YEAR_9999 = make_error(
-    "numeric_range",
-    "time_unit",
-    "the plan ends after the year 9999; check time_unit, or leave out start_at",
 )
 
 
@@ -42,77 +40,99 @@ class Unsolved(NamedTuple):
 
 def solve(contents: Sequence[Content]) -> list[Solved | Unsolved]:
     """Solve a batch. A request's solution does not depend on the others."""
-    answers = solver.solve_many([to_instance(content) for content in contents])
-    return [_solution(content, answer) for content, answer in zip(contents, answers, strict=True)]
+    solutions: dict[int, Solved | Unsolved] = {}
+    prepared: dict[int, Prepared] = {}
+    for index, content in enumerate(contents):
+        try:
+            prepared[index] = prepare(content)
+        except InvalidInput as exc:
+            solutions[index] = Unsolved("rejected", exc.errors)
+    answers = solver.solve_many([each.instance for each in prepared.values()])
+    for index, answer in zip(prepared, answers, strict=True):
+        solutions[index] = _solution(prepared[index], answer)
+    return [solutions[index] for index in range(len(contents))]
 
 
-def to_instance(content: Content) -> solver.Instance:
-    """A request as the solver's arrays."""
-    return solver.Instance(
-        workload=_workloads(content),
-        k=content.k,
-        rates=solver.Rates(
-            earliness=content.earliness_cost,
-            tardiness=content.tardiness_cost,
-            due_date=content.due_date_cost,
-            window=content.window_cost,
-        ),
-        limit=content.resource_budget or content.cost_limit,
-        is_p1=content.resource_budget is not None,
-        time_scale=_column(content, "nominal_time", default=1.0),
-        fixed_time=_column(content, "fixed_time", default=0.0),
-        min_resource=_column(content, "min_resource", default=0.0),
-        max_resource=_column(content, "max_resource", default=np.inf),
-        whole_units=content.whole_units,
-        position_exponent=content.position_exponent,
-    )
-
-
-def _workloads(content: Content) -> Floats:
-    """Taking time t with resource r is the same as a workload of r whose time is scaled by t."""
-    if content.numbers("nominal_time") is None:
-        return np.array(content.numbers("workload"), dtype=np.float64)
-    nominal_resource = _column(content, "nominal_resource", default=1.0)
-    if nominal_resource is None:
-        nominal_resource = np.ones(len(content.job_ids))
-    workload = _column(content, "workload", default=nominal_resource)
-    return nominal_resource if workload is None else workload
-
-
-def _column(content: Content, job_field: str, default: float | Floats) -> Floats | None:
-    values = content.numbers(job_field)
-    if values is None:
-        return None
-    column = np.array(values, dtype=np.float64)  # None becomes NaN
-    return np.where(np.isnan(column), default, column)
-
-
-def _solution(content: Content, answer: solver.Plan | solver.NoPlan) -> Solved | Unsolved:
+def _solution(prepared: Prepared, answer: solver.Plan | solver.NoPlan) -> Solved | Unsolved:
     if isinstance(answer, solver.Infeasible):
-        return Unsolved("infeasible", [_infeasible_error(content, answer)])
+        return Unsolved("infeasible", [_infeasible_error(prepared, answer)])
     if isinstance(answer, solver.NoPlan):
         return Unsolved("rejected", [OUT_OF_RANGE])
     try:
-        totals = plan_totals(content, answer.schedule)
-    except OverflowError:
-        return Unsolved("rejected", [PAST_THE_YEAR_9999])
+        result = _result(prepared, answer)
+    except InvalidInput as exc:
+        return Unsolved("rejected", exc.errors)
+    return Solved(result=result, schedule=schedule_table(prepared, answer.order, answer.schedule))
+
+
+def _result(prepared: Prepared, plan: solver.Plan) -> ResultFields:
+    """What does not apply is left out, so that adding a field changes no other result's digest."""
     result: ResultFields = {
-        **totals,
-        "certificate": {"lower_bound": answer.lower_bound, "multipliers": answer.prices},
+        **plan_totals(prepared, plan.schedule),  # type: ignore[typeddict-item]  # It lacks keys that are optional.
+        "certificate": {"lower_bound": plan.lower_bound, "multipliers": plan.prices},
         "solver_version": solver.VERSION,
     }
-    return Solved(result=result, schedule=schedule_table(content, answer.order, answer.schedule))
+    if plan.stage_ends is not None:
+        result["certificate"]["stage_ends"] = plan.stage_ends
+    warnings = plan_warnings(prepared, plan)
+    if warnings:
+        result["warnings"] = warnings
+    as_listed = _as_listed(prepared)
+    if as_listed:
+        result["as_listed"] = as_listed
+        result["late_jobs"] = count_late_jobs(plan.schedule)
+    return result
 
 
-def _infeasible_error(content: Content, infeasible: solver.Infeasible) -> Error:
-    if content.resource_budget is not None:
-        field = "resource_budget"
-        cause = "the budget does not cover the least resource that the jobs must have"
-    else:
-        field = "cost_limit"
-        cause = "no allowed resources bring the cost down to this limit"
+def _as_listed(prepared: Prepared) -> AsListedFields | None:
+    """The jobs in input order with their nominal resources, if all have one."""
+    if prepared.content.numbers("workload") is not None:
+        return None
+    instance = prepared.instance
+    order = np.arange(len(instance.workload))
+    resource = column(prepared.content, "nominal_resource", default=1.0)
+    if resource is None:
+        resource = np.ones(len(order))
+    with np.errstate(all="ignore"):
+        schedule = build_schedule(instance, order, resource, position_weights(instance.rates).rule)
+    if not np.isfinite([schedule.max_cost, schedule.total_resource, schedule.makespan]).all():
+        return None
+    return {
+        "max_cost": float(schedule.max_cost),
+        "total_resource": float(schedule.total_resource),
+        "makespan": float(schedule.makespan),
+        "late_jobs": count_late_jobs(schedule),
+    }
+
+
+def _infeasible_error(prepared: Prepared, infeasible: solver.Infeasible) -> Error:
+    content = prepared.content
     relation = "at least" if infeasible.attained else "more than"
-    message = f"{cause}; raise it to {relation} {infeasible.feasible_limit:.15g}"
-    error = make_error("infeasible", field, message, content.resource_budget or content.cost_limit)
+    enough = f"{relation} {infeasible.feasible_limit:.15g}"
+    if content.resource_budget is not None:
+        message = f"the budget does not cover the least resource that the jobs must have; raise it to {enough}"
+        advice = crew_size_advice(prepared)
+        if advice:
+            message += f". {advice}"
+        error = make_error("infeasible", "resource_budget", message, content.resource_budget)
+    elif infeasible.first_late_job is not None:
+        job_id = content.job_ids[infeasible.first_late_job]
+        message = _late_job_message(prepared, infeasible.first_late_job, enough)
+        error = make_error("infeasible", "cost_limit", message, content.cost_limit, job_id)
+    else:
+        message = f"no allowed resources bring the cost down to this limit; raise it to {enough}"
+        error = make_error("infeasible", "cost_limit", message, content.cost_limit)
     error.feasible_limit = float(infeasible.feasible_limit)
     return error
+
+
+def _late_job_message(prepared: Prepared, job: int, enough: str) -> str:
+    assert prepared.instance.deadline is not None
+    if prepared.instance.deadline[job] <= 0:
+        cause = "this job was overdue before the start"
+    elif prepared.content.cost_limit:
+        cause = "this is the first job that is later than the limit allows, even with the most resource"
+    else:
+        cause = "this is the first job that cannot be on time, even with the most resource"
+    lateness = f"{enough} {prepared.content.time_unit or ''}".rstrip()
+    return f"{cause}; allow a lateness of {lateness}, or give a resource_budget to get the least lateness"

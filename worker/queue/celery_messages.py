@@ -98,7 +98,7 @@ def _parse_json(text: bytes | str) -> object:
 def _unwrap_value(value: RawObject) -> Any:
     """Undo the wrapping that Python's Celery client puts around what JSON lacks."""
     match value:
-        case {"__type__": "datetime", "__value__": timestamp}:
+        case {"__type__": "datetime" | "date" | "time", "__value__": timestamp}:
             return timestamp
         case {"__type__": "decimal", "__value__": str(number)}:
             return float(number)

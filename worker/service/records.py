@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from itertools import islice
 from typing import TypedDict
 
+import numpy as np
 import orjson
 
 from api_schemas import Limits, Record, Summary
@@ -15,7 +16,7 @@ from db import formats
 from db.values import Outcome, StoredRequest
 from worker.planning import solving
 from worker.planning.content import decode_content
-from worker.planning.results import ScheduleTable, figures_as_bytes, figures_from_bytes
+from worker.planning.results import ScheduleTable
 from worker.service.validation import Message, validate_message
 
 
@@ -77,6 +78,9 @@ def summary_fields(request: StoredRequest) -> SummaryFields:
     """A request's summary, ready for `to_json`."""
     info = request.info
     outcome = request.outcome
+    result = orjson.loads(outcome.result or "null")
+    if result:
+        result.setdefault("warnings", [])
     return {
         "request_id": info.request_id,
         "status": outcome.status,
@@ -88,7 +92,7 @@ def summary_fields(request: StoredRequest) -> SummaryFields:
         "submitted_at": request.submitted_at,
         "finished_at": request.finished_at,
         "errors": orjson.loads(outcome.errors),
-        "result": orjson.loads(outcome.result or "null"),
+        "result": result,
     }
 
 
@@ -101,7 +105,8 @@ def to_record(request: StoredRequest) -> Record:
     """The record of a request that was read with its schedule."""
     fields = summary_fields(request)
     if fields["result"] and request.outcome.schedule:
-        fields["result"]["schedule"] = _unpack_schedule(request.outcome.schedule).rows()
+        table = _unpack_schedule(request.outcome.schedule)
+        fields["result"] |= {"schedule": table.rows(), "pauses": table.pauses}
     return Record.model_validate(fields)
 
 
@@ -109,10 +114,13 @@ def to_record_json(request: StoredRequest) -> RecordJson:
     """As `to_record`, but serialised with no models in between."""
     fields = summary_fields(request)
     if fields["result"] and request.outcome.schedule:
-        rows = _unpack_schedule(request.outcome.schedule).rows()
+        table = _unpack_schedule(request.outcome.schedule)
+        rows = table.rows()
         # In pieces, since the dicts of all rows would take several times the memory of their JSON.
         pieces = iter(lambda: list(islice(rows, 1_000)), [])
         fields["result"]["schedule"] = [orjson.Fragment(to_json(piece)[1:-1]) for piece in pieces]
+        if table.pauses is not None:
+            fields["result"]["pauses"] = table.pauses
     return RecordJson(request_id=request.info.request_id, status=request.outcome.status, json=to_json(fields))
 
 
@@ -132,12 +140,28 @@ def _pack_schedule(table: ScheduleTable) -> bytes:
     if table.start_at and table.time_unit:
         header["start_at"] = table.start_at.isoformat()
         header["time_unit"] = table.time_unit
-    return formats.pack_schedule(header, figures_as_bytes(table.figures))
+    if table.pauses is not None:
+        header["pauses"] = [(pause["from"], pause["to"]) for pause in table.pauses]
+    deadlines = timestamps = b""
+    if table.deadlines is not None:
+        header["has_deadlines"] = True
+        deadlines = table.deadlines.astype("<f8").tobytes()
+    if table.timestamps is not None:
+        timestamps = table.timestamps.astype("<i8").tobytes()
+    figures = table.figures.astype("<f8", copy=False).tobytes()
+    return formats.pack_schedule(formats.PackedSchedule(header, figures, deadlines, timestamps))
 
 
 def _unpack_schedule(packed: bytes) -> ScheduleTable:
-    header, figures = formats.unpack_schedule(packed)
-    table = ScheduleTable(job_ids=header["id"], figures=figures_from_bytes(figures))
+    header, figures, deadlines, timestamps = formats.unpack_schedule(packed)
+    job_count = len(header["id"])
+    table = ScheduleTable(job_ids=header["id"], figures=np.frombuffer(figures, "<f8").reshape(job_count, -1))
+    if deadlines:
+        table.deadlines = np.frombuffer(deadlines, "<f8")
+    if timestamps:
+        table.timestamps = np.frombuffer(timestamps, "<i8").reshape(job_count, -1, 2)
+    if "pauses" in header:
+        table.pauses = [{"from": start, "to": end} for start, end in header["pauses"]]
     if "start_at" in header:
         table.start_at = datetime.fromisoformat(header["start_at"])
         table.time_unit = header["time_unit"]

@@ -3,7 +3,8 @@
 `weights` reduces the due date to two position weights. `closed_form` then solves the basic model in
 one pass. For the other variants, `search` chooses the first job, asking `unlimited` or `limited`
 how the jobs respond to a price of resource. `schedule` works out every plan's times and costs from the
-definitions, and `certify` lets none out that misses its bound. docs/method.md has the derivations.
+definitions, and `certify` lets none out that misses its bound. An instance with a deadline for each
+job goes to `deadlines` instead. docs/method.md has the derivations.
 
 A price is always the Lagrange multiplier of resource: the cost that one more unit of it saves.
 """

@@ -13,7 +13,7 @@ def scaled_power(scale: PerInstance, numerator: PerInstance, denominator: PerIns
     extreme = power if exponent >= 1 else ratio
     least = most = extreme
     if extreme.ndim:
-        least, most = extreme.min(), extreme.max()
+        least, most = extreme.min(initial=1), extreme.max(initial=1)
     if least >= SMALLEST and most < np.inf:
         return power if scale is None else power * scale
     if scale is None:
@@ -68,3 +68,13 @@ def fill_level(widths: Floats, low: Floats, high: Floats, total: float) -> float
     held = np.where(free, 0.0, np.where(ends <= floor, high, low)).sum()
     level: float = min(max((total - held) / (widths * free).sum(), floor), ceiling)
     return level
+
+
+def running_sum(values: Floats) -> Floats:
+    """A cumulative sum that is right to its last digit, however many values there are."""
+    sums = np.cumsum(values)
+    if len(values) > 100 and sums[-1] < np.inf:
+        # Knuth's two-sum gives what each addition lost.
+        added = sums[1:] - sums[:-1]
+        sums[1:] += np.cumsum((sums[:-1] - (sums[1:] - added)) + (values[1:] - added))
+    return sums

@@ -17,6 +17,8 @@ PerInstance = Any  # a float, or an array with one for each stacked instance
 
 LIMIT_TOLERANCE = 1e-12
 OPTIMALITY_TOLERANCE = 1e-6
+# Lateness against a deadline is a difference of two times. Up to this share of them, it is rounding.
+LATENESS_NOISE = 1e-11
 EPSILON = sys.float_info.epsilon
 SMALLEST = sys.float_info.min
 
@@ -34,7 +36,7 @@ class Rates(NamedTuple):
 class Instance:
     """In position r, with resource u, a job takes fixed_time + time_scale * (workload * r**b / u)**k.
 
-    `limit` is the budget in P1, and the cost limit in P2.
+    `limit` is the budget in P1, and the cost limit in P2. With deadlines, a job costs its tardiness alone.
     """
 
     workload: Floats
@@ -48,6 +50,7 @@ class Instance:
     max_resource: Floats | None = None
     whole_units: bool = False
     position_exponent: float = 0.0
+    deadline: Floats | None = None
 
     @property
     def is_limited(self) -> bool:
@@ -58,12 +61,19 @@ class Instance:
     def is_basic(self) -> bool:
         """Whether this is the source paper's model, with or without a window, which has a closed form."""
         plain_times = self.time_scale is None and self.fixed_time is None and not self.position_exponent
-        return plain_times and not self.is_limited
+        return plain_times and not self.is_limited and self.deadline is None
 
     @property
     def relaxed_limit(self) -> PerInstance:
         """The limit with its tolerance."""
         return self.limit * (1 + LIMIT_TOLERANCE)
+
+    @property
+    def usable_budget(self) -> float:
+        """What a plan for P1 may add up to."""
+        if self.whole_units:
+            return float(min(np.floor(self.relaxed_limit), np.ceil(self.limit)))
+        return float(self.limit)
 
     def resource_limits(self) -> tuple[Floats, Floats]:
         """The least and the most that each job may get."""
@@ -120,6 +130,7 @@ class Plan(NamedTuple):
     schedule: Schedule
     lower_bound: float
     prices: list[float]
+    stage_ends: list[int] | None = None  # with deadlines: after how many jobs each price's stage ends
 
 
 class NoPlan(Exception):
@@ -129,10 +140,11 @@ class NoPlan(Exception):
 class Infeasible(NoPlan):
     """No plan meets the limit. One of `feasible_limit` does, or if not `attained`, any above it."""
 
-    def __init__(self, feasible_limit: float, attained: bool) -> None:
-        super().__init__(feasible_limit, attained)
+    def __init__(self, feasible_limit: float, attained: bool, first_late_job: int | None = None) -> None:
+        super().__init__(feasible_limit, attained, first_late_job)
         self.feasible_limit = feasible_limit
         self.attained = attained
+        self.first_late_job = first_late_job  # with deadlines: its index in the input
 
 
 class OutOfRange(NoPlan):

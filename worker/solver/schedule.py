@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from worker.solver.arithmetic import scaled_power
-from worker.solver.model import Floats, Instance, Order, PerInstance, Schedule
+from worker.solver.arithmetic import running_sum, scaled_power
+from worker.solver.model import LATENESS_NOISE, Floats, Instance, Order, PerInstance, Schedule
 from worker.solver.weights import DueDateRule, best_window
 
 COLUMNS = ("resource", "start", "processing_time", "completion", "earliness", "tardiness", "cost")
@@ -19,12 +19,17 @@ def in_order(values: Floats, order: Order) -> Floats:
 def build_schedule(
     instance: Instance, order: Order, resource: Floats, dates: DueDateRule | tuple[float, float]
 ) -> Schedule:
-    """Work out a plan's times and costs, at the best window under a rule or at the window given."""
+    """Work out a plan's times and costs, at the best window under a rule or at the window given.
+
+    With deadlines, there is no window to choose.
+    """
     # Each instance's column is contiguous, so it is summed in the same way whether stacked or alone.
     table = np.empty((len(COLUMNS), *resource.shape[::-1])).swapaxes(1, -1)
     given, start, time, completion, earliness, tardiness, cost = table
     given[:] = resource
     time[:] = _processing_times(instance, order, resource)
+    if instance.deadline is not None:
+        return _against_deadlines(table, instance.deadline[order])
     np.add.accumulate(time, out=completion)
     start[0] = 0
     start[1:] = completion[:-1]
@@ -48,6 +53,32 @@ def build_schedule(
         total_resource=np.add.reduce(given),
         due_date=opens,
         window_end=closes,
+        makespan=completion[-1],
+    )
+
+
+def count_late_jobs(schedule: Schedule) -> int:
+    """How many jobs are late by more than rounding."""
+    _, _, _, completion, _, tardiness, _ = schedule.table
+    return int(np.count_nonzero(tardiness > LATENESS_NOISE * completion))
+
+
+def _against_deadlines(table: Floats, deadline: Floats) -> Schedule:
+    resource, start, time, completion, earliness, tardiness, cost = table
+    completion[:] = running_sum(time)
+    start[0] = 0
+    start[1:] = completion[:-1]
+    lateness = completion - deadline
+    lateness[np.abs(lateness) <= LATENESS_NOISE * (completion + np.abs(deadline))] = 0
+    earliness[:] = np.where(lateness < 0, -lateness, 0)
+    tardiness[:] = np.maximum(lateness, 0)
+    cost[:] = tardiness
+    return Schedule(
+        table=table,
+        max_cost=cost.max(),
+        total_resource=resource.sum(),
+        due_date=completion[-1],
+        window_end=completion[-1],
         makespan=completion[-1],
     )
 

@@ -125,10 +125,9 @@ def _best_with_first(instance: Instance, response: PriceResponse, first: int) ->
 
 
 def _bounding_limit(instance: Instance) -> float:
-    limit: float = instance.relaxed_limit
     if instance.whole_units and instance.is_p1:
-        return float(min(np.floor(limit), np.ceil(instance.limit)))
-    return limit
+        return instance.usable_budget
+    return float(instance.relaxed_limit)
 
 
 def _bounds_at(price: float, instance: Instance, response: PriceResponse) -> Floats:

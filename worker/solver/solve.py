@@ -9,6 +9,7 @@ import numpy as np
 
 from worker.solver.certify import certify
 from worker.solver.closed_form import allocate_basic
+from worker.solver.deadlines.solve import solve_with_deadlines
 from worker.solver.model import Infeasible, Instance, NoPlan, OutOfRange, Plan, Rates, Schedule
 from worker.solver.search import allocate
 from worker.solver.weights import Weights, position_weights
@@ -36,6 +37,8 @@ def _provable_limit(instance: Instance, least: float) -> float:
 # Overflow is expected on the way to some answers; `certify` refuses any plan that it reaches.
 @np.errstate(all="ignore")
 def _solve(instance: Instance) -> Plan:
+    if instance.deadline is not None:
+        return solve_with_deadlines(instance)
     weights = position_weights(instance.rates)
     if instance.is_basic:
         allocation = allocate_basic(instance, weights)

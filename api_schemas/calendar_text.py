@@ -1,0 +1,112 @@
+"""A calendar in the short form that people type, such as "mon-fri 06:00-14:00", and its way to and from JSON."""
+
+import re
+from collections.abc import Iterable
+from itertools import groupby
+
+from api_schemas.calendar import WEEKDAYS
+from api_schemas.errors import invalid
+from api_schemas.types import RawObject
+
+SHIFTS_EXAMPLE = "mon-fri 06:00-14:00"
+CLOSED_EXAMPLE = "2026-12-25, 2026-12-28T10:00..2026-12-28T12:00"
+
+_TIME = r"\d?\d(?:[:.]\d\d)?"
+_HOURS = re.compile(rf"({_TIME})-({_TIME})", re.ASCII)
+_DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+
+
+def read_shifts(text: str) -> list[RawObject]:
+    """Read days followed by their hours, any number of times: "mon-fri 6-14, 14-22; sat 06:00-12:00".
+
+    Hours without days are for every day. Raises `InvalidInput` for anything else.
+    """
+    shifts: list[RawObject] = []
+    for line in re.split(r"[;\n]", text):
+        words = re.sub(r"\s*[-–—]\s*", "-", line).casefold().replace(",", " ").split()
+        days: list[str] | None = None
+        for is_hours, run in groupby(words, key=lambda word: bool(_HOURS.fullmatch(word))):
+            if is_hours:
+                shifts += [_shift(days or list(WEEKDAYS), word) for word in run]
+                days = None
+            else:
+                days = _days(run, text)
+        if days:
+            raise invalid("invalid_value", "calendar.shifts", f"has days without hours; write {SHIFTS_EXAMPLE}", text)
+    return shifts
+
+
+def read_closed(text: str) -> list[str | RawObject]:
+    """Read dates, and periods written FROM..TO, with commas between them. Validation checks each date."""
+    closed: list[str | RawObject] = []
+    for entry in filter(str.strip, re.split(r"[,;\n]", text)):
+        first, is_period, last = entry.partition("..")
+        if is_period:
+            closed.append({"from": first.strip(), "to": last.strip()})
+        else:
+            closed.append(entry.strip())
+    return closed
+
+
+def write(calendar: RawObject) -> dict[str, str]:
+    """A calendar's three parts as text. One that is invalid is written as well as it can be."""
+    return {
+        "time_zone": str(calendar.get("time_zone") or ""),
+        "shifts": "; ".join(_shift_text(shift) for shift in _entries(calendar.get("shifts"))),
+        "closed": ", ".join(_closed_text(closed) for closed in _entries(calendar.get("closed"))),
+    }
+
+
+def _days(words: Iterable[str], text: str) -> list[str]:
+    indexes: set[int] = set()
+    for word in words:
+        if word == "daily":
+            word = "mon-sun"
+        first, _, last = word.partition("-")
+        start = _day_index(first, text)
+        length = (_day_index(last or first, text) - start) % 7 + 1
+        indexes.update((start + step) % 7 for step in range(length))
+    return [WEEKDAYS[index] for index in sorted(indexes)]
+
+
+def _day_index(word: str, text: str) -> int:
+    for index, name in enumerate(_DAY_NAMES):
+        if len(word) >= 2 and name.startswith(word):
+            return index
+    message = f"has {word[:20]!r}, which is neither a day nor hours; write it like {SHIFTS_EXAMPLE}"
+    raise invalid("invalid_value", "calendar.shifts", message, text)
+
+
+def _shift(days: list[str], hours: str) -> RawObject:
+    start, end = hours.split("-")
+    return {"days": days, "from": _time_of_day(start), "to": _time_of_day(end)}
+
+
+def _time_of_day(text: str) -> str:
+    hour, _, minute = text.replace(".", ":").partition(":")
+    return f"{int(hour):02}:{minute or '00'}"
+
+
+def _entries(value: object) -> list[object]:
+    return value if isinstance(value, list) else []
+
+
+def _shift_text(shift: object) -> str:
+    if not isinstance(shift, dict):
+        return str(shift)
+    days = _entries(shift.get("days", list(WEEKDAYS)))
+    if not days:
+        return ""
+    runs = []
+    for is_worked, run in groupby(WEEKDAYS, key=lambda day: day in days):
+        names = list(run)
+        if is_worked:
+            runs.append("-".join(dict.fromkeys([names[0], names[-1]])))
+    runs += [str(day) for day in days if day not in WEEKDAYS]
+    return f"{','.join(runs)} {str(shift.get('from'))[:5]}-{str(shift.get('to'))[:5]}"
+
+
+def _closed_text(closed: object) -> str:
+    if isinstance(closed, dict):
+        return f"{closed.get('from')}..{closed.get('to')}"
+    return str(closed)

@@ -1,0 +1,115 @@
+"""Rules for the start, the calendar and the deadlines.
+
+Like those in `rules`, they also run on input that has failed validation, and pass over a malformed value.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import UTC, date, datetime, time, tzinfo
+
+from pydantic import ValidationError
+
+from api_schemas.calendar import Calendar, ClosedPeriod, occurrences, parse_date_or_timestamp
+from api_schemas.errors import Error, make_error
+from api_schemas.limits import CALENDAR_YEARS, HORIZON, HORIZON_YEARS
+from api_schemas.types import RawObject
+
+
+def check_start_and_calendar(fields: RawObject) -> Iterator[Error]:
+    """Yield what is wrong with start_at, time_unit and calendar together."""
+    absent = [name for name in ("start_at", "time_unit") if fields.get(name) is None]
+    start = _start(fields)
+    if fields.get("calendar") is None:
+        if len(absent) == 1:
+            yield make_error("missing", absent[0], "start_at and time_unit go together: give both or neither")
+        if start and start.tzinfo is None:
+            message = "needs a UTC offset, as in 2026-12-21T06:00:00+01:00, or a calendar with a time zone"
+            yield make_error("wrong_type", "start_at", message, start.isoformat())
+        return
+
+    for name in absent:
+        yield make_error("missing", name, "is required with a calendar")
+    if fields.get("time_unit") == "days":
+        message = "with a calendar, days differ in length; use hours, minutes or seconds"
+        yield make_error("conflicting_fields", "time_unit", message, "days")
+    calendar = _calendar(fields)
+    if calendar is None:
+        return
+    if start and start.year not in CALENDAR_YEARS:
+        message = f"with a calendar, must be in the years {CALENDAR_YEARS[0]} to {CALENDAR_YEARS[-1]}"
+        yield make_error("out_of_range", "start_at", message, start.isoformat())
+    elif start:
+        yield from _check_local_time(start, calendar.zone, "start_at")
+    for index, closed in enumerate(calendar.closed or []):
+        if isinstance(closed, ClosedPeriod):
+            yield from _check_closed_period(closed, calendar.zone, f"calendar.closed[{index}]")
+
+
+def check_deadlines(fields: RawObject, jobs: list[RawObject]) -> Iterator[Error]:
+    """Yield what is wrong with the deadlines of a request that has any."""
+    start = _start(fields)
+    calendar = _calendar(fields)
+    zone = calendar.zone if calendar else None
+
+    def check(deadline: object, field: str, job_id: object = None) -> Iterator[Error]:
+        when = parse_date_or_timestamp(deadline)
+        if when is None:
+            return
+        if start and abs(when.toordinal() - start.toordinal()) > HORIZON.days:
+            message = f"is more than {HORIZON_YEARS} years from the start; give a real deadline"
+            yield make_error("past_horizon", field, message, when.isoformat(), job_id)
+        elif zone:
+            yield from _check_local_time(when, zone, field, job_id)
+
+    deadlines = [fields.get("deadline"), *(job.get("deadline") for job in jobs)]
+    if fields.get("start_at") is None and any(map(parse_date_or_timestamp, deadlines)):
+        yield make_error("missing", "start_at", "is required, with time_unit, when a deadline is a date or a timestamp")
+        return
+    yield from check(fields.get("deadline"), "deadline")
+    for index, job in enumerate(jobs):
+        deadline = job.get("deadline")
+        if deadline is None and fields.get("deadline") is None:
+            message = "other jobs have a deadline; give this one its own, or give the request one for all without"
+            yield make_error("missing", f"jobs[{index}].deadline", message, job_id=job["id"])
+        elif not isinstance(deadline, float):
+            yield from check(deadline, f"jobs[{index}].deadline", job["id"])
+
+
+def _start(fields: RawObject) -> datetime | None:
+    start = parse_date_or_timestamp(fields.get("start_at"))
+    if start is None or isinstance(start, datetime):
+        return start
+    return datetime.combine(start, time.min)
+
+
+def _calendar(fields: RawObject) -> Calendar | None:
+    calendar = fields.get("calendar")
+    if calendar is None or isinstance(calendar, Calendar):
+        return calendar
+    with suppress(ValidationError):
+        return Calendar.model_validate(calendar)
+    return None
+
+
+def _check_local_time(when: date, zone: tzinfo, field: str, job_id: object = None) -> Iterator[Error]:
+    if not isinstance(when, datetime) or when.tzinfo is not None:
+        return
+    count = occurrences(when, zone)
+    if count == 0:
+        message = f"does not exist in {zone}, where the clocks go forward then; give a time before or after"
+        yield make_error("invalid_local_time", field, message, when.isoformat(), job_id)
+    elif count == 2:
+        message = f"occurs twice in {zone}, where the clocks go back then; add the offset that you mean"
+        yield make_error("invalid_local_time", field, message, when.isoformat(), job_id)
+
+
+def _check_closed_period(period: ClosedPeriod, zone: tzinfo, field: str) -> Iterator[Error]:
+    def seconds(when: date, time_of_a_date: time) -> float:
+        if not isinstance(when, datetime):
+            when = datetime.combine(when, time_of_a_date)
+        return (when.replace(tzinfo=when.tzinfo or zone) - datetime.fromtimestamp(0, UTC)).total_seconds()
+
+    yield from _check_local_time(period.from_, zone, f"{field}.from")
+    yield from _check_local_time(period.to, zone, f"{field}.to")
+    if seconds(period.to, time.max) <= seconds(period.from_, time.min):
+        yield make_error("empty_range", f"{field}.to", "must be after from", period.to.isoformat())

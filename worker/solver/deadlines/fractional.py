@@ -1,0 +1,106 @@
+"""Deadlines, with any amounts of resource.
+
+At one price, every job that is not held at a limit takes the same multiple of its need in time. That
+multiple is the stage's pace. Times are piecewise linear in it, so it is found exactly: first between which
+two bends it lies, and then by pooling adjacent violators, as in isotonic regression.
+"""
+
+import math
+
+import numpy as np
+
+from worker.solver.arithmetic import fill_level
+from worker.solver.deadlines.sequence import Sequence, Splitter, Staged, Stages, run_starts, suffix_minima
+from worker.solver.model import Floats, Order
+
+# A resource that is this close to a limit has missed it by rounding alone.
+_AT_LIMIT = 1e-14
+
+
+def least_resource(sequence: Sequence, tardiness: float) -> Staged:
+    """P2: the least resource with which no job is later than `tardiness`, which must be within reach."""
+    pace = _paces(sequence, tardiness)
+    resource = _resource_at(sequence, pace)
+    return Staged(resource, _stages(sequence, pace, resource), proven_at=tardiness)
+
+
+def least_tardiness(sequence: Sequence, budget: float, floor: float) -> Staged:
+    """P1: the least worst tardiness within the budget. No budget brings it below `floor`.
+
+    More tardiness is more time before the first deadline. That slows the first stage alone, until it has the
+    pace of the second and merges with it. So the plan for `floor` is cut back by one common pace.
+    """
+    pace = _paces(sequence, floor)
+    resource = _resource_at(sequence, pace)
+    if resource.sum() <= budget:
+        return Staged(resource, _stages(sequence, pace, resource), proven_at=floor)
+    level = fill_level(sequence.need, sequence.low, resource, budget)
+    resource = np.minimum(np.maximum(level * sequence.need, sequence.low), resource)
+    pace = np.maximum(pace, np.power(level, -sequence.k))
+    lateness = sequence.lateness(resource)
+    proven_at = max(floor, float(lateness.max()) - sequence.proof_gap(lateness))
+    return Staged(resource, _stages(sequence, pace, resource), proven_at)
+
+
+def _paces(sequence: Sequence, tardiness: float) -> Floats:
+    """Each job's pace in the plan that uses the least resource. It is infinite after the last stage."""
+    splitter = Splitter(sequence, sequence.deadline + tardiness)
+    shortest = sequence.times(sequence.high)
+    longest = sequence.times(sequence.low)
+    leaves_maximum = shortest / sequence.need
+    reaches_minimum = longest / sequence.need
+    bends = np.unique(np.concatenate([[0.0, np.inf], leaves_maximum, reaches_minimum]))
+
+    # Each job's pace lies above bends[below], whose index is found bit by bit.
+    below = np.zeros(len(shortest), dtype=np.intp)
+    last = len(bends) - 2
+    for bit in reversed(range(last.bit_length())):
+        trial = np.minimum(below + (1 << bit), last)
+        times = np.minimum(np.maximum(bends[trial] * sequence.need, shortest), longest)
+        below = np.where(splitter.needs_more(times, below), below, trial)
+
+    slowest = bends[below + 1]
+    fastest = bends[below]
+    held_time = np.where(leaves_maximum >= slowest, shortest, 0) + np.where(reaches_minimum <= fastest, longest, 0)
+    free_need = np.where((leaves_maximum < slowest) & (reaches_minimum > fastest), sequence.need, 0)
+    pace = _pooled_paces(splitter.room - held_time, free_need, below)
+    return np.clip(pace, fastest, slowest, out=pace)
+
+
+def _pooled_paces(room: Floats, need: Floats, run_labels: Order) -> Floats:
+    """Pool neighbours within each run until the paces rise. A pool's pace is its room over its need."""
+    pools: list[tuple[float, float, float, int]] = []  # pace, room, need, and the position of the first job
+    run_start = 0
+    each_job = zip(room.tolist(), need.tolist(), run_starts(run_labels).tolist(), strict=True)
+    for position, (pool_room, pool_need, starts_run) in enumerate(each_job):
+        if starts_run:
+            run_start = position
+        first = position
+        while True:
+            pace = pool_room / pool_need if pool_need else math.copysign(math.inf, pool_room)
+            if first == run_start or pools[-1][0] < pace:
+                break
+            _, earlier_room, earlier_need, first = pools.pop()
+            pool_room += earlier_room
+            pool_need += earlier_need
+        pools.append((pace, pool_room, pool_need, first))
+    paces, _, _, firsts = zip(*pools, strict=True)
+    return np.repeat(paces, np.diff([*firsts, len(room)]))
+
+
+def _resource_at(sequence: Sequence, pace: Floats) -> Floats:
+    resource = sequence.need * np.power(pace, -1 / sequence.k)
+    resource = np.where(resource >= sequence.high * (1 - _AT_LIMIT), sequence.high, resource)
+    return np.where(resource <= sequence.low * (1 + _AT_LIMIT), sequence.low, resource)
+
+
+def _stages(sequence: Sequence, pace: Floats, resource: Floats) -> Stages:
+    starts = run_starts(pace).nonzero()[0]
+    ends = np.append(starts[1:], len(pace))
+    prices = sequence.k * np.power(pace[starts], (sequence.k + 1) / sequence.k)
+    # Where every job of a stage is at a limit, a range of prices fits. The highest leaves most digits to the proof.
+    savings = np.where(resource > sequence.low, sequence.k * sequence.times(resource) / resource, np.inf)
+    highest = suffix_minima(savings)[starts]
+    prices = np.maximum.accumulate(np.where(highest < np.inf, highest, prices))
+    is_stage = pace[starts] < np.inf
+    return Stages(ends=ends[is_stage], prices=prices[is_stage])
