@@ -6,8 +6,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from api_schemas.errors import Error, Scalar
 from api_schemas.limits import MAX_COMPARED_JOBS, MAX_CURVE_POINTS
-from api_schemas.record import PlanFigures, ResultSummary, ScheduledJob, Summary
-from api_schemas.types import JobId, NonNegative, Positive, numeric_id_as_text
+from api_schemas.record import CostBasis, PlanFigures, ResultSummary, ScheduledJob, Summary
+from api_schemas.types import JobId, NonNegative, Positive, numeric_id_as_text, omitted_when_none
 
 
 class Verification(BaseModel):
@@ -62,6 +62,7 @@ class Curve(BaseModel):
     points: list[CurvePoint]
     current: CurvePoint = Field(description="At the request's budget, or for P2 the resource it needs.")
     next_unit_saves: float | None = Field(description="The fall in max_cost from one more unit.")
+    cost_basis: CostBasis | None = omitted_when_none("Without rates: what max_cost is.")
 
 
 class Change(BaseModel):

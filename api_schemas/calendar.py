@@ -10,7 +10,7 @@ from importlib.resources import files
 from typing import Annotated, Literal, Self, get_args
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidator, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 from pydantic_core import PydanticCustomError
 
 from api_schemas.errors import ErrorCode
@@ -37,11 +37,13 @@ def parse_date_or_timestamp(value: object) -> date | None:
     if isinstance(value, date):
         return value
     if isinstance(value, str):
-        with suppress(ValueError):
-            if _DATE.fullmatch(value):
-                return date.fromisoformat(value)
+        try:
             if _TIMESTAMP.fullmatch(value):
                 return datetime.fromisoformat(value)
+            if _DATE.fullmatch(value):
+                return date.fromisoformat(value)
+        except ValueError:
+            return None
     return None
 
 
@@ -93,12 +95,8 @@ def _validate_time_zone(name: str) -> str:
     raise _error("unknown_time_zone", f"is not a known time zone; {advice}")
 
 
-# In the annotations, `date` stands for a `datetime` too, which is its subclass.
-DateOrTimestamp = Annotated[date, PlainValidator(_validate_date_or_timestamp, json_schema_input_type=datetime | date)]
-Deadline = Annotated[
-    float | datetime | date,
-    PlainValidator(_validate_deadline, json_schema_input_type=float | datetime | date),
-]
+DateOrTimestamp = Annotated[datetime | date, BeforeValidator(_validate_date_or_timestamp)]
+Deadline = Annotated[float | datetime | date, BeforeValidator(_validate_deadline)]
 TimeOfDay = Annotated[str, Field(strict=True, examples=["06:00"]), AfterValidator(_validate_time_of_day)]
 
 
@@ -145,7 +143,7 @@ def _validate_closed(value: object) -> date | ClosedPeriod:
     return parsed
 
 
-Closed = Annotated[date | ClosedPeriod, PlainValidator(_validate_closed, json_schema_input_type=date | ClosedPeriod)]
+Closed = Annotated[date | ClosedPeriod, BeforeValidator(_validate_closed)]
 
 
 class Calendar(BaseModel):

@@ -16,10 +16,16 @@ _HOURS = re.compile(rf"({_TIME})-({_TIME})", re.ASCII)
 _DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
 
-def read_shifts(text: str) -> list[RawObject]:
+def read(time_zone: str, shifts: str, closed: str) -> RawObject:
+    """The parts of a calendar that are not blank, as JSON. Raises `InvalidInput` for shifts that cannot be read."""
+    parts = {"time_zone": time_zone.strip(), "shifts": _read_shifts(shifts), "closed": _read_closed(closed)}
+    return {name: value for name, value in parts.items() if value}
+
+
+def _read_shifts(text: str) -> list[RawObject]:
     """Read days followed by their hours, any number of times: "mon-fri 6-14, 14-22; sat 06:00-12:00".
 
-    Hours without days are for every day. Raises `InvalidInput` for anything else.
+    Hours without days are for every day.
     """
     shifts: list[RawObject] = []
     for line in re.split(r"[;\n]", text):
@@ -36,7 +42,7 @@ def read_shifts(text: str) -> list[RawObject]:
     return shifts
 
 
-def read_closed(text: str) -> list[str | RawObject]:
+def _read_closed(text: str) -> list[str | RawObject]:
     """Read dates, and periods written FROM..TO, with commas between them. Validation checks each date."""
     closed: list[str | RawObject] = []
     for entry in filter(str.strip, re.split(r"[,;\n]", text)):

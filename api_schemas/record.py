@@ -9,7 +9,7 @@ from api_schemas.errors import Error
 from api_schemas.types import Number, Problem, Status, TimeUnit, omitted_when_none
 
 CostBasis = Literal["makespan", "tardiness"]
-WarningCode = Literal["budget_like_crew_size", "far_from_nominal", "overdue_at_start"]
+WarningCode = Literal["budget_like_crew_size", "far_from_nominal", "overdue_at_start", "unreachable_deadline"]
 
 
 class ScheduledJob(BaseModel):
@@ -44,6 +44,11 @@ class PlanWarning(BaseModel):
     code: str = Field(examples=["far_from_nominal"])
     message: str = Field(description="What was noticed, and what to do.")
     job_id: str | None = omitted_when_none()
+
+    def __str__(self) -> str:
+        if self.job_id:
+            return f"{self.message} (See job {self.job_id}.)"
+        return self.message
 
 
 class AsListed(BaseModel):

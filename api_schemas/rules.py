@@ -13,6 +13,8 @@ from api_schemas import time_rules
 from api_schemas.errors import Error, ErrorCode, make_error
 from api_schemas.types import RawObject
 
+_LARGEST = sys.float_info.max
+
 RATES = ("earliness_cost", "tardiness_cost", "due_date_cost")
 
 
@@ -137,6 +139,6 @@ def _has_limits(holder: RawObject) -> bool:
 
 def _number(value: object) -> float:
     """The value if it is a finite number, else 0, which every rule reads as not given."""
-    if (type(value) is int or type(value) is float) and abs(value) <= sys.float_info.max:
+    if (type(value) is float or type(value) is int) and -_LARGEST <= value <= _LARGEST:
         return float(value)
     return 0.0

@@ -5,7 +5,7 @@ from pydantic import ValidationError
 
 from api_schemas import InvalidInput, Limits, Request, parse_request
 from api_schemas.limits import MAX_ERRORS
-from tests.support.requests import paper
+from tests.support.requests import paper, week
 from worker.planning.content import content_of
 
 
@@ -21,10 +21,63 @@ def job(**fields):
     return paper(jobs=[{"id": "A", "workload": 1} | fields])
 
 
+def calendar(**parts):
+    return week(calendar={"time_zone": "Europe/Berlin"} | parts)
+
+
 @pytest.mark.parametrize(
     ("request_", "code", "field"),
     [
-        (paper(k=None), "missing", "k"),
+        (paper(due_date_cost=None), "missing", "due_date_cost"),
+        (paper(cost_limit=0), "out_of_range", "cost_limit"),
+        ({"jobs": [1]}, "missing", "resource_budget"),
+        ({"jobs": [1], "resource_budget": 1, "window_cost": 1}, "conflicting_fields", "window_cost"),
+        (paper(deadline=5), "conflicting_fields", "deadline"),
+        (job(deadline=5), "conflicting_fields", "deadline"),
+        ({"jobs": [1], "deadline": 5, "problem": "P1"}, "missing", "resource_budget"),
+        ({"jobs": [1], "deadline": 5, "cost_limit": -1}, "out_of_range", "cost_limit"),
+        ({"jobs": [{"workload": 1, "deadline": 0}, 2]}, "missing", "jobs[1].deadline"),
+        ({"jobs": [1], "deadline": "2027-01-18"}, "missing", "start_at"),
+        *[(week(deadline=odd), "wrong_type", "deadline") for odd in ("5", True, "2027-02-30", "18.01.2027", [5])],
+        (week(deadline=float("inf")), "not_finite", "deadline"),
+        (week(deadline="9999-12-31"), "past_horizon", "deadline"),
+        (week(deadline="2027-03-28T02:30"), "invalid_local_time", "deadline"),
+        (week(start_at="2027-03-28T02:30"), "invalid_local_time", "start_at"),
+        (week(start_at="2027-10-31T02:30"), "invalid_local_time", "start_at"),
+        (week(start_at="0001-01-01T00:00", jobs=[1], deadline=1), "out_of_range", "start_at"),
+        (week(time_unit="days"), "conflicting_fields", "time_unit"),
+        (week(time_unit=None), "missing", "time_unit"),
+        (week(min_resource=5, jobs=[1], deadline=1), "empty_range", "min_resource"),
+        (job(max_resource=1) | {"min_resource": 2}, "empty_range", "jobs[0].max_resource"),
+        (job(min_resource=3) | {"max_resource": 2}, "empty_range", "jobs[0].min_resource"),
+        (paper(max_resource=2, position_exponent=1), "unsupported_combination", "position_exponent"),
+        (
+            {"jobs": [1, {"workload": 1, "deadline": 3}], "deadline": 5, "position_exponent": 1},
+            "unsupported_combination",
+            "position_exponent",
+        ),
+        (calendar(time_zone="Berlin"), "unknown_time_zone", "calendar.time_zone"),
+        (calendar(time_zone="../zones"), "unknown_time_zone", "calendar.time_zone"),
+        (week(calendar={}), "missing", "calendar.time_zone"),
+        (week(calendar="weekdays"), "wrong_type", "calendar"),
+        (calendar(shifts=[]), "no_working_time", "calendar"),
+        (calendar(shifts=[{"days": [], "from": "06:00", "to": "14:00"}]), "no_working_time", "calendar"),
+        (calendar(shifts=[{"from": "06:00", "to": "25:00"}]), "invalid_value", "calendar.shifts[0].to"),
+        (
+            calendar(shifts=[{"days": ["mo"], "from": "6:00", "to": "7:00"}]),
+            "invalid_choice",
+            "calendar.shifts[0].days[0]",
+        ),
+        (calendar(shifts=[{}] * 31), "too_long", "calendar.shifts"),
+        (calendar(holidays=[]), "unknown_field", "calendar.holidays"),
+        (calendar(closed=["2027-01-19T10:00"]), "wrong_type", "calendar.closed[0]"),
+        (calendar(closed=[{"from": "2027-01-19"}]), "missing", "calendar.closed[0].to"),
+        (calendar(closed=[{"from": "2027-01-19", "to": "2027-01-18"}]), "empty_range", "calendar.closed[0].to"),
+        (
+            calendar(closed=[{"from": "2027-03-28T02:00", "to": "2027-03-29"}]),
+            "invalid_local_time",
+            "calendar.closed[0].from",
+        ),
         (paper(k=True), "wrong_type", "k"),
         (paper(k="1"), "wrong_type", "k"),
         (paper(k=float("nan")), "not_finite", "k"),
@@ -72,7 +125,7 @@ def job(**fields):
         pytest.param(b"[" * 100_000, "invalid_json", None, id="deep"),
     ],
 )
-def test_each_fault_names_its_field(request_, code, field):
+def test_each_error_names_its_field(request_, code, field):
     assert [(error.code, error.field) for error in errors_of(request_)] == [(code, field)]
 
 
@@ -98,6 +151,8 @@ def test_the_list_of_errors_is_capped():
 def test_messages_name_the_remedy():
     assert "no optimum exists" in errors_of(paper(due_date_cost=0))[0].message
     assert "did you mean workload?" in errors_of(job(worklaod=1))[0].message
+    assert "give all of them, or none" in errors_of(paper(earliness_cost=None))[0].message
+    assert "did you mean Europe/Berlin?" in errors_of(calendar(time_zone="berlin"))[0].message
 
 
 def test_size_limits_are_enforced():
@@ -144,3 +199,13 @@ def test_spelling_makes_no_difference_to_content():
 @pytest.mark.parametrize("change", [{"k": 2}, {"jobs": [1, 1, 4, 16, 9]}, {"source": "x"}, {"labels": {"a": "b"}}])
 def test_meaning_makes_a_difference_to_content(change):
     assert content_of(parse_request(paper(**change))) != content_of(parse_request(paper()))
+
+
+def test_the_new_defaults_make_no_difference_to_content():
+    assert content_of(parse_request(paper(k=None, min_resource=0))) == content_of(parse_request(paper()))
+    assert content_of(parse_request(week(cost_limit=0))) == content_of(parse_request(week()))
+
+
+def test_a_request_comes_back_from_its_own_json():
+    request = parse_request(week(deadline=7))
+    assert parse_request(request.model_dump_json()) == parse_request(request.model_dump()) == request

@@ -15,6 +15,7 @@ from pydantic import BaseModel
 
 import api_schemas
 from api_schemas.errors import ErrorCode
+from api_schemas.record import WarningCode
 from api_schemas.request import ALIASES
 from api_schemas.types import Status
 from db import work
@@ -37,6 +38,7 @@ def surface():
     names = {*_python(), *_commands(typer.main.get_command(app), "duesolve"), *_routes(), *_error_codes()}
     names |= set(_seen_from_outside())
     names |= {f"setting DUESOLVE_{name.upper()}" for name in Settings.model_fields}
+    names |= {f"warning {code}" for code in get_args(WarningCode)}
     names |= {f"status {status}" for status in get_args(Status)}
     names |= {f"alias {alias} {name}" for alias, name in ALIASES.items()}
     streams = (redis_names.REQUEST_STREAM, redis_names.RESULT_STREAM)

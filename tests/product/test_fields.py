@@ -1,14 +1,15 @@
 """A field that is declared in `api_schemas.request` reaches every door, and the docs."""
 
+import json
 import re
 from typing import get_type_hints
 
 import pytest
 import typer.main
 
-from api_schemas import Certificate, ResultSummary, ScheduledJob, Summary
+from api_schemas import AsListed, Certificate, PlanWarning, ResultSummary, ScheduledJob, Summary
 from api_schemas.field_specs import JOB_FIELDS, PARAMETER_FIELDS, REQUEST_FIELDS
-from tests.support.requests import ROOT
+from tests.support.requests import ROOT, week
 from tests.support.sheets import read
 from worker.cli.main import app
 from worker.cli.options import REMEDIES, FieldOptions
@@ -18,7 +19,14 @@ from worker.service.records import SummaryFields
 from worker.web.pages import form_fields, job_form
 from worker.web.pages.rendering import Visitor
 
-SAMPLES = {"number": 2.5, "flag": True, "text": "2026-12-21T06:00+01:00", "pairs": {"line": "3"}}
+SAMPLES = {
+    "number": 2.5,
+    "flag": True,
+    "text": "2026-12-21T06:00+01:00",
+    "pairs": {"line": "3"},
+    "deadline": 7.5,
+    "calendar": week()["calendar"],
+}
 
 
 def sample(spec):
@@ -32,10 +40,11 @@ def test_each_request_field_is_an_option(command):
 
 
 @pytest.mark.parametrize("name", REQUEST_FIELDS)
-def test_an_option_gives_its_field(name):
+def test_an_option_gives_its_field(name, tmp_path):
     value = sample(REQUEST_FIELDS[name])
-    typed = ["line:3"] if REQUEST_FIELDS[name].kind == "pairs" else value
-    assert FieldOptions(**{name: typed}).given == {name: value}
+    (tmp_path / "calendar.json").write_text(json.dumps(SAMPLES["calendar"]))
+    as_typed = {"pairs": ["line:3"], "deadline": "7.5", "calendar": tmp_path / "calendar.json"}
+    assert FieldOptions(**{name: as_typed.get(REQUEST_FIELDS[name].kind, value)}).applied_to({}) == {name: value}
 
 
 @pytest.mark.parametrize("name", PARAMETER_FIELDS)
@@ -43,7 +52,7 @@ def test_each_parameter_comes_back_from_the_form_as_it_went_in(name):
     request = {name: sample(PARAMETER_FIELDS[name])}
     form = job_form.filled_from(request)
     page = form.page(Visitor(csrf="token", key_name=None, can_write=True, is_https=False)).body.decode()
-    controls = re.findall(r'<(?:input|select|textarea) [^>]*name="(\w+)"', page)
+    controls = re.findall(r'<(?:input|select|textarea) [^>]*name="([\w.]+)"', page)
     sent_back = {control: form.values.get(control, "") for control in controls}
     assert form_fields.read_fields(sent_back) == (request, [])
 
@@ -64,6 +73,8 @@ def test_each_field_is_documented(name):
     ("typed_dict", "model"),
     [
         (results.CertificateFields, Certificate),
+        (results.AsListedFields, AsListed),
+        (results.WarningFields, PlanWarning),
         (results.ResultFields, ResultSummary),
         (results.ScheduleRow, ScheduledJob),
         (SummaryFields, Summary),

@@ -33,9 +33,7 @@ def _fractional(request, order):
         worst >= quote + request["tardiness_cost"] * (completion - opens - width),
     ]
     rules += [] if "window_cost" in request else [width == 0]
-    for index, job in enumerate(order):
-        rules += [resource[index] >= job["min_resource"]] if "min_resource" in job else []
-        rules += [resource[index] <= job["max_resource"]] if "max_resource" in job else []
+    rules += _limits(resource, order)
     if "resource_budget" in request:
         problem = cp.Problem(cp.Minimize(worst), [*rules, cp.sum(resource) <= request["resource_budget"]])
     else:
@@ -73,3 +71,44 @@ def _whole(request, order):
     if "resource_budget" in request:
         return costs[totals <= request["resource_budget"]].min(initial=math.inf)
     return totals[costs <= request["cost_limit"] * (1 + 1e-12)].min(initial=math.inf)
+
+
+def deadline_optimum(request, orders=None):
+    """The least worst tardiness (P1) or resource (P2), or infinity if there is no plan."""
+    search = _whole_with_deadlines if request.get("whole_units") else _fractional_with_deadlines
+    return min(search(request, order) for order in orders or permutations(request["jobs"]))
+
+
+def _column(order, name, default=0):
+    return np.array([job.get(name, default) for job in order], dtype=float)
+
+
+def _fractional_with_deadlines(request, order):
+    resource, worst = cp.Variable(len(order), nonneg=True), cp.Variable(nonneg=True)
+    times = _column(order, "fixed_time") + cp.power(cp.multiply(1 / _loads(request, order), resource), -request["k"])
+    rules = [cp.cumsum(times) - _column(order, "deadline") <= worst, *_limits(resource, order)]
+    if "resource_budget" in request:
+        problem = cp.Problem(cp.Minimize(worst), [*rules, cp.sum(resource) <= request["resource_budget"]])
+    elif (np.cumsum(_column(order, "fixed_time")) >= _column(order, "deadline") + request.get("cost_limit", 0)).any():
+        return math.inf  # Only endless resource would come near, which no iterative solver can tell.
+    else:
+        problem = cp.Problem(cp.Minimize(cp.sum(resource)), [*rules, worst <= request.get("cost_limit", 0)])
+    return problem.solve(solver=cp.CLARABEL)
+
+
+def _whole_with_deadlines(request, order):
+    units = np.array(list(product(*(range(job.get("min_resource", 1), job["max_resource"] + 1) for job in order))))
+    completion = np.cumsum(_column(order, "fixed_time") + (_loads(request, order) / units) ** request["k"], axis=1)
+    worst = (completion - _column(order, "deadline")).max(axis=1).clip(min=0)
+    totals = units.sum(axis=1).astype(float)
+    if "resource_budget" in request:
+        return worst[totals <= request["resource_budget"]].min(initial=math.inf)
+    return totals[worst <= request.get("cost_limit", 0) + 1e-11].min(initial=math.inf)
+
+
+def _limits(resource, order):
+    for index, job in enumerate(order):
+        if "min_resource" in job:
+            yield resource[index] >= job["min_resource"]
+        if "max_resource" in job:
+            yield resource[index] <= job["max_resource"]

@@ -29,6 +29,12 @@ def paper(**changes):
 PAPER_COST = 2.250329
 
 
+def week(**changes):
+    """The example week, with deadlines and two shifts. A change to None removes the field."""
+    request = json.loads((ROOT / "examples" / "week.json").read_text())
+    return {name: value for name, value in (request | {"request_id": None} | changes).items() if value is not None}
+
+
 def reference_cases():
     files = sorted((ROOT / "tests" / "cases").glob("*.jsonl"))
     return [json.loads(line) for file in files for line in file.read_text().splitlines()]
@@ -68,6 +74,26 @@ def random_request(seed, variants=(), most_jobs=4):
     if "position" in variants:
         request["position_exponent"] = rng.choice([-0.5, -0.15, 0.2, 0.6])
     return request
+
+
+def random_deadline_request(seed, most_jobs, whole_units=False):
+    """Round figures, so that deadlines are often equal or met exactly. Some jobs are overdue, or cannot be on time."""
+    rng = random.Random(seed)
+    has_limits = whole_units or rng.random() < 0.6
+    jobs, deadline = [], rng.choice([0, 0, 0, -4])
+    for _ in range(rng.randint(1, most_jobs)):
+        job = {"workload": rng.choice([6, 12, round(rng.uniform(2, 12), 1)]), "fixed_time": rng.choice([0, 0.5, 1])}
+        if has_limits and rng.random() < 0.6:
+            job["min_resource"] = rng.choice([1, 2])
+        if (whole_units and most_jobs < 10) or (has_limits and rng.random() < 0.7):
+            job["max_resource"] = rng.choice([2, 3, 4, 6])
+        if not jobs or rng.random() < 0.8:
+            deadline += job["fixed_time"] + rng.choice([2, 3, 4, 6, 9]) + 0.25 * (not whole_units)
+        jobs.append(job | {"deadline": deadline})
+    rng.shuffle(jobs)
+    budget = round(rng.uniform(1.2, 3.5) * len(jobs), 1) + 0.03
+    limit = rng.choice([{}, {"cost_limit": rng.choice([1, 5, 9])}, *[{"resource_budget": budget}] * 2])
+    return {"jobs": jobs, "k": rng.choice([0.5, 1, 1, 2]), "whole_units": whole_units} | limit
 
 
 def random_variants(seed):

@@ -35,7 +35,7 @@ def verify(
     """Check a plan against its proof; if it is stored, also against its audit trail."""
     if everything == bool(request):
         raise invalid("missing", None, "give a stored request's id, or a request and a record, or --all")
-    if record is None and fields.given:
+    if record is None and fields:
         raise invalid("conflicting_fields", None, "a stored request is verified as it is; leave out the field options")
     if request is None:
         _verify_all(remote, as_json)
@@ -128,7 +128,7 @@ def _load_stored_request(request_id: str, fields: FieldOptions, remote: Remote) 
         except NotFound:
             message = "there is no such file, and no stored request has this id"
             raise invalid("not_found", None, message, request_id) from None
-    return parse_request(inputs.apply_changes(body, fields.given), NO_LIMITS)
+    return parse_request(inputs.apply_changes(body, fields), NO_LIMITS)
 
 
 def _verify_all(remote: Remote, as_json: bool) -> None:

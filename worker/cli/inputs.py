@@ -12,7 +12,6 @@ from api_schemas.errors import invalid
 from api_schemas.field_specs import REQUEST_FIELDS
 from api_schemas.limits import NO_LIMITS
 from api_schemas.parsing import dump_json, load_json, validate
-from api_schemas.request import with_changes
 from worker.cli import terminal
 from worker.cli.exits import WRONG_CALL, Exit
 from worker.cli.options import REMEDIES, FieldOptions, SheetOptions, option_name, split_pairs
@@ -30,7 +29,7 @@ _JSON_LINES = (".jsonl", ".ndjson")
 
 def read_requests(names: list[str], fields: FieldOptions, reading: SheetOptions, limits: Limits) -> list[bytes]:
     """Every request in these files, as JSON. All are read before any is solved."""
-    bodies, changes = [], fields.given
+    bodies = []
     for name in names:
         with _blamed_on(name):
             data = _read(name)
@@ -38,9 +37,9 @@ def read_requests(names: list[str], fields: FieldOptions, reading: SheetOptions,
                 if reading.column or reading.where or reading.sheet:
                     raise invalid("conflicting_fields", None, "is JSON; --column, --where and --sheet are for sheets")
                 found = json_files.split_file(_text(name, data, reading), name.lower().endswith(_JSON_LINES))
-                bodies += [apply_changes(body, changes) for body in found]
+                bodies += [apply_changes(body, fields) for body in found]
             else:
-                bodies.append(_from_sheet(name, data, changes, reading, limits))
+                bodies.append(_from_sheet(name, data, fields.applied_to({}), reading, limits))
     return bodies
 
 
@@ -104,12 +103,12 @@ def _text(name: str, data: bytes, reading: SheetOptions) -> str:
     return text
 
 
-def apply_changes(body: bytes, changes: dict[str, Any]) -> bytes:
-    if not changes:
+def apply_changes(body: bytes, fields: FieldOptions) -> bytes:
+    if not fields:
         return body
     with suppress(InvalidInput):  # It will be rejected, with the reason, as it is.
         if isinstance(request := load_json(body, NO_LIMITS), dict):
-            return dump_json(with_changes(request, changes))
+            return dump_json(fields.applied_to(request))
     return body
 
 

@@ -102,7 +102,7 @@ def totals(
 def _history_row(summary: Summary) -> list[str]:
     row = [
         summary.request_id,
-        summary.status,
+        summary.status + " (warnings)" * bool(summary.result and summary.result.warnings),
         format_time(summary.submitted_at),
         summary.source or NOTHING,
         format_number(summary.job_count),

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
@@ -9,8 +10,12 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from api_schemas import InvalidInput, calendar_text
 from api_schemas.errors import invalid
 from api_schemas.field_specs import REQUEST_FIELDS, FieldSpec
+from api_schemas.limits import DEFAULT_LIMITS
+from api_schemas.parsing import load_json
+from api_schemas.request import with_changes
 from api_schemas.types import DecimalMark, Problem, RawObject, Status
 from worker.importers.errors import Remedy
 
@@ -57,25 +62,76 @@ def _field_parameter(spec: FieldSpec) -> inspect.Parameter:
     help_text = f"{spec.label}. {spec.help}"
     if spec.kind == "pairs":
         help_text += " Written key:value; may be repeated."
+    if spec.kind == "calendar":
+        return _parameter(
+            spec.name, Path, "--calendar", f"{spec.help} A JSON file; the options for its parts override it."
+        )
+    return _parameter(spec.name, value_type, option_name(spec.name), help_text)
+
+
+def _parameter(name: str, value_type: Any, option: str, help_text: str) -> inspect.Parameter:
     panel = "Request fields (these override a JSON file's)"
-    option = typer.Option(option_name(spec.name), help=help_text, rich_help_panel=panel)
-    annotation = Annotated[value_type | None, option]  # type: ignore[valid-type]
-    return inspect.Parameter(spec.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+    annotation = Annotated[value_type | None, typer.Option(option, help=help_text, rich_help_panel=panel)]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+
+
+_CALENDAR_PARTS = [
+    _parameter("time_zone", str, "--time-zone", "The calendar's zone, such as Europe/Berlin."),
+    _parameter("shifts", list[str], "--shifts", f'Such as "{calendar_text.SHIFTS_EXAMPLE}". May be repeated.'),
+    _parameter("closed", list[str], "--closed", "A closed date, or FROM..TO. May be repeated."),
+]
 
 
 class FieldOptions(OptionGroup):
-    """An option for each field of a request but its jobs. `given` holds those that were used, as JSON would."""
+    """An option for each field of a request but its jobs, and for each part of its calendar."""
 
-    __signature__ = inspect.Signature([_field_parameter(spec) for spec in REQUEST_FIELDS.values()])
+    __signature__ = inspect.Signature([*map(_field_parameter, REQUEST_FIELDS.values()), *_CALENDAR_PARTS])
 
-    def __init__(self, **values: Any) -> None:
-        self.given: RawObject = {}
-        for name, value in values.items():
-            if value is None:
-                continue
-            if REQUEST_FIELDS[name].kind == "pairs":
-                value = dict(split_pairs(value, ":", option_name(name), "key:value"))
-            self.given[name] = value
+    def __init__(
+        self,
+        time_zone: str | None = None,
+        shifts: list[str] | None = None,
+        closed: list[str] | None = None,
+        **values: Any,
+    ) -> None:
+        self._fields = {name: _as_json(name, value) for name, value in values.items() if value is not None}
+        self._calendar_parts = calendar_text.read(time_zone or "", ";".join(shifts or []), ",".join(closed or []))
+
+    def __bool__(self) -> bool:
+        return bool(self._fields or self._calendar_parts)
+
+    def applied_to(self, request: RawObject) -> RawObject:
+        """A request with the options that were given in place of its own fields."""
+        request = with_changes(request, self._fields)
+        if self._calendar_parts:
+            calendar = request.get("calendar")
+            request["calendar"] = (calendar if isinstance(calendar, dict) else {}) | self._calendar_parts
+        return request
+
+
+def _as_json(name: str, value: Any) -> object:
+    kind = REQUEST_FIELDS[name].kind
+    if kind == "pairs":
+        return dict(split_pairs(value, ":", option_name(name), "key:value"))
+    if kind == "calendar":
+        return _read_calendar(value)
+    if kind == "deadline":
+        with suppress(ValueError):
+            return float(value)
+    return value
+
+
+def _read_calendar(path: Path) -> RawObject:
+    with path.open("rb") as file:
+        data = file.read(DEFAULT_LIMITS.request_bytes + 1)
+    try:
+        calendar = load_json(data)
+    except InvalidInput as exc:
+        exc.errors[0].field = str(path)
+        raise
+    if not isinstance(calendar, dict):
+        raise invalid("wrong_type", str(path), "must hold one JSON object, with time_zone, shifts and closed")
+    return calendar
 
 
 def _sheet_option(help_text: str, metavar: str) -> Any:

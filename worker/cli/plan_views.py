@@ -1,15 +1,15 @@
 """Plans, and the answers about them, as the terminal shows them."""
 
-from api_schemas import Changes, Curve, Evaluation, Record, ResultSummary, ScheduledJob, Verification
+from api_schemas import Changes, Curve, Evaluation, Record, Result, ResultSummary, Verification
+from api_schemas.record import PlanFigures
 from worker.cli.terminal import print_table, say
+from worker.presentation import plan_text
 from worker.presentation.wording import (
     NOTHING,
     format_count,
     format_number,
-    format_time,
     format_value,
     shortened,
-    timing,
 )
 
 ROWS_AT_EACH_END = 20
@@ -17,18 +17,24 @@ MAX_CHANGED_JOBS = 20
 
 
 def print_record(record: Record) -> None:
-    """A request's status, its errors and its plan."""
+    """A request's status, its warnings and errors, and its plan."""
+    result = record.result
     title = f"{record.request_id}: {record.status}"
     if record.problem:
         title += f" ({record.problem}, {format_count(record.job_count or 0, 'job')})"
-    say(title, "bold green" if record.result else "bold")
+    if result and result.warnings:
+        say(f"{title}, with {format_count(len(result.warnings), 'warning')}", "bold yellow")
+        for warning in result.warnings:
+            say(f"  Warning: {warning}", "yellow")
+    else:
+        say(title, "bold green" if result else "bold")
     for error in record.errors:
         say(f"  {error}")
-    if record.result:
-        _print_totals(record.result)
-        objective = "costs less" if record.problem == "P1" else "uses less resource"
-        say(f"  Proof           no plan {objective} than {format_number(record.result.certificate.lower_bound)}")
-        _print_schedule(record.result.schedule)
+    if result:
+        _print_totals(result)
+        say(f"  {'Proof':<16}{plan_text.proof(record)}")
+        _print_gains(result)
+        _print_schedule(result)
     say()
 
 
@@ -43,19 +49,20 @@ def print_evaluation(evaluation: Evaluation) -> None:
         _print_totals(evaluation.optimum)
         cost = format_number(evaluation.cost_saving, 4)
         resource = format_number(evaluation.resource_saving, 4)
-        say(f"  It saves {cost} in cost and {resource} in resource.")
+        say(f"  It saves {cost} in {plan_text.cost_name(evaluation).lower()} and {resource} in resource.")
     else:
         say("No plan meets this request's limits.")
-    _print_schedule(evaluation.schedule)
+    _print_schedule(evaluation)
 
 
 def print_curve(curve: Curve) -> None:
     """The least cost at each budget, with a bar for it."""
+    cost_name = plan_text.cost_name(curve)
     budget = format_number(curve.current.resource_budget)
     if curve.current.max_cost is None:
         say(f"No plan fits the budget of {budget}.", "bold")
     else:
-        say(f"With {budget} of resource the least cost is {format_number(curve.current.max_cost)}.", "bold")
+        say(f"With {budget} of resource the {cost_name.lower()} is {format_number(curve.current.max_cost)}.", "bold")
         say(f"One more unit saves {format_number(curve.next_unit_saves, 4)}.", "bold")
     highest = max(point.max_cost or 0 for point in curve.points) or 1
     rows = []
@@ -63,7 +70,7 @@ def print_curve(curve: Curve) -> None:
         bar = "no plan" if point.max_cost is None else "#" * round(40 * (point.max_cost / highest))
         rows.append([format_number(point.resource_budget), format_number(point.max_cost), bar])
     say()
-    print_table(["Budget", "Max cost", ""], rows, numeric=["Budget", "Max cost"])
+    print_table(["Budget", cost_name, ""], rows, numeric=["Budget", cost_name])
 
 
 def print_verification(name: str, verification: Verification) -> None:
@@ -96,44 +103,30 @@ def print_changes(title: str, changes: Changes) -> None:
     say()
 
 
-def _print_totals(plan: ResultSummary | Evaluation) -> None:
-    name = "Due date  " if plan.window_end is None else "Due window"
-    dates = " to ".join(format_number(date) for date in (plan.due_date, plan.window_end) if date is not None)
-    if isinstance(plan, ResultSummary) and plan.due_at:
-        timestamps = " to ".join(format_time(time) for time in (plan.due_at, plan.window_end_at) if time)
-        dates += f"  ({timestamps})"
-    say(f"  {name}      {dates}", "bold")
-    say(f"  Max cost        {format_number(plan.max_cost)}", "bold")
-    say(f"  Total resource  {format_number(plan.total_resource)}", "bold")
-    say(f"  Makespan        {format_number(plan.makespan)}")
+def _print_totals(plan: PlanFigures) -> None:
+    for label, value, detail in plan_text.headlines(plan):
+        if detail:
+            value += f"  ({detail})"
+        say(f"  {label:<16}{value}", "bold")
 
 
-def _print_schedule(jobs: list[ScheduledJob]) -> None:
-    numeric = ["Resource", "Start", "Time", "Completion", "Cost"]
-    header = ["#", "Job", *numeric, "Timing"]
-    if jobs[0].completion_at:
-        header.append("Completion at")
-    hidden = range(ROWS_AT_EACH_END, len(jobs) - ROWS_AT_EACH_END)
-    if len(hidden) <= 10:
-        hidden = range(0)
-    rows = []
-    for index, job in enumerate(jobs):
-        if index not in hidden:
-            rows.append(_schedule_row(index + 1, job))
-        elif index == hidden.start:
-            rows.append(["…"])
+def _print_gains(result: ResultSummary) -> None:
+    gains = plan_text.gains(result)
+    if gains:
+        say()
+        print_table(["", "As listed", "This plan"], gains, numeric=["As listed", "This plan"])
+
+
+def _print_schedule(plan: Result | Evaluation) -> None:
+    count = len(plan.schedule)
+    hidden = count - 2 * ROWS_AT_EACH_END
+    if hidden > 10:
+        table = plan_text.schedule_table(plan, range(ROWS_AT_EACH_END))
+        rows = [*table.rows, ["…", ""], *plan_text.schedule_table(plan, range(count - ROWS_AT_EACH_END, count)).rows]
+    else:
+        table = plan_text.schedule_table(plan, range(count))
+        rows = table.rows
     say()
-    print_table(header, rows, numeric=["#", *numeric])
-    if hidden:
-        say(f"{len(hidden):,} jobs are not shown; --json or --output plan.xlsx gives them all.")
-
-
-def _schedule_row(position: int, job: ScheduledJob) -> list[str]:
-    row = [f"{position:,}", shortened(job.id, 40)]
-    row += [
-        format_number(value, 6) for value in (job.resource, job.start, job.processing_time, job.completion, job.cost)
-    ]
-    row.append(timing(job))
-    if job.completion_at:
-        row.append(format_time(job.completion_at))
-    return row
+    print_table(table.header, [[position, shortened(job, 40), *rest] for position, job, *rest in rows], table.numeric)
+    if hidden > 10:
+        say(f"{hidden:,} jobs are not shown; --json or --output plan.xlsx gives them all.")

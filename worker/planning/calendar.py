@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from api_schemas.calendar import WEEKDAYS, Calendar, ClosedPeriod, Shift, occurrences
-from api_schemas.limits import HORIZON
+from api_schemas.errors import invalid
+from api_schemas.limits import HORIZON, HORIZON_YEARS
 from api_schemas.types import SECONDS_PER, TimeUnit
 from worker.solver.model import Floats
 
@@ -35,10 +36,9 @@ _LATEST = (datetime(9999, 12, 28, tzinfo=UTC) - EPOCH) // MICROSECOND
 class PastHorizon(Exception):
     """A time lies further from the start than the horizon. `index` is its place among those asked for."""
 
-    def __init__(self, index: int, has_working_time: bool = True) -> None:
-        super().__init__(index, has_working_time)
+    def __init__(self, index: int) -> None:
+        super().__init__(index)
         self.index = index
-        self.has_working_time = has_working_time
 
 
 class Periods(NamedTuple):
@@ -55,7 +55,10 @@ class Periods(NamedTuple):
 
 
 class Clock:
-    """One request's working time. It lays out as many days around the start as it is asked about."""
+    """One request's working time. It lays out as many days around the start as it is asked about.
+
+    Its methods raise `PastHorizon`, or `InvalidInput` if the machine never opens.
+    """
 
     def __init__(self, start_at: datetime, time_unit: TimeUnit, calendar: Calendar | None) -> None:
         zone = calendar.zone if calendar else start_at.tzinfo
@@ -95,9 +98,13 @@ class Clock:
 
     def offsets(self, instants: Instants) -> Instants:
         """The zone's UTC offset at each instant, in minutes."""
-        offsets = [self._local_time(instant).utcoffset() for instant in instants.tolist()]
-        minutes = {offset: round(offset.total_seconds() / 60) for offset in set(offsets) if offset is not None}
-        return np.array([minutes[offset] for offset in offsets if offset is not None], dtype=np.int64)
+        days, day_of_instant = np.unique(instants // DAY, return_inverse=True)
+        at_start_of_day = self._look_up_offsets(days * DAY)
+        offsets = at_start_of_day[day_of_instant]
+        # Only on the day of a clock change must each instant be looked up.
+        changes = (at_start_of_day != self._look_up_offsets((days + 1) * DAY))[day_of_instant]
+        offsets[changes] = self._look_up_offsets(instants[changes])
+        return offsets
 
     def closed_periods(self, until: int) -> Periods:
         """When the machine stands still, from the start to the end of the day on which `until` falls."""
@@ -106,6 +113,10 @@ class Clock:
         starts = np.maximum(np.append(self.start, self._open.ends), self.start)
         ends = np.minimum(np.append(self._open.starts, end), end)
         return Periods(starts[starts < ends], ends[starts < ends])
+
+    def _look_up_offsets(self, instants: Instants) -> Instants:
+        offsets = [self._local_time(instant).utcoffset() or timedelta() for instant in instants.tolist()]
+        return np.array([round(offset.total_seconds() / 60) for offset in offsets], dtype=np.int64)
 
     def _local_time(self, instant: int) -> datetime:
         return datetime.fromtimestamp(instant // SECOND, self._zone)
@@ -153,8 +164,11 @@ class Clock:
             # Time 0 needs no day before the start, although rounding is allowed for there too.
             lacks_past = durations.min() < -worked_at_start - 2 * _SNAP
             lacks_future = max(int(durations.max()), 0) + 2 * _SNAP >= ahead
+            if ahead == 0 and last >= self._latest:
+                message = f"has no working time in the {HORIZON_YEARS} years after the start; check what is closed"
+                raise invalid("no_working_time", "calendar", message)
             if lacks_future and last >= self._latest:
-                raise PastHorizon(int(durations.argmax()), has_working_time=ahead > 0)
+                raise PastHorizon(int(durations.argmax()))
             if lacks_past and first <= self._earliest:
                 raise PastHorizon(int(durations.argmin()))
             if lacks_future:

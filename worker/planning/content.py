@@ -14,6 +14,7 @@ import orjson
 from pydantic import BaseModel, SkipValidation
 
 from api_schemas import Request
+from api_schemas.record import CostBasis
 from api_schemas.request import JOB_DEFAULTS, Parameters
 
 _DEFAULTS = {name: field.get_default(call_default_factory=True) for name, field in Parameters.model_fields.items()}
@@ -34,6 +35,13 @@ class Content(Parameters):
         """Whether the jobs have deadlines. If one has, all do."""
         return self.deadline is not None or "deadline" in self.jobs
 
+    @property
+    def cost_basis(self) -> CostBasis | None:
+        """What the cost is, unless it follows from rates."""
+        if self.tardiness_cost is not None:
+            return None
+        return "tardiness" if self.has_deadlines else "makespan"
+
     def deadlines(self) -> list[float | str | date | None]:
         """Each job's deadline: its own, as a number or ISO text, or else the request's."""
         own = self.jobs.get("deadline") or [None] * len(self.job_ids)
@@ -48,8 +56,10 @@ def encode_content(request: Request) -> bytes:
     """A request's content as JSON."""
     values = vars(request)
     fields = {name: values[name] for name, default in _DEFAULTS.items() if values[name] != default}
+    if request.start_at:
+        fields["start_at"] = request.start_at.isoformat()
     fields["jobs"] = _job_columns(request.jobs, set_for_all=fields)
-    return orjson.dumps(fields, default=_as_json, option=orjson.OPT_PASSTHROUGH_DATETIME)
+    return orjson.dumps(fields, default=_model_fields)
 
 
 def decode_content(encoded: bytes) -> Content:
@@ -79,7 +89,5 @@ def _job_columns(jobs: Sequence[Mapping[str, object]], set_for_all: Container[st
     return columns
 
 
-def _as_json(value: date | BaseModel) -> object:
-    if isinstance(value, BaseModel):
-        return value.model_dump(by_alias=True, exclude_defaults=True)
-    return value.isoformat()
+def _model_fields(model: BaseModel) -> object:
+    return model.model_dump(exclude_defaults=True)

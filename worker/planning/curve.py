@@ -23,7 +23,8 @@ def curve(request: Request, budgets: CurveRange | None = None) -> Curve:
     if budgets.points > max_points:
         message = f"at most {max_points} points are drawn for {len(request.jobs):,} jobs; ask for fewer"
         raise invalid("out_of_range", "points", message, budgets.points)
-    instance = prepare(content_of(request)).instance
+    content = content_of(request)
+    instance = prepare(content).instance
     current_budget = _current_budget(instance)
     points = [_point(instance, budget) for budget in _budgets_to_try(instance, budgets, current_budget)]
 
@@ -32,7 +33,7 @@ def curve(request: Request, budgets: CurveRange | None = None) -> Curve:
     next_unit_saves = None
     if current.max_cost is not None and one_more.max_cost is not None:
         next_unit_saves = max(0.0, current.max_cost - one_more.max_cost)
-    return Curve(points=points, current=current, next_unit_saves=next_unit_saves)
+    return Curve(points=points, current=current, next_unit_saves=next_unit_saves, cost_basis=content.cost_basis)
 
 
 def _current_budget(instance: solver.Instance) -> float:

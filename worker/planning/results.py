@@ -8,16 +8,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone
 from functools import cache
+from itertools import starmap
 from typing import NotRequired, TypedDict
 
 import numpy as np
 
-from api_schemas import InvalidInput
 from api_schemas.errors import invalid
 from api_schemas.limits import HORIZON_YEARS, MAX_PAUSES
 from api_schemas.record import CostBasis
 from api_schemas.types import SECONDS_PER, TimeUnit
-from worker.planning.calendar import EPOCH, Clock, Instants, PastHorizon
+from worker.planning.calendar import EPOCH, MICROSECOND, Clock, Instants, PastHorizon
 from worker.planning.instance import Prepared
 from worker.solver.model import Floats, Order, Schedule
 from worker.solver.schedule import COLUMNS, count_late_jobs
@@ -125,7 +125,7 @@ class ScheduleTable:
             }
             timestamps = []
             if self.timestamps is not None:
-                timestamps = [_to_datetime(*pair) for pair in self.timestamps[index].tolist()]
+                timestamps = list(starmap(_to_datetime, self.timestamps[index].tolist()))
             elif self.start_at and self.time_unit:
                 timestamps = [_after(self.start_at, self.time_unit, time) for time in (start, completion)]
             if timestamps:
@@ -152,9 +152,10 @@ def plan_totals(prepared: Prepared, schedule: Schedule) -> PlanTotals:
         totals["due_at"] = due_at
         if content.window_cost is not None:
             totals["window_end_at"] = window_end_at
-    if content.tardiness_cost is None:
-        totals["cost_basis"] = "tardiness" if content.has_deadlines else "makespan"
-    if content.time_unit and (content.calendar or "cost_basis" in totals):
+    cost_basis = content.cost_basis
+    if cost_basis:
+        totals["cost_basis"] = cost_basis
+    if content.time_unit and (content.calendar or cost_basis):
         totals["time_unit"] = content.time_unit
     if prepared.instance.deadline is not None:
         totals["late_jobs"] = count_late_jobs(schedule)
@@ -205,19 +206,12 @@ def _timestamps(prepared: Prepared, times: list[float]) -> list[datetime]:
     except OverflowError:
         message = "the plan ends after the year 9999; check time_unit, or leave out start_at"
         raise invalid("numeric_range", "time_unit", message) from None
-    except PastHorizon as exc:
-        raise _past_horizon(exc, f"{max(times):,.6g} {content.time_unit}") from None
-
-
-def _past_horizon(exc: PastHorizon, makespan: str) -> InvalidInput:
-    if not exc.has_working_time:
-        message = f"has no working time in the {HORIZON_YEARS} years after the start; check what is closed"
-        return invalid("no_working_time", "calendar", message)
-    message = (
-        f"the plan takes {makespan} of work, and would end more than {HORIZON_YEARS} years after the start; "
-        "check time_unit, the resource and the calendar"
-    )
-    return invalid("past_horizon", "time_unit", message)
+    except PastHorizon:
+        message = (
+            f"the plan takes {max(times):,.6g} {content.time_unit} of work, and would end more than {HORIZON_YEARS} "
+            "years after the start; check time_unit, the resource and the calendar"
+        )
+        raise invalid("past_horizon", "time_unit", message) from None
 
 
 def _after(start_at: datetime, time_unit: TimeUnit, time: float) -> datetime:
@@ -225,11 +219,11 @@ def _after(start_at: datetime, time_unit: TimeUnit, time: float) -> datetime:
 
 
 def _datetimes(clock: Clock, instants: Instants) -> list[datetime]:
-    return [_to_datetime(*pair) for pair in zip(instants.tolist(), clock.offsets(instants).tolist(), strict=True)]
+    return list(map(_to_datetime, instants.tolist(), clock.offsets(instants).tolist()))
 
 
 def _to_datetime(instant: int, offset_minutes: int) -> datetime:
-    return _epoch_at(offset_minutes) + timedelta(microseconds=instant)
+    return _epoch_at(offset_minutes) + MICROSECOND * instant
 
 
 @cache

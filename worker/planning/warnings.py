@@ -18,7 +18,11 @@ _RESOURCE = COLUMNS.index("resource")
 
 def plan_warnings(prepared: Prepared, plan: solver.Plan) -> list[WarningFields]:
     """The warnings for a plan, each with what to do. The likeliest cause of the others comes first."""
-    warnings = [_crew_size(prepared), _far_from_nominal(prepared, plan), _overdue(prepared)]
+    warnings = [
+        _crew_size(prepared),
+        _far_from_nominal(prepared, plan),
+        _overdue(prepared) or _unreachable(prepared, plan),
+    ]
     return [warning for warning in warnings if warning]
 
 
@@ -89,6 +93,26 @@ def _overdue(prepared: Prepared) -> WarningFields | None:
         "even one that could be on time. Give overdue jobs new deadlines that they can meet, and solve again."
     )
     return _warning("overdue_at_start", message, prepared.content.job_ids[int(deadline.argmin())])
+
+
+def _unreachable(prepared: Prepared, plan: solver.Plan) -> WarningFields | None:
+    """One job is late even at the maxima, and later ones are late only because that costs nothing more."""
+    instance = prepared.instance
+    if instance.deadline is None or instance.max_resource is None or plan.schedule.max_cost == 0:
+        return None
+    resource, _, _, _, _, tardiness, _ = plan.schedule.table
+    _, maxima = instance.resource_limits()
+    at_maxima = np.logical_and.accumulate(resource >= maxima[plan.order])
+    sets_the_lateness = at_maxima & (tardiness >= plan.schedule.max_cost * (1 - 1e-9))
+    others_late = np.count_nonzero(~at_maxima & (tardiness > 0))
+    if not sets_the_lateness.any() or not others_late:
+        return None
+    message = (
+        "One job is late even with the most resource. Only the worst lateness counts, so this plan spends nothing "
+        f"to keep later jobs from being as late, and {others_late:,} of them are late. Give that job a deadline "
+        "that it can meet, and solve again."
+    )
+    return _warning("unreachable_deadline", message, prepared.content.job_ids[plan.order[sets_the_lateness.argmax()]])
 
 
 def _nominal_resources(prepared: Prepared) -> Floats | None:

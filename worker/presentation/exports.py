@@ -13,7 +13,7 @@ from typing import Literal
 from api_schemas import Record, Result, Summary
 from api_schemas.parsing import to_json
 from api_schemas.types import DecimalMark
-from worker.presentation import charts
+from worker.presentation import gantt
 
 PlanFormat = Literal["csv", "xlsx", "svg", "json"]
 HistoryFormat = Literal["jsonl", "csv"]
@@ -53,6 +53,8 @@ _JOB_COLUMNS = (
     "cost",
     "start_at",
     "completion_at",
+    "deadline",
+    "deadline_at",
 )
 _DUE_COLUMNS = ("due_date", "window_end", "due_at", "window_end_at")
 
@@ -62,7 +64,7 @@ def plan_file(record: Record, result: Result, file_format: PlanFormat, decimal: 
     if file_format == "json":
         return record.model_dump_json().encode() + b"\n"
     if file_format == "svg":
-        return charts.gantt_file(result, record.request_id).encode()
+        return gantt.gantt_file(result, record.request_id).encode()
     if file_format == "xlsx":
         return _workbook(record, result)
     return _BYTE_ORDER_MARK + _csv(_schedule_rows(result), decimal)
@@ -72,7 +74,7 @@ def history_file(summaries: Iterator[Summary], file_format: HistoryFormat) -> It
     """The file in pieces, so that no more than one is in memory. The first has already read from `summaries`."""
     header = b""
     if file_format == "csv":
-        header = _BYTE_ORDER_MARK + _csv([[*_REQUEST_COLUMNS, *_RESULT_COLUMNS, "errors"]])
+        header = _BYTE_ORDER_MARK + _csv([[*_REQUEST_COLUMNS, *_RESULT_COLUMNS, "errors", "late_jobs", "warnings"]])
     while True:
         piece = list(islice(summaries, 500))
         if file_format == "csv":
@@ -100,7 +102,8 @@ def _history_row(summary: Summary) -> Row:
     result = summary.result.model_dump(mode="json") if summary.result else {}
     row += [result.get(name) for name in _RESULT_COLUMNS]
     errors = [": ".join(filter(None, [error.field, error.message])) for error in summary.errors]
-    return [*row, "; ".join(errors)]
+    warnings = [warning["code"] for warning in result.get("warnings", [])]
+    return [*row, "; ".join(errors), result.get("late_jobs"), "; ".join(warnings)]
 
 
 def _schedule_rows(result: Result) -> Iterator[Row]:
@@ -147,6 +150,9 @@ def _workbook(record: Record, result: Result) -> bytes:
     summary = {name: getattr(result, name) for name in _RESULT_COLUMNS}
     summary["lower_bound"] = result.certificate.lower_bound
     summary |= {name: getattr(record, name) for name in _REQUEST_COLUMNS}
+    summary |= {"cost_basis": result.cost_basis, "time_unit": result.time_unit, "late_jobs": result.late_jobs}
+    summary |= {f"as_listed.{name}": value for name, value in result.as_listed or []}
+    summary |= {f"warning.{warning.code}": warning.message for warning in result.warnings}
     summary_rows = [(name, value) for name, value in summary.items() if value not in (None, {})]
     sheets: list[tuple[str, int, Iterable[Row]]] = [
         ("Summary", 36, [("field", "value"), *summary_rows]),

@@ -2,18 +2,19 @@
 
 import re
 from datetime import datetime
-from typing import Literal
 
-from api_schemas import AuditEvent, ResultSummary, ScheduledJob
+from api_schemas import AuditEvent
 from api_schemas.field_specs import JOB_FIELDS, REQUEST_FIELDS
-
-Timing = Literal["early", "on time", "late"]
 
 NOTHING = "–"
 
 # Control characters, those that reorder text, and the two that XML forbids.
 _UNSHOWABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
-_INPUT_LABELS = {name: spec.label for name, spec in (JOB_FIELDS | REQUEST_FIELDS).items()}
+_INPUT_LABELS = {name: spec.label for name, spec in (JOB_FIELDS | REQUEST_FIELDS).items()} | {
+    "calendar.time_zone": "Time zone",
+    "calendar.shifts": "Shifts",
+    "calendar.closed": "Closed",
+}
 
 
 def label(field: str) -> str:
@@ -43,6 +44,8 @@ def format_count(count: int, noun: str) -> str:
 
 def format_value(value: object) -> str:
     """A value of any kind that a request can hold."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if isinstance(value, float | None):
         return format_number(value)
     return visible(str(value))
@@ -67,21 +70,6 @@ def shortened(text: str, length: int) -> str:
     head = length // 2
     tail = length - head - 1
     return f"{text[:head]}…{text[-tail:]}"
-
-
-def timing(job: ScheduledJob) -> Timing:
-    """How a job stands to its due date, rounding aside."""
-    noise = job.completion * 1e-12
-    if job.tardiness > noise:
-        return "late"
-    if job.earliness > noise:
-        return "early"
-    return "on time"
-
-
-def sets_the_cost(job: ScheduledJob, result: ResultSummary) -> bool:
-    """Whether this is one of the plan's worst jobs."""
-    return job.cost >= result.max_cost * (1 - 1e-9)
 
 
 def event_details(event: AuditEvent) -> str:

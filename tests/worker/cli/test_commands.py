@@ -36,7 +36,7 @@ def test_a_person_sees_the_due_date_first_and_ids_stay_text(commands):
     ("arguments", "words"),
     [
         (["solve", "absent.json"], "absent.json: No such file"),
-        (["solve", ROOT / "examples" / "jobs.csv"], "--tardiness-cost: is required"),
+        (["solve", ROOT / "examples" / "jobs.csv"], "--resource-budget: give resource_budget"),
         (["solve", ROOT / "examples" / "paper.jsonl", "-o", "plan.csv"], "there are 4 requests"),
         (["solve", ROOT / "examples" / "request.json", "-o", "plan.pdf"], "must end in .csv"),
         (["history", "--since", "yesterday"], "since: must be"),
@@ -66,6 +66,22 @@ def test_a_wrong_or_unreachable_setting_is_named_without_its_password(tmp_path, 
     printed = commands.run("submit", commands.file("a.json", paper()), status=status).stderr
     assert PASSWORD not in printed
     assert ("--url" if setting == "url" else f"DUESOLVE_{setting.upper()}") in printed
+
+
+def test_a_calendar_comes_from_options_or_from_a_file(commands):
+    request = commands.file("a.json", {"jobs": [12], "start_at": "2027-01-15T06:00", "time_unit": "hours"})
+    shifts = [{"days": ["mon", "tue", "wed", "thu", "fri"], "from": "06:00", "to": "14:00"}]
+    calendar = commands.file("calendar.json", {"time_zone": "Europe/Berlin", "shifts": shifts})
+    for options in (["--shifts", "mon-fri 06:00-14:00", "--time-zone", "Europe/Berlin"], ["--calendar", calendar]):
+        [record] = commands.json("solve", request, *options, "--closed", "2027-01-18", "--deadline", "2027-01-19T10:00")
+        assert (record["result"]["due_at"], record["result"]["total_resource"]) == ("2027-01-19T10:00:00+01:00", 1)
+
+
+def test_a_warning_is_the_first_thing_that_a_person_sees(commands):
+    printed = commands.run("solve", commands.file("a.json", {"jobs": [4] * 47, "resource_budget": 5})).stdout
+    title, warning, *_ = printed.splitlines()
+    assert title.endswith("with 1 warning")
+    assert "set max_resource to 5" in warning
 
 
 def test_an_exported_plan_can_be_verified_and_evaluated(commands):

@@ -2,7 +2,7 @@ import pytest
 from pytest import approx
 
 from api_schemas import CurveRange, InvalidInput, OwnPlan, parse_request
-from tests.support.requests import PAPER_COST, paper
+from tests.support.requests import PAPER_COST, paper, week
 from worker import library
 from worker.planning.comparison import Version, compare
 
@@ -90,3 +90,47 @@ def test_a_comparison_names_what_changed_in_the_input_and_in_the_plan():
     assert [(job.id, job.change) for job in comparison.input.jobs] == [("J1", "changed"), ("J5", "removed")]
     moved = next(job for job in comparison.plan.jobs if job.id == "J1").fields[0]
     assert (moved.field, moved.before, moved.after) == ("position", 2, 1)
+
+
+def test_an_own_plan_is_held_to_each_deadline_and_to_the_requests_limits():
+    jobs = [{"workload": 8, "deadline": 2}, {"workload": 8, "deadline": 10}]
+    evaluation = library.evaluate(parse_request({"jobs": jobs, "max_resource": 4}), own({"J2": 8, "J1": 2}))
+    assert (evaluation.max_cost, evaluation.late_jobs, evaluation.cost_saving, evaluation.resource_saving) == (
+        3,
+        1,
+        3,
+        5,
+    )
+    assert [(error.code, error.job_id) for error in evaluation.violations] == [
+        ("over_cost_limit", "J1"),
+        ("above_max_resource", "J2"),
+    ]
+
+
+def test_the_optimal_week_evaluates_to_itself_with_its_dates():
+    request = parse_request(week())
+    result = library.solve(request).result
+    evaluation = library.evaluate(request, own({job.id: job.resource for job in result.schedule}))
+    assert (evaluation.schedule, evaluation.due_at, evaluation.violations) == (result.schedule, result.due_at, [])
+    with pytest.raises(InvalidInput, match="the due date is the makespan"):
+        library.evaluate(request, OwnPlan(schedule=[dict(job) for job in result.schedule], due_date=5))
+
+
+def test_the_curve_of_lateness_falls_to_nothing_at_the_resource_that_is_needed():
+    curve = library.curve(parse_request(week()), CurveRange(min_budget=12, max_budget=18, points=7))
+    costs = [point.max_cost for point in curve.points]
+    assert (costs[0], costs[-2:], curve.next_unit_saves, curve.cost_basis) == (None, [0, 0], 0, "tardiness")
+    assert costs[1] > costs[2] > costs[3] > costs[4] > 0
+
+
+def test_a_comparison_shows_other_shifts_and_the_dates_that_they_move():
+    calendar = week()["calendar"] | {"closed": None}
+    requests = [parse_request(week(resource_budget=15)), parse_request(week(resource_budget=15, calendar=calendar))]
+    comparison = compare(*[Version(request, library.solve(request)) for request in requests])
+    [closed] = comparison.input.fields
+    assert (closed.field, closed.before, closed.after) == (
+        "calendar.closed",
+        "2027-01-20T10:00:00..2027-01-20T12:00:00",
+        None,
+    )
+    assert {"max_cost", "due_at"} <= {change.field for change in comparison.plan.fields}

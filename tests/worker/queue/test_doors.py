@@ -5,16 +5,17 @@ import os
 import subprocess
 import sys
 import uuid
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from decimal import Decimal
 
 import pytest
 from celery import Celery
 from pytest import approx
 
-from api_schemas import Record, Summary
-from tests.support.requests import PAPER_COST, ROOT, paper
+from api_schemas import Record, Summary, parse_request
+from tests.support.requests import PAPER_COST, ROOT, paper, week
 from tests.support.servers import wait_until
+from worker import library
 
 
 @pytest.fixture(scope="module")
@@ -52,6 +53,17 @@ def test_send_task_is_solved_under_its_task_id(service, celery, options):
     [record] = replies(service, name)
     assert (record.request_id, record.status, record.result.due_at.day) == (task.id, "solved", 21)
     assert service.json("audit", task.id)[0]["details"]["door"] == "celery"
+
+
+def test_a_week_gives_the_same_plan_by_stream_by_celery_and_in_the_library(service, celery):
+    add(service, week(reply_to="week"))
+    with_python_dates = week(reply_to="week")
+    with_python_dates["jobs"][0]["deadline"] = date(2027, 1, 20)
+    celery.send_task("duesolve.solve", [with_python_dates], queue="duesolve")
+    expected = library.solve(parse_request(week())).result
+    for record in replies(service, "week", 2):
+        assert record.result.model_dump_json() == expected.model_dump_json()
+        assert service.json("verify", record.request_id)[0]["valid"]
 
 
 def test_the_first_celery_protocol_works_too(service):

@@ -19,7 +19,10 @@ def objective(request, record):
 def test_reference_case(case):
     record, expected = solved(case["request"]), dict(case["expected"])
     assert record.status == expected.pop("status")
-    assert {name: getattr(record.result, name) for name in expected} == approx(expected, rel=5e-6)
+    # Tardiness is a difference of times, and only as exact as they are.
+    has_deadlines = record.result and record.result.cost_basis == "tardiness"
+    tolerance = 5e-6 * record.result.makespan if has_deadlines and "max_cost" in expected else 1e-12
+    assert {name: getattr(record.result, name) for name in expected} == approx(expected, rel=5e-6, abs=tolerance)
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -8,7 +8,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from pytest import approx
 
 from api_schemas import BatchAnswer, HistoryPage, Record
-from tests.support.requests import PAPER_COST, paper
+from tests.support.requests import PAPER_COST, paper, week
 
 
 @pytest.fixture(scope="module")
@@ -159,3 +159,14 @@ def test_metrics_count_what_other_processes_did(http, service):
     assert samples["duesolve_requests_total", "solved"] == service.count("outcomes WHERE status = 'solved'")
     assert samples["duesolve_latency_seconds_count",] == samples["duesolve_latency_seconds_bucket", "+Inf"] > 0
     assert (samples["duesolve_workers",], samples["duesolve_backlog", "queued"]) == (1, 0)
+
+
+def test_a_week_is_stored_with_its_timestamps_and_can_be_replayed(http):
+    record = http.post("/v1/requests?wait=50", json=week(request_id="week")).json()
+    assert record["result"]["schedule"][0]["deadline_at"] == "2027-01-18T14:00:00+01:00"
+    assert record["result"]["pauses"][0] == {"from": "2027-01-18T22:00:00+01:00", "to": "2027-01-19T06:00:00+01:00"}
+    assert (record["problem"], record["result"]["warnings"]) == ("P2", [])
+    late = http.post("/v1/requests/week/replay?wait=50", json={"start_at": "2027-01-19T06:00", "U": 30}).json()
+    assert late["result"]["warnings"][0]["code"] == "overdue_at_start"
+    assert http.get(f"/v1/requests/{late['request_id']}/verify").json()["valid"]
+    assert "overdue_at_start" in http.get("/v1/export?format=csv&source=example").text

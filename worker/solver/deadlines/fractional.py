@@ -102,5 +102,5 @@ def _stages(sequence: Sequence, pace: Floats, resource: Floats) -> Stages:
     savings = np.where(resource > sequence.low, sequence.k * sequence.times(resource) / resource, np.inf)
     highest = suffix_minima(savings)[starts]
     prices = np.maximum.accumulate(np.where(highest < np.inf, highest, prices))
-    is_stage = pace[starts] < np.inf
+    is_stage = (pace[starts] < np.inf) & (prices > 0)
     return Stages(ends=ends[is_stage], prices=prices[is_stage])

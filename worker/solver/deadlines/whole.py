@@ -20,6 +20,7 @@ from worker.solver.model import LIMIT_TOLERANCE, SMALLEST, Floats
 _FEW_UNITS = 100
 # Enough to halve the whole range of logarithms down to the last digit of a price.
 _MAX_ROUNDS = 64
+_MAX_SECANT_STEPS = 10
 
 
 class _Bracket(NamedTuple):
@@ -30,6 +31,13 @@ class _Bracket(NamedTuple):
 
     def width(self) -> float:
         return float((self.most - self.fewest).sum())
+
+
+class _Trial(NamedTuple):
+    """A tardiness, and the units beyond the budget that it takes."""
+
+    tardiness: float
+    excess: float
 
 
 def least_resource(sequence: Sequence, tardiness: float) -> Staged:
@@ -73,24 +81,36 @@ def _search_tardiness(
     enough = float(lateness.max())
     gap = sequence.proof_gap(lateness)
     too_low = max(too_low, float(sequence.lateness(bracket.most).max()) - gap / 2)
-    misses = 0
+    trials: list[_Trial] = []
     while enough - too_low > 2 * gap:
-        # Resource falls in steps. After two misses the plan in hand may well be the best, so that is tried.
-        if misses == 2:
-            trial = enough - gap
-        else:
-            trial = (too_low + enough) / 2
-        resource = units.hand_out(trial)
-        if resource.sum() > budget:
-            too_low = trial
-            misses += 1
+        tardiness = _next_tardiness(trials, too_low, enough - gap)
+        resource = units.hand_out(tardiness)
+        trials.append(_Trial(tardiness, excess=float(resource.sum()) - budget))
+        if trials[-1].excess > 0:
+            too_low = tardiness
         else:
             best = resource
             lateness = sequence.lateness(best)
-            enough = min(trial, float(lateness.max()))
+            enough = min(tardiness, float(lateness.max()))
             gap = sequence.proof_gap(lateness)
-            misses = 0
     return best, too_low
+
+
+def _next_tardiness(trials: list[_Trial], low: float, high: float) -> float:
+    """What to try next, above `low` and up to `high`, which lies just below the plan in hand."""
+    if len(trials) >= 2:
+        older, newer = trials[-2:]
+        if abs(newer.excess - older.excess) > 2 and len(trials) <= _MAX_SECANT_STEPS:
+            # From afar, resource falls smoothly. Aim a little past the budget, so that it is enclosed.
+            target = -1 if newer.excess > 0 else 2
+            slope = (newer.tardiness - older.tardiness) / (newer.excess - older.excess)
+            secant = newer.tardiness + (target - newer.excess) * slope
+            if low < secant < high:
+                return secant
+        # From near by, it falls in steps. After two misses in a row the plan in hand may well be the best.
+        if [trial.excess > 0 for trial in trials[-3:]] in ([True, True], [False, True, True]):
+            return high
+    return (low + high) / 2
 
 
 def _log_price_range(sequence: Sequence) -> tuple[float, float]:

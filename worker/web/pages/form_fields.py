@@ -4,7 +4,7 @@ import csv
 import io
 from collections.abc import Mapping
 
-from api_schemas import Error, InvalidInput
+from api_schemas import Error, InvalidInput, calendar_text
 from api_schemas.errors import invalid, storable
 from api_schemas.field_specs import JOB_FIELDS, PARAMETER_FIELDS, FieldSpec
 from api_schemas.request import expand_shorthand, without_aliases
@@ -18,7 +18,7 @@ LIMITS = ("resource_budget", "cost_limit")
 def read_fields(form: Mapping[str, str]) -> tuple[RawObject, list[Error]]:
     """All of a request but its jobs, and an error for each control that could not be read."""
     goal = "cost_limit" if form.get("goal") == "cost_limit" else "resource_budget"
-    texts = {name: form.get(name, "") for name in PARAMETER_FIELDS if name not in LIMITS}
+    texts = {name: form.get(name, "") for name in PARAMETER_FIELDS if name not in (*LIMITS, "calendar")}
     texts[goal] = form.get("limit", "")
     fields = {}
     errors = []
@@ -29,6 +29,12 @@ def read_fields(form: Mapping[str, str]) -> tuple[RawObject, list[Error]]:
             fields[name] = _read_value(PARAMETER_FIELDS[name], text.strip(), form.get("decimal"))
         except InvalidInput as exc:
             errors += exc.errors
+    try:
+        calendar = calendar_text.read(*(form.get(f"calendar.{part}", "") for part in ("time_zone", "shifts", "closed")))
+        if calendar:
+            fields["calendar"] = calendar
+    except InvalidInput as exc:
+        errors += exc.errors
     return fields, errors
 
 
@@ -36,6 +42,8 @@ def fill_controls(request: RawObject) -> dict[str, str]:
     """The controls' texts for a request, which may be an invalid one. The jobs are left out."""
     fields = without_aliases(request)
     form = {name: _control_text(spec, fields.get(name)) for name, spec in PARAMETER_FIELDS.items()}
+    calendar = fields["calendar"] if isinstance(fields.get("calendar"), dict) else {}
+    form |= {f"calendar.{part}": storable(text, 100_000) for part, text in calendar_text.write(calendar).items()}
     form["goal"] = "cost_limit" if "cost_limit" in fields else "resource_budget"
     form["limit"] = form[form["goal"]]
     return form
@@ -54,7 +62,7 @@ def jobs_as_text(jobs: list[object]) -> str:
 
 
 def _read_value(spec: FieldSpec, text: str, decimal: str | None) -> object:
-    if spec.kind == "number":
+    if spec.kind == "number" or (spec.kind == "deadline" and numbers.readings(text)):
         return _read_number(spec.name, text, decimal)
     if spec.kind == "pairs":
         return _read_pairs(spec.name, text)

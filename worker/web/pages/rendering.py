@@ -11,7 +11,8 @@ from markupsafe import Markup
 
 from api_schemas import ProblemDocument
 from api_schemas.field_specs import JOB_FIELDS, PARAMETER_FIELDS
-from worker.presentation import charts, wording
+from worker.presentation import gantt, plan_text, wording
+from worker.presentation.curve_chart import curve_chart
 from worker.web.access import Caller
 from worker.web.problems import HttpError
 
@@ -24,7 +25,12 @@ _templates = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.globals |= {"parameter_fields": PARAMETER_FIELDS, "job_fields": JOB_FIELDS, "zip": zip}
+_templates.globals |= {
+    "parameter_fields": PARAMETER_FIELDS,
+    "job_fields": JOB_FIELDS,
+    "plan_text": plan_text,
+    "zip": zip,
+}
 _templates.filters |= {
     "number": wording.format_number,
     "counted": wording.format_count,
@@ -32,15 +38,13 @@ _templates.filters |= {
     "value": wording.format_value,
     "visible": wording.visible,
     "details": wording.event_details,
-    "timing": wording.timing,
     "label": wording.label,
     "grouped": "{:,}".format,
     # The charts escape their own text.
-    "gantt": lambda result, horizon=None: Markup(charts.gantt(result, horizon)),
-    "resource_chart": lambda result: Markup(charts.resources(result)),
-    "curve_chart": lambda curve: Markup(charts.cost_curve(curve)),
+    "gantt": lambda result, beside=(): Markup(gantt.gantt(result, beside)),
+    "resource_chart": lambda result: Markup(gantt.resources(result)),
+    "curve_chart": lambda curve: Markup(curve_chart(curve)),
 }
-_templates.tests["setting_the_cost"] = wording.sets_the_cost
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,7 +7,7 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.responses import RedirectResponse
 
-from api_schemas import Curve, CurveRange, InvalidInput
+from api_schemas import Curve, CurveRange, InvalidInput, calendar_text
 from api_schemas.errors import make_error
 from api_schemas.field_specs import PARAMETER_FIELDS
 from api_schemas.limits import MAX_CURVE_WORK, NO_LIMITS
@@ -15,7 +15,8 @@ from api_schemas.parsing import load_json
 from api_schemas.request import without_aliases
 from api_schemas.types import OPEN_STATUSES, DecimalMark, RawObject
 from worker.presentation import exports
-from worker.service import analysis, requests, verification
+from worker.presentation.wording import shortened
+from worker.service import analysis, records, requests, verification
 from worker.service.errors import WrongStatus
 from worker.service.store import Store
 from worker.web.access import PageCaller, page_caller
@@ -115,14 +116,18 @@ def _shown_parameters(store: Store, request_id: str) -> RawObject:
     """What a valid request asked for. Its source and labels are shown apart, as links."""
     given = without_aliases(load_json(requests.original(store, request_id), NO_LIMITS))
     names = [name for name in PARAMETER_FIELDS if name not in ("source", "labels")]
-    return {name: given[name] for name in names if given.get(name, False) is not False}
+    shown = {name: given[name] for name in names if given.get(name, False) is not False}
+    for part, text in calendar_text.write(shown.pop("calendar", {})).items():
+        if text:
+            shown[f"calendar.{part}"] = shortened(text, 200)
+    return shown
 
 
 def _analysis_page(store: Store, visitor: Visitor, request_id: str) -> Response:
     return render(
         "analysis.html",
         visitor,
-        request_id=request_id,
+        record=records.to_summary(requests.get(store, request_id)),
         verification=verification.verify(store, request_id),
         curve=_curve(store, request_id),
     )
@@ -140,9 +145,9 @@ def _curve(store: Store, request_id: str) -> Curve | None:
 
 def _comparison_page(store: Store, visitor: Visitor, before_id: str, after_id: str) -> Response:
     comparison = analysis.compare(store, before_id, after_id)
-    records = [requests.record(store, before_id), requests.record(store, after_id)]
-    still_open = next((record for record in records if record.status in OPEN_STATUSES), None)
-    return render("compare.html", visitor, comparison=comparison, records=records, still_open=still_open)
+    both = [requests.record(store, before_id), requests.record(store, after_id)]
+    still_open = next((record for record in both if record.status in OPEN_STATUSES), None)
+    return render("compare.html", visitor, comparison=comparison, records=both, still_open=still_open)
 
 
 def _plan_file(store: Store, request_id: str, kind: exports.PlanFormat, decimal: DecimalMark | None) -> bytes:

@@ -1,0 +1,42 @@
+import pytest
+
+from api_schemas import InvalidInput, calendar_text
+
+WORKDAYS = ["mon", "tue", "wed", "thu", "fri"]
+
+
+def shifts(text):
+    return [(shift["days"], shift["from"], shift["to"]) for shift in calendar_text.read("", text, "")["shifts"]]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("mon-fri 06:00-14:00", [(WORKDAYS, "06:00", "14:00")]),
+        ("Monday – Friday 6 - 14.30", [(WORKDAYS, "06:00", "14:30")]),
+        ("mon-fri 6-14, 14-22", [(WORKDAYS, "06:00", "14:00"), (WORKDAYS, "14:00", "22:00")]),
+        ("mon,wed 6-14, sat 6-12", [(["mon", "wed"], "06:00", "14:00"), (["sat"], "06:00", "12:00")]),
+        (
+            "sat-mon 22-6; 8-9",
+            [(["mon", "sat", "sun"], "22:00", "06:00"), ([*WORKDAYS, "sat", "sun"], "08:00", "09:00")],
+        ),
+    ],
+)
+def test_shifts_are_read_as_people_type_them(text, expected):
+    assert shifts(text) == expected
+
+
+@pytest.mark.parametrize("text", ["mon-fri", "mon-fri 6", "weekdays 6-14", "t 6-14", "6am-2pm", "6-14 mon"])
+def test_shifts_that_cannot_be_read_get_an_example(text):
+    with pytest.raises(InvalidInput, match="mon-fri 06:00-14:00"):
+        shifts(text)
+
+
+def test_a_calendar_comes_back_from_its_text():
+    calendar = {
+        "time_zone": "Asia/Shanghai",
+        "shifts": [{"days": ["mon", "tue", "thu", "sun"], "from": "22:00", "to": "06:00"}],
+        "closed": ["2027-02-06", {"from": "2027-02-08T10:00+08:00", "to": "2027-02-09"}],
+    }
+    assert calendar_text.write(calendar)["shifts"] == "mon-tue,thu,sun 22:00-06:00"
+    assert calendar_text.read(**calendar_text.write(calendar)) == calendar

@@ -1,0 +1,215 @@
+"""The Gantt chart, and the chart of resources whose rows match it.
+
+Colour is never the only signal: each bar has a pattern and words too.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import groupby
+
+from api_schemas import Result, ScheduledJob
+from worker.presentation import svg
+from worker.presentation.plan_text import cost_name, format_clock, format_duration, sets_the_cost, timing, timing_text
+from worker.presentation.time_axis import TimeAxis
+from worker.presentation.wording import format_number, shortened
+
+MAX_SINGLE_ROWS = 60
+GROUPED_ROWS = 20
+# More would be too thin to see.
+MAX_SHADED_PAUSES = 120
+
+_ROW_HEIGHT = 36
+_TOP = 52
+_CLOSED = "#e3e7ec"
+_FILLS = {"early": svg.BLUE, "on time": "url(#on-time)", "late": "url(#late)"}
+
+Group = list[ScheduledJob]
+Span = tuple[float, float]
+
+
+def gantt(result: Result, beside: Sequence[Result] = ()) -> str:
+    """When each job runs, against its deadline or the due date. The plans `beside` it share its axis."""
+    parts, height = _gantt_parts(result, TimeAxis([result, *beside]))
+    return svg.chart(parts, height, _description(result))
+
+
+def gantt_file(result: Result, name: str) -> str:
+    """The Gantt chart as a file of its own, with a title and a margin."""
+    parts, height = _gantt_parts(result, TimeAxis([result]))
+    cost = f"{cost_name(result).lower()} {format_number(result.max_cost)}"
+    title = f"{shortened(name, 50)}: {cost}, resource {format_number(result.total_resource)}"
+    framed = [
+        svg.bar(0, 1, 0, height + 44, "white"),
+        svg.text(title, 0, 26, dx=20, font_weight="bold"),
+        svg.element("svg", "".join(parts), x=20, y=34, width=860),
+    ]
+    return svg.chart(framed, height + 44, _description(result), width=900)
+
+
+def resources(result: Result) -> str:
+    """The resource of each job, or the mean of each group of jobs."""
+    groups = _groups(result)
+    means = [sum(job.resource for job in group) / len(group) for group in groups]
+    parts = []
+    for index, (group, mean) in enumerate(zip(groups, means, strict=True)):
+        y = index * _ROW_HEIGHT
+        amount = format_number(mean, 4)
+        parts.append(_bar((0, mean / max(means)), y, svg.FAINT))
+        parts += _row_labels(group, y, amount if len(group) == 1 else f"mean {amount}")
+    return svg.chart(parts, _ROW_HEIGHT * len(groups) + 1, "Bar chart of the resource of each job")
+
+
+def _description(result: Result) -> str:
+    return f"Gantt chart of {len(result.schedule):,} jobs that take {format_duration(result.makespan, result)}"
+
+
+def _gantt_parts(result: Result, axis: TimeAxis) -> tuple[list[str], float]:
+    groups = _groups(result)
+    bottom = _TOP + _ROW_HEIGHT * len(groups)
+    pauses = _pause_spans(result, axis)
+    parts = [_patterns(), *_legend(result, has_pauses=bool(pauses))]
+    parts += [svg.bar(*pause, _TOP, bottom - _TOP, _CLOSED) for pause in pauses]
+    for x, label in axis.ticks():
+        parts.append(svg.line(x, _TOP, x, bottom + 4, svg.GRID))
+        parts.append(svg.text(label, x, bottom + 17, svg.anchor_at(x), fill=svg.FAINT))
+        if result.cost_basis and axis.is_dated:  # With no due date to name, there is room for them on top too.
+            parts.append(svg.text(label, x, _TOP - 6, svg.anchor_at(x), fill=svg.FAINT))
+    parts.append(svg.text(axis.caption(), 0.5, bottom + 34, "middle", fill=svg.FAINT))
+    if result.cost_basis is None:
+        parts += _due_date_marks(result, axis, bottom)
+    for index, group in enumerate(groups):
+        parts += _gantt_row(result, group, _TOP + index * _ROW_HEIGHT, axis, pauses)
+    return parts, bottom + 42
+
+
+def _gantt_row(result: Result, group: Group, y: float, axis: TimeAxis, pauses: list[Span]) -> list[str]:
+    first, last = group[0], group[-1]
+    worst = max(group, key=lambda job: job.cost)
+    start = axis.place(first.start, first.start_at)
+    end = axis.place(last.completion, last.completion_at)
+    fill = svg.BLUE if result.cost_basis == "makespan" else _FILLS[timing(worst)]
+    parts = []
+    worked = _outside(pauses, (start, end))
+    if len(worked) > 1:
+        parts.append(svg.line(start, y + 26, end, y + 26, svg.FAINT, stroke_dasharray="2 2"))
+    parts += [_bar(span, y, fill) for span in worked]
+    if len(group) == 1 and first.deadline is not None:
+        parts.append(_deadline_mark(axis.place(first.deadline, first.deadline_at), y))
+
+    remark = ""
+    if result.cost_basis == "tardiness":
+        remark = timing_text(worst, result)
+    elif result.cost_basis is None:
+        remark = timing(worst)
+    if sets_the_cost(worst, result):
+        remark = f"◆ {remark}"
+    return parts + _row_labels(group, y, remark)
+
+
+def _bar(span: Span, y: float, fill: str) -> str:
+    return svg.bar(*span, y + 19, 14, fill)
+
+
+def _row_labels(group: Group, y: float, remark: str) -> list[str]:
+    length = 26 if group[0].id.isascii() else 15  # Chinese characters are twice as wide.
+    name = shortened(group[0].id, length)
+    if len(group) > 1:
+        name = f"{len(group):,} jobs from {shortened(group[0].id, length // 2)}"
+    return [
+        svg.line(0, y + _ROW_HEIGHT, 1, y + _ROW_HEIGHT, svg.GRID),
+        svg.text(name, 0, y + 15, dx=5),
+        svg.text(remark, 1, y + 15, "end", dx=-5),
+    ]
+
+
+def _deadline_mark(x: float, y: float) -> str:
+    """A deadline that is off the axis is an arrow at its edge."""
+    if x > 1:
+        return svg.text("→", 1, y + 31, "end", font_weight="bold")
+    if x < 0:
+        return svg.text("←", 0, y + 31, font_weight="bold")
+    x = min(max(x, 0.003), 0.997)
+    return svg.line(x, y + 17, x, y + 35, svg.INK, stroke_width=3)
+
+
+def _due_date_marks(result: Result, axis: TimeAxis, bottom: float) -> list[str]:
+    left = right = axis.place(result.due_date, result.due_at)
+    label = f"due {format_duration(result.due_date, result, 4)}"
+    marks = []
+    if result.window_end is not None and result.window_end > result.due_date:
+        right = axis.place(result.window_end, result.window_end_at)
+        label += f" to {format_duration(result.window_end, result, 4)}"
+        marks.append(svg.bar(left, right, _TOP, bottom - _TOP, svg.GREEN, opacity=0.1))
+    elif axis.is_dated and result.due_at:
+        label = f"due {format_clock(result.due_at, is_end=True)}"
+    for edge in sorted({left, right}):
+        x = min(max(edge, 0.002), 0.998)
+        marks.append(svg.line(x, _TOP - 2, x, bottom, svg.INK, stroke_width=2, stroke_dasharray="5 3"))
+    middle = (left + right) / 2
+    marks.append(svg.text(label, middle, _TOP - 7, svg.anchor_at(middle, margin=0.3), font_weight="bold"))
+    return marks
+
+
+def _groups(result: Result) -> list[Group]:
+    """A row for each job; or, if they are many, for runs of them."""
+    jobs = result.schedule
+    if len(jobs) <= MAX_SINGLE_ROWS:
+        return [[job] for job in jobs]
+    runs = [jobs]
+    if result.cost_basis is None:  # The first and the last job set the cost.
+        runs = [jobs[:1], *(list(run) for _, run in groupby(jobs[1:-1], key=timing)), jobs[-1:]]
+    size = math.ceil(len(jobs) / GROUPED_ROWS)
+    groups = []
+    for run in runs:
+        groups += [run[start : start + size] for start in range(0, len(run), size)]
+    return groups
+
+
+def _pause_spans(result: Result, axis: TimeAxis) -> list[Span]:
+    if not axis.is_dated or not result.pauses or len(result.pauses) > MAX_SHADED_PAUSES:
+        return []
+    return [(axis.place_timestamp(pause.from_), axis.place_timestamp(pause.to)) for pause in result.pauses]
+
+
+def _outside(pauses: list[Span], span: Span) -> list[Span]:
+    """The parts of a span in which the machine runs."""
+    start, end = span
+    parts = []
+    for pause_start, pause_end in pauses:
+        if start < pause_start and pause_end < end:
+            parts.append((start, pause_start))
+            start = pause_end
+    return [*parts, (start, end)]
+
+
+def _legend(result: Result, has_pauses: bool) -> list[str]:
+    """Each entry is a swatch and words, or words that start with their own sign."""
+    entries: list[tuple[str | None, str]] = []
+    if result.cost_basis is None:
+        entries += [(fill, state) for state, fill in _FILLS.items()]
+    elif result.cost_basis == "tardiness":
+        entries += [(_FILLS["on time"], "on time"), (_FILLS["late"], "late"), (None, "┃ deadline")]
+    if has_pauses:
+        entries.append((_CLOSED, "closed"))
+    if result.cost_basis != "makespan" and result.max_cost > 0:
+        entries.append((None, "◆ worst"))
+    parts = []
+    x = 0
+    for fill, words in entries:
+        if fill:
+            parts.append(svg.element("rect", x=x, y=8, width=13, height=12, fill=fill))
+            x += 16
+        parts.append(svg.text(words, 0, 19, dx=x, font_size=12))
+        x += round(6.4 * len(words)) + 8
+    return parts
+
+
+def _patterns() -> str:
+    tile = {"width": 6, "height": 6, "patternUnits": "userSpaceOnUse"}
+    stripes = svg.element("rect", width=6, height=6, fill=svg.ORANGE)
+    stripes += svg.element("rect", width=2, height=6, fill="#fbd9bf")
+    dots = svg.element("rect", width=6, height=6, fill=svg.GREEN)
+    dots += svg.element("circle", cx=3, cy=3, r=1.3, fill="white")
+    late = svg.element("pattern", stripes, id="late", patternTransform="rotate(45)", **tile)
+    on_time = svg.element("pattern", dots, id="on-time", **tile)
+    return svg.element("defs", late + on_time)
