@@ -19,8 +19,10 @@ def assert_holds(released, now):
     elif isinstance(released, list):
         for pair in zip(released, now, strict=True):
             assert_holds(*pair)
-    else:
+    elif isinstance(released, float):
         assert now == approx(released, rel=1e-12, abs=1e-12)
+    else:
+        assert now == released
 
 
 @pytest.mark.parametrize("case", RELEASED)

@@ -142,8 +142,8 @@ class Clock:
 
     def _instants(self, times: Floats, at_next_shift: bool) -> Instants:
         # No further than this fits the horizon, and nothing that far overflows.
-        furthest = 2 * (HORIZON // MICROSECOND)
-        durations = np.rint(np.clip(times * self._unit, -furthest, furthest)).astype(np.int64)
+        furthest = 2 * (HORIZON // MICROSECOND) / self._unit
+        durations = np.rint(np.clip(times, -furthest, furthest) * self._unit).astype(np.int64)
         snap = _SNAP + (np.abs(durations) * _SNAP_SHARE).astype(np.int64)
         nudged = durations + snap if at_next_shift else durations - snap
         worked_at_start = self._lay_out_working_time(nudged)

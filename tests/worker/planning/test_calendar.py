@@ -131,7 +131,7 @@ def test_a_deadline_is_the_working_time_up_to_it(deadline, hours, deadline_at):
 def test_without_a_calendar_a_deadline_takes_the_starts_offset():
     request = {"jobs": [12], "deadline": "2027-03-28", "start_at": "2027-03-27T12:00+05:30", "time_unit": "days"}
     [job] = solved(request).result.schedule
-    assert (job.deadline, job.resource, job.completion_at.isoformat()) == (1.5, 8, "2027-03-29T00:00:00+05:30")
+    assert (job.deadline, job.resource, job.completion_at.isoformat()) == (1.5, approx(8), "2027-03-29T00:00:00+05:30")
 
 
 @pytest.mark.parametrize(

@@ -116,7 +116,7 @@ def test_a_budget_that_keeps_all_on_time_is_not_used_up(whole_units):
 
 def test_an_overdue_job_sets_the_lateness_that_the_others_may_have_too():
     result = solved(due((4, -3), (8, 4), max_resource=2, resource_budget=100)).result
-    assert [(job.resource, job.tardiness) for job in result.schedule] == approx([(2, 5), (8 / 7, 5)])
+    assert [(job.resource, job.tardiness) for job in result.schedule] == [approx((2, 5)), approx((8 / 7, 5))]
 
 
 @pytest.mark.parametrize(
