@@ -27,6 +27,7 @@ bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.over_http
 	$(BIN)/python -m benchmarks.solver
 	$(BIN)/python -m benchmarks.deadlines
+	$(BIN)/python -m benchmarks.whole_units
 
 bench-history: .venv/installed-dev
 	$(BIN)/python -m benchmarks.history

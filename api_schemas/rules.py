@@ -8,6 +8,7 @@ import math
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from operator import itemgetter
 
 from api_schemas import time_rules
 from api_schemas.errors import Error, ErrorCode, make_error
@@ -25,7 +26,9 @@ def broken_rules(fields: RawObject) -> Iterator[Error]:
         jobs = []
     # Most jobs have an id and a workload alone, and those break no rule.
     detailed_jobs = [(index, job) for index, job in enumerate(jobs) if len(job) != 2 or job.get("workload") is None]
-    has_deadlines = any(holder.get("deadline") is not None for _, holder in [(0, fields), *detailed_jobs])
+    has_deadlines = fields.get("deadline") is not None
+    if detailed_jobs and not has_deadlines:
+        has_deadlines = any(job.get("deadline") is not None for _, job in detailed_jobs)
 
     yield from _check_rates(fields, has_deadlines)
     yield from _check_limit(fields, has_deadlines)
@@ -37,7 +40,7 @@ def broken_rules(fields: RawObject) -> Iterator[Error]:
         yield from _check_resource_range(fields, job, f"jobs[{index}].")
     if has_deadlines and fields.get("tardiness_cost") is None:
         yield from time_rules.check_deadlines(fields, jobs)
-    if _number(fields.get("position_exponent")):
+    if fields.get("position_exponent") and _number(fields["position_exponent"]):
         yield from _check_position_effect(fields, jobs)
 
 
@@ -78,7 +81,7 @@ def _check_limit(fields: RawObject, has_deadlines: bool) -> Iterator[Error]:
 
 def _check_unique_ids(jobs: list[RawObject]) -> Iterator[Error]:
     with suppress(TypeError):  # An invalid id may be a list.
-        if len({job["id"] for job in jobs}) == len(jobs):
+        if len(set(map(itemgetter("id"), jobs))) == len(jobs):
             return
     first_index: dict[str, int] = {}
     for index, job in enumerate(jobs):

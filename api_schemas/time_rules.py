@@ -17,6 +17,8 @@ from api_schemas.types import RawObject
 
 def check_start_and_calendar(fields: RawObject) -> Iterator[Error]:
     """Yield what is wrong with start_at, time_unit and calendar together."""
+    if fields.get("start_at") is None and fields.get("time_unit") is None and fields.get("calendar") is None:
+        return
     absent = [name for name in ("start_at", "time_unit") if fields.get(name) is None]
     start = _start(fields)
     if fields.get("calendar") is None:

@@ -32,9 +32,10 @@ class Prepared:
 def prepare(content: Content) -> Prepared:
     """Raises `InvalidInput` if a deadline lies beyond the horizon."""
     prepared = Prepared(content=content, instance=to_instance(content))
-    if content.start_at and content.time_unit and (content.calendar or content.has_deadlines):
+    has_deadlines = content.has_deadlines
+    if content.start_at and content.time_unit and (content.calendar or has_deadlines):
         prepared.clock = Clock(content.start_at, content.time_unit, content.calendar)
-    if content.has_deadlines:
+    if has_deadlines:
         _set_deadlines(prepared)
     return prepared
 
@@ -58,7 +59,7 @@ def to_instance(content: Content) -> solver.Instance:
 
 def column(content: Content, job_field: str, default: float | Floats) -> Floats | None:
     """A numeric job field, with the default for each job that has no value. None if no job has one."""
-    values = content.numbers(job_field)
+    values = content.jobs.get(job_field)
     if values is None:
         return None
     numbers = np.array(values, dtype=np.float64)  # None becomes NaN

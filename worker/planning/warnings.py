@@ -18,11 +18,11 @@ _RESOURCE = COLUMNS.index("resource")
 
 def plan_warnings(prepared: Prepared, plan: solver.Plan) -> list[WarningFields]:
     """The warnings for a plan, each with what to do. The likeliest cause of the others comes first."""
-    warnings = [
-        _crew_size(prepared),
-        _far_from_nominal(prepared, plan),
-        _overdue(prepared) or _unreachable(prepared, plan),
-    ]
+    warnings = [_crew_size(prepared)]
+    if prepared.instance.time_scale is not None:
+        warnings.append(_far_from_nominal(prepared, plan))
+    if prepared.instance.deadline is not None:
+        warnings.append(_overdue(prepared) or _unreachable(prepared, plan))
     return [warning for warning in warnings if warning]
 
 
@@ -55,8 +55,7 @@ def _crew_size(prepared: Prepared) -> WarningFields | None:
 def _far_from_nominal(prepared: Prepared, plan: solver.Plan) -> WarningFields | None:
     """A limit that the planner has set vouches for all amounts up to it."""
     nominal = _nominal_resources(prepared)
-    if nominal is None:
-        return None
+    assert nominal is not None
     instance = prepared.instance
     resource = np.empty(len(nominal))
     resource[plan.order] = plan.schedule.table[_RESOURCE]
@@ -84,7 +83,8 @@ def _far_from_nominal(prepared: Prepared, plan: solver.Plan) -> WarningFields | 
 
 def _overdue(prepared: Prepared) -> WarningFields | None:
     deadline = prepared.instance.deadline
-    if deadline is None or deadline.min() > 0:
+    assert deadline is not None
+    if deadline.min() > 0:
         return None
     count = np.count_nonzero(deadline <= 0)
     jobs = "1 job was" if count == 1 else f"{count:,} jobs were"
@@ -98,7 +98,7 @@ def _overdue(prepared: Prepared) -> WarningFields | None:
 def _unreachable(prepared: Prepared, plan: solver.Plan) -> WarningFields | None:
     """One job is late even at the maxima, and later ones are late only because that costs nothing more."""
     instance = prepared.instance
-    if instance.deadline is None or instance.max_resource is None or plan.schedule.max_cost == 0:
+    if instance.max_resource is None or plan.schedule.max_cost == 0:
         return None
     resource, _, _, _, _, tardiness, _ = plan.schedule.table
     _, maxima = instance.resource_limits()

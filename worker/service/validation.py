@@ -4,6 +4,7 @@ import re
 import uuid
 from contextlib import suppress
 from dataclasses import dataclass
+from operator import itemgetter
 
 import orjson
 from pydantic import TypeAdapter, ValidationError
@@ -55,7 +56,7 @@ def validate_message(message: Message, limits: Limits) -> Submission:
         digest=sha256(message.body),
         reply_to=request.reply_to,
         content=encode_content(request),
-        job_ids=[job["id"] for job in request.jobs],
+        job_ids=list(map(itemgetter("id"), request.jobs)),
         labels=request.labels,
         errors=[],
     )

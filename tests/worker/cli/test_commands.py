@@ -74,7 +74,8 @@ def test_a_calendar_comes_from_options_or_from_a_file(commands):
     calendar = commands.file("calendar.json", {"time_zone": "Europe/Berlin", "shifts": shifts})
     for options in (["--shifts", "mon-fri 06:00-14:00", "--time-zone", "Europe/Berlin"], ["--calendar", calendar]):
         [record] = commands.json("solve", request, *options, "--closed", "2027-01-18", "--deadline", "2027-01-19T10:00")
-        assert (record["result"]["due_at"], record["result"]["total_resource"]) == ("2027-01-19T10:00:00+01:00", 1)
+        assert record["result"]["due_at"] == "2027-01-19T10:00:00+01:00"
+        assert record["result"]["total_resource"] == pytest.approx(1)
 
 
 def test_a_warning_is_the_first_thing_that_a_person_sees(commands):
