@@ -55,7 +55,11 @@ def _value_type(annotation: Any) -> Any:
     return annotation
 
 
-REQUEST_FIELDS = {name: _describe(name, info) for name, info in Request.model_fields.items() if name != "jobs"}
+_FROM_A_FILE = ("jobs", "job_list")
+
+REQUEST_FIELDS = {
+    name: _describe(name, info) for name, info in Request.model_fields.items() if name not in _FROM_A_FILE
+}
 PARAMETER_FIELDS = {name: REQUEST_FIELDS[name] for name in Parameters.model_fields}
 JOB_FIELDS = {
     name: _describe(name, FieldInfo.from_annotation(annotation))

@@ -119,6 +119,11 @@ def _refuse_oversized_parts(data: RawObject, limits: Limits) -> None:
         raise invalid("too_long", None, _TOO_MANY_FIELDS)
     if isinstance(data.get("calendar"), dict):
         _refuse_oversized_calendar(data["calendar"])
+    job_list = data.get("job_list")
+    if isinstance(job_list, dict):
+        for part in (job_list, job_list.get("columns")):
+            if isinstance(part, dict) and len(part) > _MAX_FIELDS:
+                raise invalid("too_long", "job_list", _TOO_MANY_FIELDS)
 
 
 def _refuse_oversized_calendar(calendar: RawObject) -> None:

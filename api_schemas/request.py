@@ -11,6 +11,7 @@ from typing_extensions import TypedDict
 
 from api_schemas import rules
 from api_schemas.calendar import Calendar, Deadline
+from api_schemas.job_list import JobListSource
 from api_schemas.limits import MAX_LABELS
 from api_schemas.types import (
     Id,
@@ -215,6 +216,11 @@ class Request(Parameters):
         default=None,
         title="Reply to",
         description="Names a Redis stream for the answer.",
+    )
+    job_list: JobListSource | None = Field(
+        default=None,
+        title="Job list",
+        description="Written by duesolve when it reads the jobs from a file: how, and what it assumed.",
     )
 
     @model_validator(mode="before")

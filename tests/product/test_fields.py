@@ -1,22 +1,27 @@
 """A field that is declared in `api_schemas.request` reaches every door, and the docs."""
 
+import copy
 import json
 import re
+from datetime import datetime
 from typing import get_type_hints
 
 import pytest
 import typer.main
 
-from api_schemas import AsListed, Certificate, PlanWarning, ResultSummary, ScheduledJob, Summary
+from api_schemas import AsListed, Certificate, PlanWarning, ResultSummary, ScheduledJob, Summary, parse_request
 from api_schemas.field_specs import JOB_FIELDS, PARAMETER_FIELDS, REQUEST_FIELDS
-from tests.support.requests import ROOT, week
+from api_schemas.request import with_changes
+from tests.support.requests import ROOT, solved, week
 from tests.support.sheets import read
+from worker import library
 from worker.cli.main import app
-from worker.cli.options import REMEDIES, FieldOptions
+from worker.cli.options import FieldOptions
+from worker.cli.sheet_options import REMEDIES
 from worker.importers.errors import Remedy
 from worker.planning import results
 from worker.service.records import SummaryFields
-from worker.web.pages import form_fields, job_form
+from worker.web.pages import form_choices, form_fields, form_steps
 from worker.web.pages.rendering import Visitor
 
 SAMPLES = {
@@ -27,6 +32,12 @@ SAMPLES = {
     "deadline": 7.5,
     "calendar": week()["calendar"],
 }
+
+
+RATES = {"earliness_cost": 1, "tardiness_cost": 4, "due_date_cost": 2}
+# What a field cannot go without.
+NEEDS = dict.fromkeys([*RATES, "window_cost"], RATES) | {"deadline": {"resource_budget": 9}}
+WITHOUT_EFFECT_ON_THE_PLAN = {"source", "labels", "id"}
 
 
 def sample(spec):
@@ -49,12 +60,12 @@ def test_an_option_gives_its_field(name, tmp_path):
 
 @pytest.mark.parametrize("name", PARAMETER_FIELDS)
 def test_each_parameter_comes_back_from_the_form_as_it_went_in(name):
-    request = {name: sample(PARAMETER_FIELDS[name])}
-    form = job_form.filled_from(request)
+    request = NEEDS.get(name, {}) | {name: sample(PARAMETER_FIELDS[name])}
+    form = form_steps.filled_from(request)
     page = form.page(Visitor(csrf="token", key_name=None, can_write=True, is_https=False)).body.decode()
     controls = re.findall(r'<(?:input|select|textarea) [^>]*name="([\w.]+)"', page)
     sent_back = {control: form.values.get(control, "") for control in controls}
-    assert form_fields.read_fields(sent_back) == (request, [])
+    assert form_fields.read_fields(sent_back, form.values["question"]) == (request, [])
 
 
 @pytest.mark.parametrize("name", JOB_FIELDS)
@@ -62,6 +73,36 @@ def test_each_job_field_comes_back_from_a_job_list_as_it_went_in(name):
     size = "nominal_time" if name.startswith("nominal") else "workload"
     jobs = [{"id": "A", size: 4.0, name: sample(JOB_FIELDS[name])}]
     assert read(form_fields.jobs_as_text(jobs)).jobs == jobs
+
+
+def test_a_job_list_keeps_deadlines_that_are_dates():
+    jobs = [{name: job[name] for name in JOB_FIELDS if name in job} for job in week()["jobs"]]
+    for before, after in zip(jobs, read(form_fields.jobs_as_text(jobs)).jobs, strict=True):
+        assert datetime.fromisoformat(after.pop("deadline")) == datetime.fromisoformat(before.pop("deadline"))
+        assert after == before
+
+
+@pytest.mark.parametrize(
+    ("holder", "name"),
+    [("request", name) for name in PARAMETER_FIELDS if name not in WITHOUT_EFFECT_ON_THE_PLAN]
+    + [("job", name) for name in JOB_FIELDS if name not in WITHOUT_EFFECT_ON_THE_PLAN],
+)
+def test_each_field_reaches_the_solver_and_the_checker(holder, name):
+    """Use a new field in `worker/planning/instance.py` and `worker/checker/problem.py`, or list it as having no effect."""
+    size = "workload" if name == "workload" else "nominal_time"
+    request = {"jobs": [{size: 30}, {size: 1}, {size: 9}], "resource_budget": 8.5}
+    request |= {"start_at": "2027-01-18T06:00+01:00", "time_unit": "hours"} | NEEDS.get(name, {})
+    changed = copy.deepcopy(request)
+    if holder == "request":
+        changed = with_changes(changed, {name: sample(PARAMETER_FIELDS[name])})
+    else:
+        for job in changed["jobs"]:
+            job[name] = sample(JOB_FIELDS[name])
+    if name == "window_cost":
+        changed[name] = 0.5
+    record = solved(changed)
+    assert record.result != solved(request).result
+    assert library.verify(parse_request(changed), record).valid
 
 
 @pytest.mark.parametrize("name", [*REQUEST_FIELDS, *JOB_FIELDS])
@@ -84,6 +125,6 @@ def test_the_typed_dicts_of_the_fast_path_have_their_models_fields(typed_dict, m
     assert set(get_type_hints(typed_dict)) == set(model.model_fields)
 
 
-@pytest.mark.parametrize("wording", [REMEDIES, job_form.REMEDIES], ids=["command", "page"])
+@pytest.mark.parametrize("wording", [REMEDIES, form_choices.REMEDIES], ids=["command", "page"])
 def test_each_door_has_words_for_each_remedy(wording):
     assert set(wording) == set(Remedy)

@@ -17,7 +17,7 @@ from db.history import decode_cursor, encode_cursor
 from db.values import Outcome
 from tests.support.messages import envelope, malformed_messages
 from tests.support.requests import ROOT, paper
-from tests.support.sheets import read, workbook
+from tests.support.sheets import read, unzipped, workbook, zipped
 from worker.importers import json_files
 from worker.queue.celery_messages import unwrap_celery_message
 from worker.queue.dispatch import is_work_message
@@ -92,7 +92,7 @@ def test_delimited_files():
     samples = [(ROOT / "examples" / name).read_bytes() for name in ("jobs.csv", "erp_export.csv")]
     for _ in range(ROUNDS):
         assert_read_or_refused(mutated(rng, samples[0]))
-        assert_read_or_refused(mutated(rng, samples[1]), columns=columns, where=[("Work Centre", "MILL-1")])
+        assert_read_or_refused(mutated(rng, samples[1]), columns=columns, where=["Work Centre=MILL-1"])
         assert_read_or_refused(mutated(rng, rng.choice([b"1,5\n2\n", "任务\t负荷\n齿轮\t1".encode("gb18030")])))
 
 
@@ -108,6 +108,17 @@ def test_workbooks():
                 archive.writestr(name, mutated(rng, data) if name == changed else data)
         assert_read_or_refused(file.getvalue())
         assert_read_or_refused(mutated(rng, sample))
+
+
+def test_exports_of_every_format():
+    rng = random.Random(4)
+    samples = [path.read_bytes() for path in sorted((ROOT / "tests/worker/importers/exports").glob("*-*"))]
+    samples.append((ROOT / "examples" / "open_orders.csv").read_bytes())
+    ods = unzipped((ROOT / "tests/worker/importers/exports/libreoffice.ods").read_bytes())["content.xml"].encode()
+    for _ in range(ROUNDS * 2):
+        assert_read_or_refused(mutated(rng, rng.choice(samples)), fields={})
+    for _ in range(ROUNDS // 4):
+        assert_read_or_refused(zipped({"content.xml": mutated(rng, ods)}))
 
 
 def test_celery_messages_and_the_requests_in_them():

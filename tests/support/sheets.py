@@ -1,26 +1,68 @@
 import io
+import json
+import zipfile
 
+import pytest
 import xlsxwriter
 
-from api_schemas import Limits
-from worker.importers import job_list
-from worker.importers.tables import Choices, read_table
+from api_schemas import InvalidInput, Limits
+from api_schemas.job_list import ReadingChoices
+from worker.cli.sheet_options import advise
+from worker.importers.errors import worded
+from worker.importers.job_list import read_jobs, wanted_for_jobs
+from worker.importers.requests import has_rates, make_requests, unit_settings
+from worker.importers.tables import read_table
 
 
-def read(data, time_unit=None, most=100_000, **choices):
+def read(data, time_unit=None, max_jobs=100_000, fields=None, **choices):
     """Read a job list as the commands do, through to validation."""
-    choices = Choices(**choices)
-    wanted = job_list.wanted_for_jobs(choices)
+    return _imported(data, time_unit, max_jobs, {"resource_budget": 1e9} if fields is None else fields, choices)[0]
+
+
+def requests_from(data, fields=None, **choices):
+    """The requests that the commands make of a job list."""
+    return [json.loads(request.body) for request in _imported(data, None, 100_000, fields or {}, choices)[1]]
+
+
+def refusal(data, **choices):
+    """What the commands say of a job list that they refuse."""
+    with pytest.raises(InvalidInput) as raised:
+        read(data, **choices)
+    return str(InvalidInput(worded(raised.value.errors, advise)))
+
+
+def told(job_list):
+    """The notes on a job list, as the commands print them."""
+    return "\n".join(note.worded(advise) for note in job_list.notes)
+
+
+def _imported(data, time_unit, max_jobs, fields, choices):
+    choices = ReadingChoices(**choices)
+    if time_unit:
+        fields = fields | {"time_unit": time_unit}
+    wanted = wanted_for_jobs(choices, with_deadlines=not has_rates(fields))
     table = read_table(data.encode() if isinstance(data, str) else data, wanted, choices)
-    jobs = job_list.read_jobs(table, wanted, choices, time_unit, most)
-    job_list.request_with(jobs, {"alpha": 1, "beta": 1, "gamma": 1, "k": 1, "U": 1}, Limits())
-    return jobs
+    job_list = read_jobs(table, wanted, choices, unit_settings(fields), max_jobs)
+    return job_list, make_requests(job_list, fields, choices, "jobs.csv", Limits())
 
 
-def workbook(**sheets):
+def zipped(parts):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, content in parts.items():
+            archive.writestr(name, content)
+    return file.getvalue()
+
+
+def unzipped(data):
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        return {name: archive.read(name).decode() for name in archive.namelist()}
+
+
+def workbook(options=None, **sheets):
     """A cell given as a tuple is a value and its number format."""
     file = io.BytesIO()
-    with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
+    with xlsxwriter.Workbook(file, {"in_memory": True} | (options or {})) as book:
         for name, rows in sheets.items():
             sheet = book.add_worksheet(name)
             for row, cells in enumerate(rows):

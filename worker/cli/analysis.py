@@ -1,6 +1,5 @@
 """Commands that ask about a plan: verify, evaluate, curve and compare."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -9,13 +8,12 @@ from api_schemas import CurveRange, FailedVerification, OwnPlan, Record, Request
 from api_schemas.errors import invalid
 from api_schemas.limits import NO_LIMITS
 from api_schemas.parsing import to_json, validate
-from api_schemas.types import is_id
 from worker import library
 from worker.cli import clients, inputs, plan_views, terminal
 from worker.cli.exits import NOT_SOLVED, Exit
-from worker.cli.options import AsJson, FieldOptions, Remote, RequestId, SheetOptions
+from worker.cli.options import AsJson, FieldOptions, Remote, RequestId
+from worker.cli.sheet_options import SheetOptions
 from worker.runtime.settings import load_settings
-from worker.service.errors import NotFound
 
 FileOrId = Annotated[str, typer.Argument(metavar="REQUEST", help="A file with one request, or a stored request's id.")]
 
@@ -112,23 +110,13 @@ def compare(
 
 
 def _load_request(file_or_id: str, fields: FieldOptions, sheet_options: SheetOptions, remote: Remote) -> Request:
-    if is_id(file_or_id) and not Path(file_or_id).exists():
-        return _load_stored_request(file_or_id, fields, remote)
+    if inputs.names_stored_request(file_or_id):
+        return parse_request(inputs.apply_changes(inputs.stored_request(file_or_id, remote), fields), NO_LIMITS)
     limits = load_settings().limits
-    bodies = inputs.read_requests([file_or_id], fields, sheet_options, limits)
-    if len(bodies) > 1:
-        raise invalid("invalid_value", file_or_id, f"holds {len(bodies)} requests; give a file with one")
-    return parse_request(bodies[0], limits)
-
-
-def _load_stored_request(request_id: str, fields: FieldOptions, remote: Remote) -> Request:
-    with clients.connect(remote) as client:
-        try:
-            body = client.original(request_id)
-        except NotFound:
-            message = "there is no such file, and no stored request has this id"
-            raise invalid("not_found", None, message, request_id) from None
-    return parse_request(inputs.apply_changes(body, fields), NO_LIMITS)
+    requests = inputs.read_requests([file_or_id], fields, sheet_options, remote, limits)
+    if len(requests) > 1:
+        raise invalid("invalid_value", file_or_id, f"holds {len(requests)} requests; give a file with one")
+    return parse_request(requests[0].body, limits)
 
 
 def _verify_all(remote: Remote, as_json: bool) -> None:

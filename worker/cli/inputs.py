@@ -1,54 +1,100 @@
 """From the files named on the command line to requests and plans."""
 
 import sys
-from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from api_schemas import InvalidInput, Limits, OwnPlan
 from api_schemas.errors import invalid
 from api_schemas.field_specs import REQUEST_FIELDS
+from api_schemas.job_list import ReadingChoices
 from api_schemas.limits import NO_LIMITS
 from api_schemas.parsing import dump_json, load_json, validate
-from worker.cli import terminal
+from api_schemas.request import with_changes
+from api_schemas.types import DecimalMark, RawObject, is_id
+from worker.cli import clients, terminal
 from worker.cli.exits import WRONG_CALL, Exit
-from worker.cli.options import REMEDIES, FieldOptions, SheetOptions, option_name, split_pairs
-from worker.importers import job_list, json_files
-from worker.importers.columns import Wanted
-from worker.importers.decoding import decode
-from worker.importers.errors import worded
-from worker.importers.tables import Choices, read_table
-from worker.presentation import exports
-from worker.presentation.wording import format_count
+from worker.cli.options import FieldOptions, Remote, option_name
+from worker.cli.sheet_options import SheetOptions, advise
+from worker.importers import json_files, requests
+from worker.importers.errors import Note, worded
+from worker.importers.formats.decoding import decode
+from worker.importers.job_list import JobList, read_jobs, wanted_for_jobs
+from worker.importers.requests import MachineRequest, Settings
+from worker.importers.tables import read_table
+from worker.importers.times import UnitSettings
+from worker.importers.wanted import Wanted
+from worker.presentation import exports, plan_text
+from worker.presentation.wording import format_count, format_number
+from worker.service.errors import NotFound
 
 MAX_JSON_FILE_BYTES = 256 * 1024 * 1024
-_JSON_LINES = (".jsonl", ".ndjson")
+
+_JSON_LINES_ENDINGS = (".jsonl", ".ndjson")
+_JSON_ENDINGS = (".json", *_JSON_LINES_ENDINGS)
+_SHEET_ENDINGS = (".csv", ".tsv", ".xlsx", ".xls", ".ods")
 
 
-def read_requests(names: list[str], fields: FieldOptions, reading: SheetOptions, limits: Limits) -> list[bytes]:
-    """Every request in these files, as JSON. All are read before any is solved."""
-    bodies = []
+@dataclass(frozen=True)
+class Input:
+    """A request as JSON, with the job list and the machine that it came from, if any."""
+
+    body: bytes
+    job_list: JobList | None = None
+    machine: str = ""
+
+
+def read_requests(
+    names: list[str],
+    fields: FieldOptions,
+    sheet_options: SheetOptions,
+    remote: Remote,
+    limits: Limits,
+) -> list[Input]:
+    """Every request in these files. All are read before any is solved."""
+    earlier = Settings(fields={}, choices=ReadingChoices())
+    if sheet_options.like:
+        earlier = _earlier_settings(sheet_options.like, remote)
+        if "start_at" not in fields.applied_to({}):
+            _print_notes(sheet_options.like, requests.stale_start_notes(earlier.fields))
+    inputs = []
     for name in names:
         with _blamed_on(name):
             data = _read(name)
             if _is_json(name, data):
-                if reading.column or reading.where or reading.sheet:
-                    raise invalid("conflicting_fields", None, "is JSON; --column, --where and --sheet are for sheets")
-                found = json_files.split_file(_text(name, data, reading), name.lower().endswith(_JSON_LINES))
-                bodies += [apply_changes(body, fields) for body in found]
+                bodies = _from_json(name, data, sheet_options)
+                inputs += [Input(apply_changes(body, fields, earlier.fields)) for body in bodies]
             else:
-                bodies.append(_from_sheet(name, data, fields.applied_to({}), reading, limits))
-    return bodies
+                choices = sheet_options.applied_to(earlier.choices)
+                inputs += _from_sheet(name, data, fields.applied_to(earlier.fields), choices, limits)
+    return inputs
+
+
+def names_stored_request(file_or_id: str) -> bool:
+    """Whether an argument is an id. A file of that name counts first."""
+    return is_id(file_or_id) and not Path(file_or_id).exists()
+
+
+def stored_request(request_id: str, remote: Remote) -> bytes:
+    """The request that an argument names, which is not a file."""
+    with clients.connect(remote) as client:
+        try:
+            return client.original(request_id)
+        except NotFound:
+            message = "there is no such file, and no stored request has this id"
+            raise invalid("not_found", None, message, request_id) from None
 
 
 def read_json(name: str) -> Any:
+    """The one JSON value in a file."""
     with _blamed_on(name):
         return load_json(_read(name), NO_LIMITS)
 
 
-def read_own_plan(name: str, decimal: Any) -> OwnPlan:
+def read_own_plan(name: str, decimal: DecimalMark | None) -> OwnPlan:
     """A plan, a result or a record in JSON; or a sheet with the columns id and resource."""
     with _blamed_on(name):
         data = _read(name)
@@ -58,16 +104,25 @@ def read_own_plan(name: str, decimal: Any) -> OwnPlan:
                 case {"result": {"schedule": rows}} | {"makespan": _, "schedule": rows}:
                     plan = {"schedule": rows}  # Its due date belongs to the plan before it was edited.
             return validate(OwnPlan, plan)
-        wanted, choices = Wanted(("id", "resource"), ("resource",), {}), Choices(decimal=decimal)
-        table = read_table(data, wanted, choices)
-        if wanted.recognises(table.header) < 2:
+        wanted = Wanted(fields=("id", "resource"), sizes=("resource",))
+        choices = ReadingChoices(decimal=decimal)
+        job_list = read_jobs(read_table(data, wanted, choices), wanted, choices, UnitSettings(), NO_LIMITS.jobs)
+        if "id" not in job_list.headers:
             raise invalid("no_column", None, "a plan needs the columns id and resource; rename its headers")
-        sheet = job_list.read_jobs(table, wanted, choices, None, NO_LIMITS.jobs)
-        for line in sheet.notes:
-            terminal.note(f"{name}: {line}")
-        return validate(
-            OwnPlan, {"schedule": [row | {"id": exports.unguarded(row.get("id", ""))} for row in sheet.jobs]}
-        )
+        _print_notes(name, job_list.notes)
+        schedule = [job | {"id": exports.unguarded(job["id"])} for job in job_list.jobs]
+        return validate(OwnPlan, {"schedule": schedule})
+
+
+def apply_changes(body: bytes, fields: FieldOptions, defaults: RawObject | None = None) -> bytes:
+    """A request with the options in place of its own fields, and `defaults` for those that it lacks."""
+    if not fields and not defaults:
+        return body
+    with suppress(InvalidInput):  # It will be rejected, with the reason, as it is.
+        request = load_json(body, NO_LIMITS)
+        if isinstance(request, dict):
+            return dump_json(fields.applied_to(with_changes(defaults, request) if defaults else request))
+    return body
 
 
 @contextmanager
@@ -75,7 +130,7 @@ def _blamed_on(name: str) -> Iterator[None]:
     try:
         yield
     except InvalidInput as exc:
-        raise Exit(WRONG_CALL, *(f"{name}: {found}" for found in worded(exc.errors, REMEDIES))) from None
+        raise Exit(WRONG_CALL, *(f"{name}: {error}" for error in worded(exc.errors, advise))) from None
 
 
 def _read(name: str) -> bytes:
@@ -90,48 +145,64 @@ def _read(name: str) -> bytes:
 
 
 def _is_json(name: str, data: bytes) -> bool:
-    suffix = Path(name).suffix.lower()
-    if suffix in (".json", *_JSON_LINES, ".csv", ".tsv", ".xlsx"):
-        return suffix in (".json", *_JSON_LINES)
+    ending = Path(name).suffix.lower()
+    if ending in (*_JSON_ENDINGS, *_SHEET_ENDINGS):
+        return ending in _JSON_ENDINGS
     return data[:4096].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1] in (b"{", b"[", b"")
 
 
-def _text(name: str, data: bytes, reading: SheetOptions) -> str:
-    text, inferred = decode(data, reading.encoding)
+def _from_json(name: str, data: bytes, sheet_options: SheetOptions) -> list[bytes]:
+    if sheet_options.needs_a_sheet:
+        raise invalid("conflicting_fields", None, "is JSON; --column, --where, --sheet and the like are for sheets")
+    text, inferred = decode(data, sheet_options.encoding)
     if inferred:
         terminal.note(f"{name}: The file is not UTF-8, and was read as {inferred}.")
-    return text
+    return json_files.split_file(text, name.lower().endswith(_JSON_LINES_ENDINGS))
 
 
-def apply_changes(body: bytes, fields: FieldOptions) -> bytes:
-    if not fields:
-        return body
-    with suppress(InvalidInput):  # It will be rejected, with the reason, as it is.
-        if isinstance(request := load_json(body, NO_LIMITS), dict):
-            return dump_json(fields.applied_to(request))
-    return body
+def _earlier_settings(file_or_id: str, remote: Remote) -> Settings:
+    """Of a file with several requests, such as one for each machine, the first counts."""
+    with _blamed_on(file_or_id):
+        if names_stored_request(file_or_id):
+            body = stored_request(file_or_id, remote)
+        else:
+            body = json_files.split_file(json_files.json_text(_read(file_or_id)))[0]
+        request = load_json(body, NO_LIMITS)
+        return requests.settings_like(request if isinstance(request, dict) else {})
 
 
-def _from_sheet(name: str, data: bytes, fields: dict[str, Any], reading: SheetOptions, limits: Limits) -> bytes:
-    columns = defaultdict(list)
-    for field, header in split_pairs(reading.column, "=", "--column", "field=Header"):
-        columns[field].append(header)
-    where = split_pairs(reading.where, "=", "--where", "Header=value")
-    choices = Choices(columns, where, reading.sheet, reading.encoding, reading.decimal)
-    wanted = job_list.wanted_for_jobs(choices)
+def _from_sheet(name: str, data: bytes, fields: RawObject, choices: ReadingChoices, limits: Limits) -> list[Input]:
+    wanted = wanted_for_jobs(choices, with_deadlines=not requests.has_rates(fields))
     with terminal.progress("Reading the spreadsheet"):
-        jobs = job_list.read_jobs(
-            read_table(data, wanted, choices), wanted, choices, fields.get("time_unit"), limits.jobs
-        )
-    fields = job_list.without_lone_time_unit(fields)
-    used = ", ".join(f"{field} from {header!r}" for field, header in jobs.headers.items())
-    for line in [f"Read {format_count(len(jobs.jobs), 'job')}: {used}.", *jobs.notes]:
-        terminal.note(f"{name}: {line}")
+        table = read_table(data, wanted, choices)
+        job_list = read_jobs(table, wanted, choices, requests.unit_settings(fields), limits.jobs)
+    amount = format_count(len(job_list.entries), "job")
+    if job_list.states_its_unit:
+        amount += f" of {format_number(job_list.total_time, 5)} {job_list.time_unit} in all"
+    sources = ", ".join(f"{field} from {header!r}" for field, header in job_list.headers.items())
+    _print_notes(name, [Note(f"Read {amount}: {sources}"), *job_list.notes])
     try:
-        job_list.request_with(jobs, fields, limits)
+        made = requests.make_requests(job_list, fields, choices, None if name == "-" else Path(name).name, limits)
     except InvalidInput as exc:
-        for found in exc.errors:
-            if found.field in REQUEST_FIELDS:
-                found.field = option_name(found.field)
+        for error in exc.errors:
+            if error.field in REQUEST_FIELDS:
+                error.field = option_name(error.field)
         raise
-    return dump_json(fields | {"jobs": jobs.jobs})
+    _print_assumptions(name, made)
+    return [Input(request.body, request.job_list, request.machine) for request in made]
+
+
+def _print_assumptions(name: str, made: list[MachineRequest]) -> None:
+    shared = [note for note in made[0].assumptions if all(note in request.assumptions for request in made)]
+    _print_notes(f"{name}: Assumed", shared)
+    for request in made:
+        _print_notes(
+            f"{name}: Assumed for {request.machine}", [note for note in request.assumptions if note not in shared]
+        )
+    if len(made) > 1:
+        _print_notes(name, [Note(plan_text.INDEPENDENT_MACHINES)])
+
+
+def _print_notes(prefix: str, notes: list[Note]) -> None:
+    for note in notes:
+        terminal.note(f"{prefix}: {note.worded(advise)}")

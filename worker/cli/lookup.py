@@ -26,7 +26,10 @@ def show(
     outputs.check_output(output)
     with clients.connect(remote) as client:
         if not original:
-            outputs.print_and_write(client.record(request_id), as_json, output, decimal)
+            record = client.record(request_id)
+            outputs.print_record(record, as_json)
+            if output:
+                outputs.write_plan(record.parse(), output, decimal)
         elif sys.stdout.isatty():
             for line in client.original(request_id).decode(errors="backslashreplace").expandtabs().splitlines():
                 terminal.say(line)

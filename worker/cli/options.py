@@ -17,24 +17,14 @@ from api_schemas.limits import DEFAULT_LIMITS
 from api_schemas.parsing import load_json
 from api_schemas.request import with_changes
 from api_schemas.types import DecimalMark, Problem, RawObject, Status
-from worker.importers.errors import Remedy
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")]
 RequestId = Annotated[str, typer.Argument(metavar="ID", help="A request's id.", show_default=False)]
 Output = Annotated[Path | None, typer.Option("--output", "-o", help="Also write the plan: .csv, .xlsx, .svg or .json.")]
+SaveRequest = Annotated[Path | None, typer.Option(help="Also write the request as JSON, for --like or verify.")]
 NoWait = Annotated[bool, typer.Option("--no-wait", help="Return once the request is accepted.")]
 Timeout = Annotated[float, typer.Option(min=0, help="Seconds to wait for any one result.")]
 Decimal = Annotated[DecimalMark | None, typer.Option(help="The decimal mark of CSV files, read or written.")]
-
-REMEDIES = {
-    Remedy.PICK_COLUMN: "choose one with --column {field}=HEADER",
-    Remedy.JOIN_ID_COLUMNS: "give each job its own, or join columns with --column id=Order+Operation",
-    Remedy.FILTER_ROWS: "choose one machine with --where",
-    Remedy.PICK_SHEET: "choose one with --sheet",
-    Remedy.PICK_ENCODING: "name it with --encoding, such as gb18030 or cp1252, or save the file as CSV UTF-8",
-    Remedy.PICK_DECIMAL_MARK: "give --decimal point or --decimal comma",
-    Remedy.MATCH_TIME_UNIT: "make them agree, or leave out --time-unit",
-}
 
 
 class OptionGroup:
@@ -66,7 +56,10 @@ def _field_parameter(spec: FieldSpec) -> inspect.Parameter:
         return _parameter(
             spec.name, Path, "--calendar", f"{spec.help} A JSON file; the options for its parts override it."
         )
-    return _parameter(spec.name, value_type, option_name(spec.name), help_text)
+    option = option_name(spec.name)
+    if spec.kind == "flag":
+        option += f"/--no-{option.removeprefix('--')}"
+    return _parameter(spec.name, value_type, option, help_text)
 
 
 def _parameter(name: str, value_type: Any, option: str, help_text: str) -> inspect.Parameter:
@@ -132,24 +125,6 @@ def _read_calendar(path: Path) -> RawObject:
     if not isinstance(calendar, dict):
         raise invalid("wrong_type", str(path), "must hold one JSON object, with time_zone, shifts and closed")
     return calendar
-
-
-def _sheet_option(help_text: str, metavar: str) -> Any:
-    return typer.Option(help=help_text, metavar=metavar, rich_help_panel="Spreadsheets")
-
-
-@dataclass
-class SheetOptions(OptionGroup):
-    """How a job list is read."""
-
-    column: Annotated[
-        list[str] | None,
-        _sheet_option("Take a field from a column. An id may be A+B.", "FIELD=HEADER"),
-    ] = None
-    where: Annotated[list[str] | None, _sheet_option("Use only the rows with this value.", "HEADER=VALUE")] = None
-    sheet: Annotated[str | None, _sheet_option("The workbook's sheet.", "NAME")] = None
-    encoding: Annotated[str | None, _sheet_option("Such as gb18030 or cp1252.", "NAME")] = None
-    decimal: Decimal = None
 
 
 @dataclass

@@ -1,6 +1,6 @@
 """Records on their way out: to the terminal, and to a file."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import cast, get_args
 
@@ -9,21 +9,29 @@ from api_schemas.errors import invalid
 from api_schemas.types import OPEN_STATUSES, DecimalMark
 from worker.cli import plan_views, terminal
 from worker.cli.exits import NOT_SOLVED, Exit
-from worker.presentation import exports
+from worker.cli.inputs import Input
+from worker.presentation import exports, work_lists
+from worker.presentation.work_lists import MachinePlan, OtherColumns
 from worker.service.records import RecordJson
 
 
-def check_output(output: Path | None, request_count: int = 1, inputs: Iterable[str] = ()) -> None:
+def check_output(output: Path | None, inputs: Sequence[Input] = (), files: Iterable[str] = ()) -> None:
     """Refuse a wrong --output before any work is done."""
     if output is None:
         return
-    _format_of(output)
-    if not output.absolute().parent.is_dir():
-        raise invalid("invalid_value", "--output", "is in a folder that does not exist; create it", str(output))
-    if output.resolve() in [Path(name).resolve() for name in inputs]:
-        raise invalid("invalid_value", "--output", "would overwrite the input; name another file", str(output))
-    if request_count != 1:
-        raise invalid("invalid_value", "--output", f"holds one plan, but there are {request_count} requests; give one")
+    file_format = _format_of(output)
+    _check_path(output, "--output", files)
+    if len(inputs) > 1 and not _are_machines(inputs):
+        raise invalid("invalid_value", "--output", f"holds one plan, but there are {len(inputs)} requests; give one")
+    if len(inputs) > 1 and file_format != "xlsx":
+        raise invalid("invalid_value", "--output", "must end in .xlsx to hold several machines' plans", str(output))
+
+
+def save_requests(path: Path | None, inputs: Sequence[Input], files: Iterable[str]) -> None:
+    """Write the requests as JSON, one after another, if there is a path."""
+    if path:
+        _check_path(path, "--save-request", files)
+        path.write_bytes(b"".join(each.body + b"\n" for each in inputs))
 
 
 def report(
@@ -31,32 +39,69 @@ def report(
     as_json: bool,
     output: Path | None = None,
     decimal: DecimalMark | None = None,
+    inputs: Sequence[Input] = (),
 ) -> None:
-    """Print each record as it comes. Ends the command with status 1 if one was not solved."""
+    """Print each record as it comes, and an overview if they are a list's machines.
+
+    Ends the command with status 1 if one was not solved.
+    """
     statuses = set()
-    for record in records:
-        print_and_write(record, as_json, output, decimal)
+    plans = []
+    for index, record in enumerate(records):
         statuses.add(record.status)
+        print_record(record, as_json)
+        if inputs and (output or _are_machines(inputs)):
+            plans.append(MachinePlan(inputs[index].machine, record.parse(), _other_columns(inputs[index])))
+    if plans and _are_machines(inputs):
+        if not as_json:
+            plan_views.print_overview(plans)
+        if output and _format_of(output) == "xlsx":
+            with terminal.progress("Writing the plans"):
+                output.write_bytes(work_lists.machines_workbook(plans))
+            output = None
+    if output:
+        write_plan(plans[0].record, output, decimal, plans[0].other_columns)
     if statuses - {"solved", *OPEN_STATUSES}:
         raise Exit(NOT_SOLVED)
 
 
-def print_and_write(record: RecordJson, as_json: bool, output: Path | None, decimal: DecimalMark | None) -> None:
-    """Print a record, and write its plan to `output` if that is given."""
+def print_record(record: RecordJson, as_json: bool) -> None:
+    """Print a record for a program, or for a person."""
     if as_json:
         terminal.print_json(record.json)
     else:
         plan_views.print_record(record.parse())
-    if output:
-        _write_plan(record.parse(), output, decimal)
 
 
-def _write_plan(record: Record, output: Path, decimal: DecimalMark | None) -> None:
+def write_plan(
+    record: Record,
+    output: Path,
+    decimal: DecimalMark | None,
+    other_columns: OtherColumns = work_lists.NO_OTHER_COLUMNS,
+) -> None:
+    """Write a record's plan in the format that the file's ending names, or say that there is none."""
     if record.result is None:
         terminal.note(f"There is no plan, so {output} was not written.")
         return
     with terminal.progress("Writing the plan"):
-        output.write_bytes(exports.plan_file(record, record.result, _format_of(output), decimal))
+        output.write_bytes(exports.plan_file(record, record.result, _format_of(output), decimal, other_columns))
+
+
+def _are_machines(inputs: Sequence[Input]) -> bool:
+    return bool(inputs[0].machine) and all(each.machine for each in inputs)
+
+
+def _other_columns(source: Input) -> OtherColumns:
+    if source.job_list is None:
+        return work_lists.NO_OTHER_COLUMNS
+    return source.job_list.other_cells()
+
+
+def _check_path(path: Path, option: str, files: Iterable[str]) -> None:
+    if not path.absolute().parent.is_dir():
+        raise invalid("invalid_value", option, "is in a folder that does not exist; create it", str(path))
+    if path.resolve() in [Path(name).resolve() for name in files]:
+        raise invalid("invalid_value", option, "would overwrite the input; name another file", str(path))
 
 
 def _format_of(output: Path) -> exports.PlanFormat:

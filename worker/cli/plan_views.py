@@ -1,5 +1,7 @@
 """Plans, and the answers about them, as the terminal shows them."""
 
+from collections.abc import Sequence
+
 from api_schemas import Changes, Curve, Evaluation, Record, Result, ResultSummary, Verification
 from api_schemas.record import PlanFigures
 from worker.cli.terminal import print_table, say
@@ -11,6 +13,7 @@ from worker.presentation.wording import (
     format_value,
     shortened,
 )
+from worker.presentation.work_lists import MachinePlan
 
 ROWS_AT_EACH_END = 20
 MAX_CHANGED_JOBS = 20
@@ -20,6 +23,8 @@ def print_record(record: Record) -> None:
     """A request's status, its warnings and errors, and its plan."""
     result = record.result
     title = f"{record.request_id}: {record.status}"
+    if "machine" in record.labels:
+        title += f" for {shortened(record.labels['machine'], 40)}"
     if record.problem:
         title += f" ({record.problem}, {format_count(record.job_count or 0, 'job')})"
     if result and result.warnings:
@@ -36,6 +41,14 @@ def print_record(record: Record) -> None:
         _print_gains(result)
         _print_schedule(result)
     say()
+
+
+def print_overview(plans: Sequence[MachinePlan]) -> None:
+    """One line for each machine."""
+    table = plan_text.overview([(plan.machine, plan.record) for plan in plans]).as_text()
+    say("Plans by machine", "bold")
+    print_table(table.header, [[shortened(machine, 40), *rest] for machine, *rest in table.rows], table.numeric)
+    say(f"{plan_text.INDEPENDENT_MACHINES}.")
 
 
 def print_evaluation(evaluation: Evaluation) -> None:

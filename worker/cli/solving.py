@@ -17,17 +17,18 @@ from worker.cli.options import (
     Output,
     Remote,
     RequestId,
-    SheetOptions,
+    SaveRequest,
     Timeout,
     split_pairs,
 )
+from worker.cli.sheet_options import SheetOptions
 from worker.runtime.settings import load_settings
 from worker.service.errors import WrongStatus
 from worker.service.records import RecordJson, solve_without_storing
 
 Files = Annotated[
     list[str],
-    typer.Argument(metavar="FILE...", help="JSON, JSON Lines, CSV, TSV or xlsx; - is standard input."),
+    typer.Argument(metavar="FILE...", help="JSON, JSON Lines, or a spreadsheet; - is standard input."),
 ]
 Changes = Annotated[
     list[str] | None,
@@ -42,14 +43,18 @@ def solve(
     files: Files,
     fields: FieldOptions,
     sheet_options: SheetOptions,
+    remote: Remote,
     as_json: AsJson = False,
     output: Output = None,
+    save_request: SaveRequest = None,
 ) -> None:
     """Solve here and now. Needs no service and stores nothing."""
     limits = load_settings().limits
-    bodies = inputs.read_requests(files, fields, sheet_options, limits)
-    outputs.check_output(output, len(bodies), files)
-    outputs.report(_solve_in_batches(bodies, limits), as_json, output, sheet_options.decimal)
+    requests = inputs.read_requests(files, fields, sheet_options, remote, limits)
+    outputs.check_output(output, requests, files)
+    outputs.save_requests(save_request, requests, files)
+    records = _solve_in_batches([request.body for request in requests], limits)
+    outputs.report(records, as_json, output, sheet_options.decimal, requests)
 
 
 def submit(
@@ -59,15 +64,17 @@ def submit(
     remote: Remote,
     as_json: AsJson = False,
     output: Output = None,
+    save_request: SaveRequest = None,
     no_wait: NoWait = False,
     timeout: Timeout = DEFAULT_TIMEOUT,
 ) -> None:
     """Solve through the queue, and store the result. Runs the embedded service if there is no other."""
-    bodies = inputs.read_requests(files, fields, sheet_options, load_settings().limits)
-    outputs.check_output(output, len(bodies), files)
+    requests = inputs.read_requests(files, fields, sheet_options, remote, load_settings().limits)
+    outputs.check_output(output, requests, files)
+    outputs.save_requests(save_request, requests, files)
     with clients.connect(remote) as client:
-        records = client.submit(bodies, None if no_wait else timeout)
-        outputs.report(records, as_json, output, sheet_options.decimal)
+        records = client.submit([request.body for request in requests], None if no_wait else timeout)
+        outputs.report(records, as_json, output, sheet_options.decimal, requests)
 
 
 def replay(

@@ -1,9 +1,11 @@
-"""What both kinds of spreadsheet are read into, and the limits on them."""
+"""What every kind of file is read into, and the limits on it."""
 
+from dataclasses import dataclass, field
 from datetime import timedelta
 from typing import NamedTuple
 
 from api_schemas.errors import InvalidInput, invalid
+from worker.importers.errors import Note
 
 MAX_FILE_BYTES = 32 * 1024 * 1024
 MAX_UNPACKED_BYTES = 128 * 1024 * 1024
@@ -19,33 +21,92 @@ class Number(NamedTuple):
     text: str
 
 
-Cell = str | Number | timedelta
+class Uncalculated(NamedTuple):
+    """A formula whose value the program that wrote the file did not work out."""
+
+    text: str
 
 
-class Row(NamedTuple):
+# A date is held as ISO text.
+Cell = str | Number | timedelta | Uncalculated
+
+
+def text_of(cell: Cell) -> str:
+    """A cell as it is shown."""
+    if isinstance(cell, (Number, Uncalculated)):
+        return cell.text
+    return str(cell)
+
+
+@dataclass(slots=True)
+class Row:
     """A row that is not empty, with its number in the file."""
 
     number: int
     cells: list[Cell]
+    is_hidden: bool = False
+    merged_from_above: frozenset[int] = frozenset()  # columns
+
+    def cell(self, column: int) -> Cell:
+        """A column's cell. Past the row's end it is empty."""
+        if column < len(self.cells):
+            return self.cells[column]
+        return ""
 
     def text(self, column: int) -> str:
-        return text_of(self.cells[column]) if column < len(self.cells) else ""
+        """A column's cell as it is shown."""
+        return text_of(self.cell(column))
 
     def texts(self) -> list[str]:
+        """All cells as they are shown."""
         return [text_of(cell) for cell in self.cells]
 
+    def filled_columns(self) -> list[int]:
+        """The columns whose cells are not empty."""
+        return [column for column, cell in enumerate(self.cells) if cell != ""]
 
-class Sheet(NamedTuple):
-    rows: list[Row]
-    notes: list[str]
+    def put(self, column: int, cell: Cell) -> None:
+        """Set a cell, making the row longer if need be."""
+        self.cells += [""] * (column + 1 - len(self.cells))
+        self.cells[column] = cell
+
+
+class Merge(NamedTuple):
+    """A cell that spans several rows, given by their numbers."""
+
+    column: int
+    first_row: int
+    last_row: int
+
+
+@dataclass(kw_only=True)
+class Sheet:
+    """One sheet of a workbook, or a whole text file."""
+
+    name: str = ""
+    rows: list[Row] = field(default_factory=list)
+    is_visible: bool = True
+    merges: list[Merge] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     delimiter: str | None = None
 
 
-def text_of(cell: Cell) -> str:
-    return cell.text if isinstance(cell, Number) else str(cell)
+class SizeGuard:
+    """Counts a workbook's cells as they are read, since a few bytes can stand for millions of them."""
+
+    def __init__(self) -> None:
+        self._cells = 0
+
+    def add_row(self, sheet: Sheet, row: Row) -> None:
+        """Put a row into its sheet, unless it is empty. Raises `InvalidInput` past a limit."""
+        self._cells += len(row.cells)
+        check_size(rows=len(sheet.rows), columns=len(row.cells), cells=self._cells)
+        if row.filled_columns():
+            sheet.rows.append(row)
 
 
 def place_in_file(row_number: int, header: str) -> str:
+    """A cell's name in an error."""
     return f"row {row_number}, {header}"
 
 
@@ -55,10 +116,12 @@ def trimmed(text: str) -> str:
 
 
 def too_large(what: str) -> InvalidInput:
+    """The exception for a file over a limit."""
     return invalid("too_large", "file", f"{what}; export only the rows and columns needed")
 
 
 def check_size(rows: int = 0, columns: int = 0, cells: int = 0) -> None:
+    """Raises `InvalidInput` if any of these counts is over its limit."""
     if rows > MAX_ROWS or columns > MAX_COLUMNS or cells > MAX_CELLS:
         limits = f"{MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells"
         raise too_large(f"the file is over the limit of {limits}")

@@ -1,158 +1,220 @@
-"""Which column holds which field."""
+"""Which column holds which field.
+
+The user's choice counts first, then a header that is a field's name, then a header's words together with the cells
+below it. Where several columns fit as well as each other, none is taken.
+"""
 
 import re
-import unicodedata
-from collections.abc import Mapping, Sequence
-from functools import lru_cache
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
 
-from api_schemas.errors import InvalidInput, invalid
-from api_schemas.field_specs import JOB_FIELDS
-from worker.importers.cells import Row
-from worker.importers.errors import Remedy, needs_choice
+from api_schemas import InvalidInput
+from api_schemas.errors import ErrorCode, invalid
+from worker.importers import dates, numbers, vocabulary
+from worker.importers.cells import Cell, text_of
+from worker.importers.durations import is_figure
+from worker.importers.errors import Advice, Note, Remedy, needs_choice
+from worker.importers.headers import column_named, listing
+from worker.importers.tables import Table
+from worker.importers.vocabulary import Role, role_of
+from worker.importers.wanted import SIZE_ROLES, Wanted
 
-# Beside its own name and label, the headers under which a field is found without being told.
-HEADERS = {
-    "id": "id, job id, job no, job number, job, job name, task id, task, "
-    "任务, 工件, 任务编号, 工件编号, 任务号, 工件号, 编号",
-    "workload": "workload, workloads, load, 负荷, 工时, 工作量",
-    "nominal_time": "nominal time, 标准时间",
-    "nominal_resource": "nominal resource, 标准资源",
-    "fixed_time": "fixed time, setup time, setup, 固定时间, 准备时间",
-    "min_resource": "min resource, minimum resource, 最小资源",
-    "max_resource": "max resource, maximum resource, 最大资源",
-    "resource": "resource, 资源",
-}
-# Ids too, but only where no header says so more plainly.
-_LIKELY_IDS = "order, order id, order no, order number, work order, name, 工单, 工单号, 订单, 订单号, 名称, 任务名称"
-_UNIT = re.compile(r"[(\[（]([^()\[\]（）]*)[)\]）]\W*$")
-_TIME_UNITS = {
-    "seconds": "s sec secs seconds 秒",
-    "minutes": "min mins minutes 分 分钟",
-    "hours": "h hr hrs hours std 时 小时",
-    "days": "d days 天",
-}
+_SAMPLE_ROWS = 200
+_LARGEST_CREW = 100
 
 
-@lru_cache(maxsize=4096)
-def folded(header: str) -> str:
-    """A header without case, spacing or punctuation."""
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", header[:120]).casefold())
+@dataclass(kw_only=True)
+class Columns:
+    """Where a table's fields are."""
+
+    by_field: dict[str, int] = field(default_factory=dict)  # all but the id
+    id: list[int] = field(default_factory=list)  # the columns that are joined
+    is_id_chosen: bool = False
+    is_id_certain: bool = False  # If it is not, it is used only if it tells the jobs apart.
+    operation: int | None = None
+    notes: list[Note] = field(default_factory=list)
+
+    @property
+    def used(self) -> set[int]:
+        """The columns that a field is read from."""
+        return {*self.by_field.values(), *self.id}
 
 
-@lru_cache(maxsize=4096)
-def _without_unit(header: str) -> str:
-    """A load in per cent or kilograms is no workload, so such a header matches nothing."""
-    unit = _UNIT.search(header[:120])
-    if unit and unit[1].strip().casefold() in ("%", "％", "kg", "t", "kw", "lb", "lbs"):
-        return ""
-    return folded(header[: unit.start()] if unit else header)
+def find_columns(table: Table, wanted: Wanted) -> Columns:
+    """Raises `InvalidInput`, with the best guess, if the jobs' sizes or deadlines cannot be told for sure."""
+    columns = _chosen_columns(table, wanted)
+    has_chosen_size = any(size in columns.by_field for size in wanted.sizes)
+    open_fields = [name for name in wanted.fields if name not in wanted.chosen]
+    if has_chosen_size:
+        open_fields = [name for name in open_fields if name not in wanted.sizes]
+    for name in open_fields:
+        if name != "id":
+            _find_by_name(table, columns, name)
+    _find_id(table, columns, is_open="id" in open_fields)
+    if not any(size in columns.by_field for size in wanted.sizes):
+        _find_size(table, columns, wanted, open_fields)
+    for name in open_fields:
+        if name not in columns.by_field:
+            _find_by_role(table, columns, name)
+    return columns
 
 
-def time_unit_of(header: str) -> str | None:
-    """The unit in a header such as "Setup (min)"."""
-    unit = _UNIT.search(header[:120])
-    return next(
-        (name for name, spellings in _TIME_UNITS.items() if unit and folded(unit[1]) in spellings.split()), None
-    )
+def with_role(table: Table, *roles: Role) -> list[int]:
+    """The columns whose headers have one of these roles."""
+    return [column for column, text in enumerate(table.header.texts()) if text and role_of(text) in roles]
 
 
-_KNOWN = {field: [folded(name) for name in names.split(",")] for field, names in HEADERS.items()}
-for _name, _spec in JOB_FIELDS.items():
-    _KNOWN.setdefault(_name, []).extend([folded(_name), folded(_spec.label)])
-_KNOWN["id"] += [folded(name) for name in _LIKELY_IDS.split(",")]
+def deadline_columns(table: Table) -> list[int]:
+    """The columns that hold due dates, going by their headers and their cells."""
+    return [column for column in with_role(table, Role.DEADLINE) if _holds_deadlines(table, column)]
 
 
-class Wanted(NamedTuple):
-    """The fields to read, of which a sheet must have one of `essential`, and the user's own choices."""
-
-    fields: Sequence[str]
-    essential: Sequence[str]
-    chosen: Mapping[str, Sequence[str]]
-
-    def recognises(self, row: Row) -> int:
-        """How many of a row's cells are headers that we look for."""
-        names = {name for field in self.fields for name in _KNOWN[field]}
-        told = {
-            folded(part)
-            for headers in self.chosen.values()
-            for header in headers
-            for part in [header, *header.split("+")]
-        }
-        return sum(_without_unit(text) in names or folded(text) in told for text in row.texts()[:1000] if text)
-
-    def essentials(self) -> "Wanted":
-        """Just the columns that a header must have one of."""
-        chosen = {field: names for field in self.essential if any(names := self.chosen.get(field, []))}
-        return Wanted(() if chosen else self.essential, self.essential, chosen)
-
-    def columns_in(self, header: Row) -> dict[str, list[int]]:
-        """Each field's column; for the id, the columns that are joined."""
-        columns = {}
-        for field, names in self.chosen.items():
-            if field not in self.fields:
-                raise invalid("unknown_field", "column", f"the fields are {', '.join(self.fields)}", field)
-            columns[field] = [place for name in names for place in _named(header, name, field)]
-            if field != "id" and len(columns[field]) > 1:
-                raise invalid("conflicting_fields", "column", "only id can join several columns; choose one", field)
-        taken = {place for places in columns.values() for place in places}
-        has_essential = any(columns.get(field) for field in self.essential)
-        for field in self.fields:
-            if field not in columns and not (has_essential and field in self.essential):
-                columns[field] = _detected(header, field, taken)
-        if not any(columns.get(field) for field in self.essential):
-            field = self.essential[0]
-            raise needs_choice(
-                "no_column",
-                "column",
-                f"no column is named {field}",
-                Remedy.PICK_COLUMN,
-                job_field=field,
-                afterword=_listing(header),
-            )
-        return {field: places for field, places in columns.items() if places}
+def mostly(table: Table, column: int, fits: Callable[[Cell], object]) -> bool:
+    """Whether over half of a column's first cells fit. Empty ones and repeated headers do not count."""
+    passed_over = {"", "-", *(row.text(column) for row in table.header_rows)}
+    filled = (row.cell(column) for row in table.rows[: 50 * _SAMPLE_ROWS] if row.text(column) not in passed_over)
+    sample = list(islice(filled, _SAMPLE_ROWS))
+    return 2 * sum(bool(fits(cell)) for cell in sample) > len(sample)
 
 
-def column_named(header: Row, name: str, option: str) -> int:
-    texts = header.texts()
-    places = [place for place, text in enumerate(texts) if text == name.strip()]
-    places = places or [place for place, text in enumerate(texts) if folded(name) and folded(text) == folded(name)]
-    if not places:
-        raise invalid("no_column", option, f"no column has this header. {_listing(header)}", name)
-    if len(places) > 1:
-        raise invalid("ambiguous_column", option, "several columns have this header; rename all but one", name)
-    return places[0]
+def _chosen_columns(table: Table, wanted: Wanted) -> Columns:
+    columns = Columns()
+    for name, headers in wanted.chosen.items():
+        if name not in wanted.fields:
+            raise invalid("unknown_field", "column", f"the fields are {', '.join(wanted.fields)}", name)
+        if name == "id":
+            columns.id = [column for header in headers if header for column in _id_columns(table, header)]
+            columns.is_id_chosen = columns.is_id_certain = True
+            continue
+        found = [column_named(table.header, header, "column") for header in headers if header]
+        if len(found) > 1:
+            raise invalid("conflicting_fields", "column", "only id can join several columns; choose one", name)
+        if found:
+            columns.by_field[name] = found[0]
+    return columns
 
 
-def _named(header: Row, name: str, field: str) -> list[int]:
-    if not name:
-        return []
+def _id_columns(table: Table, header: str) -> list[int]:
     try:
-        return [column_named(header, name, "column")]
+        return [column_named(table.header, header, "column")]
     except InvalidInput:
-        if field != "id" or "+" not in name:
+        if "+" not in header:
             raise
-    return [column_named(header, part, "column") for part in name.split("+")]
+    return [column_named(table.header, part, "column") for part in header.split("+")]
 
 
-def _detected(header: Row, field: str, taken: set[int]) -> list[int]:
-    names = _KNOWN[field]
-    ranks = {
-        place: names.index(name)
-        for place, text in enumerate(header.texts())
-        if place not in taken and (name := _without_unit(text)) in names
-    }
-    # A job may well have several names; but of two workloads, we must not pick one.
-    places = [place for place, rank in ranks.items() if field != "id" or rank == min(ranks.values())]
-    if len(places) > 1:
-        rivals = " and ".join(repr(header.text(place)) for place in places[:5])
-        raise needs_choice(
-            "ambiguous_column", "column", f"{rivals} could each be {field}", Remedy.PICK_COLUMN, job_field=field
-        )
-    return places
+def _named(table: Table, columns: Columns, name: str) -> list[int]:
+    """The free columns whose header is a name of this field, the plainest first."""
+    headers = vocabulary.certain_headers(name)
+    bare_names = [vocabulary.bare_name(text) for text in table.header.texts()]
+    used = columns.used
+    found = [column for column, bare in enumerate(bare_names) if bare in headers and column not in used]
+    return sorted(found, key=lambda column: headers.index(bare_names[column]))
 
 
-def _listing(header: Row) -> str:
-    return f"The headers found in row {header.number} are: " + ", ".join(
-        repr(text[:60]) for text in header.texts()[:80] if text
-    )
+def _find_by_name(table: Table, columns: Columns, name: str) -> None:
+    found = _named(table, columns, name)
+    if len(found) > 1:
+        raise _ambiguous(table, found, name)
+    if found:
+        columns.by_field[name] = found[0]
+
+
+def _find_id(table: Table, columns: Columns, is_open: bool) -> None:
+    """A job may well have several names, so the plainest is taken."""
+    if is_open:
+        named = _named(table, columns, "id")
+        if len(named) > 1 and table.header.text(named[0]) == table.header.text(named[1]):
+            raise _ambiguous(table, named[:2], "id")
+        likely = [*with_role(table, Role.ORDER), *with_role(table, Role.PART)]
+        columns.id = [column for column in named or likely if column not in columns.used][:1]
+        columns.is_id_certain = bool(named)
+    if len(columns.id) > 1:
+        columns.operation = columns.id[-1]
+    else:
+        operations = [column for column in with_role(table, Role.OPERATION) if column not in columns.used]
+        columns.operation = next(iter(operations), None)
+
+
+def _find_size(table: Table, columns: Columns, wanted: Wanted, open_fields: Sequence[str]) -> None:
+    free = [column for column in range(len(table.header.cells)) if column not in columns.used]
+    figures = [column for column in free[:200] if table.header.text(column) and mostly(table, column, is_figure)]
+    roles = {column: role_of(table.header.text(column)) for column in figures}
+    candidates = [column for column in figures if roles[column] in SIZE_ROLES]
+    candidates.sort(key=lambda column: not vocabulary.speaks_of_remaining(table.header.text(column)))
+    others = [column for column in figures if roles[column] in (Role.OTHER, Role.MACHINE)]
+    best = next(iter(candidates or sorted(others, key=lambda column: mostly(table, column, _is_whole))), None)
+    name = "workload" if best is not None and roles[best] is Role.WORKLOAD else "nominal_time"
+    if name not in wanted.sizes:
+        raise invalid("no_column", "column", f"no column is named {wanted.sizes[0]}. {listing(table.header)}")
+
+    has_setup = "fixed_time" in columns.by_field or Role.SETUP in roles.values()
+    if len(candidates) > 1:
+        cause = f"{_quoted(table, candidates)} could each be the jobs' time"
+    elif candidates and vocabulary.mentions_total(table.header.text(candidates[0])) and has_setup:
+        cause = f"{_quoted(table, candidates)} may include the set-up, which has a column of its own"
+    elif candidates and name in open_fields:
+        columns.by_field[name] = candidates[0]
+        return
+    else:
+        cause = "no column is plainly the jobs' time"
+    guess = {} if best is None else {name: table.header.text(best)}
+    advice = Advice(Remedy.PICK_COLUMNS, name, guess)
+    code: ErrorCode = "ambiguous_column" if candidates else "no_column"
+    raise needs_choice(code, "column", cause, advice, afterword=listing(table.header))
+
+
+def _find_by_role(table: Table, columns: Columns, name: str) -> None:
+    size_column = columns.by_field.get("nominal_time", columns.by_field.get("workload"))
+    if size_column is None:
+        return
+    if name == "deadline":
+        found = deadline_columns(table)
+    elif name == "fixed_time":
+        found = [column for column in with_role(table, Role.SETUP) if mostly(table, column, is_figure)]
+    elif name == "nominal_resource" and "workload" not in columns.by_field:
+        found = [column for column in with_role(table, Role.CREW) if mostly(table, column, _is_crew)]
+    elif name == "quantity":
+        found = [column for column in with_role(table, Role.QUANTITY) if mostly(table, column, is_figure)]
+    else:
+        return
+    found = [column for column in found if column not in columns.used]
+    found.sort(key=lambda column: not vocabulary.speaks_of_remaining(table.header.text(column)))
+    if not found:
+        return
+    advice = Advice(Remedy.PICK_COLUMNS, name, {name: table.header.text(found[0])})
+    size_header = table.header.text(size_column)
+    is_per_piece = role_of(size_header) is Role.PIECE_TIME or vocabulary.pieces_per_time(size_header) > 1
+    if name == "quantity" and not is_per_piece:
+        text = f"{size_header!r} was taken for the whole job's time. It may instead be the time for one piece"
+        columns.notes.append(Note(text, advice))
+    elif len(found) == 1:
+        columns.by_field[name] = found[0]
+    elif name in ("deadline", "quantity"):
+        raise _ambiguous(table, found, name)
+    else:
+        columns.notes.append(Note(f"{_quoted(table, found)} could each be {name}, so none was used", advice))
+
+
+def _holds_deadlines(table: Table, column: int) -> bool:
+    if vocabulary.time_unit_in(table.header.text(column)) not in (None, "days"):
+        return mostly(table, column, is_figure)
+    return mostly(table, column, lambda cell: dates.readings(text_of(cell)))
+
+
+def _is_crew(cell: Cell) -> bool:
+    return any(0 <= value <= _LARGEST_CREW for value in numbers.readings(cell).values())
+
+
+def _is_whole(cell: Cell) -> bool:
+    return re.fullmatch(r"\d+", text_of(cell)) is not None
+
+
+def _quoted(table: Table, columns: list[int]) -> str:
+    return " and ".join(repr(table.header.text(column)) for column in columns[:5])
+
+
+def _ambiguous(table: Table, columns: list[int], name: str) -> InvalidInput:
+    advice = Advice(Remedy.PICK_COLUMNS, name, {name: table.header.text(columns[0])})
+    return needs_choice("ambiguous_column", "column", f"{_quoted(table, columns)} could each be {name}", advice)

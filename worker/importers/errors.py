@@ -1,63 +1,113 @@
-"""Errors that a user can fix by a choice of how the file is read.
+"""Errors and notes that a user can act on by a choice of how the file is read or planned.
 
-The command line offers that choice as an option and the page as a control, so the error holds it as data.
+The command line offers that choice as an option and the page as a control, so they hold it as data.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from pydantic import Field
 
 from api_schemas import Error, InvalidInput
 from api_schemas.errors import ErrorCode, make_error
+from worker.presentation.wording import format_count
+
+_MAX_LISTED_RUNS = 40
 
 
 class Remedy(Enum):
-    """What the user should choose. A door's wording may use `{field}`, the job field that is concerned."""
+    """What the user can choose."""
 
-    PICK_COLUMN = auto()
+    PICK_COLUMNS = auto()
     JOIN_ID_COLUMNS = auto()
+    MERGE_REPEATS = auto()
+    FILL_DOWN = auto()
     FILTER_ROWS = auto()
+    SPLIT = auto()
     PICK_SHEET = auto()
     PICK_ENCODING = auto()
     PICK_DECIMAL_MARK = auto()
-    MATCH_TIME_UNIT = auto()
+    PICK_DATE_ORDER = auto()
+    SET_FIELD = auto()
+    SET_SHIFTS = auto()
+
+
+@dataclass(frozen=True)
+class Advice:
+    """A remedy and our best guess for it: a header, an encoding or a request's field; or headers by job field."""
+
+    remedy: Remedy
+    value: str = ""
+    columns: Mapping[str, str] = field(default_factory=dict, hash=False)
+
+
+Wording = Callable[[Advice], str]
+
+
+@dataclass(frozen=True)
+class Note:
+    """Something that was assumed or left out, as a sentence without its full stop."""
+
+    text: str
+    advice: Advice | None = None
+
+    def worded(self, wording: Wording) -> str:
+        """The whole sentence, in a door's own words."""
+        if self.advice is None:
+            return f"{self.text}."
+        return f"{self.text}; {wording(self.advice)}."
 
 
 class FileError(Error):
     """An error whose message gives the cause alone. `afterword` is a sentence to follow the remedy."""
 
-    remedy: Remedy = Field(exclude=True)
-    job_field: str = Field(default="", exclude=True)
+    advice: Advice = Field(exclude=True)
     afterword: str = Field(default="", exclude=True)
 
 
-def with_remedy(error: Error, remedy: Remedy, job_field: str = "", afterword: str = "") -> FileError:
+def with_advice(error: Error, advice: Advice, afterword: str = "") -> FileError:
     """An error with the choice that fixes it."""
-    return FileError(**dict(error), remedy=remedy, job_field=job_field, afterword=afterword)
+    return FileError(**dict(error), advice=advice, afterword=afterword)
 
 
 def needs_choice(
     code: ErrorCode,
-    field: str,
+    place: str,
     cause: str,
-    remedy: Remedy,
+    advice: Advice,
     value: object = None,
-    job_field: str = "",
     afterword: str = "",
 ) -> InvalidInput:
     """The exception for a single such error."""
-    return InvalidInput([with_remedy(make_error(code, field, cause, value), remedy, job_field, afterword)])
+    return InvalidInput([with_advice(make_error(code, place, cause, value), advice, afterword)])
 
 
-def worded(errors: Sequence[Error], wording: Mapping[Remedy, str]) -> list[Error]:
+def worded(errors: Sequence[Error], wording: Wording) -> list[Error]:
     """The errors with their remedies put into their messages, in a door's own words."""
     plain_errors = []
     for error in errors:
         if isinstance(error, FileError):
-            message = f"{error.message}; {wording[error.remedy].format(field=error.job_field)}"
+            message = f"{error.message}; {wording(error.advice)}"
             if error.afterword:
                 message += f". {error.afterword}"
             error = Error(**error.model_dump() | {"message": message})
         plain_errors.append(error)
     return plain_errors
+
+
+def note_on_rows(sentence: str, row_numbers: Sequence[int], advice: Advice | None = None) -> list[Note]:
+    """A note that lists these rows, unless there are none. Their count replaces the `{rows}` in the sentence."""
+    if not row_numbers:
+        return []
+    runs: list[list[int]] = []
+    for number in sorted(row_numbers):
+        if runs and runs[-1][1] == number - 1:
+            runs[-1][1] = number
+        else:
+            runs.append([number, number])
+    listed = ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in runs[:_MAX_LISTED_RUNS])
+    if len(runs) > _MAX_LISTED_RUNS:
+        listed += " and more"
+    counted = sentence.replace("{rows}", format_count(len(row_numbers), "row"), 1)
+    return [Note(f"{counted}: {listed}", advice)]

@@ -11,6 +11,7 @@ _DECODER = json.JSONDecoder()
 
 
 def json_text(data: bytes) -> str:
+    """The text of JSON in UTF-8, UTF-16 or UTF-32. Raises `InvalidInput`."""
     try:
         return data.decode(json.detect_encoding(data))
     except UnicodeError:
@@ -62,11 +63,13 @@ def _elements(text: str) -> Iterator[str]:
         end = _DECODER.raw_decode(text, place)[1]
         yield text[place:end]
         place = _skip_space(text, end)
-        if more := text.startswith(",", place):
+        more = text.startswith(",", place)
+        if more:
             place = _skip_space(text, place + 1)
         elif not text.startswith("]", place):
             raise json.JSONDecodeError("Expecting ',' or ']'", text, place)
-    if (end := _skip_space(text, place + 1)) < len(text):
+    end = _skip_space(text, place + 1)
+    if end < len(text):
         raise json.JSONDecodeError("Extra data", text, end)
 
 

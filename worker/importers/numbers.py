@@ -1,15 +1,18 @@
-"""Numbers and durations as people write them."""
+"""Numbers as people write them."""
 
 import re
-from datetime import timedelta
+from collections.abc import Iterable
 
 from api_schemas.errors import invalid
 from api_schemas.types import DecimalMark
 from worker.importers.cells import Cell, Number
-from worker.importers.errors import Remedy, needs_choice
+from worker.importers.errors import Advice, Remedy, needs_choice
 
-_PLAIN_SIGNS = str.maketrans("０１２３４５６７８９．，：－−–\xa0\u202f\u2009’", "0123456789.,:---   '")
-_DURATION = re.compile(r"(-?)([0-9]{1,6}):([0-5][0-9])(?::([0-5][0-9]))?")
+# What a cell means under each decimal mark that it fits. It is empty if the cell is no number.
+Readings = dict[DecimalMark, float]
+
+PLAIN_SIGNS = str.maketrans("０１２３４５６７８９．，：－−–\xa0\u202f\u2009’", "0123456789.,:---   '")
+LONGEST_FIGURE = 60
 
 
 def _grammar(decimal: str, grouping: str) -> re.Pattern[str]:
@@ -20,13 +23,18 @@ def _grammar(decimal: str, grouping: str) -> re.Pattern[str]:
 _GRAMMARS: dict[DecimalMark, re.Pattern[str]] = {"point": _grammar(".", ","), "comma": _grammar(",", ".")}
 
 
-def readings(cell: Cell) -> dict[DecimalMark, float]:
-    """What a cell means under each decimal mark that it fits."""
+def exactly(value: float) -> Readings:
+    """The readings of a number that leaves no doubt."""
+    return {"point": value, "comma": value}
+
+
+def readings(cell: Cell) -> Readings:
+    """What a cell can mean as a number."""
     if isinstance(cell, Number):
-        return dict.fromkeys(_GRAMMARS, cell.value)
-    if isinstance(cell, timedelta) or len(cell) > 60:
+        return exactly(cell.value)
+    if not isinstance(cell, str) or len(cell) > LONGEST_FIGURE:
         return {}
-    text = cell.translate(_PLAIN_SIGNS).removeprefix("'")
+    text = cell.translate(PLAIN_SIGNS).removeprefix("'")
     # Accounting formats write zero as a dash, and a negative number as (5) or 5-.
     if text == "-":
         text = "0"
@@ -34,44 +42,35 @@ def readings(cell: Cell) -> dict[DecimalMark, float]:
         text = "-" + text[1:-1]
     elif text.endswith("-"):
         text = "-" + text[:-1]
-    found: dict[DecimalMark, float] = {}
+    found: Readings = {}
     for mark, grammar in _GRAMMARS.items():
-        if parts := grammar.fullmatch(text):
-            found[mark] = float((text.replace(parts["gap"], "") if parts["gap"] else text).replace(",", "."))
+        number = grammar.fullmatch(text)
+        if number:
+            ungrouped = text.replace(number["gap"], "") if number["gap"] else text
+            found[mark] = float(ungrouped.replace(",", "."))
     return found
 
 
-def first_mark_shown(column: list[dict[DecimalMark, float]]) -> DecimalMark | None:
-    """The decimal mark of the first cell that fits only one."""
-    return next((next(iter(found)) for found in column if len(found) == 1), None)
-
-
-def seconds_of(cell: Cell) -> float | None:
-    """The length of a duration such as 6:19 or 6:19:30, which start with hours."""
-    if isinstance(cell, timedelta):
-        return cell.total_seconds()
-    if isinstance(cell, str) and (parts := _DURATION.fullmatch(cell.translate(_PLAIN_SIGNS))):
-        seconds = int(parts[2]) * 3600 + int(parts[3]) * 60 + int(parts[4] or 0)
-        return -seconds if parts[1] else seconds
+def first_mark_shown(column: Iterable[Readings]) -> DecimalMark | None:
+    """The decimal mark of the first number that fits only one."""
+    for found in column:
+        if len(found) == 1:
+            [mark] = found
+            return mark
     return None
 
 
-def settled(found: dict[DecimalMark, float], mark: DecimalMark | None, place: str, text: str) -> float:
+def settled(found: Readings, mark: DecimalMark | None, place: str, text: str) -> float:
     """The one value that these readings leave. Raises `InvalidInput` if they leave none, or several."""
     if mark in found:
         return found[mark]
-    if found and mark:
-        raise needs_choice(
-            "bad_number",
-            place,
-            f"is not a number with a decimal {mark}, which the others have",
-            Remedy.PICK_DECIMAL_MARK,
-            text,
-        )
-    values = set(found.values())
-    if len(values) > 1:
-        low, high = sorted(values, key=abs)
-        raise needs_choice("bad_number", place, f"could mean {low:.15g} or {high:.15g}", Remedy.PICK_DECIMAL_MARK, text)
-    if not values:
+    if not found:
         raise invalid("bad_number", place, "is not a number; correct it", text)
-    return values.pop()
+    values = sorted(set(found.values()), key=abs)
+    if mark:
+        cause = f"is not a number with a decimal {mark}, which the others have"
+    elif len(values) > 1:
+        cause = f"could mean {values[0]:.15g} or {values[1]:.15g}"
+    else:
+        return values[0]
+    raise needs_choice("bad_number", place, cause, Advice(Remedy.PICK_DECIMAL_MARK), text)

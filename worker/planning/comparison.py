@@ -1,7 +1,8 @@
 """What differs between two requests, and between their plans."""
 
+import math
 from collections.abc import Mapping
-from datetime import datetime
+from datetime import MAXYEAR, datetime, timedelta
 from typing import Literal, NamedTuple
 
 import orjson
@@ -30,11 +31,12 @@ class _Side(NamedTuple):
 
 def compare(before: Version, after: Version) -> Comparison:
     """List the fields and jobs that differ, in the input and in the plan."""
+    before_plan = _plan_side(before.record)
     return Comparison(
         before=Summary.model_validate(before.record, from_attributes=True),
         after=Summary.model_validate(after.record, from_attributes=True),
         input=_changes(_input_side(before.request), _input_side(after.request)),
-        plan=_changes(_plan_side(before.record), _plan_side(after.record)),
+        plan=_changes(before_plan, _without_noise(_plan_side(after.record), before_plan)),
     )
 
 
@@ -46,9 +48,8 @@ def _input_side(request: Request) -> _Side:
     for key, value in fields.pop("labels", {}).items():
         fields[f"labels.{key}"] = value
     if fields.pop("calendar", None):
-        for part, text in calendar_text.write(
-            request.model_dump(mode="json", include={"calendar"})["calendar"]
-        ).items():
+        calendar = request.model_dump(mode="json", include={"calendar"})["calendar"]
+        for part, text in calendar_text.write(calendar).items():
             fields[f"calendar.{part}"] = text or None
     names = sorted(columns)
     by_job: dict[str, Values] = {}
@@ -75,8 +76,27 @@ def _plan_side(record: Record) -> _Side:
     return _Side(overall=overall, by_job=by_job)
 
 
+def _without_noise(after: _Side, before: _Side) -> _Side:
+    """A figure that differs only by rounding takes its earlier value."""
+
+    def settled(new: Values, old: Values) -> Values:
+        return {name: old[name] if _is_close(value, old.get(name)) else value for name, value in new.items()}
+
+    by_job = {job_id: settled(values, before.by_job.get(job_id, {})) for job_id, values in after.by_job.items()}
+    return _Side(overall=settled(after.overall, before.overall), by_job=by_job)
+
+
+def _is_close(first: Scalar, second: Scalar) -> bool:
+    return isinstance(first, float) and isinstance(second, float) and math.isclose(first, second, rel_tol=1e-9)
+
+
 def _iso(time: datetime | None) -> str | None:
-    return None if time is None else time.isoformat(timespec="seconds")
+    """To the nearest second, so that rounding does not pass for a change."""
+    if time is None:
+        return None
+    if time.microsecond >= 500_000 and time.year < MAXYEAR:
+        time += timedelta(seconds=1)
+    return time.isoformat(timespec="seconds")
 
 
 def _changes(before: _Side, after: _Side) -> Changes:

@@ -14,6 +14,7 @@ from api_schemas import Record, Result, Summary
 from api_schemas.parsing import to_json
 from api_schemas.types import DecimalMark
 from worker.presentation import gantt
+from worker.presentation.work_lists import NO_OTHER_COLUMNS, MachinePlan, OtherColumns, add_work_list, new_workbook
 
 PlanFormat = Literal["csv", "xlsx", "svg", "json"]
 HistoryFormat = Literal["jsonl", "csv"]
@@ -59,14 +60,20 @@ _JOB_COLUMNS = (
 _DUE_COLUMNS = ("due_date", "window_end", "due_at", "window_end_at")
 
 
-def plan_file(record: Record, result: Result, file_format: PlanFormat, decimal: DecimalMark | None = None) -> bytes:
+def plan_file(
+    record: Record,
+    result: Result,
+    file_format: PlanFormat,
+    decimal: DecimalMark | None = None,
+    other_columns: OtherColumns = NO_OTHER_COLUMNS,
+) -> bytes:
     """A solved request's plan as the content of a file."""
     if file_format == "json":
         return record.model_dump_json().encode() + b"\n"
     if file_format == "svg":
         return gantt.gantt_file(result, record.request_id).encode()
     if file_format == "xlsx":
-        return _workbook(record, result)
+        return _workbook(record, result, other_columns)
     return _BYTE_ORDER_MARK + _csv(_schedule_rows(result), decimal)
 
 
@@ -144,9 +151,8 @@ def _text_or_number(value: object) -> object:
     return value
 
 
-def _workbook(record: Record, result: Result) -> bytes:
-    import xlsxwriter  # Slow to import, and seldom needed.
-
+def _workbook(record: Record, result: Result, other_columns: OtherColumns) -> bytes:
+    """Two sheets for programs, and a work list for people."""
     summary = {name: getattr(result, name) for name in _RESULT_COLUMNS}
     summary["lower_bound"] = result.certificate.lower_bound
     summary |= {name: getattr(record, name) for name in _REQUEST_COLUMNS}
@@ -159,7 +165,7 @@ def _workbook(record: Record, result: Result) -> bytes:
         ("Schedule", 18, _schedule_rows(result)),
     ]
     file = io.BytesIO()
-    with xlsxwriter.Workbook(file, {"constant_memory": True}) as book:
+    with new_workbook(file) as book:
         bold = book.add_format({"bold": True})
         for name, column_width, rows in sheets:
             sheet = book.add_worksheet(name)
@@ -170,4 +176,8 @@ def _workbook(record: Record, result: Result) -> bytes:
                 for column, value in enumerate(map(_text_or_number, row)):
                     write = sheet.write_string if isinstance(value, str) else sheet.write_number
                     write(row_number, column, value, style)
+        plan = MachinePlan(record.labels.get("machine", ""), record, other_columns)
+        work_list = add_work_list(book, "Work list", plan, result)
+        if result.cost_basis:  # Programs written for plans with rates may read whichever sheet is active.
+            work_list.activate()
     return file.getvalue()

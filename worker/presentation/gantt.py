@@ -29,7 +29,7 @@ Span = tuple[float, float]
 
 def gantt(result: Result, beside: Sequence[Result] = ()) -> str:
     """When each job runs, against its deadline or the due date. The plans `beside` it share its axis."""
-    parts, height = _gantt_parts(result, TimeAxis([result, *beside]))
+    parts, height = _gantt_parts(_with_longest_pauses(result, beside), TimeAxis([result, *beside]))
     return svg.chart(parts, height, _description(result))
 
 
@@ -57,6 +57,18 @@ def resources(result: Result) -> str:
         parts.append(_bar((0, mean / max(means)), y, svg.FAINT))
         parts += _row_labels(group, y, amount if len(group) == 1 else f"mean {amount}")
     return svg.chart(parts, _ROW_HEIGHT * len(groups) + 1, "Bar chart of the resource of each job")
+
+
+def _with_longest_pauses(result: Result, beside: Sequence[Result]) -> Result:
+    """A plan lists pauses only until it ends. A longer plan with the same ones so far has those that follow."""
+    own = result.pauses
+    if not own:
+        return result
+    for other in beside:
+        theirs = other.pauses or own
+        if theirs[: len(own) - 1] == own[:-1] and theirs[-1].to > own[-1].to:
+            return result.model_copy(update={"pauses": theirs})
+    return result
 
 
 def _description(result: Result) -> str:

@@ -1,14 +1,20 @@
 """A plan in words and figures, for the terminal and the pages alike. What is shown depends on what the cost is."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 from typing import Literal, NamedTuple
 
 from api_schemas import Curve, Evaluation, Record, Result, ResultSummary, ScheduledJob, Summary
 from api_schemas.record import PlanFigures
-from worker.presentation.wording import format_number
+from worker.presentation.wording import format_count, format_number
 
 Timing = Literal["early", "on time", "late"]
+
+INDEPENDENT_MACHINES = (
+    "Each machine is planned on its own, and the budget and limits apply to each. "
+    "The plans share no people, and do not wait for an order's operations on other machines"
+)
 
 _UNIT_SYMBOLS = {"seconds": "s", "minutes": "min", "hours": "h", "days": "d"}
 _COST_NAMES = {None: "Max cost", "makespan": "Makespan", "tardiness": "Worst lateness"}
@@ -46,6 +52,51 @@ class Table:
     header: list[str]
     rows: list[list[str]]
     numeric: list[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Overview:
+    """A row for each machine, with its figures still as numbers and timestamps."""
+
+    header: list[str]
+    rows: list[list[str | float | datetime | None]]
+
+    @property
+    def numeric(self) -> list[str]:
+        """The columns that are aligned to the right."""
+        return [name for name in self.header[2:] if name not in ("All done", "Due date")]
+
+    def as_text(self) -> Table:
+        """The cells as they are shown."""
+
+        def shown(value: str | float | datetime | None) -> str:
+            if isinstance(value, datetime):
+                return format_clock(value, is_end=True)
+            return value if isinstance(value, str) else format_number(value, 5)
+
+        return Table(header=self.header, rows=[list(map(shown, row)) for row in self.rows], numeric=self.numeric)
+
+
+def overview(plans: Sequence[tuple[str, Record | Summary]]) -> Overview:
+    """The main figures of each machine's plan. A column that no plan has a figure for is left out."""
+    rows: list[dict[str, str | float | datetime | None]] = []
+    for machine, record in plans:
+        rows.append({"Machine": machine, "Status": record.status, "Jobs": record.job_count})
+        result = record.result
+        if result is None:
+            continue
+        unit = f" ({_UNIT_SYMBOLS[result.time_unit]})" if result.time_unit else ""
+        if result.warnings:
+            rows[-1]["Status"] = f"solved, with {format_count(len(result.warnings), 'warning')}"
+        if result.cost_basis == "tardiness":
+            rows[-1] |= {"Late jobs": result.late_jobs, f"Worst lateness{unit}": result.max_cost}
+        elif result.cost_basis is None:
+            rows[-1] |= {"Due date": result.due_at or result.due_date, "Max cost": result.max_cost}
+        rows[-1] |= {"Total resource": result.total_resource, f"Makespan{unit}": result.makespan}
+        if result.cost_basis and result.due_at:
+            rows[-1]["All done"] = result.due_at
+    header = list(dict.fromkeys(name for row in rows for name in row))
+    return Overview(header=header, rows=[[row.get(name) for name in header] for row in rows])
 
 
 def cost_name(plan: PlanFigures | Curve) -> str:

@@ -10,10 +10,15 @@ NOTHING = "–"
 
 # Control characters, those that reorder text, and the two that XML forbids.
 _UNSHOWABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_TIMESTAMP = re.compile(r"^(\d{4}-\d\d-\d\d)T(\d\d:\d\d)(?::00)?(?=[-+Z:]|$)")
 _INPUT_LABELS = {name: spec.label for name, spec in (JOB_FIELDS | REQUEST_FIELDS).items()} | {
     "calendar.time_zone": "Time zone",
     "calendar.shifts": "Shifts",
     "calendar.closed": "Closed",
+    "due_at": "Due on",
+    "window_end_at": "Window ends on",
+    "completion_at": "Done on",
+    "split_by": "Machine column",
 }
 
 
@@ -42,13 +47,23 @@ def format_count(count: int, noun: str) -> str:
     return f"{count:,} {noun}s"
 
 
-def format_value(value: object) -> str:
+def format_value(value: object, digits: int = 7) -> str:
     """A value of any kind that a request can hold."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float | None):
-        return format_number(value)
-    return visible(str(value))
+        return format_number(value, digits)
+    return visible(_TIMESTAMP.sub(r"\1 \2", str(value)))
+
+
+def format_change(before: object, after: object) -> str:
+    """How a figure has changed: in per cent, or as a factor once it has doubled. Nothing if that says nothing."""
+    if not (isinstance(before, float) and isinstance(after, float) and before > 0 and after >= 0):
+        return ""
+    ratio = after / before
+    if ratio >= 2:
+        return f"× {format_number(ratio, 3)}"
+    return f"{100 * (ratio - 1):+.1f}%".replace(".0%", "%")
 
 
 def format_time(time: datetime | None) -> str:

@@ -6,8 +6,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from worker.importers.cells import MAX_FILE_BYTES
 from worker.web.problems import HttpError
 
-# A form carries its file back in base64 when it is shown again.
-MAX_FORM_BYTES = MAX_FILE_BYTES * 3 // 2
+# A form that is shown again carries its file in base64, beside the one that may replace it.
+MAX_FORM_BYTES = MAX_FILE_BYTES * 4 // 3 + MAX_FILE_BYTES + 1024 * 1024
 MAX_OTHER_BYTES = 16_384
 
 _CONTENT_SECURITY_POLICY = (

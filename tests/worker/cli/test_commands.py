@@ -1,5 +1,6 @@
 import json
 
+import openpyxl
 import pytest
 import typer.main
 from pytest import approx
@@ -75,7 +76,7 @@ def test_a_calendar_comes_from_options_or_from_a_file(commands):
     for options in (["--shifts", "mon-fri 06:00-14:00", "--time-zone", "Europe/Berlin"], ["--calendar", calendar]):
         [record] = commands.json("solve", request, *options, "--closed", "2027-01-18", "--deadline", "2027-01-19T10:00")
         assert record["result"]["due_at"] == "2027-01-19T10:00:00+01:00"
-        assert record["result"]["total_resource"] == pytest.approx(1)
+        assert record["result"]["total_resource"] == approx(1)
 
 
 def test_a_warning_is_the_first_thing_that_a_person_sees(commands):
@@ -156,3 +157,25 @@ def test_every_command_that_reads_or_submits_takes_a_url():
     commands = typer.main.get_command(app).commands
     local = {name for name, command in commands.items() if "url" not in [option.name for option in command.params]}
     assert local == {"solve", "up", "worker", "api", "migrate", "keys"}
+
+
+def test_an_export_becomes_a_workbook_of_machines_and_next_weeks_file_is_read_alike(commands, tmp_path):
+    export = ROOT / "examples" / "open_orders.csv"
+    options = ["--split-by", "Work Centre", "--where", "Status!=on hold", "--max-resource", "3"]
+    options += ["--start-at", "2027-01-18T06:00", "--time-zone", "Europe/Berlin", "--shifts", "mon-fri 6-14"]
+    files = ["--output", tmp_path / "plans.xlsx", "--save-request", tmp_path / "week3.json"]
+    run = commands.run("submit", export, *options, "--request-id", "week3", *files)
+    assert "Plans by machine" in run.stdout
+    assert "Assumed: No job gets less than its usual resource" in run.stderr
+    assert "the budget and limits apply to each" in run.stderr
+
+    book = openpyxl.load_workbook(tmp_path / "plans.xlsx")
+    assert book.sheetnames == ["Overview", "SAW-1", "MILL-2", "LATHE-1"]
+    header, first_job = list(book["MILL-2"].values)[3:5]
+    job = dict(zip(header, first_job, strict=True))
+    assert (job["Job"], job["Part"], job["Customer"]) == ("004712-20", "Drive shaft", "Customer B")
+    assert (job["Start"].isoformat(), job["Deadline"].isoformat()) == ("2027-01-18T06:00:00", "2027-01-18T23:59:00")
+
+    plans = [record["result"] for record in commands.json("solve", export, *options)]
+    for earlier in ("week3-SAW-1", tmp_path / "week3.json"):
+        assert [record["result"] for record in commands.json("solve", export, "--like", earlier)] == plans

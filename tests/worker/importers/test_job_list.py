@@ -2,25 +2,15 @@ import io
 import zipfile
 from datetime import datetime, time, timedelta
 
-import openpyxl
 import pytest
 from pytest import approx
 
-from api_schemas import InvalidInput
 from tests.support.requests import ROOT
-from tests.support.sheets import read, workbook
-from worker.cli.options import REMEDIES
+from tests.support.sheets import read, refusal, told, workbook
 from worker.importers import cells
-from worker.importers.errors import worded
 
 CLEAN = [{"id": "000123", "workload": 1234.5}, {"id": "1.274.318", "workload": 2.0}]
 TEXT = "id,workload\n000123,1234.5\n1.274.318,2\n"
-
-
-def refusal(data, **choices):
-    with pytest.raises(InvalidInput) as raised:
-        read(data, **choices)
-    return str(InvalidInput(worded(raised.value.errors, REMEDIES)))
 
 
 @pytest.mark.parametrize(
@@ -59,22 +49,6 @@ def test_files_as_people_save_them_give_the_clean_result(data):
     assert read(data).jobs == CLEAN
 
 
-@pytest.mark.parametrize(
-    ("name", "encoding"), [("Größe", "cp1252"), ("Café à 5€", "cp1252"), ("轴承座", "gb18030"), ("法兰", "gb18030")]
-)
-def test_an_inferred_encoding_is_right_and_is_mentioned(name, encoding):
-    jobs = read(f"id,workload\n{name},1".encode(encoding))
-    assert jobs.jobs[0]["id"] == name
-    assert "was read as" in jobs.notes[0]
-
-
-@pytest.mark.parametrize(("name", "encoding"), [("Деталь", "cp1251"), ("部品ア", "cp932"), ("가공 부품", "cp949")])
-def test_an_unclear_encoding_names_the_option_that_settles_it(name, encoding):
-    data = f"id,workload\n{name},1".encode(encoding)
-    assert "--encoding" in refusal(data)
-    assert read(data, encoding=encoding).jobs[0]["id"] == name
-
-
 @pytest.mark.parametrize("text", ['id,workload\nA,"1,234"\nB,2', "id;workload\nA;1,234\nB;2"])
 def test_an_ambiguous_number_names_the_option_that_settles_it(text):
     assert "row 2, workload: could mean 1.234 or 1234; give --decimal" in refusal(text)
@@ -95,19 +69,16 @@ def test_other_cells_can_settle_the_decimal_mark(text, first):
     assert read(text).jobs[0]["workload"] == first
 
 
-def test_a_real_export_is_read_by_columns_and_rows_that_the_user_names():
-    columns = {"id": ["Order+op"], "nominal_time": ["mach hrs remaining"], "nominal_resource": ["Persons Required"]}
+def test_the_example_export_needs_no_column_named():
     data = (ROOT / "examples" / "erp_export.csv").read_bytes()
-    jobs = read(data, columns=columns, where=[("Work Centre", "mill-1")])
+    jobs = read(data, where=["Work Centre=mill-1"])
     assert [job["id"] for job in jobs.jobs] == ["000123-10", "000123-20", "000126-10", "000127-30"]
     assert jobs.jobs[0] == {"id": "000123-10", "nominal_time": approx(6 + 19 / 60), "nominal_resource": 2}
-    assert "Left out 1 row with zero time: 7." in jobs.notes
-    assert read(data, "minutes", columns=columns).jobs[0]["nominal_time"] == 379
-    assert "'Mach Hrs Remaining', 'Persons Required'" in refusal(data)
-    assert "'MILL-1', 'LATHE-2'" in refusal(data, columns=columns, where=[("Work Centre", "MILL-9")])
-    assert "row 5, Order: row 4 has the same id" in refusal(data, columns=columns | {"id": ["Order"]}).replace(
-        " (job 000123)", ""
-    )
+    assert "Left out 1 row with zero time: 7." in told(jobs)
+    assert read(data, "minutes").jobs[0]["nominal_time"] == 379
+    assert "'MILL-1', 'LATHE-2'" in refusal(data, where=["Work Centre=MILL-9"])
+    advice = "row 4 has the same id; if our best guess is right, give --column id=Order+Op"
+    assert advice in refusal(data, columns={"id": ["Order"]})
 
 
 def test_a_workbooks_times_are_durations():
@@ -131,19 +102,19 @@ def test_a_workbooks_times_are_durations():
         ("Order,Desc,Qty,Workload,Note\nA,Nut, hex,500,7,\nB,Pin,20,2,", "row 2: has more cells"),
         ('Order,Desc,Workload\nA,"Big flange,5\nB,pipe 2",7\nC,x,1', "row 2: a quotation mark"),
         ('id,note,workload\nA,"two\nlines",1\nB,,x', "row 3, workload"),
-        ("Job,Hours,Load (%)\nA,5,80", "no column is named workload"),
-        ("WO,Op Desc,Mach Hrs\nW1,Mill,3\nW2,Setup,7", "in row 1 are: 'WO'"),
+        ("Job,Load (%)\nA,80", "no column is plainly the jobs' time"),
+        ("WO,Op Desc,MH\nW1,Mill,3\nW2,Setup,7", "in row 1 are: 'WO'"),
         ("101,5\n102,7", "add a header row"),
         ("id,负荷,工时\nA,1,2", "could each be workload"),
         ("id,workload\nA\0,1", "row 2: holds a NUL"),
         (b"id,workload\n\xc3\xa4,1\n\x81,2", "line 3 is not UTF-8"),
         ("id,workload\n", "no row"),
         ("", "is empty"),
-        (b"\xd0\xcf\x11\xe0", "old xls"),
+        (b"\xd0\xcf\x11\xe0", "cannot be read as an xls workbook"),
         (b"PK\x03\x04 damaged", "cannot be read as an xlsx"),
         (workbook(Jobs=[["workload", "max_resource"], [1, "#N/A"]]), "row 2, max_resource: is not a number"),
         (workbook(Jobs=[["workload"], [(datetime(2026, 5, 1), "d.m")]]), "is not a number"),  # noqa: DTZ001
-        (workbook(A=[["workload"], [1]], B=[["workload"], [2]]), "'A', 'B'; choose one with --sheet"),
+        (workbook(A=[["workload"], [1]], B=[["workload"], [2]]), "'A', 'B'; choose one, such as --sheet A"),
     ],
     ids=lambda value: ascii(value[:25]),
 )
@@ -163,7 +134,7 @@ def test_input_past_a_limit_is_refused():
     assert "16,384 columns" in refusal("sep=,\nworkload" + ",a" * cells.MAX_COLUMNS)
     assert "far too long" in refusal("workload\n" + "1" * 200_000)
     assert read("workload,note\n1,a" + "\n," * (cells.MAX_ROWS + 1)).jobs == [{"workload": 1}]
-    assert "limit of 2 jobs" in refusal("1\n2\n3", most=2)
+    assert "limit of 2 jobs" in refusal("1\n2\n3", max_jobs=2)
 
 
 @pytest.mark.parametrize(
@@ -192,30 +163,16 @@ def test_a_workbook_that_unpacks_past_a_limit_is_refused_unparsed(piece, times, 
             "remarks: 4.",
         ),
         ("Part,Workload\nA,6:00\nB,7:00\n,13:00\nC,1:00\n,1:00\n,14:00", {}, [6, 7, 1], "remarks: 4, 6-7."),
-        ("id,workload\nA,5\nTotal rebuild,9", {}, [5, 9], "speaks of a total, but whose time is not one: 3."),
-        ("WC,id,workload\nM1,A,5\n,B,7", {"where": [("WC", "M1")]}, [5], "chosen by: 3."),
-        ("Workload (min)\n90\n1:30", {}, [90, 90], "given in minutes."),
+        ("id,workload\nA,5\nTotal rebuild,9", {}, [5, 9], "may be a total, as a job: 3."),
+        ("WC,id,workload\nM1,A,5\n,B,7", {"where": ["WC=M1"]}, [5], "nothing under 'WC': 3; if an empty"),
+        ("Workload (min)\n90\n1:30", {}, [1.5, 1.5], "given in hours."),
     ],
 )
 def test_what_is_left_out_or_in_doubt_is_told(text, choices, sizes, note):
     jobs = read(text, **choices)
     assert [job["workload"] for job in jobs.jobs] == sizes
-    assert any(told.endswith(note) for told in jobs.notes)
-
-
-def test_units_in_headers_are_reconciled():
-    text = "Workload (h),Setup (min)\n5,30"
-    assert read(text).jobs == [{"workload": 5, "fixed_time": 0.5}]
-    assert "hours and minutes; make them agree" in refusal(text, time_unit="minutes")
+    assert note in told(jobs)
 
 
 def test_a_ragged_row_is_refused_even_if_it_would_be_filtered_out():
-    assert "row 3: has more" in refusal("Order,Desc,WC,Workload\nA,Bolt,M1,5\nB,Nut, hex,M1,7", where=[("WC", "M1")])
-
-
-def test_formulas_without_a_saved_value_are_mentioned():
-    book, file = openpyxl.Workbook(), io.BytesIO()
-    for row in (["workload", "max resource"], [1, "=1+1"]):
-        book.active.append(row)
-    book.save(file)
-    assert "no saved value" in read(file.getvalue()).notes[0]
+    assert "row 3: has more" in refusal("Order,Desc,WC,Workload\nA,Bolt,M1,5\nB,Nut, hex,M1,7", where=["WC=M1"])

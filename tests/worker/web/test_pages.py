@@ -1,7 +1,10 @@
 """The pages, in a real browser."""
 
+import io
 import re
+from datetime import datetime
 
+import openpyxl
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
@@ -11,12 +14,7 @@ from tests.support.sheets import workbook
 pytestmark = pytest.mark.parametrize("engine", ["sqlite"], indirect=True)
 
 MARKUP = "<img src=x onerror=alert(1)>"
-COSTS = {
-    "Cost of being early": "1",
-    "Cost of being late": "4",
-    "Cost of a later due date": "2",
-    "Budget or cost limit": "12",
-}
+OPEN_ORDERS = ROOT / "examples" / "open_orders.csv"
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +29,7 @@ def browser(program):
 def page(browser, service):
     """Fails its test on a script error, a dialog, a breach of the security policy or a call to elsewhere."""
     troubles = []
-    with browser.new_context(base_url=service.url) as context:
+    with browser.new_context(base_url=service.url, timezone_id="Europe/Berlin") as context:
         page = context.new_page()
         page.on("pageerror", lambda error: troubles.append(error))
         page.on("dialog", lambda dialog: (troubles.append(dialog.message), dialog.dismiss()))
@@ -51,32 +49,117 @@ def press(page, name):
         page.get_by_role("button", name=name, exact=True).click()
 
 
+def upload(page, name, content):
+    with page.expect_navigation():
+        page.get_by_label("Choose a file").set_input_files({"name": name, "mimeType": "", "buffer": content})
+
+
+def download(page, link):
+    with page.expect_download() as downloading:
+        page.get_by_role("link", name=link, exact=True).click()
+    return downloading.value.path().read_bytes()
+
+
+def work_lists(page):
+    """Each machine's rows, without the title and the header."""
+    book = openpyxl.load_workbook(io.BytesIO(download(page, "Download the work lists")))
+    return {sheet.title: [row for row in sheet.values if isinstance(row[0], int)] for sheet in book.worksheets[1:]}
+
+
+def test_from_an_untidy_export_to_work_lists_and_on_to_the_next_file(page):
+    page.goto("/")
+    expect(page.get_by_role("button", name="Plan", exact=True)).to_be_hidden()
+    upload(page, "week 3.csv", OPEN_ORDERS.read_bytes())
+    expect(page.get_by_role("alert")).to_have_count(0)
+    expect(page.get_by_role("definition")).to_have_text(["11", "73.25", "2", "3"])
+    expect(page.get_by_label("Meet the deadlines")).to_be_checked()
+    page.get_by_text("Columns and rows", exact=True).click()
+    for row, (header, relation, value) in enumerate([("Status", "is not", "on hold"), ("Op", "is below", "90")]):
+        page.get_by_label("Only rows where").nth(row).select_option(header)
+        page.get_by_label("Relation").nth(row).select_option(label=relation)
+        page.get_by_label("Value").nth(row).fill(value)
+        press(page, "Read again")
+    expect(page.get_by_role("definition").first).to_have_text("10")
+    fill(page, {"Max resource": "3", "Shifts": "mon-fri 06:00-14:00"})
+    fill(page, {"Machine starts at": "2027-01-18T06:00"})
+    press(page, "Plan")
+
+    expect(page.get_by_role("rowheader")).to_have_text(["SAW-1", "MILL-2", "LATHE-1"])
+    expect(page.get_by_text("the budget and limits apply to each")).to_be_visible()
+    first_week = work_lists(page)
+    assert [(row[1], row[2]) for row in first_week["MILL-2"]] == [
+        ("004712-20", 2),
+        ("004718-10", 3),
+        ("004711-20", 2),
+        ("004730-20", 2),
+    ]
+    assert first_week["SAW-1"][0][3] == datetime.fromisoformat("2027-01-18 06:00")
+
+    page.get_by_role("link", name="Plan a new file like this one").click()
+    upload(page, "week 4.csv", OPEN_ORDERS.read_bytes().replace(b";0047", b";0048").replace(b"\n0047", b"\n0048"))
+    expect(page.get_by_label("Shifts")).to_have_value("mon-fri 06:00-14:00")
+    fill(page, {"Machine starts at": "2027-01-18T06:00"})
+    press(page, "Plan")
+    expect(page.get_by_text("From week 4.csv")).to_be_visible()
+    for machine, rows in work_lists(page).items():
+        assert [(row[1].replace("0048", "0047"), *row[2:]) for row in rows] == [row[1:] for row in first_week[machine]]
+    page.goto("/history")
+    expect(page.get_by_role("row").filter(has_text="week 3.csv")).to_have_count(3)
+
+
+def test_a_what_if_on_a_plan_with_assumptions_assumes_them_anew(page):
+    page.goto("/")
+    upload(page, "late.csv", b"Job,Hours,Crew,Due\nA,12,1,2027-01-01\nB,5,2,2027-03-01")
+    fill(page, {"Machine starts at": "2027-01-18T06:00"})
+    press(page, "Plan")
+    expect(page.get_by_role("alert")).to_contain_text("overdue before the start")
+    expect(page.get_by_text("No job gets more than 4")).to_be_visible()
+    page.get_by_role("link", name="Change and solve again").click()
+    fill(page, {"Max resource": "12"})
+    press(page, "Plan")
+    page.set_viewport_size({"width": 360, "height": 700})
+    changes = page.get_by_role("region", name="What changed in the plan")
+    expect(changes.get_by_role("row").filter(has_text="Resource").last).to_have_text(re.compile(r"4\s*12\s*× 3"))
+    expect(changes).to_contain_text("Due on")
+    assert changes.evaluate("table => table.scrollWidth <= table.clientWidth")
+
+
+def test_a_large_upload_can_be_replaced_by_another(page):
+    page.goto("/")
+    for name in ("first.csv", "second.csv"):
+        upload(page, name, b"Job,Hours,Note\n" + b"".join(b"%d,1,%s\n" % (n, b"x" * 100_000) for n in range(230)))
+        expect(page.get_by_text(f"Using {name}")).to_be_visible()
+
+
 def test_from_upload_to_plan_to_what_if_to_history(page):
     page.goto("/")
-    jobs = workbook(Jobs=[["Job", "Workload"], [MARKUP, 16], ["任务", 9], ["@SUM", 4]])
-    page.get_by_label("Or choose a file").set_input_files({"name": f"{MARKUP}.xlsx", "mimeType": "", "buffer": jobs})
-    page.get_by_text("More options").click()
-    fill(page, COSTS | {"Cost of being late": "-4", "Labels": f"note:{MARKUP}"})
-    press(page, "Solve")
+    upload(page, f"{MARKUP}.xlsx", workbook(Jobs=[["Job", "Workload"], [MARKUP, 16], ["任务", 9], ["@SUM", 4]]))
+    page.get_by_label("Quote a date").check()
+    page.get_by_text("More", exact=True).click()
+    fill(page, {"Resource budget": "1.000", "Cost limit": "5", "Min resource": "3", "Max resource": "2"})
+    press(page, "Plan")
+    expect(page.get_by_text("could mean 1 or 1000; write 1 or 1000")).to_be_visible()
+    expect(page.get_by_text("must not exceed “Max resource”")).to_be_visible()
+    fill(page, dict.fromkeys(["Cost limit", "Min resource", "Max resource"], ""))
+    fill(page, {"Resource budget": "12", "Cost of being late": "-4", "Labels": f"note:{MARKUP}"})
+    press(page, "Plan")
     late = page.get_by_label("Cost of being late")
     expect(late).to_be_focused()
     expect(late).to_have_value("-4")
     expect(late).to_have_accessible_description(re.compile("must be greater than 0"))
     late.fill("4")
-    press(page, "Solve")
+    press(page, "Plan")
 
     expect(page.get_by_role("heading", level=1)).to_contain_text("solved")
     expect(page.get_by_role("rowheader", name=MARKUP)).to_be_visible()
     expect(page.get_by_text("verified")).to_be_visible()
     expect(page.get_by_role("img")).to_have_count(3)
     expect(page.locator("img")).to_have_count(0)
-    with page.expect_download() as download:
-        page.get_by_role("link", name="CSV", exact=True).click()
-    assert "'@SUM" in download.value.path().read_text()
+    assert b"'@SUM" in download(page, "CSV")
 
     page.get_by_role("link", name="Change and solve again").click()
-    fill(page, {"Budget or cost limit": "24"})
-    press(page, "Solve")
+    fill(page, {"Resource budget": "24"})
+    press(page, "Plan")
     expect(page.get_by_role("region", name="What changed in the input").get_by_role("row")).to_have_count(2)
     expect(page.get_by_role("row").filter(has_text="Max cost")).to_contain_text("-50%")
 
@@ -86,20 +169,19 @@ def test_from_upload_to_plan_to_what_if_to_history(page):
     expect(page.get_by_role("row").filter(has_text=MARKUP)).to_have_count(2)
 
 
-def test_an_export_needs_its_columns_picked_and_tells_what_it_left_out(page):
+def test_an_unclear_column_gets_a_guess_to_confirm_and_rows_left_out_are_seen_first(page):
     page.goto("/")
-    page.get_by_label("Or choose a file").set_input_files(ROOT / "examples" / "erp_export.csv")
-    fill(page, COSTS)
-    press(page, "Solve")
-    expect(page.get_by_text("no column is named workload; choose one with the column pickers.")).to_be_visible()
-    picks = {"Job id column": "Order", "Nominal time column": "Mach Hrs Remaining", "Only rows where": "Work Centre"}
-    for label, header in (picks | {"Join the id with": "Op"}).items():
-        page.get_by_label(label).first.select_option(header)
-    fill(page, {"has the value": "MILL-1"})
-    press(page, "Solve")
-    expect(page.get_by_text("Left out 1 row with zero time: 7.")).to_be_visible()
-    press(page, "Solve")
-    expect(page.get_by_role("rowheader")).to_have_text(["000126-10", "000123-10", "000123-20", "000127-30"])
+    fill(page, {"Or paste a job list": "Job\tPlanned hours\tRemaining hours\nA\t5\t4\nB\t3\t0"})
+    press(page, "Read the jobs")
+    expect(page.get_by_role("alert")).to_contain_text("Our best guess for “Nominal time” is “Remaining hours”")
+    expect(page.get_by_label("Nominal time column")).to_have_value("Remaining hours")
+    press(page, "Read again")
+    expect(page.get_by_text("Left out 1 row with zero time: 3.")).to_be_visible()
+    fill(page, {"Or paste a job list": "Job\tRemaining hours\nA\t0\nB\t3"})
+    press(page, "Plan")
+    expect(page.get_by_text("Left out 1 row with zero time: 2.")).to_be_visible()
+    press(page, "Plan")
+    expect(page.get_by_role("rowheader")).to_have_text(["B"])
 
 
 def test_the_example_can_be_solved_by_keyboard_alone(page):
@@ -108,7 +190,7 @@ def test_the_example_can_be_solved_by_keyboard_alone(page):
         page.keyboard.press("Tab")
     with page.expect_navigation():
         page.keyboard.press("Enter")
-    while not page.get_by_label("Budget or cost limit").evaluate("entry => entry === document.activeElement"):
+    while not page.get_by_label("Resource budget").evaluate("entry => entry === document.activeElement"):
         page.keyboard.press("Tab")
     page.keyboard.press("Enter")
     expect(page.get_by_role("definition").nth(1)).to_have_text("2.250329")

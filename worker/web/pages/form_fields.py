@@ -3,39 +3,56 @@
 import csv
 import io
 from collections.abc import Mapping
+from typing import Literal, NamedTuple
 
 from api_schemas import Error, InvalidInput, calendar_text
 from api_schemas.errors import invalid, storable
 from api_schemas.field_specs import JOB_FIELDS, PARAMETER_FIELDS, FieldSpec
+from api_schemas.parsing import listed_jobs
 from api_schemas.request import expand_shorthand, without_aliases
+from api_schemas.rules import RATES
 from api_schemas.types import RawObject
 from worker.importers import numbers
 
-# These two share the control "limit". The control "goal" says which of them it holds.
-LIMITS = ("resource_budget", "cost_limit")
+Question = Literal["soonest", "deadlines", "quote"]
+
+CALENDAR_CONTROLS = ("calendar.time_zone", "calendar.shifts", "calendar.closed")
+# A start for a planner who has none in mind: late is worst, then a later promise, then early.
+SUGGESTED_RATES = {"earliness_cost": "1", "tardiness_cost": "4", "due_date_cost": "2"}
+
+_ONLY_FOR: dict[str, Question] = {**dict.fromkeys([*RATES, "window_cost"], "quote"), "deadline": "deadlines"}
 
 
-def read_fields(form: Mapping[str, str]) -> tuple[RawObject, list[Error]]:
+class Fields(NamedTuple):
     """All of a request but its jobs, and an error for each control that could not be read."""
-    goal = "cost_limit" if form.get("goal") == "cost_limit" else "resource_budget"
-    texts = {name: form.get(name, "") for name in PARAMETER_FIELDS if name not in (*LIMITS, "calendar")}
-    texts[goal] = form.get("limit", "")
-    fields = {}
-    errors = []
-    for name, text in texts.items():
-        if not text.strip():
+
+    values: RawObject
+    errors: list[Error]
+
+
+def read_fields(form: Mapping[str, str], question: str) -> Fields:
+    """The controls that belong to another question are passed over."""
+    fields = Fields({}, [])
+    for name, spec in PARAMETER_FIELDS.items():
+        text = form.get(name, "").strip()
+        if spec.kind == "calendar" or _ONLY_FOR.get(name, question) != question:
             continue
         try:
-            fields[name] = _read_value(PARAMETER_FIELDS[name], text.strip(), form.get("decimal"))
+            if text:
+                fields.values[name] = _read_value(spec, text)
+            elif name in RATES:
+                raise invalid("missing", name, "is needed to quote a date")
         except InvalidInput as exc:
-            errors += exc.errors
+            fields.errors.extend(exc.errors)
     try:
-        calendar = calendar_text.read(*(form.get(f"calendar.{part}", "") for part in ("time_zone", "shifts", "closed")))
-        if calendar:
-            fields["calendar"] = calendar
+        calendar = calendar_text.read(*(form.get(control, "") for control in CALENDAR_CONTROLS))
     except InvalidInput as exc:
-        errors += exc.errors
-    return fields, errors
+        fields.errors.extend(exc.errors)
+        return fields
+    # The browser fills in the time zone, so that alone does not ask for dates.
+    if calendar.keys() - {"time_zone"} or (calendar and ("start_at" in fields.values or question == "deadlines")):
+        fields.values["calendar"] = calendar
+    return fields
 
 
 def fill_controls(request: RawObject) -> dict[str, str]:
@@ -44,9 +61,20 @@ def fill_controls(request: RawObject) -> dict[str, str]:
     form = {name: _control_text(spec, fields.get(name)) for name, spec in PARAMETER_FIELDS.items()}
     calendar = fields["calendar"] if isinstance(fields.get("calendar"), dict) else {}
     form |= {f"calendar.{part}": storable(text, 100_000) for part, text in calendar_text.write(calendar).items()}
-    form["goal"] = "cost_limit" if "cost_limit" in fields else "resource_budget"
-    form["limit"] = form[form["goal"]]
+    if question_of(request) != "quote":
+        form |= SUGGESTED_RATES
     return form
+
+
+def question_of(request: RawObject) -> Question:
+    """What a request, which may be an invalid one, asks."""
+    fields = without_aliases(request)
+    if fields.keys() & set(RATES):
+        return "quote"
+    holders = [fields, *listed_jobs(fields)]
+    if any(isinstance(holder, dict) and holder.get("deadline") is not None for holder in holders):
+        return "deadlines"
+    return "soonest"
 
 
 def jobs_as_text(jobs: list[object]) -> str:
@@ -61,23 +89,25 @@ def jobs_as_text(jobs: list[object]) -> str:
     return text.getvalue()
 
 
-def _read_value(spec: FieldSpec, text: str, decimal: str | None) -> object:
+def _read_value(spec: FieldSpec, text: str) -> object:
     if spec.kind == "number" or (spec.kind == "deadline" and numbers.readings(text)):
-        return _read_number(spec.name, text, decimal)
+        return _read_number(spec.name, text)
     if spec.kind == "pairs":
         return _read_pairs(spec.name, text)
     if spec.kind == "flag":
-        return True
+        return text == "yes"
     return text
 
 
-def _read_number(name: str, text: str, decimal: str | None) -> float:
-    # We fill these controls in with decimal points, so 1.234 is in doubt only if commas were chosen.
-    in_doubt = "," in text or decimal == "comma"
-    values = {value for mark, value in numbers.readings(text).items() if in_doubt or mark == "point"}
-    if len(values) != 1:
-        raise invalid("bad_number", name, "must be a number such as 1234.5, without separators", text)
-    return values.pop()
+def _read_number(name: str, text: str) -> float:
+    values = sorted(set(numbers.readings(text).values()), key=abs)
+    if not values:
+        raise invalid("bad_number", name, "must be a number, such as 1234.5", text)
+    if len(values) > 1:
+        low, high = values
+        message = f"could mean {low:.15g} or {high:.15g}; write {_number_text(low)} or {_number_text(high)}"
+        raise invalid("bad_number", name, message, text)
+    return values[0]
 
 
 def _read_pairs(name: str, text: str) -> dict[str, str]:
@@ -91,12 +121,22 @@ def _read_pairs(name: str, text: str) -> dict[str, str]:
 
 
 def _control_text(spec: FieldSpec, value: object) -> str:
-    if spec.kind == "flag":
-        return "on" if value else ""
+    if spec.kind == "flag" and value is not None:
+        return "yes" if value else "no"
     if spec.kind == "pairs":
         pairs = value if isinstance(value, dict) else {}
         return "\n".join(f"{_as_text(key)}:{_as_text(text)}" for key, text in pairs.items())
+    if isinstance(value, float):
+        return _number_text(value)
     return _as_text(value)
+
+
+def _number_text(value: float) -> str:
+    """A further zero keeps 1.125 from passing for a thousand and more."""
+    text = _as_text(value)
+    if len(set(numbers.readings(text).values())) > 1:
+        return f"{text}0"
+    return text
 
 
 def _as_text(value: object) -> str:

@@ -36,6 +36,7 @@ _templates.filters |= {
     "counted": wording.format_count,
     "time": wording.format_time,
     "value": wording.format_value,
+    "change": wording.format_change,
     "visible": wording.visible,
     "details": wording.event_details,
     "label": wording.label,

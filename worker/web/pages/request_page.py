@@ -14,6 +14,7 @@ from api_schemas.limits import MAX_CURVE_WORK, NO_LIMITS
 from api_schemas.parsing import load_json
 from api_schemas.request import without_aliases
 from api_schemas.types import OPEN_STATUSES, DecimalMark, RawObject
+from worker.importers.requests import source_of
 from worker.presentation import exports
 from worker.presentation.wording import shortened
 from worker.service import analysis, records, requests, verification
@@ -97,12 +98,14 @@ def _request_page(store: Store, visitor: Visitor, request_id: str, rows: int) ->
     if job_count <= HEAVY_JOBS and record.status in ("solved", "infeasible"):
         verified = verification.verify(store, request_id)
         curve = _curve(store, request_id)
+    given = without_aliases(load_json(requests.original(store, request_id), NO_LIMITS)) if record.problem else {}
     return render(
         "request.html",
         visitor,
         record=record,
         is_open=record.status in OPEN_STATUSES,
-        parameters=_shown_parameters(store, request_id) if record.problem else {},
+        parameters=_shown_parameters(given),
+        source=source_of(given),
         trail=requests.audit_trail(store, request_id),
         verification=verified,
         curve=curve,
@@ -112,9 +115,8 @@ def _request_page(store: Store, visitor: Visitor, request_id: str, rows: int) ->
     )
 
 
-def _shown_parameters(store: Store, request_id: str) -> RawObject:
+def _shown_parameters(given: RawObject) -> RawObject:
     """What a valid request asked for. Its source and labels are shown apart, as links."""
-    given = without_aliases(load_json(requests.original(store, request_id), NO_LIMITS))
     names = [name for name in PARAMETER_FIELDS if name not in ("source", "labels")]
     shown = {name: given[name] for name in names if given.get(name, False) is not False}
     for part, text in calendar_text.write(shown.pop("calendar", {})).items():

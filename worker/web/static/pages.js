@@ -18,6 +18,19 @@ async function fillIn(placeholder) {
   if (part) placeholder.replaceWith(part);
 }
 
+// A chosen file is read at once.
+function pressAfterChange(control) {
+  control.addEventListener("change", () => document.getElementById(control.dataset.thenPress).click());
+}
+
+// A new form starts in the browser's time zone. One that was filled in from a request keeps that request's.
+function proposeTimeZone(form) {
+  const zone = form.elements["calendar.time_zone"];
+  if (!zone.value && !form.elements.start_at.value) zone.value = Intl.DateTimeFormat().resolvedOptions().timeZone;
+}
+
+document.querySelectorAll("[data-then-press]").forEach(pressAfterChange);
+document.querySelectorAll("form[enctype]").forEach(proposeTimeZone);
 document.querySelectorAll("[data-watch]").forEach(watch);
 document.querySelectorAll("[data-fetch]").forEach(fillIn);
 document.querySelector("[aria-invalid]")?.focus();

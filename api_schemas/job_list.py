@@ -1,0 +1,37 @@
+"""How a request's jobs were read from a file. It is stored with the request, so the next file can be read alike."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from api_schemas.types import DecimalMark, Name, Text, TimeUnit
+
+MAX_ENTRIES = 50
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
+Texts = Annotated[list[Text], Field(max_length=MAX_ENTRIES, fail_fast=True)]
+
+
+class ReadingChoices(BaseModel):
+    """What the user has said about a job list. Whatever is left out is worked out from the file."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    columns: dict[Name, Texts] = Field(default_factory=dict, description="Headers by field. An empty list means none.")
+    where: Texts = Field(default_factory=list, description="Row filters, such as Status!=Done.")
+    split_by: Text | None = Field(default=None, description="The header of the column that names the machine.")
+    fill_down: Texts = Field(default_factory=list, description="Columns in which an empty cell means the one above.")
+    merge_repeats: bool = Field(default=False, description="Rows with one id and the same figures are one job.")
+    sheet: Text | None = None
+    encoding: Text | None = None
+    decimal: DecimalMark | None = None
+    date_order: DateOrder | None = None
+
+
+class JobListSource(ReadingChoices):
+    """The file that the jobs came from, and what was assumed. It changes neither the plan nor the content."""
+
+    file: Text | None = None
+    time_unit: TimeUnit | None = Field(default=None, description="The unit that the user named, if any.")
+    assumed: Texts = Field(default_factory=list, description="The request's fields that the user did not give.")
+    notes: Texts = Field(default_factory=list, description="What was assumed or left out, in words.")

@@ -1,0 +1,81 @@
+"""What a number in an Excel cell stands for, which only its format tells."""
+
+import math
+import re
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+from functools import lru_cache
+
+from api_schemas.types import SECONDS_PER, TimeUnit
+from worker.importers.cells import Cell, Number
+from worker.importers.vocabulary import time_unit_named
+
+# The formats that a file gives by number alone. Those from 27 on are Chinese, Japanese, Korean and Thai.
+_BUILT_IN_DATES = {14, 15, 16, 17, 27, 28, 29, 30, 31, 36, 50, 51, 54, 57, 58, 71, 72, 73, 74, 81}
+_BUILT_IN_TIMES = {18, 19, 20, 21, 22, 32, 33, 34, 35, 45, 46, 47, 52, 53, 55, 56, 75, 76, 77, 78, 79, 80}
+# Some of the latter are dates in other countries. No job takes 27 years, and no deadline is before 1927.
+_LONGEST_DURATION_DAYS = 10_000
+
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[(?![hms]+\])[^\][]*\]|general', re.IGNORECASE)
+_DIGIT_MASK = re.compile(r'(?:"([^"0]*)")?(0[0\\-]*0)')  # 000000, 000\-000 or "WO-"0000
+_AFTER_THE_DIGITS = re.compile(r"(?:[0#]|general)([^0#]*)$", re.IGNORECASE)
+
+
+@dataclass(frozen=True, kw_only=True)
+class NumberFormat:
+    """What a format shows."""
+
+    code: str = ""
+    has_date: bool = False
+    has_time: bool = False
+    unit: TimeUnit | None = None  # as in 0.0 "min"
+
+
+@lru_cache(maxsize=1024)
+def number_format(format_id: int, code: str | None) -> NumberFormat:
+    """A format from its code; or, if the file holds none, from its number."""
+    if not code:
+        return NumberFormat(has_date=format_id in _BUILT_IN_DATES, has_time=format_id in _BUILT_IN_TIMES)
+    code = code[:255].partition(";")[0]
+    letters = set(_LITERAL.sub("", code).lower())
+    suffix = _AFTER_THE_DIGITS.search(code)
+    return NumberFormat(
+        code=code,
+        has_date=bool(letters & set("ydm")),
+        has_time=bool(letters & set("hs")) or "[m" in code.lower(),
+        unit=time_unit_named(suffix[1]) if suffix else None,
+    )
+
+
+def numeric_cell(value: float, shown_as: NumberFormat, counts_from_1904: bool) -> Cell:
+    """A number, a duration, or a date as ISO text."""
+    if not math.isfinite(value) or abs(value) > 1e9:
+        return Number(value, f"{value:.15g}")
+    if shown_as.has_time and abs(value) < _LONGEST_DURATION_DAYS:
+        return timedelta(milliseconds=round(value * 86_400_000))
+    if shown_as.has_time or shown_as.has_date:
+        return _date_text(value, date(1904, 1, 1) if counts_from_1904 else date(1899, 12, 30))
+    if shown_as.unit and shown_as.unit != "days":
+        return timedelta(seconds=value * SECONDS_PER[shown_as.unit])
+    return Number(value, _as_shown(value, shown_as.code))
+
+
+def _date_text(days: float, epoch: date) -> str:
+    try:
+        when = datetime.combine(epoch, time.min) + timedelta(seconds=round(days * 86_400))
+    except OverflowError:
+        return "####"
+    return when.isoformat(sep=" ").removesuffix(" 00:00:00")
+
+
+def _as_shown(value: float, code: str) -> str:
+    """An id keeps the zeros that its format gives it."""
+    if not value.is_integer():
+        return f"{value:.15g}"
+    digits = str(int(value))
+    mask = _DIGIT_MASK.fullmatch(code)
+    if value < 0 or not mask or len(digits) > mask[2].count("0"):
+        return digits
+    padded = iter(digits.zfill(mask[2].count("0")))
+    signs = [next(padded) if sign == "0" else sign for sign in mask[2].replace("\\", "")]
+    return (mask[1] or "") + "".join(signs)

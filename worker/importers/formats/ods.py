@@ -1,0 +1,87 @@
+"""OpenDocument workbooks, as LibreOffice saves them."""
+
+from datetime import timedelta
+from xml.etree.ElementTree import Element
+
+from worker.importers import durations
+from worker.importers.cells import Cell, Merge, Number, Row, Sheet, SizeGuard, Uncalculated, check_size, trimmed
+from worker.importers.formats.zipped_xml import Package, attributes
+
+CONTENT = "content.xml"
+
+_SPACING = {"s": " ", "tab": "\t", "line-break": "\n"}
+
+
+def read_ods(package: Package) -> list[Sheet]:
+    """Every sheet."""
+    guard = SizeGuard()
+    hidden_styles = set()
+    sheets = []
+    sheet = Sheet()
+    row_number = 1
+    for element in package.elements(CONTENT, "style", "table-row", "table"):
+        values = attributes(element)
+        if element.tag == "style":
+            if any(attributes(properties).get("display") == "false" for properties in element):
+                hidden_styles.add(values["name"])
+        elif element.tag == "table-row":
+            repeats = int(values.get("number-rows-repeated", 1))
+            cells = _cells(element, row_number, sheet.merges)
+            is_hidden = values.get("visibility", "visible") != "visible"
+            if cells:
+                check_size(rows=repeats)
+                for offset in range(repeats):
+                    guard.add_row(sheet, Row(row_number + offset, list(cells), is_hidden))
+            row_number += max(repeats, 1)
+        else:
+            sheet.name = values.get("name", "")
+            sheet.is_visible = values.get("style-name") not in hidden_styles
+            sheets.append(sheet)
+            sheet = Sheet()
+            row_number = 1
+    return sheets
+
+
+def _cells(row: Element, row_number: int, merges: list[Merge]) -> list[Cell]:
+    """A row's cells up to the last that is not empty. Those that span rows are added to `merges`."""
+    cells: list[Cell] = []
+    column = 0
+    for element in row:
+        values = attributes(element)
+        repeats = max(int(values.get("number-columns-repeated", 1)), 1)
+        cell = _cell(element, values)
+        if cell != "" and element.tag != "covered-table-cell":
+            check_size(columns=column + repeats)
+            cells += [""] * (column - len(cells))
+            cells += [cell] * repeats
+            rows_spanned = int(values.get("number-rows-spanned", 1))
+            if rows_spanned > 1:
+                merges.append(Merge(column, row_number, row_number + rows_spanned - 1))
+        column += repeats
+    return cells
+
+
+def _cell(element: Element, values: dict[str, str]) -> Cell:
+    shown = trimmed("\n".join(_text(paragraph) for paragraph in element.iterfind("p")))
+    kind = values.get("value-type")
+    if shown.startswith(("#", "Err:")) and "formula" in values:
+        return shown
+    if kind in ("float", "percentage", "currency"):
+        if durations.parts_of(shown):  # Its format gives it a unit.
+            return timedelta(seconds=float(values["value"]) * durations.seconds_per_last_unit(shown))
+        return Number(float(values["value"]), shown or values["value"])
+    if kind == "date":
+        return values["date-value"].replace("T", " ").removesuffix(" 00:00:00")
+    if kind == "time":
+        seconds = durations.seconds_of(values["time-value"])
+        return shown if seconds is None else timedelta(seconds=seconds)
+    if kind is None and not shown and "formula" in values and element.find("p") is None:
+        return Uncalculated(values["formula"].removeprefix("of:"))
+    return shown
+
+
+def _text(element: Element) -> str:
+    pieces = [element.text or ""]
+    for child in element:
+        pieces += [_SPACING.get(child.tag) or _text(child), child.tail or ""]
+    return "".join(pieces)

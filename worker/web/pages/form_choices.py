@@ -1,0 +1,102 @@
+"""The controls that say how a job list is read, and the remedies that name them."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+
+from api_schemas import InvalidInput
+from api_schemas.job_list import MAX_ENTRIES, ReadingChoices
+from api_schemas.parsing import validate
+from worker.importers.errors import Advice, Remedy
+from worker.importers.filters import Filter, parse_filter
+from worker.importers.formats.decoding import CODE_PAGES
+from worker.importers.job_list import COLUMN_LABELS
+from worker.presentation.wording import label
+
+NOT_USED = "\u2205"  # The picker's value for a field that is to have no column.
+ID_PICKERS = ("column_id", "column_id_2", "column_id_3")
+RELATIONS = {"=": "is", "!=": "is not", "<": "is below", "<=": "is at most", ">": "is above", ">=": "is at least"}
+
+REMEDIES = {
+    Remedy.PICK_COLUMNS: "choose the column under “Columns and rows”",
+    Remedy.JOIN_ID_COLUMNS: "give each job its own, or use “Join the id with”",
+    Remedy.MERGE_REPEATS: "if they are one job, listed for each of its components, tick “Count repeated rows once”",
+    Remedy.FILL_DOWN: "if an empty cell means the one above, choose the column under “Fill down”",
+    Remedy.FILTER_ROWS: "to leave rows out, use “Only rows where”",
+    Remedy.SPLIT: "to plan each, choose it under “Machine column”",
+    Remedy.PICK_SHEET: "name one under “Sheet”",
+    Remedy.PICK_ENCODING: "choose the right one under “Encoding”",
+    Remedy.PICK_DECIMAL_MARK: "choose the “Decimal mark”",
+    Remedy.PICK_DATE_ORDER: "choose the “Order in dates”",
+    Remedy.SET_FIELD: "to decide yourself, fill in “{label}”",
+    Remedy.SET_SHIFTS: "if it does not, fill in “Shifts”",
+}
+
+_SINGLE_CONTROLS = ("split_by", "sheet", "encoding", "decimal", "date_order")
+
+
+def advise(advice: Advice) -> str:
+    """A remedy in the form's own labels."""
+    text = REMEDIES[advice.remedy].format(label=label(advice.value))
+    for field, header in advice.columns.items():
+        text += f". Our best guess for “{COLUMN_LABELS[field]}” is “{header}”"
+    return text
+
+
+def encoding_options(current: str) -> list[tuple[str, str]]:
+    """The encodings to choose from, among them the one that is chosen."""
+    names = {"utf-8": "UTF-8"} | {codec: f"{language} ({codec})" for codec, language in CODE_PAGES.items()}
+    if current:
+        names.setdefault(current, current)
+    return list(names.items())
+
+
+def read_choices(form: Mapping[str, str]) -> ReadingChoices:
+    """Raises `InvalidInput`."""
+    columns = {}
+    for field in COLUMN_LABELS:
+        picked = [form[picker] for picker in _pickers(field) if form.get(picker)]
+        if picked:
+            columns[field] = [header for header in picked if header != NOT_USED]
+    choices = {
+        "columns": columns,
+        "where": [str(row_filter) for row_filter in filters(form)],
+        "fill_down": form.get("fill_down", "").splitlines(),
+        "merge_repeats": bool(form.get("merge_repeats")),
+        **{name: form[name] for name in _SINGLE_CONTROLS if form.get(name)},
+    }
+    return validate(ReadingChoices, choices)
+
+
+def filters(form: Mapping[str, str]) -> list[Filter]:
+    """The row filters that have a column."""
+    return [
+        Filter(form[f"where_column_{row}"], form.get(f"where_relation_{row}", "="), form.get(f"where_value_{row}", ""))
+        for row in range(MAX_ENTRIES)
+        if form.get(f"where_column_{row}")
+    ]
+
+
+def filter_controls(row_filters: list[Filter]) -> dict[str, str]:
+    """The controls' texts for these filters and for one more, which is empty."""
+    form: dict[str, str] = {}
+    for row, (header, relation, value) in enumerate([*row_filters, Filter("", "=", "")]):
+        form |= {f"where_column_{row}": header, f"where_relation_{row}": relation, f"where_value_{row}": value}
+    return form
+
+
+def fill_controls(choices: ReadingChoices) -> dict[str, str]:
+    """The controls' texts for an earlier request's choices."""
+    form = {name: getattr(choices, name) or "" for name in _SINGLE_CONTROLS}
+    for field, headers in choices.columns.items():
+        form |= zip(_pickers(field), [header or NOT_USED for header in headers or [""]], strict=False)
+    with suppress(InvalidInput):
+        form |= filter_controls([parse_filter(text) for text in choices.where])
+    form["fill_down"] = "\n".join(choices.fill_down)
+    form["merge_repeats"] = "on" if choices.merge_repeats else ""
+    return form
+
+
+def _pickers(field: str) -> tuple[str, ...]:
+    if field == "id":
+        return ID_PICKERS
+    return (f"column_{field}",)
