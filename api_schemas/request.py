@@ -231,7 +231,7 @@ class Request(Parameters):
         return data
 
     @model_validator(mode="after")
-    def _check_rules(self) -> Self:
+    def _check_rules_and_settle_the_problem(self) -> Self:
         fields = vars(self)
         broken = next(rules.broken_rules(fields), None)
         if broken:

@@ -24,7 +24,7 @@ def broken_rules(fields: RawObject) -> Iterator[Error]:
     jobs = fields.get("jobs")
     if not isinstance(jobs, list):
         jobs = []
-    # Most jobs have an id and a workload alone, and those break no rule.
+    # Every job has an id by now. Most have only a workload besides, and those break no rule.
     detailed_jobs = [(index, job) for index, job in enumerate(jobs) if len(job) != 2 or job.get("workload") is None]
     has_deadlines = fields.get("deadline") is not None
     if detailed_jobs and not has_deadlines:

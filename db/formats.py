@@ -56,8 +56,10 @@ def pack_info(info: RequestInfo) -> str:
 
 
 def unpack_info(packed: str) -> RequestInfo:
-    """Read what `pack_info` wrote. Fields that were added since get their defaults."""
-    return RequestInfo(*orjson.loads(packed))
+    """Read what `pack_info` wrote. Fields that were added since are None."""
+    values = orjson.loads(packed)
+    values += [None] * (len(RequestInfo._fields) - len(values))
+    return RequestInfo._make(values)
 
 
 def sha256(data: bytes) -> str:

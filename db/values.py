@@ -23,7 +23,7 @@ NO_ERRORS = "[]"
 class RequestInfo(NamedTuple):
     """What is known of a request from the moment it arrives. Each field is a column of `requests`.
 
-    Open requests hold it as a JSON array too, so a new field goes last and has a default.
+    Open requests hold it as a JSON array too, so a new field goes last, and is None for those stored before it.
     """
 
     request_id: str

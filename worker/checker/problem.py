@@ -23,6 +23,7 @@ class Problem:
         self.limit = request.resource_budget or request.cost_limit or 0.0
         self.allowed = self.limit * (1 + LIMIT_TOLERANCE)
         self.nominal_resource = self._column("nominal_resource", 1)
+        # A job has a workload or else a nominal resource, and the other counts as 1.
         self.load = self._column("workload", 1) * self.nominal_resource
         self.log_scale = np.log(self._column("nominal_time", 1))
         self.log_work = self.log_scale + self.k * np.log(self.load)

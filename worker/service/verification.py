@@ -69,8 +69,10 @@ def _verify_readable(snapshot: Snapshot) -> Verification:
     if info.problem is None and status == "rejected":
         return Verification(valid=True, faults=[])
     request = parse_request(snapshot.body, NO_LIMITS)
-    if info != request_info(request, info.request_id, info.replay_of):
-        return Verification(valid=False, faults=[_altered("request", "its source, labels or size")])
+    expected = request_info(request, info.request_id, info.replay_of)
+    if info != expected:
+        names = [name for name, value in info._asdict().items() if value != getattr(expected, name)]
+        return Verification(valid=False, faults=[_altered("request", f"its {' or '.join(names)}")])
     if status in ("solved", "infeasible"):
         return checker.verify(request, to_record(snapshot.request))
     return Verification(valid=True, faults=[])
