@@ -25,7 +25,7 @@ REMEDIES = {
     Remedy.PICK_DECIMAL_MARK: "give --decimal point or --decimal comma",
     Remedy.PICK_DATE_ORDER: "give --date-order dmy, mdy or ymd",
     Remedy.SET_FIELD: "to decide yourself, give {value}",
-    Remedy.SET_SHIFTS: 'if it does not, give the shifts, as in --shifts "mon-fri 06:00-14:00" --time-zone Europe/Berlin',
+    Remedy.SET_SHIFTS: 'if not, give the shifts, as in --shifts "mon-fri 06:00-14:00" --time-zone Europe/Berlin',
 }
 
 

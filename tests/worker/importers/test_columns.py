@@ -13,7 +13,8 @@ JOB = {"id": "4711-10", "nominal_time": 6, "nominal_resource": 2, "fixed_time": 
     [
         "Work Order No.;Op;Op Desc;Run Hours;Actual Hours;Setup Mins;Crew Size;Start Date;Due Date",
         "prodOrder;opSeq;note;runTime_h;queue_h;setup_min;operators;createdOn;dueDate",
-        "Fertigungsauftrag;Vorgang;Kurztext;Bearbeitungszeit [Std];Istzeit;Rüstzeit in Min;Personen;Starttermin;Liefertermin",
+        "Fertigungsauftrag;Vorgang;Kurztext;Bearbeitungszeit [Std];Istzeit;"
+        "Rüstzeit in Min;Personen;Starttermin;Liefertermin",
         "Orden;Operación;Descripción;Duración (horas);Horas reales;Preparación (min);Operarios;Inicio;Fecha de entrega",
         "Ordem;Operação;Descrição;Tempo (h);Tempo real;Preparação (minutos);Pessoas;Data de início;Prazo",
         "生产订单;工序;备注;加工时间（小时）;实际工时;换模时间(分钟);人数;开工日期;交货日期",

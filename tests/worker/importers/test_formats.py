@@ -72,9 +72,11 @@ ODS_HEADER = ods_cell("Job") + ods_cell("Workload")
         '<Cell ss:Index="3"><Data>Workload</Data></Cell></Row><Row><Cell ss:MergeAcross="1"><Data>007</Data></Cell>'
         "<Cell><Data>2.5</Data></Cell></Row><Row><Cell><Data>A-2</Data></Cell><Cell/><Cell><Data>4</Data></Cell></Row>"
         "</Table></Worksheet></Workbook>",
-        "+-----+----------+\n| Job | Workload |\n+=====+==========+\n| 007 |      2.5 |\n| A-2 |        4 |\n+-----+----------+",
+        "+-----+----------+\n| Job | Workload |\n+=====+==========+\n| 007 |      2.5 |\n"
+        "| A-2 |        4 |\n+-----+----------+",
         "┌───┬────────┐\n│Job│Workload│\n├───┼────────┤\n│007│     2,5│\n│A-2│       4│\n└───┴────────┘",
-        "Open work\n\nJob  Note     Workload\n---- -------- --------\n007                2.5\nA-2  rush job        4\n\n(2 rows)",
+        "Open work\n\nJob  Note     Workload\n---- -------- --------\n"
+        "007                2.5\nA-2  rush job        4\n\n(2 rows)",
         "Job     Workload\n007          2,5\nA-2            4",
     ],
     ids=[
