@@ -59,7 +59,7 @@ def read_requests(
     if sheet_options.like:
         earlier = _earlier_settings(sheet_options.like, remote)
         if "start_at" not in fields.applied_to({}):
-            _print_notes(sheet_options.like, requests.stale_start_notes(earlier.fields))
+            _print_notes(sheet_options.like, requests.earlier_start_notes(earlier.fields))
     inputs = []
     for name in names:
         with _blamed_on(name):

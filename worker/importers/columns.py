@@ -11,7 +11,7 @@ from itertools import islice
 
 from api_schemas import InvalidInput
 from api_schemas.errors import ErrorCode, invalid
-from worker.importers import dates, numbers, vocabulary
+from worker.importers import dates, durations, numbers, vocabulary
 from worker.importers.cells import Cell, text_of
 from worker.importers.durations import is_figure
 from worker.importers.errors import Advice, Note, Remedy, needs_choice
@@ -52,11 +52,17 @@ def find_columns(table: Table, wanted: Wanted) -> Columns:
         if name != "id":
             _find_by_name(table, columns, name)
     _find_id(table, columns, is_open="id" in open_fields)
-    if not any(size in columns.by_field for size in wanted.sizes):
+    is_size_a_guess = not any(size in columns.by_field for size in wanted.sizes)
+    if is_size_a_guess:
         _find_size(table, columns, wanted, open_fields)
     for name in open_fields:
         if name not in columns.by_field:
             _find_by_role(table, columns, name)
+    size_column = columns.by_field.get("nominal_time", columns.by_field.get("workload"))
+    if size_column is not None:
+        if "quantity" in open_fields:
+            _find_quantity(table, columns, table.header.text(size_column), is_size_a_guess)
+        columns.notes += _notes_on_unused_columns(table, columns, open_fields, has_chosen_size)
     return columns
 
 
@@ -135,6 +141,11 @@ def _find_id(table: Table, columns: Columns, is_open: bool) -> None:
     else:
         operations = [column for column in with_role(table, Role.OPERATION) if column not in columns.used]
         columns.operation = next(iter(operations), None)
+    has_no_order = is_open and not columns.is_id_certain and not with_role(table, Role.ORDER)
+    # In Spanish and Portuguese, OP is the production order. Its numbers are longer than an operation's.
+    if has_no_order and columns.operation is not None and mostly(table, columns.operation, _is_long):
+        columns.id = [columns.operation]
+        columns.operation = None
 
 
 def _find_size(table: Table, columns: Columns, wanted: Wanted, open_fields: Sequence[str]) -> None:
@@ -144,6 +155,7 @@ def _find_size(table: Table, columns: Columns, wanted: Wanted, open_fields: Sequ
     candidates = [column for column in figures if roles[column] in SIZE_ROLES]
     candidates.sort(key=lambda column: not vocabulary.speaks_of_remaining(table.header.text(column)))
     others = [column for column in figures if roles[column] in (Role.OTHER, Role.MACHINE)]
+    others = [column for column in others if not vocabulary.is_unrelated(table.header.text(column))]
     best = next(iter(candidates or sorted(others, key=lambda column: mostly(table, column, _is_whole))), None)
     name = "workload" if best is not None and roles[best] is Role.WORKLOAD else "nominal_time"
     if name not in wanted.sizes:
@@ -159,48 +171,107 @@ def _find_size(table: Table, columns: Columns, wanted: Wanted, open_fields: Sequ
         return
     else:
         cause = "no column is plainly the jobs' time"
-    guess = {} if best is None else {name: table.header.text(best)}
-    advice = Advice(Remedy.PICK_COLUMNS, name, guess)
+    advice = _guess(table, name, [] if best is None else [best])
     code: ErrorCode = "ambiguous_column" if candidates else "no_column"
     raise needs_choice(code, "column", cause, advice, afterword=listing(table.header))
 
 
 def _find_by_role(table: Table, columns: Columns, name: str) -> None:
-    size_column = columns.by_field.get("nominal_time", columns.by_field.get("workload"))
-    if size_column is None:
-        return
     if name == "deadline":
-        found = deadline_columns(table)
+        found = [column for column in deadline_columns(table) if column not in columns.used]
     elif name == "fixed_time":
-        found = [column for column in with_role(table, Role.SETUP) if mostly(table, column, is_figure)]
+        found = _free_with_role(table, columns, Role.SETUP, is_figure)
     elif name == "nominal_resource" and "workload" not in columns.by_field:
-        found = [column for column in with_role(table, Role.CREW) if mostly(table, column, _is_crew)]
-    elif name == "quantity":
-        found = [column for column in with_role(table, Role.QUANTITY) if mostly(table, column, is_figure)]
+        found = _free_with_role(table, columns, Role.CREW, _is_crew)
     else:
         return
-    found = [column for column in found if column not in columns.used]
-    found.sort(key=lambda column: not vocabulary.speaks_of_remaining(table.header.text(column)))
-    if not found:
-        return
-    advice = Advice(Remedy.PICK_COLUMNS, name, {name: table.header.text(found[0])})
-    size_header = table.header.text(size_column)
-    is_per_piece = role_of(size_header) is Role.PIECE_TIME or vocabulary.pieces_per_time(size_header) > 1
-    if name == "quantity" and not is_per_piece:
-        text = f"{size_header!r} was taken for the whole job's time. It may instead be the time for one piece"
-        columns.notes.append(Note(text, advice))
-    elif len(found) == 1:
+    if len(found) == 1:
         columns.by_field[name] = found[0]
-    elif name in ("deadline", "quantity"):
+    elif found and name == "deadline":
         raise _ambiguous(table, found, name)
-    else:
-        columns.notes.append(Note(f"{_quoted(table, found)} could each be {name}, so none was used", advice))
+    elif found:
+        text = f"{_quoted(table, found)} could each be {name}, so none was used"
+        columns.notes.append(Note(text, _guess(table, name, found)))
+
+
+def _find_quantity(table: Table, columns: Columns, size_header: str, is_size_a_guess: bool) -> None:
+    if "quantity" in columns.by_field:
+        return
+    found = _free_with_role(table, columns, Role.QUANTITY, is_figure)
+    is_per_piece = role_of(size_header) is Role.PIECE_TIME or vocabulary.pieces_per_time(size_header) > 1
+    if is_per_piece and len(found) > 1:
+        raise _ambiguous(table, found, "quantity")
+    if is_per_piece and found:
+        columns.by_field["quantity"] = found[0]
+    elif is_per_piece:
+        cause = f"{size_header!r} is a time per piece, but no column is plainly the quantity"
+        free = [column for column in table.header.filled_columns()[:200] if column not in columns.used]
+        advice = _guess(table, "quantity", [column for column in free if mostly(table, column, _is_whole)])
+        if is_size_a_guess:
+            raise needs_choice("no_column", "column", cause, advice, afterword=listing(table.header))
+        columns.notes.append(Note(cause, advice))
+    elif found:
+        text = f"{size_header!r} was taken for the whole job's time. It may instead be the time for one piece"
+        columns.notes.append(Note(text, _guess(table, "quantity", found)))
+
+
+def _notes_on_unused_columns(
+    table: Table,
+    columns: Columns,
+    open_fields: Sequence[str],
+    has_chosen_size: bool,
+) -> list[Note]:
+    """Name the columns that a planner might think were read."""
+    headers = {column: table.header.text(column) for column in table.header.filled_columns()[:200]}
+    unused = [column for column in headers if column not in columns.used]
+    notes = []
+    due = [column for column in unused if role_of(headers[column]) is Role.DEADLINE]
+    dated = [
+        column for column in unused if not vocabulary.is_unrelated(headers[column]) and mostly(table, column, _is_date)
+    ]
+    if "deadline" in columns.by_field:
+        times_of_day = [column for column in due if mostly(table, column, durations.parts_of)]
+        if times_of_day:
+            notes.append(Note(f"{_quoted(table, times_of_day)} was not used; put the date and its time in one column"))
+    elif "deadline" in open_fields and (due or dated):
+        text = f"The jobs have no deadlines, since {_quoted(table, due or dated)} does not plainly hold them"
+        notes.append(Note(text, _guess(table, "deadline", due or dated)))
+
+    times = [column for column in unused if role_of(headers[column]) in SIZE_ROLES and mostly(table, column, is_figure)]
+    if times and not has_chosen_size:
+        notes.append(Note(f"{_quoted(table, times)} was not used", _guess(table, "nominal_time", times)))
+    counts = [column for column in unused if vocabulary.has_word_of(headers[column], Role.QUANTITY)]
+    if counts and "quantity" in columns.by_field:
+        quantity = headers.get(columns.by_field["quantity"])
+        notes.append(Note(f"The time was multiplied by all of {quantity!r}; {_quoted(table, counts)} was not used"))
+    return notes
+
+
+def _free_with_role(table: Table, columns: Columns, role: Role, fits: Callable[[Cell], object]) -> list[int]:
+    """What is still to do comes first."""
+    found = [column for column in with_role(table, role) if column not in columns.used and mostly(table, column, fits)]
+    return sorted(found, key=lambda column: not vocabulary.speaks_of_remaining(table.header.text(column)))
 
 
 def _holds_deadlines(table: Table, column: int) -> bool:
+    """One date is enough. Any other cell is then refused, which is better than a plan without deadlines."""
     if vocabulary.time_unit_in(table.header.text(column)) not in (None, "days"):
         return mostly(table, column, is_figure)
-    return mostly(table, column, lambda cell: dates.readings(text_of(cell)))
+    return any(_is_date(row.cell(column)) for row in table.rows[: _SAMPLE_ROWS * 50])
+
+
+def _is_date(cell: Cell) -> bool:
+    return bool(dates.readings(text_of(cell)))
+
+
+def _is_long(cell: Cell) -> bool:
+    return len(text_of(cell)) > 4
+
+
+def _guess(table: Table, name: str, candidates: list[int]) -> Advice:
+    if not candidates:
+        return Advice(Remedy.PICK_COLUMNS, name)
+    return Advice(Remedy.PICK_COLUMNS, name, {name: table.header.text(candidates[0])})
 
 
 def _is_crew(cell: Cell) -> bool:
@@ -216,5 +287,5 @@ def _quoted(table: Table, columns: list[int]) -> str:
 
 
 def _ambiguous(table: Table, columns: list[int], name: str) -> InvalidInput:
-    advice = Advice(Remedy.PICK_COLUMNS, name, {name: table.header.text(columns[0])})
+    advice = _guess(table, name, columns)
     return needs_choice("ambiguous_column", "column", f"{_quoted(table, columns)} could each be {name}", advice)

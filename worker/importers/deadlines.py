@@ -12,8 +12,8 @@ from worker.importers.times import Settle, TimeReader
 # Programs write 1900-01-01 or 9999-12-31 for "no date".
 _REAL_YEARS = range(1971, 2999)
 _NO_DATE = frozenset("-–—0./ :")
-# The years 2000 to 2099, as a spreadsheet counts days.
-_DATE_SERIALS = range(36_526, 73_051)
+# The year 2000, as a spreadsheet counts days. Dates such as 270114 lie above it too.
+_FIRST_DATE_SERIAL = 36_526
 
 
 class DeadlineReader:
@@ -50,7 +50,7 @@ class DeadlineReader:
         unit = vocabulary.time_unit_in(self._header)
         if unit:
             return self._times.converted(amount, unit, self._header)
-        if amount // 1 in _DATE_SERIALS and self._times.unit in ("hours", "days"):
+        if amount >= _FIRST_DATE_SERIAL and self._times.unit in ("hours", "days"):
             raise invalid("bad_date", place, "looks like a date that lost its format; format the column as dates", text)
         return amount
 

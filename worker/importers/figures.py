@@ -24,16 +24,23 @@ _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0"
 
 
 class FigureReader:
-    """Reads the rows of `table`. All of them together settle the decimal mark, and the order of day and month."""
+    """Reads the rows of `table`, which together settle the decimal mark. The `unfiltered` ones settle the dates."""
 
-    def __init__(self, table: Table, columns: Mapping[str, int], choices: ReadingChoices, units: UnitSettings) -> None:
+    def __init__(
+        self,
+        table: Table,
+        columns: Mapping[str, int],
+        choices: ReadingChoices,
+        units: UnitSettings,
+        unfiltered: list[Row],
+    ) -> None:
         self._table = table
         self._columns = {field: column for field, column in columns.items() if field != "unit"}
         self._headers = {field: table.header.text(column) for field, column in self._columns.items()}
         self.times = TimeReader(table, columns, units)
         self._deadlines = None
         if "deadline" in columns:
-            texts = [row.text(columns["deadline"]) for row in table.rows]
+            texts = [row.text(columns["deadline"]) for row in unfiltered]
             self._deadlines = DeadlineReader(self._headers["deadline"], texts, choices.date_order, self.times)
         self._marks = self._decimal_marks(choices.decimal)
 

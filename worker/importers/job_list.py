@@ -87,7 +87,7 @@ def read_jobs(table: Table, wanted: Wanted, choices: ReadingChoices, units: Unit
     if len(rows) > 2 * max_jobs:  # Not worth reading, even if many have no time.
         raise _too_many(len(rows), max_jobs)
 
-    reader = FigureReader(replace(table, rows=rows), columns.by_field, choices, units)
+    reader = FigureReader(replace(table, rows=rows), columns.by_field, choices, units, job_rows.jobs)
     entries, entry_notes = _read_entries(table.header, rows, columns, sizes, reader)
     if choices.split_by:
         entries = _with_machines(entries, table.header, choices.split_by)
@@ -111,8 +111,14 @@ def read_jobs(table: Table, wanted: Wanted, choices: ReadingChoices, units: Unit
         *filter_notes,
         *entry_notes,
         *note_on_rows("Left out {rows} of totals, headers or remarks", job_rows.others),
+        *note_on_rows(
+            "Check the list, since the jobs do not add up to {rows} of totals",
+            job_rows.mismatched_totals,
+        ),
         *note_on_rows("Kept {rows} that may be a total, as a job", [*kept.intersection(job_rows.doubtful)]),
-        *note_on_rows("Took the order from above for {rows}", [*kept.intersection(job_rows.named_from_above)]),
+        *note_on_rows(
+            "Took the order, with any deadline, from above for {rows}", [*kept.intersection(job_rows.named_from_above)]
+        ),
         *note_on_rows(
             "Kept {rows} hidden in the sheet, by a filter or by hand",
             [entry.row.number for entry in named.entries if entry.row.is_hidden],

@@ -2,11 +2,12 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import takewhile
 
 from api_schemas import InvalidInput
 from api_schemas.errors import capped, make_error
-from worker.importers.cells import Row
+from worker.importers.cells import Cell, Row
 from worker.importers.columns import Columns
 from worker.importers.durations import is_figure
 from worker.importers.tables import Table
@@ -22,6 +23,7 @@ class JobRows:
     others: list[int] = field(default_factory=list)  # totals, repeated headers, headings and remarks
     doubtful: list[int] = field(default_factory=list)  # jobs that look somewhat like totals
     named_from_above: list[int] = field(default_factory=list)
+    mismatched_totals: list[int] = field(default_factory=list)
 
 
 def find_job_rows(table: Table, columns: Columns, size_columns: Sequence[int], fill_down: Sequence[int]) -> JobRows:
@@ -35,14 +37,18 @@ def find_job_rows(table: Table, columns: Columns, size_columns: Sequence[int], f
     totals = TotalFinder(name_columns, size_columns[0])
     footer_start = _footer_start(table.rows)
     found = JobRows()
-    above = Row(0, [])
+    above = _Above(name_columns, fill_down, columns.by_field.get("deadline"))
     for place, row in enumerate(table.rows):
         if place >= footer_start or _repeats_header(row, table, size_columns[0]):
             found.others.append(row.number)
             continue
-        if not _has_time(row, size_columns) and _is_heading_or_remark(row, table, name_columns):
+        if _has_time(row, size_columns):
+            is_heading = totals.heads_a_group(table.rows, place)
+        else:
+            is_heading = _is_heading_or_remark(table, place, name_columns)
+        if is_heading:
             found.others.append(row.number)
-            _remember(row, above, [*name_columns[:-1], *fill_down])
+            above.remember(row)
             continue
         verdict = totals.judge(row, _ends_a_block(table.rows, place, size_columns))
         if verdict is Verdict.TOTAL:
@@ -50,13 +56,50 @@ def find_job_rows(table: Table, columns: Columns, size_columns: Sequence[int], f
             continue
         if verdict is Verdict.DOUBTFUL:
             found.doubtful.append(row.number)
-        job = _completed(row, above, name_columns, fill_down)
+        above.remember(row)
+        job = above.completed(row)
         if name_columns and job.cell(name_columns[0]) != row.cell(name_columns[0]):
             found.named_from_above.append(row.number)
-        _remember(job, above, [*name_columns[:-1], *fill_down])
         found.jobs.append(job)
+
+    closing = [row.number for row in totals.closing_figures()]
+    found.jobs = found.jobs[: len(found.jobs) - len(closing)]
+    found.others += closing
+    found.mismatched_totals = totals.mismatched
     _refuse_ragged_rows(table, found.jobs)
     return found
+
+
+class _Above:
+    """The cells that later rows may leave out: an order with its deadline, and the columns to fill down."""
+
+    def __init__(self, name_columns: Sequence[int], fill_down: Sequence[int], deadline_column: int | None) -> None:
+        self._name_columns = name_columns
+        self._fill_down = fill_down
+        self._deadline_column = deadline_column
+        self._cells: dict[int, Cell] = {}
+
+    def remember(self, row: Row) -> None:
+        for column in [*self._name_columns[:-1], *self._fill_down]:
+            if row.text(column):
+                self._cells[column] = row.cell(column)
+        starts_an_order = len(self._name_columns) > 1 and row.text(self._name_columns[0])
+        if starts_an_order and self._deadline_column is not None and self._deadline_column not in self._fill_down:
+            self._cells[self._deadline_column] = row.cell(self._deadline_column)
+
+    def completed(self, row: Row) -> Row:
+        columns = list(self._fill_down)
+        if any(map(row.text, self._name_columns)) and not row.text(self._name_columns[0]):
+            columns += takewhile(lambda column: not row.text(column), self._name_columns)
+            if self._deadline_column is not None:
+                columns.append(self._deadline_column)
+        gaps = [column for column in columns if not row.text(column)]
+        if not gaps:
+            return row
+        completed = replace(row, cells=list(row.cells))
+        for column in gaps:
+            completed.put(column, self._cells.get(column, ""))
+        return completed
 
 
 def _has_time(row: Row, size_columns: Sequence[int]) -> bool:
@@ -70,12 +113,19 @@ def _repeats_header(row: Row, table: Table, size_column: int) -> bool:
     return any(row.cells == header_row.cells for header_row in table.header_rows)
 
 
-def _is_heading_or_remark(row: Row, table: Table, name_columns: Sequence[int]) -> bool:
-    """Whether a row without a time lacks the name of a job too, or is a lone cell in a wide table."""
-    if name_columns and not row.text(name_columns[-1]):
-        has_figures = any(is_figure(row.cells[column]) for column in row.filled_columns() if column not in name_columns)
-        return not row.text(name_columns[0]) or not has_figures
-    return len(table.header.filled_columns()) > 3 and len(row.filled_columns()) == 1
+def _is_heading_or_remark(table: Table, place: int, name_columns: Sequence[int]) -> bool:
+    """Whether a row without a time has no name, names the order of the rows below, or is a lone text."""
+    row = table.rows[place]
+    names = [row.text(column) for column in name_columns]
+    if names and not any(names):
+        return True
+    if len(names) > 1 and not names[-1] and place + 1 < len(table.rows):
+        order_below = table.rows[place + 1].text(name_columns[0])
+        if order_below in ("", names[0]):
+            return True
+    filled = row.filled_columns()
+    is_a_label = any(sign in row.text(filled[0]) for sign in ":：")
+    return len(filled) == 1 and (is_a_label or len(table.header.filled_columns()) > 3)
 
 
 def _ends_a_block(rows: list[Row], place: int, size_columns: Sequence[int]) -> bool:
@@ -83,27 +133,6 @@ def _ends_a_block(rows: list[Row], place: int, size_columns: Sequence[int]) -> b
         return True
     following = rows[place + 1]
     return following.number > rows[place].number + 1 or not _has_time(following, size_columns)
-
-
-def _completed(row: Row, above: Row, name_columns: Sequence[int], fill_down: Sequence[int]) -> Row:
-    gaps = [column for column in fill_down if not row.text(column)]
-    if any(map(row.text, name_columns)):
-        for column in name_columns:
-            if row.text(column):
-                break
-            gaps.append(column)
-    if not gaps:
-        return row
-    completed = Row(row.number, list(row.cells), row.is_hidden, row.merged_from_above)
-    for column in gaps:
-        completed.put(column, above.cell(column))
-    return completed
-
-
-def _remember(row: Row, above: Row, columns: Sequence[int]) -> None:
-    for column in columns:
-        if row.text(column):
-            above.put(column, row.cell(column))
 
 
 def _footer_start(rows: list[Row]) -> int:

@@ -121,12 +121,19 @@ def settings_like(earlier: RawObject) -> Settings:
     return Settings(fields=fields, choices=choices)
 
 
-def stale_start_notes(fields: RawObject) -> list[Note]:
-    """A note if the start that was taken over from an earlier request has passed."""
+def start_has_passed(fields: RawObject) -> bool:
+    """Whether a request has a start, on a day before today."""
     start = parse_date_or_timestamp(fields.get("start_at"))
-    if start is None or start.toordinal() >= datetime.now(UTC).toordinal():
+    return start is not None and start.toordinal() < datetime.now(UTC).toordinal()
+
+
+def earlier_start_notes(fields: RawObject) -> list[Note]:
+    """A note if the start is taken over from an earlier request, which for next week's file is seldom meant."""
+    if "start_at" not in fields:
         return []
-    text = f"The start is still the earlier request's, {fields['start_at']}, which has passed"
+    text = f"The start is still the earlier request's, {fields['start_at']}"
+    if start_has_passed(fields):
+        text += ", which has passed"
     return [Note(text, Advice(Remedy.SET_FIELD, "start_at"))]
 
 

@@ -4,6 +4,7 @@ A cell's own unit counts first, as in 6:19 or 45 min. Then comes a column of uni
 with none of these has the unit of the job's time, and that has the plan's. All are converted to the plan's unit.
 """
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import timedelta
@@ -69,6 +70,9 @@ class TimeReader:
         """A cell's time in the plan's unit. Raises `InvalidInput`."""
         cell = row.cell(self._columns[field])
         readings = numbers.readings(cell)
+        if self._layouts[field] and isinstance(cell, str) and re.fullmatch(r"\d+[.,][0-5]\d", cell):
+            message = "could be a decimal, or have its colon mistyped; write it with a colon"
+            raise invalid("bad_number", place_in_file(row.number, self._headers[field]), message, cell)
         parts = [] if readings else self._duration(field, row)
         if not parts:
             amount = settle(readings)
@@ -150,12 +154,14 @@ class TimeReader:
 
 
 def _holds_units(table: Table, column: int) -> bool:
-    """Single letters alone, which may be sizes or states, need a header that says so."""
+    """Day may be a shift, S a size and m metres, so such cells count only under a header that speaks of units."""
     if not mostly(table, column, lambda cell: isinstance(cell, str) and time_unit_named(cell)):
         return False
-    has_words = any(len(row.text(column)) > 1 for row in table.rows[:200])
+    texts = {row.text(column).casefold() for row in table.rows[:200]} - {""}
     header = table.header.text(column)
-    return has_words or not header or vocabulary.has_word_of(header, Role.UNIT)
+    if not header or vocabulary.has_word_of(header, Role.UNIT):
+        return texts != {"m"}
+    return any(len(text) > 1 and time_unit_named(text) not in (None, "days") for text in texts)
 
 
 def _speaks_of_time(header: str) -> bool:

@@ -38,11 +38,15 @@ class TotalFinder:
         self._group_start = 0
         self._sums: dict[int, _Sums] = {}  # Most columns never need theirs.
         self._names_have_digits = True
+        self._has_headings = False
+        self.mismatched: list[int] = []  # the numbers of totals that the jobs do not add up to
 
     def judge(self, row: Row, ends_a_block: bool) -> Verdict:
         """What a row is. It `ends_a_block` if no row with a time follows it directly."""
         verdict = self._verdict(row, ends_a_block)
         if verdict is Verdict.TOTAL:
+            if self._disagrees(row):
+                self.mismatched.append(row.number)
             self._group_start = len(self._jobs)
         else:
             self._jobs.append(row)
@@ -51,24 +55,26 @@ class TotalFinder:
 
     def _verdict(self, row: Row, ends_a_block: bool) -> Verdict:
         names = self._names(row)
-        is_like_a_job = bool(self._jobs) and len(row.filled_columns()) >= len(self._jobs[-1].filled_columns())
-        if is_like_a_job and not ends_a_block and all(names) and self._names_have_digits and _has_digits(names):
-            return Verdict.JOB  # the usual case, which is spared the search for words
-        words = [cell[:80] for cell in row.cells if isinstance(cell, str) and cell and not durations.is_figure(cell)]
-        mentions = any(map(mentions_total, words))
-        is_nameless = bool(names) and not any(names)
-        if mentions and (is_nameless or any(map(says_total, names or words[:1]))):
+        previous = self._jobs[-1] if self._jobs else None
+        is_like_a_job = previous is not None and len(row.filled_columns()) >= len(previous.filled_columns())
+        texts = [cell[:80] for cell in row.cells if isinstance(cell, str) and cell and not cell[-1].isdigit()]
+        mentions = any(map(mentions_total, [*names, *texts]))
+        if is_like_a_job and not mentions and not ends_a_block and all(names) and _has_digits(names):
+            return Verdict.JOB  # the usual case, which is spared the sums
+        if mentions and ((names and not any(names)) or any(map(says_total, names or texts[:1]))):
             return Verdict.TOTAL
-        if not self._jobs or not self._is_sum(row, self._size_column):
+        if previous is None or not self._is_sum(row, self._size_column):
             return Verdict.DOUBTFUL if any(map(mentions_total, names)) else Verdict.JOB
-        if mentions:
-            return Verdict.TOTAL
 
-        if names and not all(names):
+        names_a_new_order = bool(names) and names[0] not in ("", previous.text(self._name_columns[0]))
+        if mentions:
+            is_a_customers_name = names_a_new_order and is_like_a_job and not any(map(mentions_total, names))
+            return Verdict.DOUBTFUL if is_a_customers_name else Verdict.TOTAL
+        if names and not all(names) and not (names_a_new_order and _has_digits(names)):
             # Under an order that is named only once, an operation says something new: its number, or its text.
-            may_say = {column for column in self._name_columns if not durations.is_figure(row.cell(column))}
-            return Verdict.JOB if self._new_cells(row) - may_say else Verdict.TOTAL
-        if not names and not words and not is_like_a_job:
+            labels = {column for column in self._name_columns if not durations.is_figure(row.cell(column))}
+            return Verdict.JOB if self._new_cells(row) - labels else Verdict.TOTAL
+        if not names and not texts and not is_like_a_job:
             return Verdict.TOTAL
         return self._verdict_on_unknown_label(row, is_like_a_job, ends_a_block)
 
@@ -78,11 +84,47 @@ class TotalFinder:
         if jobs_summed < 2:
             return Verdict.JOB
         has_odd_name = self._names_have_digits and not _has_digits(self._names(row))
-        if has_odd_name and (jobs_summed > 2 or not is_like_a_job):
+        if has_odd_name and (not is_like_a_job or (ends_a_block and jobs_summed > 2)):
             return Verdict.TOTAL
-        if ends_a_block and not is_like_a_job and jobs_summed > 2 and len(self._new_cells(row)) <= 1:
+        says_only_a_label = not _has_digits(self._names(row)) and len(self._new_cells(row)) <= 1
+        if ends_a_block and not is_like_a_job and jobs_summed > 2 and says_only_a_label:
             return Verdict.TOTAL
         return Verdict.DOUBTFUL if ends_a_block or has_odd_name else Verdict.JOB
+
+    def heads_a_group(self, rows: Sequence[Row], place: int) -> bool:
+        """Whether a row holds the sum of the rows below it, as an order above its operations or a pivot table does."""
+        if not self._name_columns or not self._could_head_a_group(rows[place]):
+            return False
+        sums: Counter[str] = Counter()
+        count = 0
+        for below in range(place + 1, len(rows)):
+            if self._could_head_a_group(rows[below]) or not any(self._names(rows[below])):
+                break
+            sums.update(_values(rows[below], self._size_column))
+            count += 1
+        is_order = _has_digits(self._names(rows[place]))
+        belongs_to_it = count and rows[place + 1].text(self._name_columns[0]) in ("", self._names(rows[place])[0])
+        is_plausible = belongs_to_it if is_order else count > 1 or (count == 1 and self._has_headings)
+        is_heading = bool(is_plausible) and _matches(_values(rows[place], self._size_column), sums)
+        self._has_headings |= is_heading
+        return is_heading
+
+    def closing_figures(self) -> list[Row]:
+        """The rows after the last total, such as the capacity, if unlike all jobs they have no number in their name."""
+        jobs = self._jobs[: self._group_start]
+        after = self._jobs[self._group_start :]
+        if jobs and all(_has_digits(self._names(row)) for row in jobs):
+            return [] if any(_has_digits(self._names(row)) for row in after) else after
+        return []
+
+    def _disagrees(self, total: Row) -> bool:
+        """Whether the jobs add up neither to this total, nor since the total before it."""
+        has_figure = any(_values(total, self._size_column).values())
+        return bool(self._jobs) and has_figure and not self._is_sum(total, self._size_column)
+
+    def _could_head_a_group(self, row: Row) -> bool:
+        names = self._names(row)
+        return bool(names[0]) and (not names[-1] or not _has_digits(names))
 
     def _names(self, row: Row) -> list[str]:
         return [row.text(column) for column in self._name_columns]
@@ -102,11 +144,12 @@ class TotalFinder:
                 sums.overall.update(values)
                 sums.since_last_total.update(values)
         sums.jobs_added = len(self._jobs)
-        for way, value in _values(row, column).items():
-            totals = (sums.since_last_total[way], sums.overall[way])
-            if value and any(math.isclose(value, total, rel_tol=1e-3) for total in totals):
-                return True
-        return False
+        values = _values(row, column)
+        return _matches(values, sums.since_last_total) or _matches(values, sums.overall)
+
+
+def _matches(values: dict[str, float], sums: Counter[str]) -> bool:
+    return any(value and math.isclose(value, sums[way], rel_tol=1e-3) for way, value in values.items())
 
 
 def _values(row: Row, column: int) -> dict[str, float]:
@@ -117,7 +160,4 @@ def _values(row: Row, column: int) -> dict[str, float]:
 
 
 def _has_digits(names: list[str]) -> bool:
-    """Whether there is an order number among them, and no word for a total."""
-    return any(map(str.isdigit, "".join(names)[:80])) and not any(
-        " " in name and mentions_total(name) for name in names
-    )
+    return any(map(str.isdigit, "".join(names)[:80]))

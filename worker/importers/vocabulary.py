@@ -35,24 +35,34 @@ class Role(Enum):
     PART = auto()
 
 
+# A header with one of these is about something else than what is still to do.
+_UNRELATED_WORDS = (
+    "actual*, act, booked, spent, used, worked, completed, scrap*, start*, created, released, status, type, address, "
+    "priority, cost*, price, value, weight, kg, lb, lbs, kw, percent, rate, speed, length, queue, wait*, move, lead, "
+    "transit, slack, late, overdue, idle, down*, capacity, available, "
+    "per hour, per h, per hr, per min, per hora, per stunde, per std, por hora, pro stunde, "
+    "ist, istzeit, iststunden, *kosten, preis, *gewicht, beginn*, liege*, warte*, durchlauf*, "
+    "real, reales, reais, inicio, estado, coste, costo, custo, precio, preco, peso, espera, "
+    "实际, 开始, 开工, 状态, 成本, 单价, 金额, 重量, 等待, 已完, 每小时"
+)
+# The same, unless the header is that of a deadline.
+_UNRELATED_UNLESS_DUE = "customer, confirmed, end, finish, *kunde*, uhrzeit, cliente, fin, fim, 客户, 结束"
+# At a header's end, these make a name of it, as in "Setup group" and "Staff no".
+_IDENTIFIERS = (
+    "no, nr, num, number, id, code, key, group, family, date, *nummer, *gruppe, *familie, *datum, 号, 组, 日期"
+)
+
 # A header has the first role of which it holds a word.
 _ROLE_WORDS = {
-    Role.OTHER: (
-        "actual*, act, booked, spent, used, completed, confirmed, scrap*, start*, created, released, status, type, "
-        "priority, cost*, price, value, weight, kg, lb, lbs, kw, percent, rate, queue, wait*, move, lead, transit, "
-        "slack, late, overdue, idle, down*, capacity, available, customer, "
-        "ist, istzeit, iststunden, *kosten, preis, *gewicht, beginn*, liege*, warte*, durchlauf*, kunde*, "
-        "real, reales, reais, inicio, estado, coste, costo, custo, precio, preco, peso, espera, cliente, "
-        "实际, 开始, 开工, 状态, 成本, 单价, 金额, 重量, 等待, 客户, 已完"
-    ),
     Role.DEADLINE: (
-        "due, duedate, deadline, delivery, promise*, need by, required by, required date, need date, ship date, "
-        "ship by, finish date, finish by, end date, *termin, fallig*, lieferdatum, eckende, *frist, "
-        "entrega, vencimiento, fecha limite, fecha fin, plazo, vencimento, data limite, data fim, prazo, "
-        "echeance, livraison, scadenza, consegna, 交期, 交货, 交付, 截止, 到期, 完工日期, 需求日期, 納期"
+        "due, duedate, deadline, delivery, promise*, need by, required by, required date, requested, need date, "
+        "ship date, ship by, finish date, finish by, basic finish, planned finish, end date, ending date, "
+        "*termin, fallig*, lieferdatum, eckende, *frist, entrega, vencimiento, fecha limite, fecha fin, plazo, "
+        "vencimento, data limite, data fim, prazo, echeance, livraison, scadenza, consegna, "
+        "交期, 交货, 交付, 截止, 到期, 完工, 需求日期, 納期"
     ),
     Role.SETUP: (
-        "setup*, set up, changeover, change over, make ready, fixed time, rust*, ruest*, einricht*, "
+        "setup*, set up, set hours, set hrs, changeover, change over, make ready, fixed time, rust*, ruest*, einricht*, "
         "preparacion, preparacao, ajuste, reglage, attrezzaggio, 准备, 换模, 换型, 换线, 调机, 段取"
     ),
     Role.WORKLOAD: (
@@ -61,11 +71,12 @@ _ROLE_WORDS = {
         "carga de trabajo, carga de trabalho, 工作量, 人时, 人工工时, 工数"
     ),
     Role.PIECE_TIME: (
-        "cycle*, takt*, per piece, per pc, per part, per unit, each, unit time, piece time, stuckzeit, stueckzeit, "
+        "cycle*, takt*, per piece, per pc, per pcs, per ea, per ud, per un, per pza, per 件, 每件, "
+        "per part, per unit, each, unit time, piece time, stuckzeit, stueckzeit, "
         "zyklus*, je stuck, pro stuck, per stuck, per stk, ciclo, por pieza, por peca, por unidad*, unitario, "
         "per pieza, per peca, 单件, 节拍, 单位工时"
     ),
-    Role.UNIT: "unit, uom, einheit, zeiteinheit, unidad, unidade, 单位, 単位",
+    Role.UNIT: "unit, uom, um, me, einh, *einheit, unid, unidad, unidade, 单位, 単位",
     Role.TIME: (
         "time, runtime, hours, hrs, hr, minutes, mins, duration, *zeit, *dauer, *stunden, minuten, "
         "tiempo, duracion, horas, minutos, tempo, duracao, duree, temps, heures, durata, "
@@ -76,7 +87,8 @@ _ROLE_WORDS = {
         "besetzung, personas, operarios, operadores, cuadrilla, pessoas, equipe, 人数, 定员, 人员"
     ),
     Role.QUANTITY: (
-        "qty, quantity, pieces, pcs, units, lot size, batch size, *menge, stuckzahl, stueckzahl, anzahl, losgrosse, "
+        "qty, quantity, pieces, pcs, units, lot size, batch size, stuck, stk, "
+        "*menge, stuckzahl, stueckzahl, anzahl, losgrosse, "
         "cantidad, piezas, quantidade, qtd, qtde, pecas, quantite, quantita, 数量, 件数, 批量"
     ),
     Role.COMPONENT: "component*, ingredient*, bom, komponente*, bauteil, componente*, insumo*, 组件, 子件, 子项, 原料",
@@ -89,7 +101,7 @@ _ROLE_WORDS = {
         "arbeitsplatz, arbpl, maschine, anlage, maquina, centro, puesto, posto, 工作中心, 设备, 机台, 机床, 产线, 設備"
     ),
     Role.OPERATION: (
-        "op, oper, opno, operation, step, seq, sequence, vorgang*, vrg, arbeitsgang, avo, "
+        "op, opr, oper, opno, operation, step, seq, sequence, vorgang*, vrg, arbeitsgang, avo, "
         "operacion, operacao, paso, etapa, fase, 工序, 工步, 工程"
     ),
     Role.ORDER: (
@@ -130,6 +142,7 @@ _TOTALS = (
     "total, totals, subtotal*, sub total, grand total, grandtotal, sum, *summe, gesamt*, ergebnis, totale, totali, "
     "totaal, totalt, totais, totales, soma, suma, summa, somme, razem, ogolem, lacznie, celkem, soucet, spolu, "
     "osszesen, ukupno, skupaj, toplam, yhteensa, i alt, kokku, kopa, viso, jumlah, tong cong, "
+    "average, avg, carried forward, ubertrag, durchschnitt, mittelwert, promedio, 平均, "
     "итого, итог, всего, разом, всього, общо, συνολο, المجموع, الاجمالي, รวม, "
     "合计, 总计, 小计, 共计, 合計, 總計, 小計, 総計, 总和, 汇总, 합계, 소계, 총계"
 )
@@ -138,9 +151,11 @@ _TOTALS = (
 def _plain(text: str) -> str:
     """Lower-case words without accents, parted by single spaces. dueDate is two words, and min/pc three."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:_LONGEST_HEADER]).replace("/", " per ").replace("%", " percent ")
-    letters = unicodedata.normalize("NFKD", text.casefold().replace("ł", "l"))
-    unaccented = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFC", unaccented)))
+    text = text.casefold()
+    if not text.isascii():
+        letters = unicodedata.normalize("NFKD", text.replace("ł", "l"))
+        text = unicodedata.normalize("NFC", "".join(letter for letter in letters if not unicodedata.combining(letter)))
+    return " ".join(re.findall(r"[^\W_]+", text))
 
 
 def _any_of(words: str) -> re.Pattern[str]:
@@ -160,6 +175,10 @@ def folded(header: str) -> str:
 
 
 _ROLE_PATTERNS = {role: _any_of(words) for role, words in _ROLE_WORDS.items()}
+_UNRELATED = _any_of(_UNRELATED_WORDS)
+_UNRELATED_TO_TIMES = _any_of(_UNRELATED_UNLESS_DUE)
+_ENDS_AS_A_NAME = re.compile(f"(?:{_any_of(_IDENTIFIERS).pattern})$")
+_FIGURE_ROLES = (Role.SETUP, Role.WORKLOAD, Role.PIECE_TIME, Role.TIME, Role.CREW, Role.QUANTITY)
 _TOTAL = _any_of(_TOTALS)
 _REMAINING = _any_of("remain*, rem, open, left, rest*, offen*, pendiente*, pendente*, 剩余, 未完")
 _UNIT_BY_WORD = {_plain(word): unit for unit, words in _TIME_UNITS.items() for word in words.split()}
@@ -171,19 +190,30 @@ _CJK_UNIT = re.compile("(小时|小時|分钟|分鐘|秒|天)数?$")
 @lru_cache(maxsize=4096)
 def role_of(header: str) -> Role:
     """What a header says that its column holds."""
+    if is_unrelated(header):
+        return Role.OTHER
     words = _plain(header)
-    for role, pattern in _ROLE_PATTERNS.items():
-        if pattern.search(words):
-            return _refined(role, header)
-    return _refined(Role.OTHER, header) if len(words.split()) < 5 else Role.OTHER
-
-
-def _refined(role: Role, header: str) -> Role:
-    """A unit of time makes a time of "Machine (h)" and "Run min", though not of "Queue (h)"."""
-    says_nothing = role is Role.OTHER and not has_word_of(header, Role.OTHER)
-    if (says_nothing or role in (Role.MACHINE, Role.OPERATION, Role.ORDER)) and len(_plain(header).split()) > 1:
-        return Role.TIME if time_unit_in(header) not in (None, "days") or clock_layout_in(header) else role
+    role = next((role for role, pattern in _ROLE_PATTERNS.items() if pattern.search(words)), Role.OTHER)
+    if role in _FIGURE_ROLES and _ENDS_AS_A_NAME.search(words):
+        return Role.OTHER
+    if role is Role.SETUP and has_word_of(header, Role.CREW):
+        return Role.OTHER
+    if role is Role.QUANTITY and has_word_of(header, Role.COMPONENT):
+        return Role.OTHER
+    # A unit of time makes a time of "Machine (h)" and "Run min". An m may be metres.
+    could_be_time = role in (Role.OTHER, Role.MACHINE, Role.OPERATION, Role.ORDER) and 1 < len(words.split()) < 5
+    has_unit = time_unit_in(header) not in (None, "days") and "m" not in words.split()
+    if could_be_time and (has_unit or clock_layout_in(header)):
+        return Role.TIME
     return role
+
+
+def is_unrelated(header: str) -> bool:
+    """Whether a header plainly speaks of something that no plan needs, as "Actual hours" does."""
+    words = _plain(header)
+    if _UNRELATED.search(words):
+        return True
+    return bool(_UNRELATED_TO_TIMES.search(words)) and not has_word_of(header, Role.DEADLINE)
 
 
 def has_word_of(header: str, role: Role) -> bool:
@@ -244,8 +274,8 @@ def clock_layout_in(header: str) -> TimeUnit | None:
 
 def pieces_per_time(header: str) -> int:
     """For how many pieces a time is given: 100 in "Hours per 100"."""
-    count = re.search(r"\b(?:per|pro|je|por) (100|1000)\b", _plain(header))
-    return int(count[1]) if count else 1
+    count = re.search(r"\b(?:per|pro|je|por) (100|1 ?000)\b", _plain(header))
+    return int(count[1].replace(" ", "")) if count else 1
 
 
 def is_throughput(header: str) -> bool:
@@ -263,9 +293,10 @@ def speaks_of_remaining(header: str) -> bool:
 @lru_cache(maxsize=4096)
 def mentions_total(text: str) -> bool:
     """Whether a text holds a word for a total."""
-    return _TOTAL.search(_plain(text)) is not None
+    return says_total(text) or _TOTAL.search(_plain(text)) is not None
 
 
 def says_total(text: str) -> bool:
     """Whether a text is a word for a total and nothing else."""
-    return _TOTAL.fullmatch(_plain(text)) is not None
+    is_starred = bool(text) and not text.strip("* ")  # as SAP marks its sums
+    return is_starred or _TOTAL.fullmatch(_plain(text)) is not None

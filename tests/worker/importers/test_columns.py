@@ -99,3 +99,46 @@ def test_deadlines_are_left_aside_with_a_word_when_a_date_is_to_be_quoted():
 def test_of_several_sheets_the_one_with_times_is_read():
     jobs = read(workbook(Customers=[["Name", "City"], ["X", "Y"]], Orders=[["WO", "Run hours"], ["W1", 5]]))
     assert jobs.jobs == [{"id": "W1", "nominal_time": 5}]
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [
+        *[(header, "17") for header in ("Staff no", "Mitarbeiter-Nr", "Setup group", "Rüstfamilie", "Setup persons")],
+        *[(header, "8") for header in ("Length (m)", "Unidades/hora", "每小时产量", "Hours worked")],
+        ("End time", "08:00"),
+        ("Shift", "Day"),
+        ("Unit", "m"),
+    ],
+)
+def test_a_column_that_only_sounds_like_a_field_is_left_alone(header, cell):
+    assert read(f"Job,Hours,{header}\nA,2,{cell}").jobs == [{"id": "A", "nominal_time": 2}]
+
+
+@pytest.mark.parametrize("header", ["Customer due date", "Kundentermin", "客户交期", "Requested date", "计划完工时间"])
+def test_a_deadline_may_be_the_customers(header):
+    assert read(f"Job,Hours,{header}\nA,2,2027-01-14").jobs[0]["deadline"] == "2027-01-14"
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        ("Job,Hours,Due\nA,2,KW 03", "no deadlines, since 'Due' does not plainly hold them"),
+        ("Job,Hours,Data\nA,2,2027-01-14", "give --column deadline=Data"),
+        ("Job,Hours,Due date,Due time\nA,2,2027-01-14,08:00", "'Due time' was not used"),
+        ("Job,Load,Run hours\nA,1,8", "'Run hours' was not used"),
+        ("Job,Order Qty,Qty Completed,Cycle (s)\nA,1000,900,20", "'Qty Completed' was not used"),
+    ],
+)
+def test_a_column_that_seems_to_count_and_was_not_used_is_named(text, note):
+    assert note in told(read(text))
+
+
+@pytest.mark.parametrize("header", ["Stückzeit (min)", "工时(分钟/件)", "Tiempo (min/ud)"])
+def test_a_time_per_piece_never_passes_for_the_jobs(header):
+    assert [*read(f"Job;Stück;{header}\nA;90;2").jobs[0].values()] == ["A", approx(3)]
+    assert "--column quantity=Amount" in refusal("Job,Amount,Cycle time (s)\nA,100,2")
+
+
+def test_an_op_with_long_numbers_is_the_production_order():
+    assert read("OP;Produto;Tempo (h)\n00012301;PA01;2\n00012401;PA01;3").jobs[0]["id"] == "00012301"

@@ -51,6 +51,8 @@ def test_a_date_with_a_time_of_day(cell, deadline):
 def test_the_order_of_day_and_month_is_settled_by_the_column_or_asked_for():
     assert deadlines("02/03/2027", "14/03/2027")[0] == "2027-03-02"
     assert deadlines("02/03/2027", "03/14/2027")[0] == "2027-02-03"
+    filtered = read("Job,Workload,Due\nA,1,13/01/2027\nB,1,02/03/2027", where=["Job!=A"])
+    assert filtered.jobs[0]["deadline"] == "2027-03-02"
     assert deadlines("02.03.2027") == ["2027-03-02"]
     assert deadlines("02/03/2027", date_order="mdy") == ["2027-02-03"]
     unclear = refusal(job_list("02/03/2027", "03/03/2027"))

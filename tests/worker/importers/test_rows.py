@@ -70,7 +70,7 @@ def test_a_job_that_happens_to_be_the_sum_of_the_others_is_kept(names):
 )
 def test_an_operation_keeps_the_order_that_is_named_once_above_it(text):
     assert ids(text) == "W7-10 W7-20 W7-30 W8-10 W8-20"
-    assert "Took the order from above" in told(read(text))
+    assert "Took the order, with any deadline, from above" in told(read(text))
 
 
 def test_an_operation_without_its_order_is_not_taken_for_a_total():
@@ -108,3 +108,37 @@ def test_a_machine_that_is_named_once_is_filled_down_only_on_request():
     text = "Machine,Job,Workload\nSAW,A,2\n,B,3\nMILL,C,4"
     assert "row 3, Machine: names no machine; if an empty cell means the one above" in refusal(text, split_by="Machine")
     assert ids(text, fill_down=["Machine"], where=["Machine=SAW"]) == "A B"
+
+
+@pytest.mark.parametrize(
+    ("text", "kept"),
+    [
+        ("Order,Op,Hours/1,10,2/1,20,3/1,Subtotal,5/2,10,4", "1-10 1-20 2-10"),
+        ("Order,Op,Text,Hours/1,10,a,2/1,20,b,3/1,99,Order total,5/2,10,c,4", "1-10 1-20 2-10"),
+        ("Order,Op,Hours/A1,,5/,10,2/,20,3/A2,,7/,10,7", "A1-10 A1-20 A2-10"),
+        ("Job,Hours/Lathe,5/A1,2/A2,3/Mill,7/A3,7/Grand Total,12", "A1 A2 A3"),
+        ("Order,Hours/A1,2/A2,3/Total,5/Capacity,40/Free,35", "A1 A2"),
+        ("Order,Hours/1001,2.5/1002,3/*,5.5/1003,4/*,4/**,9.5", "1001 1002 1003"),
+        ("Order,Part,Hours/Work centre: Lathe,,/A1,x,2", "A1"),
+        ("id,workload/101,2/102,3/103,1/Maintenance,6/104,2", "101 102 103 Maintenance 104"),
+        ("Order,Op,Hours/A1,10,2/A1,20,3/A2,10,5/A3,,10", "A1-10 A1-20 A2-10 A3"),
+        ("Order,Customer,Hours/101,Acme,2/102,Total,2/103,Bolt,4/104,Total Energies,8", "101 102 103 104"),
+    ],
+)
+def test_totals_and_headings_are_told_from_jobs_wherever_they_stand(text, kept):
+    assert ids(text.replace("/", "\n")) == kept
+
+
+def test_a_total_that_the_jobs_do_not_add_up_to_is_named():
+    assert "do not add up to 1 row of totals: 4" in told(read("Job,Hours\nA,2\nB,3\nTotal,9"))
+    assert "add up" not in told(read("Job,Hours\nA,2\nB,3\nTotal,5"))
+
+
+def test_an_order_without_a_time_is_no_heading():
+    assert "row 3, Hours: is empty" in refusal("Order,Op,Part,Hours\nA1,10,x,2\nA2,,y,\nA3,10,z,2")
+
+
+def test_an_orders_deadline_holds_for_its_operations_and_for_no_other_order():
+    text = "Order,Op,Hours,Due\nA1,,,2027-01-14\n,10,2,\n,20,3,2027-01-15\nA2,10,4,\n,20,1,"
+    deadlines = [job.get("deadline") for job in read(text, fields={}).jobs]
+    assert deadlines == ["2027-01-14", "2027-01-15", None, None]

@@ -62,6 +62,7 @@ def test_a_duration_may_be_written_out(cell):
         ("Job;Workload\nA;5 kg", "is not a number"),
         ("Job;Workload\nA;1.500 min", "could mean 1.5 or 1500"),
         ("Workload,Unit\n2,h\n3,h\n4,shifts", "row 4, Unit: is not a unit of time"),
+        ("Job,Duration (hh:mm)\nA,1.30", "write it with a colon"),
         ("Qty,Cycle\n100,1:30", "could start with hours or with minutes"),
         (workbook(A=[["Workload (mm:ss)"], [(time(7, 30), "h:mm")]]), "could start with hours or with minutes"),
     ],

@@ -66,7 +66,7 @@ def like_page(store: Store, visitor: Visitor, request_id: str) -> Response:
     earlier = _stored_request(store, request_id)
     settings = importing.settings_like(earlier)
     values = form_fields.fill_controls(settings.fields) | form_choices.fill_controls(settings.choices)
-    if importing.stale_start_notes(settings.fields):
+    if importing.start_has_passed(settings.fields):
         values["start_at"] = ""
     return JobForm(values=values | {"like": request_id, "question": form_fields.question_of(earlier)}).page(visitor)
 
