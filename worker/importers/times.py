@@ -130,7 +130,8 @@ class TimeReader:
         assumed = self._size_unit if field == "fixed_time" and self._size_unit else self.unit
         # A list in which nothing has a unit is in the planner's own, whatever that is.
         has_units = self._settings.prefers_hours or self.unit_columns or any(self._stated.values())
-        if has_units and assumed != self._settings.time_unit:
+        is_told_with_the_size = field == "fixed_time" and not self._size_unit
+        if has_units and assumed != self._settings.time_unit and not is_told_with_the_size:
             advice = None if self._size_unit else Advice(Remedy.SET_FIELD, "time_unit")
             self._note(f"{header!r} states no unit, and was taken as {assumed}", advice)
         return assumed

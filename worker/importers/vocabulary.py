@@ -62,7 +62,8 @@ _ROLE_WORDS = {
         "交期, 交货, 交付, 截止, 到期, 完工, 需求日期, 納期"
     ),
     Role.SETUP: (
-        "setup*, set up, set hours, set hrs, changeover, change over, make ready, fixed time, rust*, ruest*, einricht*, "
+        "setup*, set up, set hours, set hrs, changeover, change over, make ready, fixed time, "
+        "rust*, ruest*, einricht*, "
         "preparacion, preparacao, ajuste, reglage, attrezzaggio, 准备, 换模, 换型, 换线, 调机, 段取"
     ),
     Role.WORKLOAD: (
@@ -299,4 +300,5 @@ def mentions_total(text: str) -> bool:
 def says_total(text: str) -> bool:
     """Whether a text is a word for a total and nothing else."""
     is_starred = bool(text) and not text.strip("* ")  # as SAP marks its sums
-    return is_starred or _TOTAL.fullmatch(_plain(text)) is not None
+    starts_with_a_word = text.lstrip("*-–— ")[:1].isalpha()
+    return is_starred or (starts_with_a_word and _TOTAL.fullmatch(_plain(text)) is not None)

@@ -37,7 +37,7 @@ def test_a_person_sees_the_due_date_first_and_ids_stay_text(commands):
     ("arguments", "words"),
     [
         (["solve", "absent.json"], "absent.json: No such file"),
-        (["solve", ROOT / "examples" / "jobs.csv"], "--resource-budget: give resource_budget"),
+        (["solve", ROOT / "examples" / "jobs.csv", "--earliness-cost", 1], "--tardiness-cost: the three cost rates"),
         (["solve", ROOT / "examples" / "paper.jsonl", "-o", "plan.csv"], "there are 4 requests"),
         (["solve", ROOT / "examples" / "request.json", "-o", "plan.pdf"], "must end in .csv"),
         (["history", "--since", "yesterday"], "since: must be"),
@@ -156,7 +156,7 @@ def test_cancel_replay_and_status(idle_service):
 def test_every_command_that_reads_or_submits_takes_a_url():
     commands = typer.main.get_command(app).commands
     local = {name for name, command in commands.items() if "url" not in [option.name for option in command.params]}
-    assert local == {"solve", "up", "worker", "api", "migrate", "keys"}
+    assert local == {"up", "worker", "api", "migrate", "keys"}
 
 
 def test_an_export_becomes_a_workbook_of_machines_and_next_weeks_file_is_read_alike(commands, tmp_path):

@@ -55,7 +55,7 @@ def test_a_total_in_any_language_is_no_job(label):
     assert "Left out 1 row of totals, headers or remarks: 5." in told(jobs)
 
 
-@pytest.mark.parametrize("names", [("A", "B", "C"), ("P1", "P2", "P3"), ("P1", "P2", "Flange")])
+@pytest.mark.parametrize("names", [("A", "B", "C"), ("P1", "P2", "P3"), ("P1", "P2", "Flange"), ("A", "B", "@SUM")])
 def test_a_job_that_happens_to_be_the_sum_of_the_others_is_kept(names):
     assert ids("Job,Workload\n{},2\n{},3\n{},5".format(*names)) == " ".join(names)
 

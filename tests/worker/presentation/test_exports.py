@@ -33,7 +33,7 @@ def test_a_workbook_holds_text_and_numbers_and_no_formula(record):
     book = openpyxl.load_workbook(io.BytesIO(exports.plan_file(record, record.result, "xlsx")))
     assert [cell.value for cell in book["Schedule"]["B"]][1:-1] == IDS[:-1]
     assert dict(book["Summary"].values)["max_cost"] == pytest.approx(record.result.max_cost)
-    assert {cell.data_type for sheet in book for row in sheet for cell in row} == {"s", "n"}
+    assert {cell.data_type for sheet in book for row in sheet for cell in row} == {"s", "n", "d"}
 
 
 def test_the_chart_is_well_formed_and_its_text_stays_text(record):
