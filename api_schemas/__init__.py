@@ -15,10 +15,10 @@ from api_schemas.analysis import (
 )
 from api_schemas.calendar import Calendar, ClosedPeriod, Shift
 from api_schemas.errors import Error, InvalidInput
-from api_schemas.history import HistoryPage, Total
+from api_schemas.history import FeedPage, HistoryPage, JobInPlan, JobPage, Total, Usage, UsagePage
 from api_schemas.http import AuditTrail, BatchAnswer, BatchItem, ProblemDocument, Totals
 from api_schemas.limits import Limits
-from api_schemas.operations import FailedVerification, ServiceStatus, VerificationPage
+from api_schemas.operations import FailedVerification, ServiceStatus, VerificationPage, WebhookStatus
 from api_schemas.parsing import parse_request
 from api_schemas.record import (
     AsListed,
@@ -53,10 +53,13 @@ __all__ = [
     "Error",
     "Evaluation",
     "FailedVerification",
+    "FeedPage",
     "HistoryPage",
     "InvalidInput",
     "Job",
     "JobChange",
+    "JobInPlan",
+    "JobPage",
     "Limits",
     "OwnPlan",
     "Pause",
@@ -72,7 +75,10 @@ __all__ = [
     "Summary",
     "Total",
     "Totals",
+    "Usage",
+    "UsagePage",
     "Verification",
     "VerificationPage",
+    "WebhookStatus",
     "parse_request",
 ]

@@ -41,6 +41,7 @@ ErrorCode = Literal[
     # Why a valid request has no plan
     "attempts_exhausted",
     "conflict",
+    "expired",
     "infeasible",
     "internal_error",
     "numeric_range",

@@ -1,13 +1,30 @@
 """History queries and their answers."""
 
+import re
+from collections.abc import Mapping
 from datetime import UTC, date, datetime
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_origin
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from api_schemas.limits import MAX_LABELS, MAX_NAME_LENGTH, MAX_PAGE_SIZE, MAX_TEXT_LENGTH
-from api_schemas.record import Summary
-from api_schemas.types import NO_NUL, JobId, Name, Problem, RawObject, Status, require_iso_date
+from api_schemas.limits import MAX_LABELS, MAX_NAME_LENGTH, MAX_PAGE_SIZE, MAX_TEXT_LENGTH, MAX_WAIT_SECONDS
+from api_schemas.record import ScheduledJob, Summary
+from api_schemas.types import NO_NUL, JobId, Name, Number, Problem, RawObject, Status, require_iso_date
+
+MAX_ALTERNATIVES = 20
+# A feed cursor that stands for the present.
+NOW = "now"
+
+Period = Literal["day", "week"]
+
+_OFFSET_WITHOUT_ITS_PLUS = re.compile(r"(\d\d:\d\d(?::\d\d(?:\.\d+)?)?) (\d\d(?::?\d\d)?)$")
+
+
+def _with_its_plus(value: object) -> object:
+    """An unescaped + in a query string arrives as a space."""
+    if isinstance(value, str):
+        return _OFFSET_WITHOUT_ITS_PLUS.sub(r"\1+\2", value[:100])
+    return value
 
 
 def _in_utc(moment: datetime) -> datetime:
@@ -26,9 +43,16 @@ def _key_and_value(label: str) -> str:
 
 
 Day = Annotated[date, BeforeValidator(require_iso_date)]
-Moment = Annotated[datetime, BeforeValidator(require_iso_date), AfterValidator(_in_utc)]
+Moment = Annotated[
+    datetime,
+    BeforeValidator(require_iso_date),
+    BeforeValidator(_with_its_plus),
+    AfterValidator(_in_utc),
+]
 Label = Annotated[
-    str, Field(max_length=MAX_NAME_LENGTH + 1 + MAX_TEXT_LENGTH, pattern=NO_NUL), AfterValidator(_key_and_value)
+    str,
+    Field(max_length=MAX_NAME_LENGTH + 1 + MAX_TEXT_LENGTH, pattern=NO_NUL),
+    AfterValidator(_key_and_value),
 ]
 
 
@@ -38,45 +62,163 @@ class _QueryString(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _blank_is_absent(cls, data: RawObject) -> RawObject:
-        """As in `?status=&source=mes`, which is what a form sends."""
+        """As in `?status=&source=mes`, which is what a form sends. One value stands for a list of one."""
         given = {name: value for name, value in data.items() if value not in ("", None)}
-        if "label" in given:
-            given["label"] = [label for label in given["label"] if label]
+        for name in cls.repeatable() & given.keys():
+            values = given[name] if isinstance(given[name], list) else [given[name]]
+            given[name] = [value for value in values if value != ""]
         return given
+
+    @classmethod
+    def repeatable(cls) -> set[str]:
+        """The parameters that may be given several times."""
+        return {name for name, field in cls.model_fields.items() if get_origin(field.annotation) is list}
+
+
+class _Paged(_QueryString):
+    limit: int = Field(default=50, ge=1, le=MAX_PAGE_SIZE)
+    cursor: str | None = Field(default=None, max_length=4000, description="The last page's next_cursor.")
 
 
 class HistoryFilter(_QueryString):
-    """Every filter given must hold. A time without an offset is in UTC."""
+    """Every filter given must hold. Of a repeated one, any value will do, except that all labels must hold."""
 
-    status: Status | None = None
-    problem: Problem | None = None
-    source: Name | None = None
+    status: list[Status] = Field(default_factory=list, max_length=MAX_ALTERNATIVES)
+    problem: list[Problem] = Field(default_factory=list, max_length=MAX_ALTERNATIVES)
+    source: list[Name] = Field(default_factory=list, max_length=MAX_ALTERNATIVES)
     label: list[Label] = Field(default_factory=list, max_length=MAX_LABELS, description="key:value")
-    job_id: JobId | None = None
-    since: Moment | None = Field(default=None, description="Submitted at or after this time.")
-    until: Moment | None = Field(default=None, description="Submitted before this time.")
-    min_cost: float | None = Field(default=None, description="The plan's max_cost is at least this.")
-    max_cost: float | None = Field(default=None, description="The plan's max_cost is at most this.")
+    job_id: list[JobId] = Field(default_factory=list, max_length=MAX_ALTERNATIVES)
+    what_if: bool | None = Field(default=None, description="Only requests made from another, or only the rest.")
+    since: list[Moment] = Field(default_factory=list, description="Submitted at or after this time; UTC by default.")
+    until: list[Moment] = Field(default_factory=list, description="Submitted before this time.")
+    min_cost: list[float] = Field(default_factory=list, description="The plan's max_cost is at least this.")
+    max_cost: list[float] = Field(default_factory=list, description="The plan's max_cost is at most this.")
+
+    def allows(
+        self,
+        *,
+        status: Status,
+        problem: Problem | None,
+        source: str | None,
+        labels: Mapping[str, str],
+        replay_of: str | None,
+        submitted_at: datetime,
+        cost: float | None,
+    ) -> bool:
+        """Whether a request passes all filters but `job_id`, which takes the search index."""
+        return (
+            (not self.status or status in self.status)
+            and (not self.problem or problem in self.problem)
+            and (not self.source or source in self.source)
+            and {f"{key}:{value}" for key, value in labels.items()}.issuperset(self.label)
+            and self.what_if in (None, replay_of is not None)
+            and (not self.since or submitted_at >= min(self.since))
+            and (not self.until or submitted_at < max(self.until))
+            and (not self.min_cost or (cost is not None and cost >= min(self.min_cost)))
+            and (not self.max_cost or (cost is not None and cost <= max(self.max_cost)))
+        )
 
 
-class HistoryQuery(HistoryFilter):
-    limit: int = Field(default=50, ge=1, le=MAX_PAGE_SIZE)
-    cursor: str | None = Field(default=None, max_length=100, description="The last page's next_cursor.")
+class HistoryQuery(HistoryFilter, _Paged):
+    """One page of the history."""
 
 
 class ExportQuery(HistoryFilter):
+    """The whole history that matches, as a file."""
+
     format: Literal["jsonl", "csv"] = "jsonl"
 
 
 class HistoryPage(BaseModel):
+    """Summaries, and the cursor of the next page if there is one."""
+
     items: list[Summary]
     next_cursor: str | None
 
 
+class FeedQuery(_QueryString):
+    """The next part of the feed."""
+
+    after: str | None = Field(
+        default=None,
+        max_length=100,
+        description=f"The last answer's next_cursor, or `{NOW}`. Without it, the feed starts at its beginning.",
+    )
+    limit: int = Field(default=100, ge=1, le=MAX_PAGE_SIZE)
+    wait: float = Field(default=0, ge=0, le=MAX_WAIT_SECONDS, description="Seconds to wait if there is nothing new.")
+
+
+class FeedPage(BaseModel):
+    """Summaries in the order in which their requests became final."""
+
+    items: list[Summary]
+    next_cursor: str
+
+
+class LatestQuery(_Paged):
+    """The latest real plan for each value of a label."""
+
+    label: Name = Field(description="The label's key, such as line.")
+
+
+class JobQuery(_Paged):
+    """One job in each plan that held it."""
+
+    job_id: JobId
+    what_if: bool | None = Field(default=None, description="Only requests made from another, or only the rest.")
+
+
+class JobInPlan(BaseModel):
+    """What one plan promised for a job."""
+
+    request_id: str
+    submitted_at: datetime
+    source: str | None
+    labels: dict[str, str]
+    replay_of: str | None = Field(description="If it is set, the plan is a what-if.")
+    position: int = Field(description="The job's place in the plan, from 1.")
+    job: ScheduledJob
+
+
+class JobPage(BaseModel):
+    """A job's plans, newest first."""
+
+    items: list[JobInPlan]
+    next_cursor: str | None
+
+
+class UsageQuery(_Paged):
+    """Resource and cost by period, and by source or by a label's value."""
+
+    period: Period = "day"
+    label: Name | None = Field(default=None, description="Group by the values of this key, instead of by source.")
+    since: Day | None = Field(default=None, description="From the period that holds this day, in UTC.")
+    until: Day | None = Field(default=None, description="Periods that start before this day.")
+
+
+class Usage(BaseModel):
+    """Sums over the real plans that were submitted in a period and have one source, or one value of a label."""
+
+    start: date = Field(description="The day, or the week's Monday, in UTC.")
+    value: str | None = Field(description="The source or the label's value.")
+    plans: int
+    total_resource: Number
+    total_cost: Number = Field(description="The sum of the plans' max_cost.")
+
+
+class UsagePage(BaseModel):
+    """Sums, newest period first."""
+
+    items: list[Usage]
+    next_cursor: str | None
+
+
 class TotalsFilter(_QueryString):
-    source: Name | None = None
-    since: Day | None = Field(default=None, description="The first day, in UTC.")
-    until: Day | None = Field(default=None, description="The day after the last.")
+    """Which requests are counted. Of a repeated filter, any value will do."""
+
+    source: list[Name] = Field(default_factory=list, max_length=MAX_ALTERNATIVES)
+    since: list[Day] = Field(default_factory=list, description="The first day, in UTC.")
+    until: list[Day] = Field(default_factory=list, description="The day after the last.")
 
 
 class Total(BaseModel):

@@ -6,16 +6,28 @@ from api_schemas.analysis import Verification
 from api_schemas.types import omitted_when_none
 
 
+class WebhookStatus(BaseModel):
+    """How a webhook's receiver is doing."""
+
+    name: str
+    host: str
+    backlog: int = Field(description="Finished requests that it has not taken yet.")
+    failures: int = Field(description="Attempts that failed since it last took one.")
+    last_error: str | None
+
+
 class ServiceStatus(BaseModel):
     """What is up and what is stuck. The figures of a server that is down are left out."""
 
     database: str = Field(description="`up`, or `down:` and the cause.")
     queued: int | None = omitted_when_none()
+    delayed: int | None = omitted_when_none("Queued requests that wait for their countdown or eta.")
     running: int | None = omitted_when_none()
     overdue: int | None = omitted_when_none("Running requests whose lease has run out.")
     oldest_seconds: float | None = omitted_when_none("The age of the oldest open request.")
     unpublished_batches: int | None = omitted_when_none()
     failed: int | None = omitted_when_none()
+    webhooks: list[WebhookStatus] | None = omitted_when_none("If there are any.")
     redis: str = Field(description="`up`, or `down:` and the cause.")
     workers: int | None = omitted_when_none()
     waiting_in_redis: int | None = omitted_when_none("Entries and messages that are not accepted yet.")

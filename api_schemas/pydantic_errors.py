@@ -21,6 +21,7 @@ _WORDING: dict[str, tuple[ErrorCode, str]] = {
     "float_type": ("wrong_type", "must be a finite number, without quotes"),
     "string_type": ("wrong_type", "must be text; put it in quotes"),
     "bool_type": ("wrong_type", "must be true or false"),
+    "bool_parsing": ("wrong_type", "must be true or false"),
     "list_type": ("wrong_type", "must be a list"),
     "dict_type": ("wrong_type", "must be an object"),
     "model_type": ("wrong_type", "must be a JSON object"),
@@ -54,6 +55,8 @@ def _code_and_message(details: ErrorDetails, known_fields: Iterable[str]) -> tup
     error_type = details["type"]
     location = details["loc"]
     context = details.get("ctx", {})
+    if details["input"] is False and error_type != "extra_forbidden":  # as Odoo and PHP write an empty field
+        return "wrong_type", "cannot be false; for no value, send null or leave the field out"
     if error_type == OWN_ERROR:
         return context["code"], context["message"]
     if error_type == "extra_forbidden":

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, Dialect, Select, bindparam, select, update
 
 from api_schemas.errors import make_error
-from db import audit, bulk, formats, outbox, search_index, tables, totals
+from db import audit, bulk, feed, formats, outbox, search_index, tables, totals
 from db.database import Database
 from db.dialects import numbered_ids, one_of
 from db.errors import WriteConflict
@@ -52,6 +52,9 @@ def _accept_batch(database: Database, submissions: Sequence[Submission], same_co
             group_receipts = _decide(connection, group, same_content, now)
             _insert(connection, list(zip(group, group_receipts, strict=True)), now)
             receipts.update(zip(indexes, group_receipts, strict=True))
+        rejected = [receipt.stored for receipt in receipts.values() if receipt.disposition == "rejected"]
+        totals.add(connection, [totals.Finished(request, retries=0) for request in rejected if request])
+        feed.append(connection, [request.number for request in rejected if request])
     return [receipts[index] for index in range(len(submissions))]
 
 
@@ -177,7 +180,6 @@ def _insert(connection: Connection, decided: list[tuple[Submission, Receipt]], n
     outcome_rows = []
     audit_rows = []
     searchable: dict[int, Submission] = {}
-    rejected = []
     events: list[outbox.EventKey] = []
     for submission, receipt in decided:
         details = _audit_details(submission, receipt)
@@ -193,8 +195,6 @@ def _insert(connection: Connection, decided: list[tuple[Submission, Receipt]], n
             outcome_rows.append(OutcomeRow.of(receipt.stored))
         if receipt.disposition != "conflict":
             searchable[receipt.number] = submission
-        if receipt.disposition == "rejected":
-            rejected.append(totals.Finished(request=receipt.stored, retries=0))
 
     # In order of id, so that two batches with ids in common cannot deadlock.
     request_rows.sort(key=lambda row: row.request_id)
@@ -209,7 +209,6 @@ def _insert(connection: Connection, decided: list[tuple[Submission, Receipt]], n
             tables.audit_events: audit_rows,
         },
     )
-    totals.add(connection, rejected)
 
 
 def _request_row(submission: Submission, receipt: Receipt, now: datetime) -> RequestRow:
@@ -237,10 +236,12 @@ def _pending_row(submission: Submission, number: int, now: datetime) -> PendingR
         attempts=0,
         lease_until=None,
         claim=None,
-        reply_to=submission.reply_to or "",
+        reply_to=" ".join(submission.reply_to),
         head=formats.pack_info(submission.info),
         size=len(submission.content),
         content=submission.content,
+        not_before=submission.not_before,
+        expires_at=submission.expires_at,
     )
 
 
@@ -248,14 +249,15 @@ def _events_due_now(connection: Connection, submission: Submission, receipt: Rec
     """The events for a submission that was not accepted. A duplicate of an open request is answered when that ends."""
     if receipt.disposition == "rejected":
         yield outbox.EventKey(receipt.number, reply_to=None)
-    if submission.reply_to is None:
+    if not submission.reply_to:
         return
     waiting = connection.scalar(_LOCK_REPLY_TO, {"number": receipt.number})
     if waiting is None:
-        yield outbox.EventKey(receipt.number, submission.reply_to)
-    elif submission.reply_to not in waiting.split():
-        row = update(pending).where(pending.c.number == receipt.number)
-        connection.execute(row.values(reply_to=f"{waiting} {submission.reply_to}"))
+        yield from (outbox.EventKey(receipt.number, address) for address in submission.reply_to)
+        return
+    addresses = " ".join(dict.fromkeys([*waiting.split(), *submission.reply_to]))
+    if addresses != waiting:
+        connection.execute(update(pending).where(pending.c.number == receipt.number).values(reply_to=addresses))
 
 
 def _audit_details(submission: Submission, receipt: Receipt) -> audit.Details:
@@ -269,6 +271,10 @@ def _audit_details(submission: Submission, receipt: Receipt) -> audit.Details:
         details["prefix_digest"] = formats.sha256(submission.body)
     if submission.info.replay_of:
         details["replay_of"] = submission.info.replay_of
+    if submission.not_before:
+        details["eta"] = submission.not_before
+    if submission.expires_at:
+        details["expires"] = submission.expires_at
     if receipt.errors and receipt.stored:
         details["result_digest"] = formats.outcome_digest(receipt.stored.outcome)
         # They cannot be read from an invalid body again, so this is what `verify` checks them against.

@@ -25,6 +25,8 @@ class Details(TypedDict, total=False):
     request_digest: str
     prefix_digest: str
     replay_of: str
+    eta: datetime
+    expires: datetime
     result_digest: str
     source: str | None
     labels: dict[str, str]

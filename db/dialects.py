@@ -141,9 +141,16 @@ def _compile_one_of(element: _OneOf, compiler: SQLCompiler, **options: Any) -> s
     return f"{column} = ANY(CAST({values} AS bigint[]))"
 
 
+def upsert(dialect: Dialect, table: Table) -> sqlite.Insert | postgresql.Insert:
+    """An insert that has `on_conflict_do_update`."""
+    if is_sqlite(dialect):
+        return sqlite.insert(table)
+    return postgresql.insert(table)
+
+
 def insert_or_add(dialect: Dialect, table: Table) -> Insert:
     """An upsert that adds a row's counters to those of the row with the same primary key."""
-    statement = sqlite.insert(table) if is_sqlite(dialect) else postgresql.insert(table)
+    statement = upsert(dialect, table)
     sums = {column.name: column + statement.excluded[column.name] for column in table.c if not column.primary_key}
     return statement.on_conflict_do_update(index_elements=list(table.primary_key), set_=sums)
 

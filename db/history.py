@@ -4,6 +4,7 @@ The most selective filter picks an index. Its entries are walked from the cursor
 time, and the rows that they point to are checked against all the filters.
 """
 
+import heapq
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from sqlalchemy import ColumnElement, Row, Select, Table, func, select, tuple_
 
 from api_schemas.errors import invalid
 from api_schemas.history import HistoryFilter, HistoryQuery
+from api_schemas.types import Status
 from db import reads, search_index
 from db.database import Database
 from db.dialects import one_of
@@ -85,9 +87,11 @@ def decode_cursor(cursor: str) -> Position:
 
 def _matches(database: Database, filters: HistoryFilter, before: Position, chunk_size: int) -> Iterator[StoredRequest]:
     if filters.until:
-        before = min(before, Position(filters.until, 0))
-    walk = _IndexWalk(database=database, since=filters.since, before=before, first_chunk=max(chunk_size, 50))
-    candidates = _candidates(walk, filters)
+        before = min(before, Position(max(filters.until), 0))
+    since = min(filters.since, default=None)
+    walk = _IndexWalk(database=database, since=since, before=before, first_chunk=max(chunk_size, 50))
+    merged = heapq.merge(*_candidates(walk, filters), reverse=True)
+    candidates = (number for (_, number), _ in groupby(merged))
     while True:
         numbers = list(islice(candidates, chunk_size))
         if not numbers:
@@ -103,37 +107,32 @@ def _matches(database: Database, filters: HistoryFilter, before: Position, chunk
 
 def _passes(request: StoredRequest, filters: HistoryFilter) -> bool:
     """Whether a request passes the filters. A job id needs no check, as it always picks the index."""
-    cost = request.outcome.max_cost
-    if filters.min_cost is not None and (cost is None or cost < filters.min_cost):
-        return False
-    if filters.max_cost is not None and (cost is None or cost > filters.max_cost):
-        return False
-    if filters.label:
-        labels = {f"{key}:{value}" for key, value in request.labels.items()}
-        if not labels.issuperset(filters.label):
-            return False
-    return (
-        filters.status in (None, request.outcome.status)
-        and filters.problem in (None, request.info.problem)
-        and filters.source in (None, request.info.source)
+    return filters.allows(
+        status=request.outcome.status,
+        problem=request.info.problem,
+        source=request.info.source,
+        labels=request.labels if filters.label else {},
+        replay_of=request.info.replay_of,
+        submitted_at=request.submitted_at,
+        cost=request.outcome.max_cost,
     )
 
 
 @dataclass(frozen=True, kw_only=True)
 class _IndexWalk:
-    """Yields request numbers from an index, newest first, from `before` back to `since`."""
+    """Yields positions from an index, newest first, from `before` back to `since`."""
 
     database: Database
     since: datetime | None
     before: Position
     first_chunk: int
 
-    def over_table(self, table: Table, *conditions: ColumnElement[bool]) -> Iterator[int]:
+    def over_table(self, table: Table, *conditions: ColumnElement[bool]) -> Iterator[Position]:
         query = select(table.c.submitted_at, table.c.number).where(*conditions)
         for row in self._rows(query):
-            yield row.number
+            yield Position(*row)
 
-    def over_term(self, term: str) -> Iterator[int]:
+    def over_term(self, term: str) -> Iterator[Position]:
         columns = search_terms.c
         query = select(columns.submitted_at, columns.first_number, columns.members).where(columns.term == term)
         for submitted_at, rows in groupby(self._rows(query), key=lambda row: row.submitted_at):
@@ -142,7 +141,7 @@ class _IndexWalk:
                 numbers.extend(search_index.member_numbers(row.first_number, row.members))
             for number in sorted(numbers, reverse=True):
                 if (submitted_at, number) < self.before:
-                    yield number
+                    yield Position(submitted_at, number)
 
     def _rows(self, query: Select[*tuple[Any, ...]]) -> Iterator[Row[*tuple[Any, ...]]]:
         """The rows of a query whose first two columns are a position."""
@@ -163,38 +162,42 @@ class _IndexWalk:
             chunk_size = min(chunk_size * 4, _MAX_CHUNK)
 
 
-def _candidates(walk: _IndexWalk, filters: HistoryFilter) -> Iterator[int]:
-    """Choose the index, trying the filters from the most selective to the least."""
+def _candidates(walk: _IndexWalk, filters: HistoryFilter) -> list[Iterator[Position]]:
+    """Choose the index, trying the filters from the most selective to the least. Each of its values gets a walk."""
     in_cost_range = _cost_conditions(filters)
     if filters.job_id:
-        return walk.over_term(search_index.JOB + filters.job_id)
-    if filters.status == "queued":
-        return walk.over_table(pending, pending.c.lease_until.is_(None))
-    if filters.status == "running":
-        return walk.over_table(pending, pending.c.lease_until.is_not(None))
-    if filters.status not in (None, "solved"):
-        return walk.over_table(outcomes, outcomes.c.status == filters.status)
+        return [walk.over_term(search_index.JOB + job_id) for job_id in filters.job_id]
+    if filters.status and "solved" not in filters.status:
+        return [_with_status(walk, status) for status in filters.status]
+    if filters.what_if:
+        return [walk.over_term(search_index.WHAT_IF)]
     if in_cost_range and _has_few_matches(walk.database, in_cost_range):
-        return walk.over_table(outcomes, *in_cost_range)
+        return [walk.over_table(outcomes, *in_cost_range)]
     if filters.label:
-        return walk.over_term(search_index.LABEL + filters.label[0])
+        return [walk.over_term(search_index.LABEL + filters.label[0])]
     if filters.source:
-        return walk.over_term(search_index.SOURCE + filters.source)
+        return [walk.over_term(search_index.SOURCE + source) for source in filters.source]
     if in_cost_range:
-        return walk.over_table(outcomes, outcomes.c.status == "solved", *in_cost_range)
+        return [walk.over_table(outcomes, outcomes.c.status == "solved", *in_cost_range)]
     if filters.problem:
-        return walk.over_term(search_index.PROBLEM + filters.problem)
-    if filters.status:
-        return walk.over_table(outcomes, outcomes.c.status == "solved")
-    return walk.over_table(requests)
+        return [walk.over_term(search_index.PROBLEM + problem) for problem in filters.problem]
+    return [_with_status(walk, status) for status in filters.status] or [walk.over_table(requests)]
+
+
+def _with_status(walk: _IndexWalk, status: Status) -> Iterator[Position]:
+    if status == "queued":
+        return walk.over_table(pending, pending.c.lease_until.is_(None))
+    if status == "running":
+        return walk.over_table(pending, pending.c.lease_until.is_not(None))
+    return walk.over_table(outcomes, outcomes.c.status == status)
 
 
 def _cost_conditions(filters: HistoryFilter) -> list[ColumnElement[bool]]:
     conditions = []
-    if filters.min_cost is not None:
-        conditions.append(outcomes.c.max_cost >= filters.min_cost)
-    if filters.max_cost is not None:
-        conditions.append(outcomes.c.max_cost <= filters.max_cost)
+    if filters.min_cost:
+        conditions.append(outcomes.c.max_cost >= min(filters.min_cost))
+    if filters.max_cost:
+        conditions.append(outcomes.c.max_cost <= max(filters.max_cost))
     return conditions
 
 

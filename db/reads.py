@@ -1,6 +1,7 @@
 """Look up requests by id or number."""
 
 from collections.abc import Sequence
+from datetime import UTC, datetime
 from typing import Any
 
 from sqlalchemy import Row, bindparam, null, select
@@ -34,7 +35,9 @@ _NUMBERED_WITHOUT_SCHEDULE = WITHOUT_SCHEDULE.where(_NUMBERED)
 _NUMBERED_WITH_SCHEDULE = WITH_SCHEDULE.where(_NUMBERED)
 _NUMBER = select(requests.c.number).where(requests.c.request_id == bindparam("id"), requests.c.superseded == 0)
 _FINISHED = select(outcomes.c.number).where(one_of(outcomes.c.number, "numbers"))
-_ANY_QUEUED = select(pending.c.number).where(pending.c.lease_until.is_(None)).limit(1)
+# A request that a worker may take at the time in the parameter `now`.
+IS_DUE = pending.c.lease_until.is_(None) & (pending.c.not_before.is_(None) | (pending.c.not_before <= bindparam("now")))
+_ANY_QUEUED = select(pending.c.number).where(IS_DUE).limit(1)
 
 
 def stored_request(row: Row[*tuple[Any, ...]]) -> StoredRequest:
@@ -93,4 +96,4 @@ def finished_among(database: Database, numbers: Sequence[int]) -> set[int]:
 def any_queued(database: Database) -> bool:
     """Whether any request waits for a worker."""
     with database.read() as connection:
-        return connection.scalar(_ANY_QUEUED) is not None
+        return connection.scalar(_ANY_QUEUED, {"now": datetime.now(UTC)}) is not None

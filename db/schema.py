@@ -9,7 +9,7 @@ from db.database import Database
 from db.errors import DatabaseUnusable
 
 # The newest migration. Naming it here spares every start the import of Alembic.
-CURRENT = "0001"
+CURRENT = "0002"
 MIGRATIONS = Path(__file__).with_name("migrations")
 
 

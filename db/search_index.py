@@ -1,4 +1,4 @@
-"""The inverted index by which history finds a job id, a label, a source or a problem."""
+"""The inverted index by which history finds a job id, a label, a source, a problem or the what-ifs."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -12,6 +12,7 @@ JOB = "job:"
 LABEL = "label:"
 SOURCE = "source:"
 PROBLEM = "problem:"
+WHAT_IF = "what-if"
 
 
 def rows(submissions: Mapping[int, Submission], submitted_at: datetime) -> list[SearchTermRow]:
@@ -29,6 +30,8 @@ def rows(submissions: Mapping[int, Submission], submitted_at: datetime) -> list[
             bits_by_term[f"{LABEL}{key}:{value}"] |= bit
         if submission.info.source:
             bits_by_term[SOURCE + submission.info.source] |= bit
+        if submission.info.replay_of:
+            bits_by_term[WHAT_IF] |= bit
         if submission.info.problem:
             bits_by_term[PROBLEM + submission.info.problem] |= bit
     # Job ids get their prefix last, as a batch has far fewer distinct ones than jobs.

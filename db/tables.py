@@ -75,10 +75,12 @@ pending = Table(
     Column("attempts", Integer, nullable=False),
     Column("lease_until", UtcTime),  # null while queued
     Column("claim", Text),
-    Column("reply_to", Text, nullable=False),  # names, separated by spaces
+    Column("reply_to", Text, nullable=False),  # reply addresses, separated by spaces
     Column("head", Text, nullable=False),  # its RequestInfo, so that finishing reads nothing else
     Column("size", Integer, nullable=False),
     Column("content", LargeBinary, nullable=False),
+    Column("not_before", UtcTime),  # a Celery message's eta
+    Column("expires_at", UtcTime),
     Index("pending_by_time", "submitted_at", "number"),
     Index(
         "pending_by_lease",
@@ -99,6 +101,8 @@ class PendingRow(NamedTuple):
     head: str
     size: int
     content: bytes
+    not_before: datetime | None
+    expires_at: datetime | None
 
 
 outcomes = Table(
@@ -215,6 +219,63 @@ tallies = Table(
     Column("requests", BigInteger, nullable=False),
     Column("seconds", Double, nullable=False),
     Column("retries", BigInteger, nullable=False),
+)
+
+# Finished requests in the order of their commits. A row holds one commit's, which end at `last_position`.
+feed = Table(
+    "feed",
+    metadata,
+    Column("last_position", Serial, primary_key=True, autoincrement=False),
+    Column("numbers", Text, nullable=False),  # a JSON array
+)
+
+# One row, with the feed's newest position.
+feed_head = Table(
+    "feed_head",
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    Column("position", BigInteger, nullable=False),
+)
+
+webhooks = Table(
+    "webhooks",
+    metadata,
+    Column("name", Key, primary_key=True),
+    Column("url", Text, nullable=False),
+    Column("secret", Text, nullable=False),
+    Column("old_secret", Text),
+    Column("old_secret_until", UtcTime),
+    Column("created_at", UtcTime, nullable=False),
+    Column("position", BigInteger, nullable=False),
+    Column("failures", Integer, nullable=False),
+    Column("last_error", Text),
+    Column("due_at", UtcTime, nullable=False),
+    Column("claim", Text),
+)
+
+# The latest real plan for each value of each label.
+latest_plans = Table(
+    "latest_plans",
+    metadata,
+    Column("label", Key, primary_key=True),
+    Column("value", Key, primary_key=True),
+    Column("submitted_at", UtcTime, nullable=False),
+    Column("number", BigInteger, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+# Running sums over real plans. With an empty label, the value is the source.
+usage = Table(
+    "usage",
+    metadata,
+    Column("label", Key, primary_key=True),
+    Column("period", Key, primary_key=True),
+    Column("start", Date, primary_key=True),
+    Column("value", Key, primary_key=True),
+    Column("plans", BigInteger, nullable=False),
+    Column("total_resource", Double, nullable=False),
+    Column("total_cost", Double, nullable=False),
+    sqlite_with_rowid=False,
 )
 
 api_keys = Table(

@@ -60,6 +60,7 @@ class Backlog:
     """The work that is not done yet."""
 
     queued: int
+    delayed: int  # of the queued
     running: int
     overdue: int
     oldest_seconds: float
@@ -67,7 +68,7 @@ class Backlog:
 
 
 def add(connection: Connection, finished: Sequence[Finished]) -> None:
-    """Count these requests. Call it last in a transaction, as every writer wants the same rows."""
+    """Count these requests. Call it at the end of a transaction, as every writer wants the same rows."""
     if not finished:
         return
     sums: dict[_TallyKey, _Counters] = defaultdict(_Counters)
@@ -87,8 +88,8 @@ def add(connection: Connection, finished: Sequence[Finished]) -> None:
 
 def by_day(database: Database, filters: TotalsFilter) -> list[Total]:
     """Requests by day of submission, source and status, newest day first."""
-    since = filters.since or date.min
-    until = filters.until or date.max
+    since = min(filters.since, default=date.min)
+    until = max(filters.until, default=date.max)
     finished_key = (tallies.c.day, tallies.c.source, tallies.c.status)
     finished = (
         select(*finished_key, func.sum(tallies.c.requests))
@@ -111,7 +112,7 @@ def by_day(database: Database, filters: TotalsFilter) -> list[Total]:
 
     totals = []
     for (day, source, status), count in sorted(counts.items()):
-        if since <= day < until and filters.source in (None, source):
+        if since <= day < until and (not filters.source or source in filters.source):
             totals.append(Total(day=day, source=source or None, status=status, requests=count))
     return sorted(totals, key=lambda total: total.day, reverse=True)
 
@@ -145,19 +146,24 @@ def backlog(database: Database) -> Backlog:
     """The backlog, counted in one statement."""
     now = datetime.now(UTC)
     count_pending = select(func.count()).select_from(pending)
+    # A delayed request's wait begins when it is due.
+    is_prompt = pending.c.not_before.is_(None) | (pending.c.not_before <= pending.c.submitted_at)
     query = select(
         count_pending.scalar_subquery().label("open"),
         count_pending.where(pending.c.lease_until.is_not(None)).scalar_subquery().label("running"),
         count_pending.where(pending.c.lease_until < now).scalar_subquery().label("overdue"),
-        select(func.min(pending.c.submitted_at)).scalar_subquery().label("oldest"),
+        count_pending.where(pending.c.not_before > now).scalar_subquery().label("delayed"),
+        select(func.min(pending.c.submitted_at)).where(is_prompt).scalar_subquery().label("oldest"),
+        select(func.min(pending.c.not_before)).where(~is_prompt).scalar_subquery().label("first_due"),
         select(func.count()).select_from(outbox).scalar_subquery().label("unpublished"),
     )
     with database.read() as connection:
         row = connection.execute(query).one()
     return Backlog(
         queued=row.open - row.running,
+        delayed=row.delayed,
         running=row.running,
         overdue=row.overdue,
-        oldest_seconds=(now - (row.oldest or now)).total_seconds(),
+        oldest_seconds=(now - min(now, row.oldest or now, row.first_due or now)).total_seconds(),
         unpublished_batches=row.unpublished,
     )

@@ -44,7 +44,9 @@ class Submission:
     body: bytes  # only a prefix, if the message was oversized
     size: int  # of the whole message
     digest: str  # of the whole message
-    reply_to: str | None
+    reply_to: list[str]  # addresses, each one word
+    not_before: datetime | None = None
+    expires_at: datetime | None = None
     content: bytes | None
     job_ids: list[str]
     labels: dict[str, str]
@@ -60,6 +62,7 @@ class Outcome:
     result: str | None = None  # JSON, without the schedule
     schedule: bytes | None = None  # see `formats.pack_schedule`
     max_cost: float | None = None
+    total_resource: float | None = None  # only on its way into the store
 
     @classmethod
     def without_plan(cls, status: Status, errors: list[Error]) -> "Outcome":

@@ -8,7 +8,7 @@ import orjson
 from sqlalchemy import Connection, bindparam, delete, select, update
 
 from api_schemas.errors import make_error
-from db import audit, bulk, formats, outbox, tables, totals
+from db import audit, bulk, feed, formats, outbox, reads, rollups, tables, totals
 from db.database import Database
 from db.dialects import one_of
 from db.tables import AuditRow, OutcomeRow, pending
@@ -29,10 +29,12 @@ _ATTEMPTS_EXHAUSTED = make_error(
     "see the workers' logs, then replay the request",
 )
 
+_EXPIRED = make_error("expired", None, "its Celery message expired before a worker took it; send it again")
+
 _NUMBERED = one_of(pending.c.number, "numbers")
 _LOCK_OLDEST_QUEUED = (
-    select(pending.c.number, pending.c.attempts, pending.c.size)
-    .where(pending.c.lease_until.is_(None))
+    select(pending.c.number, pending.c.attempts, pending.c.size, pending.c.expires_at)
+    .where(reads.IS_DUE)
     .order_by(pending.c.number)
     .limit(BATCH_SIZE_BY_ATTEMPT[0])
     .with_for_update(skip_locked=True)
@@ -59,13 +61,21 @@ class Claim(NamedTuple):
 
 
 def claim(database: Database, token: str, actor: str, lease: timedelta) -> Claim | None:
-    """Lease the oldest queued requests, if there are any. The attempt is committed before any computing starts."""
+    """Lease the oldest queued requests, if there are any. The attempt is committed before any computing starts.
+
+    If some have expired, they are cancelled instead, and the claim is empty.
+    """
     with database.write() as connection:
-        queued = connection.execute(_LOCK_OLDEST_QUEUED).all()
+        now = datetime.now(UTC)
+        queued = connection.execute(_LOCK_OLDEST_QUEUED, {"now": now}).all()
         if not queued:
             return None
+        expired = [number for number, tries, _, expires_at in queued if expires_at and expires_at <= now and not tries]
+        if expired:
+            _finish(connection, dict.fromkeys(expired, Outcome.without_plan("cancelled", [_EXPIRED])), actor)
+            return Claim(contents={}, more_queued=True)
         attempts = _next_batch(queued)
-        now = datetime.now(UTC)
+        now = datetime.now(UTC)  # A request may have been accepted since the time above was taken.
         leased = connection.execute(_LEASE, {"numbers": list(attempts), "until": now + lease, "token": token})
         contents: dict[int, bytes] = dict(leased.all())
         started = [
@@ -81,7 +91,7 @@ def _next_batch(queued: Sequence[Sequence[int]]) -> dict[int, int]:
     batch: dict[int, int] = {}
     batch_bytes = 0
     max_size = len(queued)
-    for number, attempts, size in queued:
+    for number, attempts, size, _ in queued:
         batch_bytes += size
         max_size = min(max_size, BATCH_SIZE_BY_ATTEMPT[min(attempts, MAX_ATTEMPTS - 1)])
         if batch and (batch_bytes > BATCH_BYTES or len(batch) >= max_size):
@@ -175,7 +185,9 @@ def _finish(
             tables.outbox: outbox_rows,
         },
     )
+    rollups.add(connection, [each.request for each in finished])
     totals.add(connection, finished)
+    feed.append(connection, [each.request.number for each in finished])
     return OutboxEntry(id=outbox_rows[0].id, events=events)
 
 

@@ -48,13 +48,14 @@ def passes(state, request, wanted):
         "problem": lambda value: state.info.problem == value,
         "source": lambda value: request.get("source") == value,
         "label": lambda values: all(value in map(":".join, request["labels"].items()) for value in values),
-        "job_id": lambda value: state.info.problem and value in [job["id"] for job in request["jobs"]],
+        "job_id": lambda value: value in [job["id"] for job in request["jobs"]],
         "since": lambda value: state.submitted_at >= value,
         "until": lambda value: state.submitted_at < value,
         "min_cost": lambda value: cost is not None and cost >= value,
         "max_cost": lambda value: cost is not None and cost <= value,
     }
-    return all(tests[name](value) for name, value in wanted.items())
+    either = {name: value if isinstance(value, list) and name != "label" else [value] for name, value in wanted.items()}
+    return all(any(map(tests[name], values)) for name, values in either.items())
 
 
 def all_pages(database, between_pages=lambda: None, **query):
@@ -83,6 +84,9 @@ def test_any_filters_page_through_exactly_their_matches(filled, seed, monkeypatc
         "min_cost": rng.uniform(4, 20),
         "max_cost": rng.uniform(5, 30),
     }
+    if seed % 2:
+        others = {"status": "queued", "problem": "P2", "source": "erp", "job_id": "B", "min_cost": 9, "max_cost": 9}
+        choices |= {name: [choices[name], other] for name, other in others.items()}
     wanted = dict(rng.sample(sorted(choices.items()), rng.choice([0, 1, 1, 1, 2, 2, 3])))
     expected = [state.info.request_id for state, request in known if passes(state, request, wanted)]
     assert all_pages(database, **wanted, limit=rng.choice([7, 50])) == expected

@@ -7,17 +7,23 @@ from typing import get_args
 
 import psycopg
 import pytest
+from sqlalchemy import text
 
-from api_schemas.history import HistoryFilter
+from api_schemas.history import HistoryFilter, LatestQuery, UsageQuery
 from api_schemas.types import Status
 from db import history, keys, outbox, schema, work
+from db.database import Database
 from tests.db.formats.make import FOLDER, FULL, KEY, read_whole
 from tests.support.store import (
+    read_feed,
+    record,
     send,
     solve_all,
     status,
+    store_of,
     verify_all,
 )
+from worker.service import history as questions
 
 VERSIONS = sorted({path.name.partition("-")[0] for path in FOLDER.glob("*.json")})
 
@@ -69,6 +75,34 @@ def test_a_released_database_reads_whole_and_goes_on_working(version, engine, ur
         solve_all(database)
         assert {status(database, name) for name in ("queued", "running", "new")} == {"solved"}
         assert verify_all(database)[1] == []
+
+
+def test_what_a_release_stored_is_in_the_feed_and_answers_the_historys_questions(url):
+    with closing(schema.open_database(url)) as database:
+        store = store_of(database)
+        in_feed, _ = read_feed(database)
+        finished = [state for state in history.everything(database, HistoryFilter()) if not state.is_open]
+        # "solved" was first rejected and then corrected. The conflict under its id is no request.
+        assert sorted(in_feed) == sorted(["solved", *(state.info.request_id for state in finished)])
+        assert (in_feed[0], in_feed[-1]) == ("failed", "cancelled")
+        assert [plan.request_id for plan in questions.latest(store, LatestQuery(label="line")).items] == ["solved"]
+        assert [state.info.request_id for state in history.everything(database, HistoryFilter(what_if=True))] == [
+            "replay"
+        ]
+        [sums] = questions.usage(store, UsageQuery(period="week", label="line")).items
+        result = record(database, "solved")["result"]
+        assert (sums.plans, sums.total_resource, sums.total_cost) == (1, result["total_resource"], result["max_cost"])
+
+
+@pytest.mark.parametrize("version", ["0001"])
+def test_a_request_that_the_first_release_rejected_is_found_by_its_job_ids(url):
+    with closing(Database(url)) as old, old.write() as connection:
+        body = b'{"jobs": [{"id": 4711}, {"id": "\\u0000"}, 3]}'
+        connection.execute(text("UPDATE requests SET body = :body WHERE request_id = 'rejected'"), {"body": body})
+    with closing(schema.open_database(url)) as database:
+        assert [state.info.request_id for state in history.everything(database, HistoryFilter(job_id="4711"))] == [
+            "rejected"
+        ]
 
 
 def test_a_request_that_a_release_accepted_is_a_duplicate_when_sent_again(version, engine, url):

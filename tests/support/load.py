@@ -1,4 +1,4 @@
-"""Producers at every door, a listener for results, and the check that nothing was lost."""
+"""Producers at every door, readers of every kind of result, and the check that nothing was lost."""
 
 import json
 import re
@@ -15,8 +15,11 @@ from pytest import approx
 
 from db.errors import DatabaseUnavailable
 from tests.support.messages import envelope
+from tests.support.receiver import Receiver
 from tests.support.requests import PAPER_COST, paper
 from tests.support.servers import wait_until
+from tests.support.store import store_of
+from worker.service import webhooks
 
 _TRAIL = re.compile(r"accepted started( requeued started)*( requeued)? solved")
 
@@ -28,10 +31,14 @@ class Load:
         self.service, self.name, self._bursts = service, uuid.uuid4().hex[:8], bursts
         self.sent, self.announced, self._position = Counter(), set(), "0"
         self._stop, self._done, self._reading = threading.Event(), threading.Event(), threading.Lock()
-        self._threads = ThreadPoolExecutor(5)
+        self._threads = ThreadPoolExecutor(6)
+        self._in_feed, self._cursor = Counter(), ""
 
     def __enter__(self):
         self._http = self.service.client()
+        self._receiver = Receiver()
+        webhooks.add(store_of(self.service.database), self.name, self._receiver.url)
+        self._feed_reader = self._threads.submit(self._read_feed)
         doors = {
             "stream": self._by_stream,
             "anonymous": self._by_stream,
@@ -47,6 +54,9 @@ class Load:
         self._done.set()
         self._threads.shutdown()
         self._http.close()
+        self._receiver.close()
+        with suppress(DatabaseUnavailable):
+            webhooks.remove(store_of(self.service.database), self.name)
 
     def wait_for_progress(self, more=50):
         target = len(self.announced) + more
@@ -94,8 +104,13 @@ class Load:
         # Requests without an id: a flush may destroy some, and an unacknowledged XADD may yet arrive.
         assert -self.sent["flushed"] <= stored["anonymous"] - self.sent["anonymous"] <= self.sent["unacknowledged"]
         wait_until(lambda: ids <= self.announced, "every result event")
+        wait_until(lambda: ids <= set(self._in_feed.copy()), "the feed to hold every request")
+        assert {self._in_feed[request_id] for request_id in ids} == {1}
+        wait_until(lambda: len(self._receiver.taken) >= len(ids), "the webhook to catch up", seconds=600)
+        wait_until(lambda: ids <= set(self._receiver.request_ids()), "every webhook event", seconds=600)
         self._done.set()
         self._listener.result()
+        self._feed_reader.result()
         return len(ids)
 
     def total_sent(self):
@@ -133,6 +148,18 @@ class Load:
         while not self._done.wait(0.05):
             with suppress(redis.RedisError), self._reading:
                 self._note(self.service.redis.xrange("duesolve:results", f"({self._position}"))
+
+    def _read_feed(self):
+        """As a client does, all through the faults."""
+        while not self._done.wait(0.1):
+            with suppress(httpx.HTTPError):
+                page = (
+                    self._http.get("/v1/results", params={"after": self._cursor, "limit": 500})
+                    .raise_for_status()
+                    .json()
+                )
+                self._in_feed.update(summary["request_id"] for summary in page["items"])
+                self._cursor = page["next_cursor"]
 
     def _note(self, entries):
         for entry_id, fields in entries:

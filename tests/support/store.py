@@ -4,7 +4,7 @@ import json
 from datetime import timedelta
 
 from api_schemas import Limits
-from worker.service import requests, submission, verification, work
+from worker.service import feed, requests, submission, verification, work
 from worker.service.store import Store
 from worker.service.validation import Message
 
@@ -59,6 +59,17 @@ def trail(database, request_id):
 
 def events(database, request_id):
     return [event.event for event in trail(database, request_id)]
+
+
+def read_feed(database, after=None, limit=500):
+    """The request ids from a cursor to the feed's end, and the cursor there."""
+    request_ids = []
+    while True:
+        page = feed.page(store_of(database), after, limit)
+        request_ids += [summary.request_id for summary in page.items]
+        after = page.next_cursor
+        if not page.items:
+            return request_ids, after
 
 
 def verify_all(database):

@@ -4,8 +4,20 @@ from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from typing import Protocol
 
-from api_schemas import AuditEvent, Comparison, ServiceStatus, Summary, Total, Verification, VerificationPage
-from api_schemas.history import HistoryFilter, TotalsFilter
+from api_schemas import (
+    AuditEvent,
+    Comparison,
+    FeedPage,
+    HistoryPage,
+    JobPage,
+    ServiceStatus,
+    Summary,
+    Total,
+    UsagePage,
+    Verification,
+    VerificationPage,
+)
+from api_schemas.history import HistoryFilter, JobQuery, LatestQuery, TotalsFilter, UsageQuery
 from api_schemas.types import RawObject
 from worker.cli.options import Remote
 from worker.presentation.exports import HistoryFormat
@@ -53,6 +65,18 @@ class Client(Protocol):
 
     def totals(self, filters: TotalsFilter) -> list[Total]:
         """Requests counted by day, source and status."""
+
+    def feed(self, after: str | None, wait: float) -> FeedPage:
+        """The finished requests that follow a cursor. If there are none, it waits so many seconds for one."""
+
+    def latest(self, query: LatestQuery) -> HistoryPage:
+        """A page of the latest real plans."""
+
+    def job_in_plans(self, query: JobQuery) -> JobPage:
+        """A page of one job's plans."""
+
+    def usage(self, query: UsageQuery) -> UsagePage:
+        """A page of the sums of resource and cost."""
 
     def status(self) -> ServiceStatus:
         """What is up and what is stuck."""

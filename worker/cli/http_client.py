@@ -13,19 +13,22 @@ from api_schemas import (
     AuditEvent,
     AuditTrail,
     Comparison,
+    FeedPage,
     HistoryPage,
     InvalidInput,
+    JobPage,
     ProblemDocument,
     Record,
     ServiceStatus,
     Summary,
     Total,
     Totals,
+    UsagePage,
     Verification,
     VerificationPage,
 )
 from api_schemas.errors import invalid
-from api_schemas.history import HistoryFilter, TotalsFilter
+from api_schemas.history import HistoryFilter, JobQuery, LatestQuery, TotalsFilter, UsageQuery
 from api_schemas.limits import ID_RULE, MAX_PAGE_SIZE
 from api_schemas.parsing import Model, dump_json
 from api_schemas.types import OPEN_STATUSES, RawObject, is_id
@@ -122,6 +125,18 @@ class HttpClient:
 
     def totals(self, filters: TotalsFilter) -> list[Total]:
         return self._get(Totals, "/v1/totals", _query(filters)).items
+
+    def feed(self, after: str | None, wait: float) -> FeedPage:
+        return self._get(FeedPage, "/v1/results", {"after": after or "", "limit": MAX_PAGE_SIZE, "wait": wait})
+
+    def latest(self, query: LatestQuery) -> HistoryPage:
+        return self._get(HistoryPage, "/v1/latest", _query(query))
+
+    def job_in_plans(self, query: JobQuery) -> JobPage:
+        return self._get(JobPage, "/v1/jobs", _query(query))
+
+    def usage(self, query: UsageQuery) -> UsagePage:
+        return self._get(UsagePage, "/v1/usage", _query(query))
 
     def status(self) -> ServiceStatus:
         return self._get(ServiceStatus, "/v1/status")

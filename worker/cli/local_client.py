@@ -10,8 +10,21 @@ from itertools import islice
 
 import redis
 
-from api_schemas import AuditEvent, Comparison, ServiceStatus, Summary, Total, Verification, VerificationPage
-from api_schemas.history import HistoryFilter, TotalsFilter
+from api_schemas import (
+    AuditEvent,
+    Comparison,
+    FeedPage,
+    HistoryPage,
+    JobPage,
+    ServiceStatus,
+    Summary,
+    Total,
+    UsagePage,
+    Verification,
+    VerificationPage,
+)
+from api_schemas.history import HistoryFilter, JobQuery, LatestQuery, TotalsFilter, UsageQuery
+from api_schemas.limits import MAX_PAGE_SIZE
 from api_schemas.types import RawObject
 from worker.cli import terminal
 from worker.cli.child import worker_roles
@@ -27,6 +40,7 @@ from worker.service import (
     DatabaseUnavailable,
     DatabaseUnusable,
     analysis,
+    feed,
     history,
     monitoring,
     requests,
@@ -109,6 +123,23 @@ class LocalClient:
 
     def totals(self, filters: TotalsFilter) -> list[Total]:
         return history.totals(self._store, filters)
+
+    def feed(self, after: str | None, wait: float) -> FeedPage:
+        deadline = time.monotonic() + wait
+        page = feed.page(self._store, after, MAX_PAGE_SIZE)
+        while not page.items and time.monotonic() < deadline:
+            time.sleep(0.1)
+            page = feed.page(self._store, page.next_cursor, MAX_PAGE_SIZE)
+        return page
+
+    def latest(self, query: LatestQuery) -> HistoryPage:
+        return history.latest(self._store, query)
+
+    def job_in_plans(self, query: JobQuery) -> JobPage:
+        return history.job_in_plans(self._store, query)
+
+    def usage(self, query: UsageQuery) -> UsagePage:
+        return history.usage(self._store, query)
 
     def status(self) -> ServiceStatus:
         return health.service_status(self._database_figures(), self._redis_figures(), self._settings)

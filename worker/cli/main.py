@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from api_schemas import InvalidInput
-from worker.cli import analysis, keys, lookup, serving, solving, terminal
+from worker.cli import analysis, history, keys, lookup, serving, solving, terminal, webhooks
 from worker.cli.exits import INTERRUPTED, WRONG_CALL, Exit
 from worker.cli.options import with_option_groups
 
@@ -19,13 +19,23 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 _PANELS: dict[str, list[Callable[..., None]]] = {
     "Plan": [solving.solve, solving.submit, solving.replay, solving.cancel],
     "Ask about a plan": [analysis.verify, analysis.evaluate, analysis.curve, analysis.compare],
-    "Look things up": [lookup.show, lookup.audit, lookup.history, lookup.export, lookup.totals],
+    "Look things up": [
+        lookup.show,
+        lookup.audit,
+        history.history,
+        history.latest,
+        history.job,
+        history.usage,
+        history.totals,
+        history.export,
+    ],
     "Run the service": [serving.up, serving.worker, serving.api, serving.migrate, serving.status],
 }
 for panel, commands in _PANELS.items():
     for command in commands:
         app.command(rich_help_panel=panel)(with_option_groups(command))
 app.add_typer(keys.app, name="keys", rich_help_panel="Run the service")
+app.add_typer(webhooks.app, name="webhooks", rich_help_panel="Run the service")
 
 
 @app.callback(invoke_without_command=True)

@@ -16,11 +16,12 @@ from api_schemas.field_specs import REQUEST_FIELDS, FieldSpec
 from api_schemas.limits import DEFAULT_LIMITS
 from api_schemas.parsing import load_json
 from api_schemas.request import with_changes
-from api_schemas.types import DecimalMark, Problem, RawObject, Status
+from api_schemas.types import DecimalMark, RawObject
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")]
 RequestId = Annotated[str, typer.Argument(metavar="ID", help="A request's id.", show_default=False)]
 Output = Annotated[Path | None, typer.Option("--output", "-o", help="Also write the plan: .csv, .xlsx, .svg or .json.")]
+WhatIf = Annotated[bool | None, typer.Option("--what-if/--real", help="Only replays of a request, or only the rest.")]
 SaveRequest = Annotated[Path | None, typer.Option(help="Also write the request as JSON, for --like or verify.")]
 NoWait = Annotated[bool, typer.Option("--no-wait", help="Return once the request is accepted.")]
 Timeout = Annotated[float, typer.Option(min=0, help="Seconds to wait for any one result.")]
@@ -142,15 +143,16 @@ class Remote(OptionGroup):
 class FilterOptions(OptionGroup):
     """The fields of `api_schemas.history.HistoryFilter`."""
 
-    status: Annotated[Status | None, typer.Option(metavar="NAME", help="Such as solved or rejected.")] = None
-    problem: Annotated[Problem | None, typer.Option(help="Only P1, or only P2.")] = None
-    source: Annotated[str | None, typer.Option(help="Sent by this source.")] = None
-    label: Annotated[list[str] | None, typer.Option(help="key:value; may be repeated.")] = None
-    job_id: Annotated[str | None, typer.Option(help="Has a job with this id.")] = None
-    since: Annotated[str | None, typer.Option(help="Submitted at or after this date or time; UTC by default.")] = None
-    until: Annotated[str | None, typer.Option(help="Submitted before this date or time.")] = None
-    min_cost: Annotated[float | None, typer.Option(help="The plan's max cost is at least this.")] = None
-    max_cost: Annotated[float | None, typer.Option(help="The plan's max cost is at most this.")] = None
+    status: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Such as solved or rejected.")] = None
+    problem: Annotated[list[str] | None, typer.Option(metavar="P1|P2", help="Only this problem.")] = None
+    source: Annotated[list[str] | None, typer.Option(help="Sent by this source.")] = None
+    label: Annotated[list[str] | None, typer.Option(help="key:value. If it is repeated, all must hold.")] = None
+    job_id: Annotated[list[str] | None, typer.Option(help="Has a job with this id.")] = None
+    what_if: WhatIf = None
+    since: Annotated[list[str] | None, typer.Option(help="Submitted at or after this time; UTC by default.")] = None
+    until: Annotated[list[str] | None, typer.Option(help="Submitted before this date or time.")] = None
+    min_cost: Annotated[list[float] | None, typer.Option(help="The plan's max cost is at least this.")] = None
+    max_cost: Annotated[list[float] | None, typer.Option(help="The plan's max cost is at most this.")] = None
 
 
 def split_pairs(texts: list[str] | None, separator: str, option: str, form: str) -> list[tuple[str, str]]:

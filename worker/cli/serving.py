@@ -85,9 +85,11 @@ def operators_store() -> "AbstractContextManager[Store]":
 
 
 def _print_status(report: ServiceStatus, is_up: bool) -> None:
-    for name, value in report.model_dump(exclude={"problems"}).items():
+    for name, value in report.model_dump(exclude={"problems", "webhooks"}).items():
         shown = value if isinstance(value, str) else f"{value:,.0f}"
         terminal.say(f"{label(name):<22}{shown}")
+    for webhook in report.webhooks or []:
+        terminal.say(f"{'Webhook ' + webhook.name + ' ':<22}{webhook.backlog:,} behind")
     for problem in report.problems:
         terminal.say(problem, "bold")
     if is_up and not report.problems:

@@ -111,30 +111,33 @@ class ScheduleTable:
 
     def rows(self) -> Iterator[ScheduleRow]:
         """The jobs one by one, as a record lists them."""
-        for index, job_id in enumerate(self.job_ids):
-            resource, start, processing_time, completion, earliness, tardiness, cost = self.figures[index].tolist()
-            row: ScheduleRow = {
-                "id": job_id,
-                "resource": resource,
-                "start": start,
-                "processing_time": processing_time,
-                "completion": completion,
-                "earliness": earliness,
-                "tardiness": tardiness,
-                "cost": cost,
-            }
-            timestamps = []
-            if self.timestamps is not None:
-                timestamps = list(starmap(_to_datetime, self.timestamps[index].tolist()))
-            elif self.start_at and self.time_unit:
-                timestamps = [_after(self.start_at, self.time_unit, time) for time in (start, completion)]
+        return map(self.row, range(len(self.job_ids)))
+
+    def row(self, index: int) -> ScheduleRow:
+        """The job at this place, from 0."""
+        resource, start, processing_time, completion, earliness, tardiness, cost = self.figures[index].tolist()
+        row: ScheduleRow = {
+            "id": self.job_ids[index],
+            "resource": resource,
+            "start": start,
+            "processing_time": processing_time,
+            "completion": completion,
+            "earliness": earliness,
+            "tardiness": tardiness,
+            "cost": cost,
+        }
+        timestamps = []
+        if self.timestamps is not None:
+            timestamps = list(starmap(_to_datetime, self.timestamps[index].tolist()))
+        elif self.start_at and self.time_unit:
+            timestamps = [_after(self.start_at, self.time_unit, time) for time in (start, completion)]
+        if timestamps:
+            row["start_at"], row["completion_at"] = timestamps[:2]
+        if self.deadlines is not None:
+            row["deadline"] = float(self.deadlines[index])
             if timestamps:
-                row["start_at"], row["completion_at"] = timestamps[:2]
-            if self.deadlines is not None:
-                row["deadline"] = float(self.deadlines[index])
-                if timestamps:
-                    row["deadline_at"] = timestamps[2]
-            yield row
+                row["deadline_at"] = timestamps[2]
+        return row
 
 
 def plan_totals(prepared: Prepared, schedule: Schedule) -> PlanTotals:

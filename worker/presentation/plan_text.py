@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 from typing import Literal, NamedTuple
 
-from api_schemas import Curve, Evaluation, Record, Result, ResultSummary, ScheduledJob, Summary
+from api_schemas import Curve, Evaluation, JobInPlan, Record, Result, ResultSummary, ScheduledJob, Summary, Usage
 from api_schemas.record import PlanFigures
-from worker.presentation.wording import format_count, format_number
+from worker.presentation.wording import NOTHING, format_count, format_number
 
 Timing = Literal["early", "on time", "late"]
 
@@ -97,6 +97,51 @@ def overview(plans: Sequence[tuple[str, Record | Summary]]) -> Overview:
             rows[-1]["All done"] = result.due_at
     header = list(dict.fromkeys(name for row in rows for name in row))
     return Overview(header=header, rows=[[row.get(name) for name in header] for row in rows])
+
+
+def job_table(plans: Sequence[JobInPlan]) -> Table:
+    """What each plan promised for one job. Without a start, times count from that plan's own beginning."""
+    rows = []
+    for plan in plans:
+        job = plan.job
+        completion = (
+            format_clock(job.completion_at, is_end=True) if job.completion_at else format_number(job.completion, 6)
+        )
+        deadline = format_clock(job.deadline_at, is_end=True) if job.deadline_at else format_number(job.deadline, 6)
+        kind = "what-if" if plan.replay_of else "real"
+        submitted = f"{plan.submitted_at:%Y-%m-%d %H:%M}"
+        rows.append(
+            [
+                plan.request_id,
+                kind,
+                submitted,
+                f"{plan.position:,}",
+                format_number(job.resource, 6),
+                completion,
+                deadline,
+                timing(job),
+            ]
+        )
+    header = ["Request", "Plan", "Submitted (UTC)", "Place", "Resource", "Completion", "Deadline", "Timing"]
+    return Table(header=header, rows=rows, numeric=["Place", "Resource"])
+
+
+def usage_table(sums: Sequence[Usage], period: str, label: str | None) -> Table:
+    """Resource and cost by period, and by a label's value or else by source."""
+    numeric = ["Plans", "Total resource", "Total cost"]
+    rows = [
+        [
+            str(row.start),
+            row.value or NOTHING,
+            f"{row.plans:,}",
+            format_number(row.total_resource),
+            format_number(row.total_cost),
+        ]
+        for row in sums
+    ]
+    return Table(
+        header=["Week of" if period == "week" else "Day", label or "Source", *numeric], rows=rows, numeric=numeric
+    )
 
 
 def cost_name(plan: PlanFigures | Curve) -> str:

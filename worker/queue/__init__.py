@@ -3,5 +3,6 @@
 `intake` stores what arrives on the request `stream`, and `dispatch` enqueues the work task. A process of the
 Celery `app` runs it (`tasks`): it claims a batch from the database, solves it, stores it and publishes the
 `results`. The `relay` moves `send_task` messages into the stream, and the `sweeper` makes good whatever a
-crash or an outage left undone.
+crash or an outage left undone. The `celery_` modules read senders' messages, answer them, and answer
+`celery inspect`. `webhooks` sends the feed to its receivers.
 """

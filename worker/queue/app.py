@@ -8,6 +8,7 @@ import ssl
 from urllib.parse import quote
 
 from celery import Celery
+from celery.backends.redis import RedisBackend
 
 from worker.queue import names
 from worker.queue.transport import ScreenedTransport
@@ -42,6 +43,37 @@ def make_app(redis_url: str) -> Celery:
         worker_lost_wait=1,
     )
     return app
+
+
+def make_producer(redis_url: str, backend_url: str) -> Celery:
+    """An app that sends the tasks which a sender has linked, with Celery's usual queues."""
+    app = Celery("duesolve", set_as_current=False, fixups=[])
+    app.conf.update(
+        broker_url=_broker_url(redis_url),
+        broker_use_ssl=_tls_options(redis_url),
+        broker_transport_options={
+            "socket_timeout": redis_client.TIMEOUT_SECONDS,
+            "socket_connect_timeout": redis_client.CONNECT_TIMEOUT_SECONDS,
+            "max_retries": 0,
+        },
+        result_backend=f"{__name__}:{_SendingBackend.__name__}+{_broker_url(backend_url)}",
+        redis_backend_use_ssl=_tls_options(backend_url),
+        redis_socket_timeout=redis_client.TIMEOUT_SECONDS,
+        redis_socket_connect_timeout=redis_client.CONNECT_TIMEOUT_SECONDS,
+        task_publish_retry=False,
+        task_routes={names.PUBLIC_TASK: {"queue": names.PUBLIC_QUEUE}},
+    )
+    return app
+
+
+class _SendingBackend(RedisBackend):  # type: ignore[misc]
+    """It counts a chord's parts, and subscribes to no result, since we never wait for one."""
+
+    def on_task_call(self, producer: object, task_id: str) -> None:
+        pass
+
+    def add_pending_result(self, result: object, **_: object) -> object:
+        return result
 
 
 def _broker_url(redis_url: str) -> str:

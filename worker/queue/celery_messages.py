@@ -1,9 +1,14 @@
 """Celery's message format, read without trusting it."""
 
 import base64
+import bz2
 import hashlib
 import json
+import lzma
 import uuid
+import zlib
+from collections.abc import Callable
+from datetime import UTC, datetime
 from typing import Any
 
 from api_schemas import InvalidInput, Limits
@@ -11,64 +16,128 @@ from api_schemas.errors import make_error
 from api_schemas.parsing import dump_json, too_large
 from api_schemas.types import RawObject, is_id
 from worker.queue import names
+from worker.queue.celery_replies import Sender, address_of
 from worker.service.validation import Message
 
+MAX_CANVAS_BYTES = 64 * 1024
+MAX_TASK_ID_LENGTH = 1_000
+
 _REMEDY = f'send it as send_task("{names.PUBLIC_TASK}", [request], queue="{names.PUBLIC_QUEUE}"), in JSON'
+# By the names that Kombu gives them. What it calls gzip is zlib, and this setting reads both.
+_DECOMPRESSORS: dict[str, Callable[[], Any]] = {
+    "application/x-gzip": lambda: zlib.decompressobj(zlib.MAX_WBITS | 32),
+    "application/x-bz2": bz2.BZ2Decompressor,
+    "application/x-lzma": lambda: lzma.LZMADecompressor(memlimit=128 * 1024 * 1024),
+}
 
 
 class _Malformed(Exception):
     pass
 
 
+class _TooLarge(Exception):
+    pass
+
+
 def unwrap_celery_message(raw: bytes, default_id: str, actor: str, limits: Limits) -> Message:
-    """The request inside a Celery message; or the whole message, with the reason why it holds none."""
+    """The request inside a Celery message; or the whole message, with the reason why it holds none.
+
+    The task id is read first, so that the sender gets an answer even then.
+    """
     message = Message(body=raw, door="celery", actor=actor, default_id=default_id)
-    # Base64 and escaped Unicode can make a message several times the size of its request.
-    if len(raw) > 4 * limits.request_bytes + 4096:
-        message.error = too_large(limits).errors[0]
-        return message
     try:
-        headers, body = _headers_and_body(raw)
-        message.default_id = _request_id(headers)
-        message.body = _request_argument(headers, body)
+        # Base64 and escaped Unicode can make a message several times the size of its request.
+        if len(raw) > 4 * limits.request_bytes + MAX_CANVAS_BYTES:
+            raise _TooLarge
+        envelope = _as_object(_parse_json(raw), "the message")
+        headers = _as_object(envelope.get("headers"), "its headers field")
+        if "task" in headers:
+            _address(message, headers, canvas={})
+        body = _decoded_body(envelope, max_bytes=3 * limits.request_bytes + MAX_CANVAS_BYTES)
+        if isinstance(body, dict) and "task" not in headers:  # The first protocol has all in its body.
+            headers, body = body, [body.get("args", []), body.get("kwargs", {}), body]
+        if "task" not in envelope["headers"] or _has_canvas(body):
+            _address(message, headers, _canvas(headers, body))
+        request = _request_argument(headers, body)
+        message.not_before = _time(headers, "eta")
+        message.expires_at = _time(headers, "expires")
+        message.body = request
+    except _TooLarge:
+        message.error = too_large(limits).errors[0]
     except (_Malformed, InvalidInput) as exc:
         message.error = make_error("malformed_message", None, f"not a usable Celery message: {exc}; {_REMEDY}")
+    if message.error:
+        message.not_before = None
     return message
 
 
-def _headers_and_body(raw: bytes) -> tuple[RawObject, object]:
-    """A message's parts as Celery's second protocol has them. The first has the headers inside its body."""
-    envelope = _as_object(_parse_json(raw), "the message")
-    headers = _as_object(envelope.get("headers"), "its headers field")
-    body = _decoded_body(envelope)
-    if isinstance(body, dict) and "task" not in headers:
-        return body, [body.get("args", []), body.get("kwargs", {}), {}]
-    return headers, body
+def _address(message: Message, headers: RawObject, canvas: RawObject) -> None:
+    """The request's id is the task's, or its digest if that is not spelled like an id of ours."""
+    task_id = headers.get("id")
+    if not isinstance(task_id, str) or not 0 < len(task_id) <= MAX_TASK_ID_LENGTH:
+        raise _Malformed("it has no task id")
+    message.default_id = task_id if is_id(task_id) else hashlib.sha256(ascii(task_id).encode()).hexdigest()[:32]
+    message.reply_to = address_of(Sender(task_id, wants_result=not headers.get("ignore_result"), canvas=canvas))
 
 
-def _decoded_body(envelope: RawObject) -> object:
+def _has_canvas(body: object) -> bool:
+    match body:
+        case [_, _, dict(embedded)]:
+            return any(embedded.get(name) for name in ("callbacks", "chain", "chord"))
+    return False
+
+
+def _canvas(headers: RawObject, body: Any) -> RawObject:
+    """The tasks that are to follow, and what Celery needs to know to call them."""
+    if headers.get("task") != names.PUBLIC_TASK or not _has_canvas(body):
+        return {}
+    canvas = {name: body[2].get(name) for name in ("callbacks", "chain", "chord")}
+    canvas |= {name: headers.get(name) for name in ("root_id", "group", "group_index")}
+    if len(dump_json(canvas)) > MAX_CANVAS_BYTES:
+        raise _Malformed(f"its links and chain take over {MAX_CANVAS_BYTES >> 10} KiB")
+    return canvas
+
+
+def _time(headers: RawObject, name: str) -> datetime | None:
+    text = headers.get(name)
+    if text is None:
+        return None
+    try:
+        moment = datetime.fromisoformat(text)
+        return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+    except (ValueError, TypeError, OverflowError):
+        raise _Malformed(f"its {name} is not a timestamp") from None
+
+
+def _decoded_body(envelope: RawObject, max_bytes: int) -> object:
     properties = _as_object(envelope.get("properties"), "its properties field")
-    if envelope.get("content-type") != "application/json" or envelope["headers"].get("compression"):
-        raise _Malformed("its body is not plain JSON")
+    if envelope.get("content-type") != "application/json":
+        raise _Malformed("its body is not JSON")
     body = envelope.get("body")
     if not isinstance(body, str):
         raise _Malformed("it has no body")
     if properties.get("body_encoding") != "base64":
         return _parse_json(body)
     try:
-        return _parse_json(base64.b64decode(body))
+        data = base64.b64decode(body)
     except ValueError:
         raise _Malformed("its body is not base64") from None
+    compression = envelope["headers"].get("compression")
+    if compression:
+        data = _decompressed(data, str(compression), max_bytes)
+    return _parse_json(data)
 
 
-def _request_id(headers: RawObject) -> str:
-    """The task id, or its digest if it is not spelled like an id of ours."""
-    task_id = headers.get("id")
-    if not isinstance(task_id, str) or not task_id:
-        raise _Malformed("it has no task id")
-    if is_id(task_id):
-        return task_id
-    return hashlib.sha256(ascii(task_id).encode()).hexdigest()[:32]
+def _decompressed(data: bytes, compression: str, max_bytes: int) -> bytes:
+    if compression not in _DECOMPRESSORS:
+        raise _Malformed("its compression is none of gzip, zlib, bzip2 and lzma")
+    try:
+        unpacked: bytes = _DECOMPRESSORS[compression]().decompress(data, max_bytes + 1)
+    except (zlib.error, lzma.LZMAError, OSError):
+        raise _Malformed("its body is not compressed as it says") from None
+    if len(unpacked) > max_bytes:
+        raise _TooLarge
+    return unpacked
 
 
 def _request_argument(headers: RawObject, body: object) -> bytes:

@@ -1,10 +1,14 @@
 """The stream door: read a batch, commit it, and only then remove it from Redis."""
 
+import logging
 import zlib
+from dataclasses import replace
 
 import redis
 
 from api_schemas.errors import make_error
+from api_schemas.limits import ID_RULE
+from api_schemas.types import is_id
 from worker.queue import dispatch, names, results
 from worker.queue.celery_messages import unwrap_celery_message
 from worker.queue.stream import Entry, RequestStream
@@ -12,6 +16,8 @@ from worker.runtime.logs import worker_name
 from worker.service import submission
 from worker.service.store import Store
 from worker.service.validation import Message
+
+log = logging.getLogger(__name__)
 
 _NO_REQUEST = make_error(
     "malformed_message",
@@ -53,19 +59,34 @@ class Intake:
     def _to_message(self, entry: Entry) -> Message:
         request = entry.fields.get(b"request")
         if request is not None:
-            return Message(body=request, door="stream", actor=self._actor, default_id=_generated_id(entry, request))
+            return self._stream_message(entry, request)
         celery_message = entry.fields.get(names.CELERY_FIELD.encode())
         if celery_message is not None:
             default_id = _generated_id(entry, celery_message)
             return unwrap_celery_message(celery_message, default_id, self._actor, self._store.limits)
         whole_entry = b"\n".join(name + b"=" + value for name, value in entry.fields.items())
+        return replace(self._stream_message(entry, whole_entry), error=_NO_REQUEST)
+
+    def _stream_message(self, entry: Entry, body: bytes) -> Message:
         return Message(
-            body=whole_entry,
+            body=body,
             door="stream",
             actor=self._actor,
-            default_id=_generated_id(entry, whole_entry),
-            error=_NO_REQUEST,
+            default_id=_id_field(entry, b"request_id") or _generated_id(entry, body),
+            reply_to=_id_field(entry, b"reply_to"),
         )
+
+
+def _id_field(entry: Entry, name: bytes) -> str | None:
+    """A field beside the request. One that is misspelled does not stop the request."""
+    value = entry.fields.get(name)
+    if not value:
+        return None
+    text = value[:200].decode(errors="replace")
+    if is_id(text):
+        return text
+    log.warning("ignored the %s of entry %s, which must be %s", name.decode(), entry.id.decode(), ID_RULE)
+    return None
 
 
 def _generated_id(entry: Entry, body: bytes) -> str:

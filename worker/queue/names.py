@@ -5,6 +5,9 @@ REQUEST_STREAM = "duesolve:requests"
 RESULT_STREAM = "duesolve:results"
 PUBLIC_QUEUE = "duesolve"
 PUBLIC_TASK = "duesolve.solve"
+# Kombu keeps a list for each priority, the most urgent first. The first separator is its default.
+CELERY_LISTS = [PUBLIC_QUEUE, *(f"{PUBLIC_QUEUE}{sep}{step}" for step in range(1, 10) for sep in ("\x06\x16", ":"))]
+TASK_RESULT_PREFIX = "celery-task-meta-"
 
 # Private.
 INTAKE_GROUP = "intake"
@@ -13,3 +16,8 @@ WORK_TASK = "duesolve.work"
 HEARTBEATS = "duesolve:workers"
 # The stream field under which a message from a Celery list waits for intake.
 CELERY_FIELD = "celery"
+# When the message at the front of each Celery list was first seen there.
+WAITING_SINCE = "duesolve:waiting-since"
+# The task results that were stored, oldest first, and their total size.
+TASK_RESULTS = "duesolve:task-results"
+TASK_RESULT_BYTES = "duesolve:task-result-bytes"

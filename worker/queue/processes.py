@@ -12,8 +12,9 @@ import billiard
 import redis
 from celery import signals
 
-from worker.queue import health, sweeper, tasks
+from worker.queue import health, sweeper, tasks, webhooks
 from worker.queue.app import make_app
+from worker.queue.celery_inspection import Inspection
 from worker.queue.intake import Intake
 from worker.queue.relay import Relay
 from worker.runtime import redis_client
@@ -48,16 +49,18 @@ def _keep_our_logging(**_: object) -> None:
 
 
 def run_intake(settings: Settings) -> None:
-    """Run intake, the relay and the sweeper. If one dies the process ends, and its supervisor restarts it."""
+    """Run intake and the other loops. If one dies the process ends, and its supervisor restarts it."""
     stop = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: stop.set())
     store = attach_store(settings)
     client = redis_client.connect(settings.redis_url or "")
-    with ThreadPoolExecutor(3) as threads:
+    with ThreadPoolExecutor(5) as threads:
         loops = [
             threads.submit(_repeat, "intake", Intake(store, client, settings.lease_seconds).step, stop),
             threads.submit(_repeat, "relay", Relay(client).step, stop),
             threads.submit(_repeat, "sweeper", sweeper.Sweeper(store, client).step, stop, sweeper.INTERVAL_SECONDS),
+            threads.submit(_repeat, "inspection", Inspection(client).step, stop),
+            threads.submit(webhooks.run, store, stop),
         ]
         while not wait(loops, timeout=0.2, return_when=FIRST_COMPLETED).done:
             pass  # Waking lets the signal handler run, whichever thread the signal reached.

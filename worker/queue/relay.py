@@ -9,17 +9,14 @@ import redis
 from worker.queue import names
 from worker.queue.stream import READ_BYTES, READ_ENTRIES
 
-# Kombu keeps a list for each band of priorities.
-_LISTS = [names.PUBLIC_QUEUE, *(f"{names.PUBLIC_QUEUE}\x06\x16{band}" for band in (3, 6, 9))]
-
 # XLEN comes first so that a key of the wrong type fails the script before anything is popped.
 _MOVE = """
 redis.call('XLEN', KEYS[1])
 local moved, bytes = 0, 0
 for list = 2, #KEYS do
     while moved < tonumber(ARGV[2]) and bytes < tonumber(ARGV[3]) do
-        local message = redis.call('RPOP', KEYS[list])
-        if not message then break end
+        local message = redis.pcall('RPOP', KEYS[list])
+        if type(message) ~= 'string' then break end
         redis.call('XADD', KEYS[1], '*', ARGV[1], message)
         moved, bytes = moved + 1, bytes + #message
     end
@@ -37,7 +34,7 @@ class Relay:
 
     def step(self) -> None:
         """Move one batch, or wait briefly for a message."""
-        moved = self._move([names.REQUEST_STREAM, *_LISTS], [names.CELERY_FIELD, READ_ENTRIES, READ_BYTES])
+        moved = self._move([names.REQUEST_STREAM, *names.CELERY_LISTS], [names.CELERY_FIELD, READ_ENTRIES, READ_BYTES])
         if not moved:
             # Wait for a message without taking it: this puts it back where it was.
-            self._redis.execute_command("BLMOVE", _LISTS[0], _LISTS[0], "RIGHT", "RIGHT", 0.5)
+            self._redis.execute_command("BLMOVE", names.PUBLIC_QUEUE, names.PUBLIC_QUEUE, "RIGHT", "RIGHT", 0.5)

@@ -7,7 +7,7 @@ from typing import Any
 import redis
 
 from api_schemas.parsing import to_json
-from worker.queue import names
+from worker.queue import celery_replies, names
 from worker.service import OutboxEntry, StoredRequest, records, work
 from worker.service.store import Store
 
@@ -29,9 +29,12 @@ def publish(store: Store, client: redis.Redis, entry: OutboxEntry) -> None:
     """Write an entry's events to their streams, and then take it out of the outbox."""
     by_reply_to: dict[str, list[StoredRequest]] = defaultdict(list)
     summaries = []
+    for_celery = []
     for request, reply_to in entry.events:
         if reply_to is None:
             summaries.append(to_json(records.summary_fields(request)))
+        elif celery_replies.is_address(reply_to):
+            for_celery.append((request, reply_to))
         else:
             by_reply_to[reply_to].append(request)
     if summaries:
@@ -39,6 +42,7 @@ def publish(store: Store, client: redis.Redis, entry: OutboxEntry) -> None:
     for reply_to, requests in by_reply_to.items():
         replies = [records.to_record_json(request).json for request in requests]
         _append_replies(client, f"{names.RESULT_STREAM}:{reply_to}", replies)
+    celery_replies.answer(client, for_celery)
     work.mark_published(store, entry)
 
 

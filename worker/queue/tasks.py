@@ -45,6 +45,8 @@ class _BatchWorker:
             return
         if claim.more_queued:
             dispatch.enqueue_work_task(self._redis)
+        if not claim.contents:
+            return
         with _killed_after(self._lease):
             outcomes, bugs = work.solve(claim.contents)
         _retry_through_outage(lambda: work.log_bugs(self._store, bugs))

@@ -2,15 +2,19 @@
 
 import os
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 from urllib.parse import quote
 
 from pydantic import Field, ValidationError, field_validator
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from api_schemas import Limits
 from api_schemas.errors import InvalidInput, make_error
 from api_schemas.limits import DEFAULT_LIMITS
+
+PATH_PREFIX_PATTERN = r"(?:/[A-Za-z0-9_~-][A-Za-z0-9_.~-]*)+"
+
+Origin = Annotated[str, Field(pattern=r"^https?://[^/*]+$")]
 
 
 def _default_home() -> Path:
@@ -29,6 +33,9 @@ class Settings(BaseSettings):
     max_request_bytes: int = Field(default=DEFAULT_LIMITS.request_bytes, ge=1)
     max_backlog: int = Field(default=100_000, ge=1)
     lease_seconds: float = Field(default=30, ge=1, le=86_400)
+    celery_backend_url: str | None = Field(default=None, repr=False, pattern="^rediss?://")
+    path_prefix: str = Field(default="", pattern=f"^(?:{PATH_PREFIX_PATTERN})?$")
+    cors_origins: Annotated[list[Origin], NoDecode] = Field(default_factory=list)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
     @field_validator("home")
@@ -40,6 +47,18 @@ class Settings(BaseSettings):
     @classmethod
     def _any_case(cls, level: str) -> str:
         return level.lower()
+
+    @field_validator("path_prefix", mode="before")
+    @classmethod
+    def _without_closing_slash(cls, prefix: str) -> str:
+        return prefix.rstrip("/")
+
+    @field_validator("cors_origins", mode="before")
+    @classmethod
+    def _split(cls, origins: str | list[str]) -> list[str]:
+        if isinstance(origins, list):
+            return origins
+        return [origin.rstrip("/").lower() for origin in origins.replace(",", " ").split()]
 
     @property
     def limits(self) -> Limits:

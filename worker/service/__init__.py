@@ -7,7 +7,8 @@
 | `requests` | Read, cancel and replay a request |
 | `records` | A stored request as the JSON and the models of the contract |
 | `analysis`, `verification` | Evaluate, curve, compare and verify |
-| `history` | Pages, exports and totals |
+| `history` | Pages, exports, totals, the latest plans, and one job's plans |
+| `feed`, `webhooks` | Finished requests in order; their receivers and signed events |
 | `work` | What workers do: claim, solve, finish, requeue, publish |
 | `keys`, `monitoring` | API keys and sessions; figures for `status` and the metrics |
 

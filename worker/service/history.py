@@ -1,13 +1,22 @@
-"""Past requests: by the page, all at once, and counted."""
+"""Past requests: by the page, all at once, by label, by job, and summed."""
 
+import base64
 from collections.abc import Iterator
+from contextlib import suppress
+from datetime import date
 
 import db.history
 import db.totals
-from api_schemas import HistoryPage, Summary, Total
-from api_schemas.history import HistoryFilter, HistoryQuery, TotalsFilter
-from worker.service.records import to_summary
+from api_schemas import HistoryPage, InvalidInput, JobInPlan, JobPage, Summary, Total, UsagePage
+from api_schemas.errors import invalid
+from api_schemas.history import HistoryFilter, HistoryQuery, JobQuery, LatestQuery, TotalsFilter, UsageQuery
+from db import reads, rollups
+from db.values import StoredRequest
+from worker.service.records import find_job, to_summary
 from worker.service.store import Store
+
+# Schedules are read together up to this many jobs.
+_JOBS_AT_ONCE = 100_000
 
 
 def page(store: Store, query: HistoryQuery) -> HistoryPage:
@@ -25,3 +34,75 @@ def everything(store: Store, filters: HistoryFilter) -> Iterator[Summary]:
 def totals(store: Store, filters: TotalsFilter) -> list[Total]:
     """How many requests there were for each day of submission, source and status."""
     return db.totals.by_day(store.database, filters)
+
+
+def latest(store: Store, query: LatestQuery) -> HistoryPage:
+    """The latest real plan for each value of a label, in order of value."""
+    after_value = _decode_cursor(query.cursor) if query.cursor else None
+    found = rollups.latest(store.database, query.label, after_value, query.limit + 1)
+    shown = found[: query.limit]
+    next_cursor = _encode_cursor(shown[-1][0]) if len(found) > len(shown) else None
+    return HistoryPage(items=[to_summary(request) for _, request in shown], next_cursor=next_cursor)
+
+
+def job_in_plans(store: Store, query: JobQuery) -> JobPage:
+    """What each plan that held a job promised for it, newest first."""
+    filters = HistoryQuery.model_validate(dict(query) | {"status": "solved"})
+    found = db.history.page(store.database, filters)
+    items = []
+    for request in _with_schedules(store, found.requests):
+        position, job = find_job(request, query.job_id)
+        item = JobInPlan(
+            request_id=request.info.request_id,
+            submitted_at=request.submitted_at,
+            source=request.info.source,
+            labels=request.labels,
+            replay_of=request.info.replay_of,
+            position=position,
+            job=job,
+        )
+        items.append(item)
+    return JobPage(items=items, next_cursor=found.next_cursor)
+
+
+def usage(store: Store, query: UsageQuery) -> UsagePage:
+    """The resource and cost of real plans, by period and by source or a label's value."""
+    before = rollups.UsagePosition(query.until or date.max, "")
+    if query.cursor:
+        start, _, value = _decode_cursor(query.cursor).partition(" ")
+        try:
+            before = min(before, rollups.UsagePosition(date.fromisoformat(start), value))
+        except ValueError:
+            raise _wrong_cursor(query.cursor) from None
+    label = query.label or rollups.BY_SOURCE
+    found = rollups.usage_rows(store.database, label, query.period, query.since or date.min, before, query.limit + 1)
+    shown = found[: query.limit]
+    next_cursor = _encode_cursor(f"{shown[-1].start} {shown[-1].value or ''}") if len(found) > len(shown) else None
+    shown.sort(key=lambda row: (date.max - row.start, row.value or ""))
+    return UsagePage(items=shown, next_cursor=next_cursor)
+
+
+def _with_schedules(store: Store, requests: list[StoredRequest]) -> Iterator[StoredRequest]:
+    largest = max((request.info.job_count or 1 for request in requests), default=1)
+    step = max(1, _JOBS_AT_ONCE // largest)
+    for start in range(0, len(requests), step):
+        numbers = [request.number for request in requests[start : start + step]]
+        stored = reads.by_numbers(store.database, numbers, with_schedule=True)
+        yield from (stored[number] for number in numbers if number in stored)
+
+
+def _encode_cursor(text: str) -> str:
+    """The letter in front keeps it from being empty."""
+    return "c" + base64.urlsafe_b64encode(text.encode()).decode()
+
+
+def _decode_cursor(cursor: str) -> str:
+    with suppress(ValueError):
+        text = base64.urlsafe_b64decode(cursor[1:]).decode()
+        if _encode_cursor(text) == cursor and "\0" not in text:
+            return text
+    raise _wrong_cursor(cursor)
+
+
+def _wrong_cursor(cursor: str) -> InvalidInput:
+    return invalid("invalid_cursor", "cursor", "must be the next_cursor of an earlier page", cursor)

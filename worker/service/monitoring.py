@@ -2,7 +2,9 @@
 
 from typing import NamedTuple
 
+from api_schemas import WebhookStatus
 from db import reads, totals
+from worker.service import webhooks
 from worker.service.store import Store
 
 LATENCY_BUCKETS_MS = totals.BUCKETS_MS
@@ -13,11 +15,16 @@ class DatabaseFigures(NamedTuple):
 
     backlog: totals.Backlog
     lifetime: totals.Lifetime
+    webhooks: list[WebhookStatus]
 
 
 def figures(store: Store) -> DatabaseFigures:
     """The figures for the whole service, whichever process asks."""
-    return DatabaseFigures(backlog=totals.backlog(store.database), lifetime=totals.lifetime(store.database))
+    return DatabaseFigures(
+        backlog=totals.backlog(store.database),
+        lifetime=totals.lifetime(store.database),
+        webhooks=webhooks.statuses(store),
+    )
 
 
 def open_count(store: Store) -> int:

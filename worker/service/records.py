@@ -9,7 +9,7 @@ from typing import TypedDict
 import numpy as np
 import orjson
 
-from api_schemas import Limits, Record, Summary
+from api_schemas import Limits, Record, ScheduledJob, Summary
 from api_schemas.parsing import to_json
 from api_schemas.types import Problem, Status
 from db import formats
@@ -124,6 +124,14 @@ def to_record_json(request: StoredRequest) -> RecordJson:
     return RecordJson(request_id=request.info.request_id, status=request.outcome.status, json=to_json(fields))
 
 
+def find_job(request: StoredRequest, job_id: str) -> tuple[int, ScheduledJob]:
+    """A job's place, from 1, and its row in the plan of a request that was read with its schedule."""
+    assert request.outcome.schedule is not None
+    table = _unpack_schedule(request.outcome.schedule)
+    index = table.job_ids.index(job_id)
+    return index + 1, ScheduledJob.model_validate(table.row(index))
+
+
 def _to_outcome(solution: solving.Solved | solving.Unsolved) -> Outcome:
     if isinstance(solution, solving.Unsolved):
         return Outcome.without_plan(solution.status, solution.errors)
@@ -132,6 +140,7 @@ def _to_outcome(solution: solving.Solved | solving.Unsolved) -> Outcome:
         result=to_json(solution.result).decode(),
         schedule=_pack_schedule(solution.schedule),
         max_cost=solution.result["max_cost"],
+        total_resource=solution.result["total_resource"],
     )
 
 

@@ -4,6 +4,8 @@ import re
 import uuid
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime
+from itertools import islice
 from operator import itemgetter
 
 import orjson
@@ -12,15 +14,16 @@ from pydantic import TypeAdapter, ValidationError
 from api_schemas import Error, InvalidInput, Limits, Request
 from api_schemas.errors import invalid
 from api_schemas.limits import KEPT_PREFIX_BYTES, MAX_LABELS
-from api_schemas.parsing import load_json, validate_request
-from api_schemas.types import Name, RawObject, Text, is_id
+from api_schemas.parsing import listed_jobs, load_json, validate_request
+from api_schemas.types import JobId, Name, RawObject, Text, is_id, numeric_id_as_text
 from db.formats import sha256
 from db.values import Door, RequestInfo, Submission
 from worker.planning.content import encode_content
 
 _ADDRESS_FIELD = re.compile(rb'"(request_id|reply_to)"\s*:\s*"([\w.:-]{1,128})"')
 _SOURCE: TypeAdapter[str] = TypeAdapter(Name)
-_LABELS: TypeAdapter[dict[str, str]] = TypeAdapter(dict[Name, Text])
+_LABEL: TypeAdapter[tuple[str, str]] = TypeAdapter(tuple[Name, Text])
+_JOB_ID: TypeAdapter[str] = TypeAdapter(JobId)
 
 
 @dataclass(slots=True, kw_only=True)
@@ -33,6 +36,9 @@ class Message:
     default_id: str | None = None  # for a body without request_id; must be the same on redelivery
     required_id: str | None = None  # as default_id, and the body may not name another
     replay_of: str | None = None
+    reply_to: str | None = None  # an address that came beside the body, which may name another
+    not_before: datetime | None = None
+    expires_at: datetime | None = None
     error: Error | None = None  # why the door could not get a request out of the message
 
 
@@ -54,7 +60,9 @@ def validate_message(message: Message, limits: Limits) -> Submission:
         body=message.body,
         size=len(message.body),
         digest=sha256(message.body),
-        reply_to=request.reply_to,
+        reply_to=_addresses(request.reply_to, message),
+        not_before=message.not_before,
+        expires_at=message.expires_at,
         content=encode_content(request),
         job_ids=list(map(itemgetter("id"), request.jobs)),
         labels=request.labels,
@@ -78,6 +86,13 @@ def _check_required_id(message: Message, request: Request) -> None:
     if message.required_id and request.request_id not in (None, message.required_id):
         advice = "differs from the Idempotency-Key header; send one of them, or make them equal"
         raise invalid("conflicting_fields", "request_id", advice, request.request_id)
+
+
+def _addresses(named_in_body: str | None, message: Message) -> list[str]:
+    addresses = [named_in_body] if named_in_body else []
+    if message.reply_to and message.reply_to != named_in_body:
+        addresses.append(message.reply_to)
+    return addresses
 
 
 def _fallback_id(message: Message) -> str:
@@ -106,9 +121,9 @@ def _invalid_submission(message: Message, data: object, errors: list[Error], lim
         body=kept_body,
         size=len(message.body),
         digest=sha256(message.body),
-        reply_to=_valid_id(fields, "reply_to"),
+        reply_to=_addresses(_valid_id(fields, "reply_to"), message),
         content=None,
-        job_ids=[],
+        job_ids=_valid_job_ids(fields, limits),
         labels=labels,
         errors=errors,
     )
@@ -132,8 +147,19 @@ def _valid_source(fields: RawObject) -> str | None:
 
 
 def _valid_labels(fields: RawObject) -> dict[str, str]:
+    """One bad label does not hide the others. A number, which is refused as a value, is kept as text."""
     labels = fields.get("labels")
-    if isinstance(labels, dict) and len(labels) <= MAX_LABELS:
+    valid: dict[str, str] = {}
+    for key, value in islice(labels.items() if isinstance(labels, dict) else (), MAX_LABELS):
         with suppress(ValidationError):
-            return _LABELS.validate_python(labels)
-    return {}
+            valid.update([_LABEL.validate_python((key, numeric_id_as_text(value)))])
+    return valid
+
+
+def _valid_job_ids(fields: RawObject, limits: Limits) -> list[str]:
+    job_ids = []
+    for job in islice(listed_jobs(fields), limits.jobs):
+        if isinstance(job, dict) and job.get("id") is not None:
+            with suppress(ValidationError):
+                job_ids.append(_JOB_ID.validate_python(numeric_id_as_text(job["id"])))
+    return job_ids

@@ -69,16 +69,17 @@ async def _caller(request: Request, backend: Backend, key: keys.ApiKey | None) -
     backend.keys_required = backend.keys_required or await backend.run(keys.any_exist)
     if backend.keys_required:
         raise HttpError(401, "unauthorized", "send a valid API key, as the header Authorization: Bearer KEY")
-    _refuse_other_sites(request)
+    _refuse_other_sites(request, backend.settings.cors_origins)
     return Caller(key_name=None, can_write=True)
 
 
-def _refuse_other_sites(request: Request) -> None:
+def _refuse_other_sites(request: Request, listed_origins: list[str]) -> None:
     """Any web page can make a browser call loopback, under its own name if it controls DNS."""
     host = request.headers.get("host", "")
     origin = request.headers.get("origin")
     with suppress(ValueError):
-        if is_loopback(urlsplit(f"//{host}").hostname) and (origin is None or urlsplit(origin).netloc == host):
+        is_welcome = origin is None or origin in listed_origins or urlsplit(origin).netloc == host
+        if is_welcome and is_loopback(urlsplit(f"//{host}").hostname):
             return
     message = "without API keys only this machine is served; create one with `duesolve keys create NAME`"
     raise HttpError(403, "foreign_origin", message)

@@ -4,11 +4,15 @@ from importlib.metadata import version
 from importlib.resources import files
 
 from fastapi import FastAPI, Request, Response
+from fastapi.middleware.cors import CORSMiddleware
 from fastapi.staticfiles import StaticFiles
+from starlette.routing import Match, Mount
+from starlette.types import Scope
 
 from worker.web import problems
 from worker.web.api import analysis, history, openapi, operations, requests
 from worker.web.backend import Backend
+from worker.web.conventions import Conventions, route_path
 from worker.web.middleware import LimitsAndHeaders
 from worker.web.pages import history as history_page
 from worker.web.pages import machines, new_request, rendering, request_page, sign_in
@@ -40,7 +44,18 @@ def create_app(backend: Backend) -> FastAPI:
 
     for exception_type in (*problems.EXPECTED, Exception):
         app.add_exception_handler(exception_type, _answer_exception)
-    app.add_middleware(LimitsAndHeaders, max_request_bytes=backend.settings.max_request_bytes)
+    settings = backend.settings
+    app.add_middleware(LimitsAndHeaders, max_request_bytes=settings.max_request_bytes)
+    app.add_middleware(Conventions, path_prefix=settings.path_prefix)
+    if settings.cors_origins:
+        # Without credentials, so that such a site needs a key and cannot borrow a planner's session.
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.cors_origins,
+            allow_methods=["GET", "HEAD", "POST"],
+            allow_headers=["Authorization", "Content-Encoding", "Idempotency-Key", "X-API-Key"],
+            expose_headers=["Location", "Retry-After", "Content-Disposition"],
+        )
     return app
 
 
@@ -50,9 +65,26 @@ async def _show_api_description(request: Request) -> Response:
 
 async def _answer_exception(request: Request, exc: Exception) -> Response:
     problem = problems.problem_of(exc)
-    if request.url.path.startswith(_FOR_PROGRAMS):
+    accepted = request.headers.get("accept", "")
+    wants_json = "json" in accepted and "text/html" not in accepted
+    if wants_json or route_path(request.scope).startswith(_FOR_PROGRAMS):
         response = problems.problem_response(problem)
     else:
         response = rendering.problem_page(request, problem)
     response.headers.update(getattr(exc, "headers", None) or {})
+    if problem.status == 405:
+        response.headers["Allow"] = ", ".join(_allowed_methods(request))
     return response
+
+
+def _allowed_methods(request: Request) -> list[str]:
+    """The router names only the methods of the first route with this path."""
+    allowed = []
+    for method in ("GET", "POST"):
+        scope: Scope = {"type": "http", "method": method, "path": route_path(request.scope), "headers": []}
+        routes = [route for route in request.app.routes if not isinstance(route, Mount)]
+        if any(route.matches(dict(scope))[0] is Match.FULL for route in routes):
+            allowed.append(method)
+    if allowed != ["POST"]:
+        allowed = sorted({*allowed, "GET", "HEAD"})
+    return allowed

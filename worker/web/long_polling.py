@@ -36,6 +36,11 @@ class LongPolls:
             if not self._waiters[number]:
                 del self._waiters[number]
 
+    @property
+    def is_closed(self) -> bool:
+        """Whether the server is stopping, so that nobody should wait."""
+        return self._is_closed
+
     def close(self) -> None:
         """Answer everyone now, so that the server can stop."""
         self._is_closed = True

@@ -4,6 +4,7 @@ from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from worker.importers.cells import MAX_FILE_BYTES
+from worker.web.conventions import route_path
 from worker.web.problems import HttpError
 
 # A form that is shown again carries its file in base64, beside the one that may replace it.
@@ -32,7 +33,8 @@ class LimitsAndHeaders:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
-        limit = self._body_limit(scope["path"])
+        path = route_path(scope)
+        limit = self._body_limit(path)
         declared_size = int(Headers(scope=scope).get("content-length", 0))
         received_size = 0
 
@@ -46,7 +48,7 @@ class LimitsAndHeaders:
 
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
-                caching = b"no-cache" if scope["path"].startswith("/static/") else b"no-store"
+                caching = b"no-cache" if path.startswith("/static/") else b"no-store"
                 message["headers"] = [*message["headers"], *_SECURITY_HEADERS, (b"cache-control", caching)]
             await send(message)
 

@@ -9,6 +9,9 @@ from worker.runtime.settings import Settings
 from worker.web.app import create_app
 from worker.web.backend import Backend
 
+# Longer than a proxy's usual 60, so that it never sends a request on a connection that we are just closing.
+KEEP_ALIVE_SECONDS = 120
+
 
 def serve(settings: Settings, host: str, port: int) -> None:
     """Serve until SIGTERM. Beyond loopback every call needs a key, even if none exists."""
@@ -26,6 +29,7 @@ def serve(settings: Settings, host: str, port: int) -> None:
         log_config=None,
         access_log=False,
         server_header=False,
+        timeout_keep_alive=KEEP_ALIVE_SECONDS,
         timeout_graceful_shutdown=15,
     )
     Server(config).run()

@@ -15,7 +15,8 @@ from api_schemas import Limits
 from api_schemas.history import HistoryFilter, TotalsFilter
 from api_schemas.parsing import to_json
 from db import history, keys, schema, totals, work
-from tests.support.requests import paper
+from tests.support.messages import envelope
+from tests.support.requests import paper, week
 from tests.support.servers import Postgres
 from tests.support.store import (
     cancel,
@@ -27,7 +28,8 @@ from tests.support.store import (
     store_of,
     trail,
 )
-from worker.service import requests, submission
+from worker.queue.celery_messages import unwrap_celery_message
+from worker.service import requests, submission, webhooks
 
 FOLDER = Path(__file__).parent
 KEY = "ds_only-for-this-test"
@@ -48,7 +50,13 @@ def fill(database):
     store = store_of(database)
     replay = requests.replay_message(store, "solved", {"request_id": "replay", "Q": 50}, "cli", "user:test")
     submission.submit(store, [replay])
+    send(database, week(request_id="week"))
     solve_all(database)
+    webhooks.add(store, "mes", "http://127.0.0.1:9/")
+    by_celery = envelope(
+        paper(request_id="delayed"), id="task-1", eta="2099-01-01T00:00:00+00:00", expires="2099-01-02T00:00:00+00:00"
+    )
+    submission.submit(store, [unwrap_celery_message(by_celery, "1-0", "worker:test", Limits())])
     send(database, paper(request_id="cancelled"), paper(request_id="running"))
     cancel(database, "cancelled")
     claim(database, timedelta())
@@ -60,7 +68,7 @@ def read_whole(database):
     read_back = [
         {
             "record": record(database, name),
-            "original": original(database, name)[:1000].decode(),
+            "original": original(database, name)[: 4000 if name == "week" else 1000].decode(),
             "audit": [event.model_dump() for event in trail(database, name)],
         }
         for name in ids

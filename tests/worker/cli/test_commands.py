@@ -1,4 +1,5 @@
 import json
+import subprocess
 
 import openpyxl
 import pytest
@@ -156,7 +157,7 @@ def test_cancel_replay_and_status(idle_service):
 def test_every_command_that_reads_or_submits_takes_a_url():
     commands = typer.main.get_command(app).commands
     local = {name for name, command in commands.items() if "url" not in [option.name for option in command.params]}
-    assert local == {"up", "worker", "api", "migrate", "keys"}
+    assert local == {"up", "worker", "api", "migrate", "keys", "webhooks"}
 
 
 def test_an_export_becomes_a_workbook_of_machines_and_next_weeks_file_is_read_alike(commands, tmp_path):
@@ -179,3 +180,25 @@ def test_an_export_becomes_a_workbook_of_machines_and_next_weeks_file_is_read_al
     plans = [record["result"] for record in commands.json("solve", export, *options)]
     for earlier in ("week3-SAW-1", tmp_path / "week3.json"):
         assert [record["result"] for record in commands.json("solve", export, "--like", earlier)] == plans
+
+
+@pytest.mark.parametrize("engine", ["sqlite"], indirect=True)
+@pytest.mark.parametrize("by_http", [False, True])
+def test_the_historys_questions_and_the_feed_as_commands(service, by_http):
+    url = ["--url", service.url] if by_http else []
+    key = f"key{by_http}"
+    with service.client() as http:
+        cursor = http.get("/v1/results?after=now").json()["next_cursor"]
+        request = paper(request_id=key, labels={key: "3"}, jobs=[{"id": key, "workload": 2}])
+        http.post("/v1/requests?wait=30", json=request)
+        http.post(f"/v1/requests/{key}/replay?wait=30", json={"request_id": f"{key}-if"})
+    assert [plan["request_id"] for plan in service.json("latest", key, *url)] == [key]
+    assert "what-if" in service.run("job", key, *url).stdout
+    assert [row["plans"] for row in service.json("usage", "--period", "week", "--label", key, *url)] == [1]
+    command = [service.program, "history", "--follow", "--json", "--what-if", "--after", cursor, *url]
+    with subprocess.Popen(
+        command, env=service.env, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as follower:
+        assert json.loads(follower.stdout.readline())["request_id"] == f"{key}-if"
+        follower.terminate()
+        assert "give --after f" in follower.communicate()[1]

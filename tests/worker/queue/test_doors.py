@@ -103,3 +103,10 @@ def test_the_example_producers_get_their_plan(service, example, program):
     env = os.environ | {"REDIS_URL": service.valkey.url}
     printed = subprocess.check_output([*runner, ROOT / "examples" / example], env=env, text=True, timeout=60)
     assert "solved: due 0.878" in printed
+
+
+def test_an_id_and_a_reply_to_may_stand_beside_the_request(service):
+    for request_id, body in [("beside", json.dumps(paper())), ("beside-broken", "{not JSON")]:
+        service.redis.xadd("duesolve:requests", {"request": body, "request_id": request_id, "reply_to": "beside"})
+    records = {record.request_id: record.status for record in replies(service, "beside", 2)}
+    assert records == {"beside": "solved", "beside-broken": "rejected"}

@@ -1,5 +1,6 @@
 """What the OpenAPI document cannot learn from the routes' signatures, since they read their bodies as bytes."""
 
+import json
 from http import HTTPStatus
 from typing import Annotated, Any
 
@@ -63,6 +64,7 @@ def complete(app: FastAPI) -> None:
     job_id = schemas["Job"]["properties"]["id"]
     schemas["Job"]["properties"]["id"] = {"description": job_id["description"], "anyOf": [job_id, {"type": "number"}]}
     fields |= {alias: {"type": "number", "description": f"Another name for {name}."} for alias, name in ALIASES.items()}
+    _drop_defaults(schemas, added["$defs"].keys() - {"Error", "ProblemDocument"})
     solved = library.solve(parse_request(EXAMPLE | {"request_id": EXAMPLE_ID}))
     schemas["Record"]["examples"] = [solved.model_dump(mode="json")]
 
@@ -70,3 +72,12 @@ def complete(app: FastAPI) -> None:
     for path, operations in document["paths"].items():
         for operation in operations.values():
             operation["security"] = [] if path in ("/healthz", "/readyz") else [{"key": []}]
+
+
+def _drop_defaults(schemas: dict[str, Any], names: set[str]) -> None:
+    """Code generators take a field with a default for one that is always there, and would make senders give it."""
+    for name in names:
+        for field in schemas[name].get("properties", {}).values():
+            default = field.pop("default", None)
+            if default is not None:
+                field["description"] = f"{field.get('description', '')} If absent: {json.dumps(default)}.".strip()

@@ -73,6 +73,16 @@ class _Metrics(Collector):
         yield from self._backlog_metrics()
         yield from self._redis_metrics()
         yield from self._lifetime_metrics()
+        yield from self._webhook_metrics()
+
+    def _webhook_metrics(self) -> Iterator[Metric]:
+        backlog = GaugeMetricFamily("duesolve_webhook_backlog", "Events not yet taken.", labels=["name"])
+        failures = GaugeMetricFamily("duesolve_webhook_failures", "Failed attempts in a row.", labels=["name"])
+        for webhook in self.database.webhooks:
+            backlog.add_metric([webhook.name], webhook.backlog)
+            failures.add_metric([webhook.name], webhook.failures)
+        yield backlog
+        yield failures
 
     def _backlog_metrics(self) -> Iterator[Metric]:
         backlog = self.database.backlog

@@ -1,9 +1,11 @@
 """Submit, read, cancel and replay requests."""
 
+import re
 from contextlib import suppress
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Header, Query, Request, Response
+from pydantic import BeforeValidator
 
 from api_schemas import AuditTrail, BatchAnswer, Record
 from api_schemas.errors import invalid
@@ -22,10 +24,13 @@ from worker.web.problems import HttpError, problem, problem_response
 router = APIRouter(prefix="/v1/requests", tags=["requests"], responses=problem_responses(401, 403, 422, 503))
 
 Wait = Annotated[float, Query(ge=0, le=MAX_WAIT_SECONDS, description="Seconds to wait for a final status.")]
-IdempotencyKey = Annotated[str | None, Header(pattern=ID_PATTERN, description="Serves as request_id.")]
+# The header's standard puts the key in quotes, and most clients do not.
+_UNQUOTED = BeforeValidator(lambda key: re.sub(r'^"(.*)"$', r"\1", key))
+IdempotencyKey = Annotated[str | None, Header(pattern=ID_PATTERN, description="Serves as request_id."), _UNQUOTED]
 BatchKey = Annotated[
     str | None,
     Header(pattern=ID_PATTERN, max_length=120, description="A request without an id gets KEY:place, from 0."),
+    _UNQUOTED,
 ]
 
 _NEEDS_KEY = [Depends(api_caller)]

@@ -14,6 +14,7 @@ from api_schemas.field_specs import JOB_FIELDS, PARAMETER_FIELDS
 from worker.presentation import gantt, plan_text, wording
 from worker.presentation.curve_chart import curve_chart
 from worker.web.access import Caller
+from worker.web.conventions import route_path
 from worker.web.problems import HttpError
 
 CSRF_COOKIE = "duesolve_csrf"
@@ -56,6 +57,7 @@ class Visitor:
     key_name: str | None
     can_write: bool
     is_https: bool
+    root: str = ""  # the path prefix, behind a proxy
 
 
 def visitor_of(request: Request) -> Visitor:
@@ -65,12 +67,20 @@ def visitor_of(request: Request) -> Visitor:
     if not (csrf.isascii() and csrf.isalnum()):
         csrf = secrets.token_hex(16)
     is_https = request.url.scheme == "https"
-    return Visitor(csrf=csrf, key_name=caller.key_name, can_write=caller.can_write, is_https=is_https)
+    return Visitor(
+        csrf=csrf,
+        key_name=caller.key_name,
+        can_write=caller.can_write,
+        is_https=is_https,
+        root=request.scope.get("root_path", ""),
+    )
 
 
 def render(template: str, visitor: Visitor, status: int = 200, **values: object) -> Response:
     """A page, with the cookie that its forms must echo."""
-    response = HTMLResponse(_templates.get_template(template).render(visitor=visitor, **values), status)
+    response = HTMLResponse(
+        _templates.get_template(template).render(visitor=visitor, root=visitor.root, **values), status
+    )
     response.set_cookie(CSRF_COOKIE, visitor.csrf, httponly=True, samesite="lax", secure=visitor.is_https)
     return response
 
@@ -81,7 +91,7 @@ def problem_page(request: Request, problem: ProblemDocument) -> Response:
         return render("problem.html", visitor_of(request), problem.status, problem=problem)
     next_page = "/"
     if request.method == "GET":
-        next_page = f"{request.url.path}?{request.url.query}".removesuffix("?")
+        next_page = f"{route_path(request.scope)}?{request.url.query}".removesuffix("?")
     return RedirectResponse(f"/sign-in?{urlencode({'next': next_page})}", 303)
 
 

@@ -1,0 +1,196 @@
+"""The task as a user of the stock Celery client expects it."""
+
+import base64
+import json
+import subprocess
+import sys
+import zlib
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import httpx
+import pytest
+from celery import Celery, chord
+from celery.exceptions import TaskRevokedError
+from pytest import approx
+
+from api_schemas import Limits, Record
+from tests.support.messages import envelope
+from tests.support.requests import PAPER_COST, paper
+from tests.support.servers import free_port, wait_until
+from tests.support.store import send
+from worker.queue import celery_replies, health
+from worker.queue.celery_messages import unwrap_celery_message
+
+ON_SQLITE = pytest.mark.parametrize("engine", ["sqlite"], indirect=True)
+
+
+def client_of(service):
+    app = Celery(broker=service.valkey.url, backend=service.valkey.url, set_as_current=False)
+    app.conf.task_routes = {"duesolve.solve": {"queue": "duesolve"}}
+    return app
+
+
+@pytest.fixture(scope="module")
+def celery(service):
+    with client_of(service) as app:
+        yield app
+
+
+def solve(celery, request, **options):
+    return celery.send_task("duesolve.solve", [request], **options)
+
+
+def next_task(service, queue):
+    """The task, id, arguments and embedded canvas of the next message on a queue that no worker reads."""
+    message = json.loads(wait_until(lambda: service.redis.rpop(queue), f"a task on {queue}"))
+    arguments, _, embedded = json.loads(base64.b64decode(message["body"]))
+    return message["headers"]["task"], message["headers"]["id"], arguments, embedded
+
+
+def test_get_returns_the_record_whatever_its_status(service, celery):
+    impossible = paper(jobs=[{"workload": 1, "fixed_time": 9}], cost_limit=1)
+    tasks = [
+        solve(celery, request, task_id=f"odd id {n}") for n, request in enumerate([paper(), paper(k=0), impossible])
+    ]
+    records = [Record.model_validate(task.get(timeout=60)) for task in tasks]
+    assert [record.status for record in records] == ["solved", "rejected", "infeasible"]
+    assert records[0].result.schedule[0].cost == approx(PAPER_COST)
+    assert 0 < service.redis.ttl("celery-task-meta-odd id 0") <= 86_400
+
+
+def test_each_task_that_sends_one_request_gets_its_own_answer(celery):
+    first, again = (solve(celery, paper(request_id="once")) for _ in range(2))
+    assert first.get(timeout=60) == again.get(timeout=60)
+    assert solve(celery, paper(request_id="once", k=2)).get(timeout=60)["errors"][0]["code"] == "conflict"
+
+
+@ON_SQLITE
+def test_no_result_is_stored_for_a_sender_that_ignores_it(service, celery):
+    task = solve(celery, paper(reply_to="ignoring"), ignore_result=True)
+    wait_until(lambda: service.redis.xlen("duesolve:results:ignoring") and not service.count("outbox"), "the reply")
+    assert not service.redis.exists(f"celery-task-meta-{task.id}")
+
+
+@ON_SQLITE
+@pytest.mark.parametrize("compression", ["gzip", "bzip2", "lzma"])
+def test_a_compressed_message_is_read(celery, compression):
+    task = solve(celery, paper(), compression=compression)
+    record = task.get(timeout=60)
+    assert (record["request_id"], record["status"]) == (task.id, "solved")
+
+
+def test_a_compressed_message_past_the_limit_is_refused_under_its_task_id():
+    message = json.loads(envelope(None, compression="application/x-gzip", id="big"))
+    message["body"] = base64.b64encode(zlib.compress(b" " * 10_000_000)).decode()
+    unwrapped = unwrap_celery_message(json.dumps(message).encode(), "1-0", "test", Limits(request_bytes=10_000))
+    assert (unwrapped.default_id, unwrapped.error.code) == ("big", "too_large")
+
+
+def test_countdown_eta_and_expires_are_honoured(celery):
+    eta = datetime.now(UTC) + timedelta(seconds=1.5)
+    delayed = [solve(celery, paper(), eta=eta), solve(celery, paper(), countdown=1.5, expires=3600)]
+    expired = solve(celery, paper(), countdown=1, expires=0.5)
+    for task in delayed:
+        record = Record.model_validate(task.get(timeout=60))
+        assert (record.status, record.finished_at >= eta) == ("solved", True)
+    with pytest.raises(TaskRevokedError, match="expired"):
+        expired.get(timeout=60)
+
+
+@ON_SQLITE
+def test_a_delayed_request_is_stored_at_once_and_survives_the_loss_of_redis(idle_service):
+    service = idle_service
+    service.start_worker(1)
+    with client_of(service) as celery:
+        solve(celery, paper(), countdown=86_400, task_id="tomorrow")
+        wait_until(lambda: service.count("pending"), "the request to be stored")
+        [status] = service.json("status")
+        assert (status["delayed"], status["oldest_seconds"], status["problems"]) == (1, 0, [])
+        service.redis.flushall()
+        with service.database.write() as connection:
+            connection.exec_driver_sql("UPDATE pending SET not_before = submitted_at")
+        assert celery.AsyncResult("tomorrow").get(timeout=60)["status"] == "solved"
+
+
+@ON_SQLITE
+def test_links_chains_and_chords_get_the_record(service, celery):
+    solve(celery, paper(), link=celery.signature("mes.notify", ["line 3"], queue="links"))
+    name, _, [record, line], _ = next_task(service, "links")
+    assert (name, record["status"], line) == ("mes.notify", "solved", "line 3")
+
+    steps = (
+        celery.signature("duesolve.solve", [paper()]) | celery.signature("mes.store") | celery.signature("mes.print")
+    )
+    result = steps.apply_async()
+    name, task_id, [record], embedded = next_task(service, "celery")
+    assert (name, task_id, record["status"]) == ("mes.store", result.parent.id, "solved")
+    assert [(step["task"], step["options"]["task_id"]) for step in embedded["chain"]] == [("mes.print", result.id)]
+
+    parts = [celery.signature("duesolve.solve", [paper(source=source)]) for source in "ab"]
+    chord(parts, app=celery)(celery.signature("mes.merge", queue="chords"))
+    name, _, [records], _ = next_task(service, "chords")
+    assert (name, [record["source"] for record in records]) == ("mes.merge", ["a", "b"])
+
+
+@ON_SQLITE
+@pytest.mark.parametrize("canvas", [{"callbacks": 5}, {"callbacks": [{"task": None}]}, {"chain": "x"}, {"chord": [1]}])
+def test_a_broken_link_holds_nothing_up(service, celery, canvas):
+    task_id = f"broken-{len(str(canvas))}-{next(iter(canvas))}"
+    service.redis.lpush("duesolve", envelope(None, body=[[paper()], {}, canvas], id=task_id))
+    assert celery.AsyncResult(task_id).get(timeout=60)["status"] == "solved"
+    wait_until(lambda: not service.count("outbox"), "all to be published")
+
+
+@ON_SQLITE
+def test_every_priority_list_is_counted_and_read(idle_service):
+    service = idle_service
+    with client_of(service) as celery:
+        celery.conf.broker_transport_options = {"priority_steps": list(range(10)), "sep": ":"}
+        task = solve(celery, paper(), priority=5)
+        assert service.redis.llen("duesolve:5") == 1
+        service.redis.set("duesolve:3", "not a list")
+        wait_until(lambda: health.redis_figures(service.redis).oldest_entry_seconds > 2, "the message to age")
+        [status] = service.json("status", status=1)
+        assert (status["waiting_in_redis"], "waiting in Redis" in status["problems"][-1]) == (1, True)
+        service.start_worker(1)
+        assert task.get(timeout=60)["status"] == "solved"
+
+
+@ON_SQLITE
+def test_inspect_and_flower_see_the_worker_and_no_command_stops_it(service, celery):
+    inspect = celery.control.inspect(timeout=30, limit=1)
+    service.redis.publish("/0.celery.pidbox", b"\xff garbage")
+    celery.control.shutdown()
+    [(hostname, answer)] = wait_until(celery.control.inspect(timeout=1, limit=1).ping, "an answer").items()
+    assert (answer, inspect.registered()) == ({"ok": "pong"}, {hostname: ["duesolve.solve"]})
+    assert solve(celery, paper()).get(timeout=60)["status"] == "solved"
+
+    port = free_port()
+    command = [Path(sys.executable).with_name("celery"), "-b", service.valkey.url, "flower"]
+
+    def workers():
+        try:
+            return httpx.get(f"http://127.0.0.1:{port}/workers?json=1").json()["data"]
+        except httpx.TransportError:
+            return []
+
+    with subprocess.Popen([*command, "--address=127.0.0.1", f"--port={port}"], cwd=service.folder) as flower:
+        try:
+            assert [(each["hostname"], each["status"]) for each in wait_until(workers, "Flower")] == [(hostname, True)]
+            page = f"http://127.0.0.1:{port}/worker/{hostname}"
+            wait_until(lambda: "duesolve.solve" in httpx.get(page, timeout=30).text, "Flower to list the task", 20)
+        finally:
+            flower.kill()
+
+
+@ON_SQLITE
+def test_results_that_nobody_reads_are_bounded(database, valkey, monkeypatch):
+    monkeypatch.setattr(celery_replies, "RESULTS_KEPT_BYTES", 3_000)
+    [receipt] = send(database, paper(k=0))
+    for number in range(20):
+        address = celery_replies.address_of(celery_replies.Sender(f"t{number}", wants_result=True, canvas={}))
+        celery_replies.answer(valkey.client, [(receipt.stored, address)])
+    kept = valkey.client.keys("celery-task-meta-*")
+    assert b"celery-task-meta-t19" in kept
+    assert 2_000 < sum(map(valkey.client.strlen, kept)) <= 3_000
