@@ -86,6 +86,9 @@ class Inspection:
             "name": names.PUBLIC_QUEUE,
             "routing_key": names.PUBLIC_QUEUE,
             "exchange": {"name": names.PUBLIC_QUEUE},
+            "durable": True,
+            **dict.fromkeys(["exclusive", "no_ack", "auto_delete"], False),
+            **dict.fromkeys(["alias", "queue_arguments", "binding_arguments"]),
         }
         stats = {"pid": os.getpid(), "uptime": round(time.monotonic() - self._started), "total": {}, "pool": {}}
         return {
