@@ -18,6 +18,12 @@ from tests.support.service import DUESOLVE, Service
 
 SIZES = (100_000, 1_000_000)
 STEP = 20_000
+QUESTIONS = {
+    "the feed": ("/v1/results", {"limit": 50}),
+    "the latest plan for each line": ("/v1/latest", {"label": "line"}),
+    "one job over time": ("/v1/jobs", {"job_id": rig.PARTS[7]}),
+    "resource and cost by week and line": ("/v1/usage", {"period": "week", "label": "line"}),
+}
 
 
 def fill(service: Service, count: int) -> dict[int, float]:
@@ -59,6 +65,9 @@ def queries(service: Service, size: int) -> dict[str, dict]:
         "cost range, narrow": {"min_cost": 499.9, "max_cost": 500.1},
         "cost range, just too wide to sort": {"min_cost": 499.9, "max_cost": 508},
         "cost range, no match": {"min_cost": 1e9},
+        "either of two statuses": {"status": ["rejected", "solved"]},
+        "real plans": {"what_if": False},
+        "refused, by job id": {"job_id": rig.PARTS[7], "status": "rejected"},
     }
     deep = {"cursor": history.encode_cursor(history.Position(old.submitted_at, size // 10))}
     return {
@@ -66,9 +75,9 @@ def queries(service: Service, size: int) -> dict[str, dict]:
     }
 
 
-def page_ms(http: httpx.Client, query: dict) -> float:
+def page_ms(http: httpx.Client, query: dict, path: str = "/v1/requests") -> float:
     start = time.perf_counter()
-    http.get("/v1/requests", params=query).raise_for_status()
+    http.get(path, params=query).raise_for_status()
     return (time.perf_counter() - start) * 1e3
 
 
@@ -86,6 +95,18 @@ def print_pages(engine: str, services: list[Service]) -> None:
         print_table(
             [f"{engine}, filter", "First page", "Deep page"], (row(name) for name in asked[0] if name[-1] != "+")
         )
+
+
+def print_questions(engine: str, services: list[Service]) -> None:
+    with services[0].client() as small, services[1].client() as large:
+
+        def row(name: str) -> list[str]:
+            path, query = QUESTIONS[name]
+            rounds = [(page_ms(small, query, path), page_ms(large, query, path)) for _ in range(15)]
+            small_ms, large_ms = (statistics.median(times) for times in zip(*rounds, strict=True))
+            return [name, f"{large_ms:.1f} ms, {large_ms / small_ms:.2f}×"]
+
+        print_table([f"{engine}, question", "First page"], map(row, QUESTIONS))
 
 
 def export_megabytes(service: Service) -> float:
@@ -114,6 +135,7 @@ def measure(engine: str) -> None:
         for service in services:
             service.start_api()
         print_pages(engine, services)
+        print_questions(engine, services)
         figures = {f"Worker MB after {count:,}": memory[count] for count in (100_000, 500_000, 1_000_000)}
         figures |= {f"Export MB at {size:,}": export_megabytes(one) for one, size in zip(services, SIZES, strict=True)}
         figures["Bytes stored per request"] = stored_bytes(services[1], engine) / SIZES[1]
