@@ -13,6 +13,8 @@ from api_schemas.request import ALIASES
 _TIMESTAMP = "must be written like 2026-12-21T06:00:00+01:00"
 _NO_OPTIMUM = "must be greater than 0: at 0 the first job is free to take for ever, so no optimum exists"
 
+# These are lists only in that a query may repeat them, so an error names no place in them.
+_REPEATABLE_FILTERS = ("status", "problem", "source", "job_id", "since", "until", "min_cost", "max_cost")
 _CALENDAR_FIELDS = ("time_zone", "shifts", "closed", "days", "from", "to")
 
 # By pydantic's error type. The placeholders are filled from the error's context.
@@ -48,7 +50,10 @@ def translate(details: ErrorDetails, known_fields: Iterable[str] = (), job_id: o
     """Turn one entry of `ValidationError.errors()` into an error of the contract."""
     code, message = _code_and_message(details, known_fields)
     value = None if details["type"] == "missing" else details["input"]
-    return make_error(code, _field_path(details["loc"]), message, value, job_id)
+    location = details["loc"]
+    if location and location[0] in _REPEATABLE_FILTERS:
+        location = location[:1]
+    return make_error(code, _field_path(location), message, value, job_id)
 
 
 def _code_and_message(details: ErrorDetails, known_fields: Iterable[str]) -> tuple[ErrorCode, str]:

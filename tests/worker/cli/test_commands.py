@@ -185,9 +185,10 @@ def test_an_export_becomes_a_workbook_of_machines_and_next_weeks_file_is_read_al
 @pytest.mark.parametrize("engine", ["sqlite"], indirect=True)
 @pytest.mark.parametrize("by_http", [False, True])
 def test_the_historys_questions_and_the_feed_as_commands(service, by_http):
-    url = ["--url", service.url] if by_http else []
     key = f"key{by_http}"
-    with service.client() as http:
+    secret = service.new_key(key, "--write")
+    url = ["--url", service.url, "--key", secret] if by_http else []
+    with service.client(secret) as http:
         cursor = http.get("/v1/results?after=now").json()["next_cursor"]
         request = paper(request_id=key, labels={key: "3"}, jobs=[{"id": key, "workload": 2}])
         http.post("/v1/requests?wait=30", json=request)
