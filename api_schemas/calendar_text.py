@@ -9,7 +9,6 @@ from api_schemas.errors import invalid
 from api_schemas.types import RawObject
 
 SHIFTS_EXAMPLE = "mon-fri 06:00-14:00"
-CLOSED_EXAMPLE = "2026-12-25, 2026-12-28T10:00..2026-12-28T12:00"
 
 _TIME = r"\d?\d(?:[:.]\d\d)?"
 _HOURS = re.compile(rf"({_TIME})-({_TIME})", re.ASCII)

@@ -35,11 +35,11 @@ class Draft:
         """Whether the request or any job has a deadline."""
         return any(holder.get("deadline") is not None for holder in [self.fields, *self.jobs])
 
-    def assume(self, name: str, value: object, reason: str, instead: str = "") -> None:
-        """Set a field, and note why. `instead` is the field by which the user can decide otherwise."""
+    def assume(self, name: str, value: object, reason: str) -> None:
+        """Set a field, and note why."""
         self.fields[name] = value
         self.assumed.append(name)
-        self.notes.append(Note(reason, Advice(Remedy.SET_FIELD, instead or name)))
+        self.notes.append(Note(reason, Advice(Remedy.SET_FIELD, name)))
 
     def validated(self, limits: Limits) -> Request:
         """Raises `InvalidInput`."""

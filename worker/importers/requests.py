@@ -33,7 +33,7 @@ class MachineRequest:
 
     machine: str
     body: bytes
-    job_list: JobList | None
+    job_list: JobList
     assumptions: list[Note]
 
 
@@ -89,10 +89,8 @@ def make_requests(
     return requests
 
 
-def request_for_same_jobs(
-    earlier: RawObject, fields: RawObject, with_deadlines: bool, limits: Limits
-) -> MachineRequest:
-    """An earlier request's jobs with other fields. What was assumed for them is assumed anew. Raises `InvalidInput`."""
+def request_for_same_jobs(earlier: RawObject, fields: RawObject, with_deadlines: bool, limits: Limits) -> bytes:
+    """An earlier request's jobs with other fields, as JSON. What was assumed is assumed anew. Raises `InvalidInput`."""
     source = source_of(earlier)
     jobs = earlier["jobs"]
     if assumptions.MINIMA in source.assumed:
@@ -102,7 +100,7 @@ def request_for_same_jobs(
     draft = assumptions.Draft(fields=dict(fields), jobs=jobs)
     assumptions.complete(draft, unit_settings(earlier).time_unit or "hours", limits)
     source = source.model_copy(update={"assumed": draft.assumed, "notes": _stored_notes(draft.notes)})
-    return MachineRequest(machine="", body=_body(draft, source), job_list=None, assumptions=draft.notes)
+    return _body(draft, source)
 
 
 def settings_like(earlier: RawObject) -> Settings:

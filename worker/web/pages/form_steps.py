@@ -114,8 +114,8 @@ def _make_requests(form: JobForm, fields: RawObject, earlier: RawObject, limits:
         message = "The jobs have no deadlines. Choose their column under “Columns and rows”, or give one for all below"
         raise invalid("missing", "question", message)
     if form.job_list is None:
-        same_jobs = importing.request_for_same_jobs(expand_shorthand(earlier), fields, with_deadlines, limits)
-        return Ready([same_jobs.body], upload=None)
+        body = importing.request_for_same_jobs(expand_shorthand(earlier), fields, with_deadlines, limits)
+        return Ready([body], upload=None)
 
     choices = form_choices.read_choices(values)
     file_name = values.get("file_name") if values.get("kept_file") else None
