@@ -76,6 +76,7 @@ ErrorCode = Literal[
     "unknown_sheet",
     "wrong_encoding",
     # The service
+    "archived",
     "backlog_full",
     "bad_request",
     "csrf",

@@ -19,7 +19,7 @@ class WebhookStatus(BaseModel):
 class ServiceStatus(BaseModel):
     """What is up and what is stuck. The figures of a server that is down are left out."""
 
-    database: str = Field(description="`up`, or `down:` and the cause.")
+    database: str = Field(description="`up`; or `down:` and the cause, also if it takes no writes.")
     queued: int | None = omitted_when_none()
     delayed: int | None = omitted_when_none("Queued requests that wait for their countdown or eta.")
     running: int | None = omitted_when_none()
@@ -28,11 +28,12 @@ class ServiceStatus(BaseModel):
     unpublished_batches: int | None = omitted_when_none()
     failed: int | None = omitted_when_none()
     webhooks: list[WebhookStatus] | None = omitted_when_none("If there are any.")
-    redis: str = Field(description="`up`, or `down:` and the cause.")
-    workers: int | None = omitted_when_none()
+    redis: str = Field(description="`up`; or `down:` and the cause, also if it takes no writes.")
+    workers: int | None = omitted_when_none("Those whose pool has lately carried out a task.")
     waiting_in_redis: int | None = omitted_when_none("Entries and messages that are not accepted yet.")
     oldest_entry_seconds: float | None = omitted_when_none()
     problems: list[str] = Field(default_factory=list, description="What is stuck, and the remedy.")
+    warnings: list[str] = Field(default_factory=list, description="Servers' settings that put requests at risk.")
 
 
 class FailedVerification(Verification):

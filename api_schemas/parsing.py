@@ -9,6 +9,7 @@ import orjson
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from api_schemas.errors import Error, InvalidInput, capped, invalid
+from api_schemas.json_size import check_size
 from api_schemas.limits import DEFAULT_LIMITS, MAX_CLOSED_PERIODS, MAX_LABELS, MAX_SHIFTS, Limits
 from api_schemas.pydantic_errors import translate
 from api_schemas.request import Job, Request, expand_shorthand
@@ -35,6 +36,7 @@ def load_json(body: bytes, limits: Limits = DEFAULT_LIMITS) -> Any:
     """Parse JSON in any Unicode encoding. Raises `InvalidInput` if it is malformed or over the size limit."""
     if len(body) > limits.request_bytes:
         raise too_large(limits)
+    check_size(body, limits)
     try:
         return orjson.loads(body)
     except orjson.JSONDecodeError:

@@ -18,9 +18,9 @@ from sqlalchemy.orm import DeclarativeBase, Session
 from api_schemas import Limits
 from api_schemas.parsing import to_json
 from db import tables
+from db.connections import begin_writing
 from db.database import Database
-from db.dialects import begin_writing
-from db.formats import outcome_digest
+from db.formats import compress_schedule, outcome_digest
 from db.values import StoredRequest, Submission
 from worker.queue import names
 from worker.runtime import redis_client, startup
@@ -105,7 +105,7 @@ def _request(submission: Submission, at: datetime) -> dict:
 
 
 def _outcome(number: int, solved: StoredRequest) -> dict:
-    return tables.OutcomeRow.of(solved)._asdict() | {"number": number}
+    return tables.OutcomeRow.of(solved, compress_schedule(solved.outcome.schedule))._asdict() | {"number": number}
 
 
 def _event(number: int, event: str, digest: str) -> dict:

@@ -5,6 +5,7 @@ SEED in the environment chooses the order of the faults and the lengths of the o
 
 import os
 import random
+import shutil
 import tempfile
 import time
 from contextlib import ExitStack, closing
@@ -12,7 +13,7 @@ from contextlib import ExitStack, closing
 from benchmarks.report import engines, print_table
 from tests.support.faults import FAULTS, LEASE_SECONDS, Scene
 from tests.support.load import Load
-from tests.support.servers import Postgres, Valkey, wait_until
+from tests.support.servers import PgBouncer, Postgres, Valkey, wait_until
 from tests.support.service import Service
 
 FAULT_COUNT, REQUEST_COUNT = 100, 100_000
@@ -24,11 +25,14 @@ def run(engine: str) -> list[str]:
     rng.shuffle(faults)
     with ExitStack() as held:
         folder = held.enter_context(tempfile.TemporaryDirectory())
-        postgres = held.enter_context(closing(Postgres())) if engine == "Postgres" else None
+        postgres = held.enter_context(closing(Postgres())) if engine != "SQLite" else None
         valkey = held.enter_context(closing(Valkey("--appendfsync", "always")))
         url = postgres.new_database() if postgres else f"sqlite:///{folder}/chaos.db"
+        if engine == "PgBouncer":
+            program = shutil.which("pgbouncer") or "/usr/sbin/pgbouncer"
+            url = held.enter_context(closing(PgBouncer(postgres, program))).url_for(url)
         service = held.enter_context(closing(Service(folder, valkey, url, traps=True, lease_seconds=LEASE_SECONDS)))
-        scene = Scene(service, postgres).start()
+        scene = Scene(service, postgres, rng=rng).start()
         scene.load = load = held.enter_context(Load(service, {"stream": 15, "anonymous": 3, "celery": 6, "http": 6}))
         for fault in faults:
             load.wait_for_progress()
@@ -42,4 +46,4 @@ def run(engine: str) -> list[str]:
 
 if __name__ == "__main__":
     header = ["Database", "Faults", "Accepted, solved once and published", "Requeued", "Seconds"]
-    print_table(header, map(run, engines()))
+    print_table(header, map(run, engines("Postgres", "PgBouncer", "SQLite")))

@@ -13,9 +13,10 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
         print("|", " | ".join(row), "|", flush=True)
 
 
-def engines() -> list[str]:
-    """Both databases, or the one named on the command line."""
-    return [name for name in ("Postgres", "SQLite") if name.lower() in map(str.lower, sys.argv[1:] or [name])]
+def engines(*choices: str) -> list[str]:
+    """Every database, or those named on the command line."""
+    named = [name.lower() for name in sys.argv[1:]]
+    return [name for name in choices or ("Postgres", "SQLite") if not named or name.lower() in named]
 
 
 def seconds(call: Callable[[], object], budget: float = 0.15) -> float:

@@ -5,24 +5,33 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from sqlalchemy import Connection, Dialect, Select, bindparam, select, update
 
+from api_schemas import Error
 from api_schemas.errors import make_error
-from db import audit, bulk, feed, formats, outbox, search_index, tables, totals
+from api_schemas.types import Problem, Status
+from db import audit, bulk, feed, formats, job_index, outbox, reads, search_index, tables, totals
 from db.database import Database
 from db.dialects import numbered_ids, one_of
 from db.errors import WriteConflict
-from db.tables import OutcomeRow, PendingRow, RequestRow, outcomes, pending, requests
+from db.tables import OutcomeRow, PendingRow, RequestRow, archived_requests, outcomes, pending, requests
 from db.values import Disposition, Outcome, Receipt, StoredRequest, Submission
 
 # Whether a stored request's body has the same content as a valid submission.
 SameContent = Callable[[bytes, Submission], bool]
 
 _RETRIES = 5
+_FINAL_AT_ONCE: tuple[Disposition, ...] = ("rejected", "failed")
 _QUEUED = Outcome(status="queued")
-_SUPERSEDE = update(requests).where(one_of(requests.c.number, "numbers")).values(superseded=requests.c.number)
+_SUPERSEDE = [
+    update(table).where(one_of(table.c.number, "numbers")).values(superseded=table.c.number)
+    for table in (requests, archived_requests)
+]
+_LOCK = (
+    select(requests.c.number).where(one_of(requests.c.number, "numbers")).order_by(requests.c.number).with_for_update()
+)
 _LOCK_REPLY_TO = select(pending.c.reply_to).where(pending.c.number == bindparam("number")).with_for_update()
 
 
@@ -30,9 +39,10 @@ class _Existing(NamedTuple):
     """The request that an id stands for so far."""
 
     number: int
-    digest: str
-    is_valid: bool
-    is_rejected: bool
+    digest: str | None  # None if it is archived
+    problem: Problem | None
+    status: Status | None  # None while it is open
+    archive_errors: list[Error]  # which name its archive, if it has one
 
 
 def accept(database: Database, submissions: Sequence[Submission], same_content: SameContent) -> list[Receipt]:
@@ -47,24 +57,29 @@ def _accept_batch(database: Database, submissions: Sequence[Submission], same_co
     receipts: dict[int, Receipt] = {}
     with database.write() as connection:
         now = datetime.now(UTC)
-        for indexes in _groups_of_distinct_ids(submissions):
+        for indexes in groups_of_distinct_ids([submission.info.request_id for submission in submissions]):
             group = [submissions[index] for index in indexes]
             group_receipts = _decide(connection, group, same_content, now)
             _insert(connection, list(zip(group, group_receipts, strict=True)), now)
             receipts.update(zip(indexes, group_receipts, strict=True))
-        rejected = [receipt.stored for receipt in receipts.values() if receipt.disposition == "rejected"]
-        totals.add(connection, [totals.Finished(request, retries=0) for request in rejected if request])
-        feed.append(connection, [request.number for request in rejected if request])
+        ended = [receipt.stored for receipt in receipts.values() if receipt.disposition in _FINAL_AT_ONCE]
+        totals.add(connection, [totals.Finished(request, retries=0) for request in ended if request])
+        feed.append(connection, [request.number for request in ended if request])
     return [receipts[index] for index in range(len(submissions))]
 
 
-def _groups_of_distinct_ids(submissions: Sequence[Submission]) -> list[list[int]]:
+def yields_its_id(status: Status | None, problem: Problem | None) -> bool:
+    """Whether a request gives its id up to the next that comes: it was rejected, or we failed to read it."""
+    return status == "rejected" or (status == "failed" and problem is None)
+
+
+def groups_of_distinct_ids(request_ids: Sequence[str]) -> list[list[int]]:
     """Split a batch's indexes so that no group has an id twice. Nearly always there is one group."""
     groups: list[list[int]] = []
     uses: Counter[str] = Counter()
-    for index, submission in enumerate(submissions):
-        earlier_uses = uses.get(submission.info.request_id, 0)
-        uses[submission.info.request_id] = earlier_uses + 1
+    for index, request_id in enumerate(request_ids):
+        earlier_uses = uses.get(request_id, 0)
+        uses[request_id] = earlier_uses + 1
         if earlier_uses == len(groups):
             groups.append([])
         groups[earlier_uses].append(index)
@@ -87,12 +102,13 @@ def _decide(
         if existing and _is_duplicate(connection, submission, existing, same_content):
             receipts.append(_duplicate_receipt(submission, existing))
             continue
-        id_is_taken = existing is not None and not existing.is_rejected
-        receipts.append(_new_receipt(submission, new_numbers[request_id], id_is_taken, now))
-        if existing and existing.is_rejected:
+        if existing and yields_its_id(existing.status, existing.problem):
             corrected.append(existing.number)
+            existing = None
+        receipts.append(_new_receipt(submission, new_numbers[request_id], existing, now))
     if corrected:
-        connection.execute(_SUPERSEDE, {"numbers": corrected})
+        for statement in _SUPERSEDE:
+            connection.execute(statement, {"numbers": corrected})
     return receipts
 
 
@@ -102,16 +118,45 @@ def _look_up_ids(connection: Connection, submissions: list[Submission]) -> tuple
     rows = connection.execute(_lookup_query(connection.dialect), {"ids": ids}).all()
     new_numbers = {}
     existing = {}
-    for request_id, new_number, number, digest, problem, status in rows:
+    archived_numbers = []
+    for request_id, new_number, number, digest, problem, status, archived_number in rows:
         new_numbers[request_id] = new_number
         if number is not None:
             existing[request_id] = _Existing(
                 number=number,
                 digest=digest,
-                is_valid=problem is not None,
-                is_rejected=status == "rejected",
+                problem=problem,
+                status=status,
+                archive_errors=[],
             )
+        elif archived_number is not None:
+            archived_numbers.append(archived_number)
+    if existing:
+        _hold_against_archiving(connection, [each.number for each in existing.values()])
+    if archived_numbers:
+        existing |= _archived_by_id(connection, archived_numbers)
     return new_numbers, existing
+
+
+def _hold_against_archiving(connection: Connection, numbers: list[int]) -> None:
+    if len(connection.execute(_LOCK, {"numbers": numbers}).all()) < len(numbers):
+        raise WriteConflict("a request was archived while it was sent again")
+
+
+def _archived_by_id(connection: Connection, numbers: list[int]) -> dict[str, _Existing]:
+    archived = reads.archived_on(connection, numbers)
+    if len(archived) < len(numbers):
+        raise WriteConflict("a request was restored while it was sent again")
+    return {
+        request.info.request_id: _Existing(
+            number=request.number,
+            digest=None,
+            problem=request.info.problem,
+            status=request.outcome.status,
+            archive_errors=request.errors,
+        )
+        for request in archived.values()
+    }
 
 
 @cache
@@ -119,6 +164,10 @@ def _lookup_query(dialect: Dialect) -> Select[*tuple[Any, ...]]:
     incoming = numbered_ids(dialect)
     status = select(outcomes.c.status).where(outcomes.c.number == requests.c.number).scalar_subquery()
     stands_for_id = (requests.c.request_id == incoming.c.id) & (requests.c.superseded == 0)
+    archived_number = select(archived_requests.c.number).where(
+        archived_requests.c.request_id == incoming.c.id,
+        archived_requests.c.superseded == 0,
+    )
     return select(
         incoming.c.id,
         incoming.c.number.label("new_number"),
@@ -126,6 +175,7 @@ def _lookup_query(dialect: Dialect) -> Select[*tuple[Any, ...]]:
         requests.c.digest,
         requests.c.problem,
         status.label("status"),
+        archived_number.limit(1).scalar_subquery().label("archived_number"),
     ).outerjoin_from(incoming, requests, stands_for_id)
 
 
@@ -135,15 +185,18 @@ def _is_duplicate(
     existing: _Existing,
     same_content: SameContent,
 ) -> bool:
+    if submission.is_our_fault:
+        return submission.digest == existing.digest
     is_valid = submission.content is not None
-    if is_valid != existing.is_valid:
+    was_unread = existing.problem is None and existing.status == "failed"
+    if existing.archive_errors or was_unread or is_valid != (existing.problem is not None):
         return False
     if submission.digest == existing.digest:
         return True
     if not is_valid:
         return False
     body = connection.execute(select(requests.c.body).where(requests.c.number == existing.number)).scalar_one()
-    return same_content(body, submission)
+    return same_content(formats.unpack_body(body, is_valid), submission)
 
 
 def _duplicate_receipt(submission: Submission, existing: _Existing) -> Receipt:
@@ -152,24 +205,25 @@ def _duplicate_receipt(submission: Submission, existing: _Existing) -> Receipt:
         number=existing.number,
         request_id=submission.info.request_id,
         stored=None,
-        errors=submission.errors,
+        errors=submission.errors if existing.problem is None else [],
     )
 
 
-def _new_receipt(submission: Submission, number: int, id_is_taken: bool, now: datetime) -> Receipt:
+def _new_receipt(submission: Submission, number: int, holder: _Existing | None, now: datetime) -> Receipt:
     request_id = submission.info.request_id
     errors = submission.errors
+    status: Literal["failed", "rejected"] = "failed" if submission.is_our_fault else "rejected"
     disposition: Disposition = "accepted"
-    if id_is_taken:
+    if holder:
         disposition = "conflict"
         message = "is taken by a request with other content, which stands; send this one under a new id"
-        errors = errors or [make_error("conflict", "request_id", message, request_id)]
+        errors = errors or holder.archive_errors or [make_error("conflict", "request_id", message, request_id)]
     elif errors:
-        disposition = "rejected"
+        disposition = status
 
     stored = StoredRequest(number=number, info=submission.info, outcome=_QUEUED, submitted_at=now)
     if errors:
-        stored.outcome = Outcome.without_plan("rejected", errors)
+        stored.outcome = Outcome.without_plan(status, errors)
         stored.finished_at = now
     return Receipt(disposition=disposition, number=number, request_id=request_id, stored=stored, errors=errors)
 
@@ -204,7 +258,8 @@ def _insert(connection: Connection, decided: list[tuple[Submission, Receipt]], n
             tables.requests: request_rows,
             tables.pending: pending_rows,
             tables.outcomes: outcome_rows,
-            tables.search_terms: search_index.rows(searchable, now),
+            tables.search_terms: search_index.rows({n: each.info for n, each in searchable.items()}, now),
+            tables.unsorted_jobs: job_index.rows({n: each.job_hashes for n, each in searchable.items()}, now),
             tables.outbox: outbox.rows(events, due_at=now),
             tables.audit_events: audit_rows,
         },
@@ -247,7 +302,7 @@ def _pending_row(submission: Submission, number: int, now: datetime) -> PendingR
 
 def _events_due_now(connection: Connection, submission: Submission, receipt: Receipt) -> Iterator[outbox.EventKey]:
     """The events for a submission that was not accepted. A duplicate of an open request is answered when that ends."""
-    if receipt.disposition == "rejected":
+    if receipt.disposition in _FINAL_AT_ONCE:
         yield outbox.EventKey(receipt.number, reply_to=None)
     if not submission.reply_to:
         return
@@ -267,7 +322,7 @@ def _audit_details(submission: Submission, receipt: Receipt) -> audit.Details:
         size=submission.size,
         request_digest=submission.digest,
     )
-    if submission.size > len(submission.body):
+    if submission.content is None and submission.size > len(submission.body):
         details["prefix_digest"] = formats.sha256(submission.body)
     if submission.info.replay_of:
         details["replay_of"] = submission.info.replay_of
@@ -279,6 +334,6 @@ def _audit_details(submission: Submission, receipt: Receipt) -> audit.Details:
         details["result_digest"] = formats.outcome_digest(receipt.stored.outcome)
         # They cannot be read from an invalid body again, so this is what `verify` checks them against.
         details["source"] = submission.info.source
-        details["labels"] = submission.labels
+        details["labels"] = receipt.stored.labels
         details["errors"] = [error.model_dump() for error in receipt.errors]
     return details

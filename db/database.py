@@ -1,6 +1,5 @@
 """Connections and transactions."""
 
-import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -8,15 +7,8 @@ from sqlalchemy import URL, Connection, make_url
 from sqlalchemy.exc import ArgumentError, DBAPIError
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 
-from db import dialects
+from db import connections, driver_errors
 from db.errors import DatabaseUnavailable, DatabaseUnusable, WriteConflict
-
-# Postgres's SQLSTATE codes.
-_UNIQUE_VIOLATION = "23505"
-_DEADLOCK = "40P01"
-_NO_PRIVILEGE = "42501"
-_READ_ONLY = "25006"
-_IDLE_TOO_LONG = "25P03"
 
 
 class Database:
@@ -24,7 +16,8 @@ class Database:
 
     def __init__(self, url: str) -> None:
         self.url = _parse_url(url)
-        self.engine = dialects.make_engine(self.url)
+        self.engine = connections.make_engine(self.url)
+        self.has_failed_to_write = False  # until `server.check_writable` next succeeds
 
     def __str__(self) -> str:
         # The query can hold a password too.
@@ -32,15 +25,28 @@ class Database:
 
     @contextmanager
     def read(self) -> Iterator[Connection]:
-        """A connection with no transaction: each statement sees what is committed by then."""
+        """A connection on which each statement sees what is committed by then."""
         with self._translating_errors(), self.engine.connect() as connection:
+            connections.begin_reading(connection)
             yield connection
 
     @contextmanager
     def write(self) -> Iterator[Connection]:
         """A transaction, committed unless the block raises."""
-        with self._translating_errors(), self.engine.begin() as connection:
-            dialects.begin_writing(connection)
+        try:
+            with self._translating_errors(), self.engine.begin() as connection:
+                connections.begin_writing(connection)
+                yield connection
+        except DatabaseUnavailable as exc:
+            self.has_failed_to_write |= not isinstance(exc, WriteConflict)
+            if exc.cause == "read-only":
+                connections.discard_read_only(self.engine)
+            raise
+
+    @contextmanager
+    def plain_connection(self) -> Iterator[Connection]:
+        """A connection that is in no transaction, and behind a pooler has none of our settings."""
+        with self._translating_errors(), self.engine.connect() as connection:
             yield connection
 
     def close(self) -> None:
@@ -49,22 +55,13 @@ class Database:
 
     @contextmanager
     def _translating_errors(self) -> Iterator[None]:
-        driver = self.engine.dialect.loaded_dbapi
         try:
             yield
-        except (DBAPIError, PoolTimeoutError, driver.Error) as exc:
-            cause = getattr(exc, "orig", exc)
-            sqlstate = getattr(cause, "sqlstate", None)
-            first_line = str(cause).partition("\n")[0]
-            message = f"database {self}: {first_line}"
-            if sqlstate in (_UNIQUE_VIOLATION, _DEADLOCK):
-                raise WriteConflict(message) from exc
-            if sqlstate == _NO_PRIVILEGE or type(cause) is sqlite3.DatabaseError or "connection option" in message:
-                raise DatabaseUnusable(f"{message}; check DUESOLVE_DATABASE_URL and its rights") from exc
-            transient = (PoolTimeoutError, driver.OperationalError, driver.InterfaceError)
-            if sqlstate in (_READ_ONLY, _IDLE_TOO_LONG) or isinstance(cause, transient):
-                raise DatabaseUnavailable(message) from exc
-            raise
+        except (DBAPIError, PoolTimeoutError, self.engine.dialect.loaded_dbapi.Error) as exc:
+            translated = driver_errors.translate(getattr(exc, "orig", exc), str(self))
+            if translated is None:
+                raise
+            raise translated from exc
 
 
 def _parse_url(text: str) -> URL:

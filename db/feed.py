@@ -42,8 +42,22 @@ def head(database: Database) -> int:
     return position
 
 
-def read(database: Database, after: int, limit: int) -> list[Entry]:
-    """The entries at the next `limit` positions. That of a request which has been deleted is left out."""
+def least_number_after(database: Database, after: int) -> int | None:
+    """The least number among the requests that follow a position, if any do."""
+    least = None
+    while True:
+        with database.read() as connection:
+            rows = connection.execute(_NEXT.limit(200), {"after": after}).all()
+        if not rows:
+            return least
+        for last_position, packed in rows:
+            least_in_row: int = min(orjson.loads(packed)[after - last_position :])
+            least = min(least or least_in_row, least_in_row)
+            after = last_position
+
+
+def read(database: Database, after: int, limit: int) -> tuple[list[Entry], int]:
+    """The entries at the next `limit` positions or up to the feed's end, and the last of those positions."""
     numbers: dict[int, int] = {}  # by position
     row_count = 2  # A row holds one request or a thousand, so few are fetched at first.
     with database.read() as connection:
@@ -58,4 +72,5 @@ def read(database: Database, after: int, limit: int) -> list[Entry]:
                 break
             row_count *= 8
     stored = reads.by_numbers(database, list(numbers.values()))
-    return [Entry(position, stored[number]) for position, number in numbers.items() if number in stored]
+    entries = [Entry(position, stored[number]) for position, number in numbers.items() if number in stored]
+    return entries, max(numbers, default=after)

@@ -5,12 +5,29 @@ and `worker.planning.content` writes and reads.
 """
 
 import hashlib
+import threading
+from contextlib import suppress
+from functools import lru_cache
 from typing import NamedTuple, NotRequired, TypedDict
 
 import orjson
+import zstandard
 
 from api_schemas.types import TimeUnit
 from db.values import Outcome, RequestInfo
+
+JOB_HASH_BYTES = 8
+
+# Neither JSON nor a packed schedule starts like this, so what format 0001 stored uncompressed is told apart.
+_ZSTANDARD_MAGIC = b"\x28\xb5\x2f\xfd"
+
+
+class _Compressor(threading.local):
+    def __init__(self) -> None:
+        self.compress = zstandard.ZstdCompressor(level=1).compress
+
+
+_COMPRESSOR = _Compressor()
 
 
 class ScheduleHeader(TypedDict):
@@ -50,6 +67,26 @@ def unpack_schedule(packed: bytes) -> PackedSchedule:
     return PackedSchedule(header, arrays[:figures_end], arrays[figures_end:deadlines_end], arrays[deadlines_end:])
 
 
+def compress_schedule(packed: bytes | None) -> bytes | None:
+    """A packed schedule as its column holds it."""
+    return packed and _COMPRESSOR.compress(packed)
+
+
+def decompress_schedule(stored: bytes | None) -> bytes | None:
+    """Read what `compress_schedule` wrote."""
+    return stored and _decompressed(stored)
+
+
+def pack_body(body: bytes, is_valid: bool) -> bytes:
+    """A request's body as its column holds it. An invalid one may start with anything, so it is not compressed."""
+    return _COMPRESSOR.compress(body) if is_valid else body
+
+
+def unpack_body(stored: bytes, is_valid: bool) -> bytes:
+    """Read what `pack_body` wrote."""
+    return _decompressed(stored) if is_valid else stored
+
+
 def pack_info(info: RequestInfo) -> str:
     """A JSON array of the fields, in their order."""
     return orjson.dumps(tuple(info)).decode()
@@ -67,7 +104,21 @@ def sha256(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
 
 
+@lru_cache(maxsize=1_024)
+def job_hash(job_id: str) -> bytes:
+    """A job id as the index holds it. Among a billion ids, one search in 18 billion meets a wrong one."""
+    return hashlib.blake2s(job_id.encode()).digest()[:JOB_HASH_BYTES]
+
+
 def outcome_digest(outcome: Outcome) -> str:
     """The `result_digest` that the audit trail holds for an outcome."""
     text = f"{outcome.status}\n{outcome.errors}\n{outcome.result or ''}\n"
     return sha256(text.encode() + (outcome.schedule or b""))
+
+
+def _decompressed(stored: bytes) -> bytes:
+    """What has been damaged is given as it is, for `verify` to report."""
+    if stored[:4] == _ZSTANDARD_MAGIC:
+        with suppress(zstandard.ZstdError):
+            return zstandard.decompress(stored)
+    return stored

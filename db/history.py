@@ -1,15 +1,15 @@
 """Past requests, newest first, at a cost that does not grow with the store.
 
-The most selective filter picks an index. Its entries are walked from the cursor backwards, a chunk at a
-time, and the rows that they point to are checked against all the filters.
+Each filter has an index, whose entries can be walked from the cursor backwards, a chunk at a time. Of several, the
+one whose entries lie furthest apart is walked, and the rows that they point to are checked against all the filters.
 """
 
 import heapq
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
-from itertools import groupby, islice
+from datetime import UTC, datetime
+from itertools import chain, groupby, islice
 from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Row, Select, Table, func, select, tuple_
@@ -17,30 +17,22 @@ from sqlalchemy import ColumnElement, Row, Select, Table, func, select, tuple_
 from api_schemas.errors import invalid
 from api_schemas.history import HistoryFilter, HistoryQuery
 from api_schemas.types import Status
-from db import reads, search_index
+from db import job_index, reads, search_index
 from db.database import Database
 from db.dialects import one_of
 from db.tables import outcomes, pending, requests, search_terms
-from db.values import StoredRequest
+from db.values import EPOCH, MICROSECOND, Position, StoredRequest
 
 # A cost range with fewer matches than this is read from its own index and sorted. With more, they lie thick
 # enough to be met soon on a walk through time.
 FEW_MATCHES = 5_000
 
 _MAX_CHUNK = 2_000
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_MICROSECOND = timedelta(microseconds=1)
+_SAMPLE = 50
 # Short enough that the time is before the year 9999 and the number fits 64 bits.
 _CURSOR = re.compile(r"([0-9a-f]{1,14})-([0-9a-f]{1,15})")
 # Adding 0 to a column keeps the planner off its index.
 _NOT_SUPERSEDED = reads.WITHOUT_SCHEDULE.where(one_of(requests.c.number, "numbers"), requests.c.superseded + 0 == 0)
-
-
-class Position(NamedTuple):
-    """A place in the history. Positions compare as the history is ordered."""
-
-    submitted_at: datetime
-    number: int
 
 
 class Page(NamedTuple):
@@ -73,7 +65,7 @@ def everything(database: Database, filters: HistoryFilter) -> Iterator[StoredReq
 
 def encode_cursor(position: Position) -> str:
     """Spell a position for clients."""
-    microseconds = (position.submitted_at - _EPOCH) // _MICROSECOND
+    microseconds = (position.submitted_at - EPOCH) // MICROSECOND
     return f"{microseconds:x}-{position.number:x}"
 
 
@@ -82,16 +74,15 @@ def decode_cursor(cursor: str) -> Position:
     parts = _CURSOR.fullmatch(cursor)
     if not parts:
         raise invalid("invalid_cursor", "cursor", "must be the next_cursor of an earlier page", cursor)
-    return Position(_EPOCH + int(parts[1], 16) * _MICROSECOND, int(parts[2], 16))
+    return Position(EPOCH + int(parts[1], 16) * MICROSECOND, int(parts[2], 16))
 
 
 def _matches(database: Database, filters: HistoryFilter, before: Position, chunk_size: int) -> Iterator[StoredRequest]:
     if filters.until:
         before = min(before, Position(max(filters.until), 0))
     since = min(filters.since, default=None)
-    walk = _IndexWalk(database=database, since=since, before=before, first_chunk=max(chunk_size, 50))
-    merged = heapq.merge(*_candidates(walk, filters), reverse=True)
-    candidates = (number for (_, number), _ in groupby(merged))
+    walk = _IndexWalk(database=database, since=since, before=before, first_chunk=max(chunk_size, _SAMPLE + 1))
+    candidates = (position.number for position in _candidates(walk, filters))
     while True:
         numbers = list(islice(candidates, chunk_size))
         if not numbers:
@@ -106,7 +97,7 @@ def _matches(database: Database, filters: HistoryFilter, before: Position, chunk
 
 
 def _passes(request: StoredRequest, filters: HistoryFilter) -> bool:
-    """Whether a request passes the filters. A job id needs no check, as it always picks the index."""
+    """Whether a request passes the filters. A job id needs no check, as its index is always walked."""
     return filters.allows(
         status=request.outcome.status,
         problem=request.info.problem,
@@ -139,9 +130,13 @@ class _IndexWalk:
             numbers: list[int] = []
             for row in rows:
                 numbers.extend(search_index.member_numbers(row.first_number, row.members))
-            for number in sorted(numbers, reverse=True):
+            for number in sorted(set(numbers), reverse=True):
                 if (submitted_at, number) < self.before:
                     yield Position(submitted_at, number)
+
+    def over_job(self, job_id: str) -> Iterator[Position]:
+        indexed = job_index.positions(self.database, job_id, self.since, self.before)
+        return _either([indexed, self.over_term(search_index.JOB + job_id)])
 
     def _rows(self, query: Select[*tuple[Any, ...]]) -> Iterator[Row[*tuple[Any, ...]]]:
         """The rows of a query whose first two columns are a position."""
@@ -162,26 +157,67 @@ class _IndexWalk:
             chunk_size = min(chunk_size * 4, _MAX_CHUNK)
 
 
-def _candidates(walk: _IndexWalk, filters: HistoryFilter) -> list[Iterator[Position]]:
-    """Choose the index, trying the filters from the most selective to the least. Each of its values gets a walk."""
-    in_cost_range = _cost_conditions(filters)
-    if filters.job_id:
-        return [walk.over_term(search_index.JOB + job_id) for job_id in filters.job_id]
-    if filters.status and "solved" not in filters.status:
-        return [_with_status(walk, status) for status in filters.status]
-    if filters.what_if:
-        return [walk.over_term(search_index.WHAT_IF)]
-    if in_cost_range and _has_few_matches(walk.database, in_cost_range):
-        return [walk.over_table(outcomes, *in_cost_range)]
-    if filters.label:
-        return [walk.over_term(search_index.LABEL + filters.label[0])]
+def _candidates(walk: _IndexWalk, filters: HistoryFilter) -> Iterator[Position]:
+    """Positions among which all the matches are."""
+    walks = _walks_that_rows_can_confirm(walk, filters)
+    if not filters.job_id:
+        return _sparsest(walks or [walk.over_table(requests)])[1]
+    index, sparsest = _sparsest([_either(map(walk.over_job, filters.job_id)), *walks])
+    if index == 0:
+        return sparsest
+    return _both(sparsest, _either(map(walk.over_job, filters.job_id)))
+
+
+def _walks_that_rows_can_confirm(walk: _IndexWalk, filters: HistoryFilter) -> list[Iterator[Position]]:
+    """One for each filter but the job id. None of them asks the database until it is read."""
+    walks = [walk.over_term(search_index.LABEL + label) for label in filters.label]
+    if filters.status:
+        walks.append(_either(_with_status(walk, status) for status in filters.status))
     if filters.source:
-        return [walk.over_term(search_index.SOURCE + source) for source in filters.source]
-    if in_cost_range:
-        return [walk.over_table(outcomes, outcomes.c.status == "solved", *in_cost_range)]
+        walks.append(_either(walk.over_term(search_index.SOURCE + source) for source in filters.source))
     if filters.problem:
-        return [walk.over_term(search_index.PROBLEM + problem) for problem in filters.problem]
-    return [_with_status(walk, status) for status in filters.status] or [walk.over_table(requests)]
+        walks.append(_either(walk.over_term(search_index.PROBLEM + problem) for problem in filters.problem))
+    if filters.what_if:
+        walks.append(walk.over_term(search_index.WHAT_IF))
+    if filters.min_cost or filters.max_cost:
+        walks.append(_in_cost_range(walk, _cost_conditions(filters)))
+    return walks
+
+
+def _sparsest(walks: list[Iterator[Position]]) -> tuple[int, Iterator[Position]]:
+    """The walk whose first entries reach furthest back, and its place in the list."""
+    if len(walks) == 1:
+        return 0, walks[0]
+    samples = []
+    for index, walk in enumerate(walks):
+        sample = list(islice(walk, _SAMPLE))
+        if len(sample) < _SAMPLE:
+            return index, iter(sample)
+        samples.append(sample)
+    index = min(range(len(walks)), key=lambda index: samples[index][-1])
+    return index, chain(samples[index], walks[index])
+
+
+def _either(walks: Iterable[Iterator[Position]]) -> Iterator[Position]:
+    for position, _ in groupby(heapq.merge(*walks, reverse=True)):
+        yield position
+
+
+def _both(first: Iterator[Position], second: Iterator[Position]) -> Iterator[Position]:
+    other: Position | None = _END
+    for position in first:
+        while other and other > position:
+            other = next(second, None)
+        if other is None:
+            return
+        if other == position:
+            yield position
+
+
+def _in_cost_range(walk: _IndexWalk, conditions: list[ColumnElement[bool]]) -> Iterator[Position]:
+    if not _has_few_matches(walk.database, conditions):
+        conditions = [outcomes.c.status == "solved", *conditions]
+    yield from walk.over_table(outcomes, *conditions)
 
 
 def _with_status(walk: _IndexWalk, status: Status) -> Iterator[Position]:

@@ -56,3 +56,9 @@ def mark_published(database: Database, entry_id: str) -> None:
     """Forget an entry whose events Redis has taken."""
     with database.write() as connection:
         connection.execute(_DELETE, {"entry_id": entry_id})
+
+
+def waiting_numbers(database: Database) -> set[int]:
+    """The requests that have an event in the outbox."""
+    with database.read() as connection:
+        return {number for events in connection.scalars(select(outbox.c.events)) for number, _ in orjson.loads(events)}

@@ -1,10 +1,11 @@
 """Bring a database up to this version's schema."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from sqlalchemy import Connection, inspect, text
 
-from db import dialects
+from db import dialects, server
 from db.database import Database
 from db.errors import DatabaseUnusable
 
@@ -12,20 +13,35 @@ from db.errors import DatabaseUnusable
 CURRENT = "0002"
 MIGRATIONS = Path(__file__).with_name("migrations")
 
+# Is told how many of how many stored requests a migration has dealt with.
+Report = Callable[[int, int], None]
 
-def open_database(url: str) -> Database:
-    """Connect to a database, and migrate it if it is new or from an older version."""
+
+def open_database(url: str, report: Report | None = None) -> Database:
+    """Connect to a database, check its server, and migrate it if it is new or from an older version."""
     database = Database(url)
     try:
-        upgrade(database)
+        server.check_requirements(database)
+        upgrade(database, report)
     except BaseException:
         database.close()
         raise
     return database
 
 
-def upgrade(database: Database) -> None:
-    """Migrate to CURRENT. Safe when several processes start at once: one migrates while the others wait."""
+def is_set_up(database: Database) -> bool:
+    """Whether any version has made its tables here. Asking creates no file."""
+    if dialects.is_sqlite(database.engine.dialect) and not Path(database.url.database or "").exists():
+        return False
+    with database.read() as connection:
+        return _version(connection) is not None
+
+
+def upgrade(database: Database, report: Report | None = None) -> None:
+    """Migrate to CURRENT. Safe when several processes start at once: one migrates while the others wait.
+
+    It is one transaction, so if it is interrupted the database is as it was.
+    """
     with database.read() as connection:
         if _version(connection) == CURRENT:
             return
@@ -38,7 +54,7 @@ def upgrade(database: Database) -> None:
     config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
     known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
     with database.write() as connection:
-        dialects.lock_schema(connection)
+        dialects.lock(connection, "duesolve schema")
         version = _version(connection)
         if version is not None and version not in known:
             raise DatabaseUnusable(
@@ -47,9 +63,7 @@ def upgrade(database: Database) -> None:
             )
         if version is None and inspect(connection).has_table("requests"):
             raise DatabaseUnusable(f"database {database} holds another program's tables; give duesolve its own")
-        encoding = dialects.text_encoding(connection)
-        if encoding != "UTF8":
-            raise DatabaseUnusable(f"database {database} has the encoding {encoding}; create one with UTF8")
+        config.attributes["report"] = report if version else None
         config.attributes["connection"] = connection
         command.upgrade(config, "head")
 

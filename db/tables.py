@@ -132,7 +132,7 @@ class OutcomeRow(NamedTuple):
     schedule: bytes | None
 
     @classmethod
-    def of(cls, request: StoredRequest) -> Self:
+    def of(cls, request: StoredRequest, compressed_schedule: bytes | None = None) -> Self:
         """The row of a request that has finished."""
         assert request.finished_at is not None
         return cls(
@@ -143,11 +143,14 @@ class OutcomeRow(NamedTuple):
             errors=request.outcome.errors,
             result=request.outcome.result,
             max_cost=request.outcome.max_cost,
-            schedule=request.outcome.schedule,
+            schedule=compressed_schedule,
         )
 
 
-# Triggers refuse any update or delete.
+# The `number` of an audit event that concerns a whole archive.
+NO_REQUEST = 0
+
+# Triggers refuse any update, and any delete but that of an archived request's events.
 audit_events = Table(
     "audit_events",
     metadata,
@@ -171,7 +174,7 @@ class AuditRow(NamedTuple):
     details: str
 
 
-# Which requests of a batch have a job id, label, source or problem: bit i of `members` stands for
+# Which requests of a batch have a label, source or problem: bit i of `members` stands for
 # first_number + i. A term that a whole batch shares costs one row instead of one for each request.
 search_terms = Table(
     "search_terms",
@@ -189,6 +192,72 @@ class SearchTermRow(NamedTuple):
     submitted_at: datetime
     first_number: int
     members: bytes
+
+
+# The entries of `job_index`, as each commit wrote them.
+unsorted_jobs = Table(
+    "unsorted_jobs",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    Column("oldest_at", UtcTime, nullable=False),
+    Column("newest_at", UtcTime, nullable=False),
+    Column("entries", LargeBinary, nullable=False),
+)
+
+
+class UnsortedJobsRow(NamedTuple):
+    oldest_at: datetime
+    newest_at: datetime
+    entries: bytes
+
+
+# The same entries, later, by the first bits of their hashes.
+job_buckets = Table(
+    "job_buckets",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    Column("bucket", Integer, nullable=False),
+    Column("oldest_at", UtcTime, nullable=False),
+    Column("newest_at", UtcTime, nullable=False),
+    Column("entries", LargeBinary, nullable=False),
+    Index("job_buckets_by_time", "bucket", "newest_at", "id"),
+)
+
+
+class JobBucketRow(NamedTuple):
+    bucket: int
+    oldest_at: datetime
+    newest_at: datetime
+    entries: bytes
+
+
+# Tombstones: what stays of a submission that is in an archive.
+archived_requests = Table(
+    "archived_requests",
+    metadata,
+    Column("number", Serial, primary_key=True, autoincrement=False),
+    Column("request_id", Key, nullable=False),
+    Column("superseded", BigInteger, nullable=False),
+    Column("status", Text, nullable=False),
+    Column("head", Text, nullable=False),  # its RequestInfo
+    Column("submitted_at", UtcTime, nullable=False),
+    Column("finished_at", UtcTime, nullable=False),
+    Column("archive_event", BigInteger, nullable=False),  # the id of the audit event that names the file
+    Column("line_digest", LargeBinary, nullable=False),
+    Index("archived_requests_by_id", "request_id"),
+)
+
+
+class TombstoneRow(NamedTuple):
+    number: int
+    request_id: str
+    superseded: int
+    status: Status
+    head: str
+    submitted_at: datetime
+    finished_at: datetime
+    archive_event: int
+    line_digest: bytes
 
 
 # Result events that Redis has not been seen to take yet.
@@ -276,6 +345,16 @@ usage = Table(
     Column("total_resource", Double, nullable=False),
     Column("total_cost", Double, nullable=False),
     sqlite_with_rowid=False,
+)
+
+# One row: the token that tells this database from others, and what the health check writes to.
+installation = Table(
+    "installation",
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    Column("token", Text, nullable=False),
+    Column("checked_at", UtcTime),
+    Column("filler", LargeBinary),
 )
 
 api_keys = Table(

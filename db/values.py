@@ -4,7 +4,7 @@ Workers handle thousands a second, so JSON that is only passed on stays text.
 """
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 from typing import Literal, NamedTuple
 
 import orjson
@@ -15,9 +15,18 @@ from api_schemas.types import OPEN_STATUSES, Problem, Status
 
 Door = Literal["http", "web", "cli", "stream", "celery"]
 # What became of a submission. It is also the name of its audit event.
-Disposition = Literal["accepted", "duplicate", "rejected", "conflict"]
+Disposition = Literal["accepted", "duplicate", "rejected", "failed", "conflict"]
 
 NO_ERRORS = "[]"
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+MICROSECOND = timedelta(microseconds=1)
+
+
+class Position(NamedTuple):
+    """A place in the history. Positions compare as the history is ordered."""
+
+    submitted_at: datetime
+    number: int
 
 
 class RequestInfo(NamedTuple):
@@ -41,16 +50,16 @@ class Submission:
     info: RequestInfo
     door: Door
     actor: str
-    body: bytes  # only a prefix, if the message was oversized
+    body: bytes  # see `formats.pack_body`; only a prefix, if the message was oversized
     size: int  # of the whole message
     digest: str  # of the whole message
     reply_to: list[str]  # addresses, each one word
     not_before: datetime | None = None
     expires_at: datetime | None = None
     content: bytes | None
-    job_ids: list[str]
-    labels: dict[str, str]
+    job_hashes: list[bytes]  # see `formats.job_hash`
     errors: list[Error]
+    is_our_fault: bool = False  # the errors tell why we could not read it, and not what is wrong with it
 
 
 @dataclass(slots=True, kw_only=True)
@@ -79,6 +88,7 @@ class StoredRequest:
     outcome: Outcome
     submitted_at: datetime
     finished_at: datetime | None = None
+    is_archived: bool = False  # then it has no result, and its one error names the archive
 
     @property
     def is_open(self) -> bool:
@@ -90,6 +100,11 @@ class StoredRequest:
         """The labels, parsed."""
         labels: dict[str, str] = orjson.loads(self.info.labels)
         return labels
+
+    @property
+    def errors(self) -> list[Error]:
+        """The errors, parsed."""
+        return [Error.model_validate(error) for error in orjson.loads(self.outcome.errors)]
 
 
 @dataclass(slots=True, kw_only=True)

@@ -60,6 +60,18 @@ class Claim(NamedTuple):
     more_queued: bool
 
 
+class _Ending(NamedTuple):
+    """An outcome and what is worked out from it. For a large plan that takes too long to do under a lock."""
+
+    outcome: Outcome
+    digest: str
+    compressed_schedule: bytes | None
+
+    @classmethod
+    def of(cls, outcome: Outcome) -> "_Ending":
+        return cls(outcome, formats.outcome_digest(outcome), formats.compress_schedule(outcome.schedule))
+
+
 def claim(database: Database, token: str, actor: str, lease: timedelta) -> Claim | None:
     """Lease the oldest queued requests, if there are any. The attempt is committed before any computing starts.
 
@@ -72,7 +84,8 @@ def claim(database: Database, token: str, actor: str, lease: timedelta) -> Claim
             return None
         expired = [number for number, tries, _, expires_at in queued if expires_at and expires_at <= now and not tries]
         if expired:
-            _finish(connection, dict.fromkeys(expired, Outcome.without_plan("cancelled", [_EXPIRED])), actor)
+            ending = _Ending.of(Outcome.without_plan("cancelled", [_EXPIRED]))
+            _finish(connection, dict.fromkeys(expired, ending), actor)
             return Claim(contents={}, more_queued=True)
         attempts = _next_batch(queued)
         now = datetime.now(UTC)  # A request may have been accepted since the time above was taken.
@@ -102,14 +115,15 @@ def _next_batch(queued: Sequence[Sequence[int]]) -> dict[int, int]:
 
 def finish(database: Database, outcomes: Mapping[int, Outcome], actor: str) -> OutboxEntry | None:
     """Store the outcomes of those requests that are still open. Returns what to publish, if any were."""
+    endings = {number: _Ending.of(outcome) for number, outcome in outcomes.items()}
     with database.write() as connection:
-        return _finish(connection, outcomes, actor, PUBLISHING_TIME)
+        return _finish(connection, endings, actor, PUBLISHING_TIME)
 
 
 def cancel(database: Database, number: int, actor: str) -> None:
     """End a request if it is still open. A solve in progress will then store nothing."""
     with database.write() as connection:
-        _finish(connection, {number: Outcome(status="cancelled")}, actor)
+        _finish(connection, {number: _Ending.of(Outcome(status="cancelled"))}, actor)
 
 
 def release(database: Database, token: str, actor: str) -> None:
@@ -133,7 +147,7 @@ def requeue_overdue(database: Database, actor: str) -> int:
         connection.execute(_REQUEUE.where(_NUMBERED), {"numbers": to_retry})
         _audit_requeued(connection, to_retry, actor, "overdue")
         if to_fail:
-            failure = Outcome.without_plan("failed", [_ATTEMPTS_EXHAUSTED])
+            failure = _Ending.of(Outcome.without_plan("failed", [_ATTEMPTS_EXHAUSTED]))
             _finish(connection, dict.fromkeys(to_fail, failure), actor)
     return len(rows)
 
@@ -151,26 +165,30 @@ def _audit_requeued(
 
 def _finish(
     connection: Connection,
-    outcomes: Mapping[int, Outcome],
+    endings: Mapping[int, _Ending],
     actor: str,
     publishing_time: timedelta = timedelta(),
 ) -> OutboxEntry | None:
     """Whoever deletes a request's pending row stores its outcome. For any other writer it is too late."""
-    deleted = connection.execute(_DELETE, {"numbers": list(outcomes)}).all()
+    deleted = connection.execute(_DELETE, {"numbers": list(endings)}).all()
     if not deleted:
         return None
     now = datetime.now(UTC)
     finished = []
+    outcome_rows = []
+    audit_rows = []
     events = []
     for number, submitted_at, attempts, reply_to, packed_info in sorted(map(tuple, deleted)):
         request = StoredRequest(
             number=number,
             info=formats.unpack_info(packed_info),
-            outcome=outcomes[number],
+            outcome=endings[number].outcome,
             submitted_at=submitted_at,
             finished_at=now,
         )
         finished.append(totals.Finished(request, retries=max(attempts - 1, 0)))
+        outcome_rows.append(OutcomeRow.of(request, endings[number].compressed_schedule))
+        audit_rows.append(_final_event(number, endings[number], actor, now))
         events.append(ResultEvent(request, reply_to=None))
         for name in reply_to.split():
             events.append(ResultEvent(request, reply_to=name))
@@ -180,8 +198,8 @@ def _finish(
     bulk.insert_rows(
         connection,
         {
-            tables.outcomes: [OutcomeRow.of(each.request) for each in finished],
-            tables.audit_events: [_final_event(each.request, actor, now) for each in finished],
+            tables.outcomes: outcome_rows,
+            tables.audit_events: audit_rows,
             tables.outbox: outbox_rows,
         },
     )
@@ -191,9 +209,9 @@ def _finish(
     return OutboxEntry(id=outbox_rows[0].id, events=events)
 
 
-def _final_event(request: StoredRequest, actor: str, now: datetime) -> AuditRow:
-    outcome = request.outcome
-    details: audit.Details = {"result_digest": formats.outcome_digest(outcome)}
+def _final_event(number: int, ending: _Ending, actor: str, now: datetime) -> AuditRow:
+    outcome = ending.outcome
+    details: audit.Details = {"result_digest": ending.digest}
     if outcome.errors != NO_ERRORS:
         details["errors"] = orjson.loads(outcome.errors)
-    return audit.row(request.number, outcome.status, actor, details, now)
+    return audit.row(number, outcome.status, actor, details, now)

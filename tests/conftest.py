@@ -19,8 +19,10 @@ settings.load_profile("seeded")
 def program():
     """Find a program that not every machine has. Without it a test is skipped, but never in CI."""
 
+    path = os.pathsep.join([os.environ["PATH"], "/usr/sbin"])
+
     def find(*names):
-        if found := next(filter(None, map(shutil.which, names)), None):
+        if found := next(filter(None, (shutil.which(name, path=path) for name in names)), None):
             return found
         return (pytest.fail if os.environ.get("CI") else pytest.skip)(f"left out, as {names[0]} is not installed")
 

@@ -1,12 +1,13 @@
 import random
 from contextlib import closing
 from datetime import timedelta
+from unittest.mock import patch
 
 import pytest
 
 from api_schemas import InvalidInput
 from api_schemas.history import HistoryFilter, HistoryQuery, TotalsFilter
-from db import history, reads, totals
+from db import history, job_index, reads, totals
 from db.schema import open_database
 from tests.support.requests import paper
 from tests.support.store import claim, send, solve_all
@@ -33,6 +34,9 @@ def filled(new_database_url):
         for place, size in enumerate([1, 70, 3, 200, 1, 1, 30, 9, 8]):
             requests = [varied(rng) for _ in range(size)]
             known += zip(send(database, *requests), requests, strict=True)
+            if place in (1, 3, 5):
+                with patch.object(job_index, "MOST_UNSORTED_ROWS", 2):
+                    assert job_index.sort_if_due(database)
             if place < 7:
                 solve_all(database)
             elif place == 7:

@@ -16,13 +16,16 @@ ROW_TYPES = {
     tables.outcomes: tables.OutcomeRow,
     tables.audit_events: tables.AuditRow,
     tables.search_terms: tables.SearchTermRow,
+    tables.unsorted_jobs: tables.UnsortedJobsRow,
+    tables.job_buckets: tables.JobBucketRow,
+    tables.archived_requests: tables.TombstoneRow,
     tables.outbox: tables.OutboxRow,
 }
 
 
 @pytest.mark.parametrize("table", ROW_TYPES, ids=str)
 def test_a_row_type_has_a_field_for_each_column_that_the_database_does_not_fill(table):
-    generated = {"id"} if table is tables.audit_events else set()
+    generated = {"id"} if table in (tables.audit_events, tables.unsorted_jobs, tables.job_buckets) else set()
     assert set(ROW_TYPES[table]._fields) == set(table.columns.keys()) - generated
 
 

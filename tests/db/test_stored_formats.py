@@ -3,6 +3,7 @@
 import json
 import shutil
 from contextlib import closing
+from datetime import UTC, datetime
 from typing import get_args
 
 import psycopg
@@ -23,6 +24,7 @@ from tests.support.store import (
     store_of,
     verify_all,
 )
+from worker.service import archives
 from worker.service import history as questions
 
 VERSIONS = sorted({path.name.partition("-")[0] for path in FOLDER.glob("*.json")})
@@ -115,3 +117,44 @@ def test_a_request_that_a_release_accepted_is_a_duplicate_when_sent_again(versio
     with closing(schema.open_database(url)) as database:
         assert {receipt.disposition for receipt in send(database, *originals, *respelled)} == {"duplicate"}
         assert {receipt.disposition for receipt in send(database, *changed)} == {"conflict"}
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("archive-*")), ids=lambda path: path.name)
+def test_a_released_archive_verifies_and_is_restored(database, path):
+    assert list(archives.verify_file(path)) == [None] * 10
+    assert archives.restore(store_of(database), path, "user:test", lambda *_: None).counts == {"restored": 10}
+    assert verify_all(database) == (10, [])
+
+
+@pytest.mark.parametrize("version", ["0001"])
+def test_an_upgrade_shows_progress_and_if_interrupted_can_be_run_again(version, engine, url):
+    reports = []
+
+    def interrupt_at_the_end(done, total):
+        reports.append((done, total))
+        if done == total:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        schema.open_database(url, interrupt_at_the_end)
+    with closing(Database(url)) as old, old.read() as connection:
+        assert connection.scalar(text("SELECT version_num FROM alembic_version")) == "0001"
+        stored = connection.scalar(text("SELECT count(*) FROM requests"))
+    assert reports == [(0, stored), (stored, stored)]
+    expected = json.loads((FOLDER / f"{version}-{engine}.json").read_bytes())
+    with closing(schema.open_database(url)) as database:
+        assert within(expected, read_whole(database)) == expected
+
+
+@pytest.mark.parametrize("version", ["0001"])
+def test_what_the_first_release_stored_can_be_archived_and_restored(url, tmp_path):
+    with closing(schema.open_database(url)) as database:
+        with database.write() as connection:
+            connection.execute(text("DELETE FROM outbox"))
+        whole = read_whole(database)
+        store = store_of(database)
+        done = archives.archive(store, datetime.now(UTC), tmp_path / "a.gz", "user:test", lambda *_: None)
+        assert (done.moved, done.altered) == (done.requests, 0)
+        archives.restore(store, tmp_path / "a.gz", "user:test", lambda *_: None)
+        assert read_whole(database) == whole
+        assert len(list(history.everything(database, HistoryFilter(job_id="任务", source="mes")))) == 2

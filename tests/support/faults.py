@@ -1,12 +1,15 @@
 """The faults that the service must survive. Each takes a `Scene`, and restarts only what it killed."""
 
 import json
+import random
+import resource
 import signal
 import time
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 
 import psutil
 
@@ -25,6 +28,7 @@ class Scene:
     postgres: Postgres | None
     workers: list = field(default_factory=list)
     load: object = None
+    rng: random.Random = field(default_factory=lambda: random.Random(0))
     # How long an outage lasts. This is the fault itself, not a wait for anything.
     outage_seconds: float = LEASE_SECONDS + 0.5
 
@@ -74,6 +78,24 @@ def take_the_database_away(scene):
     """Postgres is killed and restarted; SQLite is locked by another writer."""
     with database_away(scene):
         time.sleep(scene.outage_seconds * (1 if scene.postgres else 2.4))
+
+
+def make_the_database_read_only(scene):
+    with unwritable_database(scene):
+        time.sleep(scene.outage_seconds)
+
+
+def archive_with_a_kill_on_the_way(scene):
+    """The kill comes while the file is being written, or once it has its name and the deleting begins."""
+    file = scene.service.folder / f"{uuid.uuid4().hex}.jsonl.gz"
+    command = ["archive", "--before", datetime.now(UTC).isoformat(), "--output", file]
+    sign = scene.rng.choice([file, file.with_suffix(".gz.partial")])
+    first_run = scene.service.start(*command)
+    wait_until(lambda: sign.exists() or first_run.poll() is not None, "the archive to be under way", seconds=600)
+    time.sleep(scene.rng.uniform(0, 0.05))
+    kill_family(first_run)
+    scene.service.run(*command, timeout=900)
+    scene.load.archives += [file] if file.exists() else []
 
 
 def freeze_a_worker_past_its_lease(scene):
@@ -144,6 +166,27 @@ def database_away(scene):
         scene.postgres.start()
 
 
+@contextmanager
+def unwritable_database(scene):
+    """Postgres is made read-only. With SQLite the processes may write to no file, as on a full disk."""
+    if scene.postgres:
+        with scene.postgres.read_only(scene.service.env["DUESOLVE_DATABASE_URL"]):
+            yield
+        return
+    _limit_file_size(scene.service, 0)
+    try:
+        yield
+    finally:
+        _limit_file_size(scene.service, resource.RLIM_INFINITY)
+
+
+def _limit_file_size(service, limit):
+    for process in service.processes:
+        for member in family(process.pid) if process.poll() is None else []:
+            with suppress(psutil.NoSuchProcess):
+                member.rlimit(resource.RLIMIT_FSIZE, (limit, resource.RLIM_INFINITY))
+
+
 FAULTS = [
     kill_a_pool_child,
     kill_a_whole_worker,
@@ -153,6 +196,8 @@ FAULTS = [
     flush_redis,
     freeze_redis,
     take_the_database_away,
+    make_the_database_read_only,
+    archive_with_a_kill_on_the_way,
     freeze_a_worker_past_its_lease,
     race_one_id_through_every_door,
     send_malformed_messages,

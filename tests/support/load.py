@@ -33,6 +33,7 @@ class Load:
         self._stop, self._done, self._reading = threading.Event(), threading.Event(), threading.Lock()
         self._threads = ThreadPoolExecutor(6)
         self._in_feed, self._cursor = Counter(), ""
+        self.archives = []
 
     def __enter__(self):
         self._http = self.service.client()
@@ -84,10 +85,13 @@ class Load:
         for producer in self._producers:
             producer.result()
         wait_until(self._is_drained, "the backlog to drain", seconds=120)
+        for archive in self.archives:
+            self.service.run("restore", archive, timeout=900)
         rows = self.service.query(
             "SELECT r.request_id, r.source, o.status, o.max_cost, e.event, e.at FROM requests r "
             "LEFT JOIN outcomes o ON o.number = r.number LEFT JOIN audit_events e ON e.number = r.number "
-            "WHERE r.source LIKE :ours ORDER BY r.number, e.id",
+            # A resend that came while its request was archived is stored as a conflict.
+            "WHERE r.source LIKE :ours AND o.errors NOT LIKE '%archived%' ORDER BY r.number, e.id",
             ours=f"{self.name}-%",
         )
         stored, ids = Counter(), set()
@@ -141,7 +145,9 @@ class Load:
         self.service.redis.lpush("duesolve", *map(envelope, burst))
 
     def _by_http(self, burst):
-        self._http.post("/v1/requests", json=burst[0]).raise_for_status()
+        answer = self._http.post("/v1/requests", json=burst[0])
+        if answer.status_code != 410:
+            answer.raise_for_status()
         self._http.post("/v1/requests/batch", json=burst[1:]).raise_for_status()
 
     def _listen(self):

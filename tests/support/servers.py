@@ -9,7 +9,7 @@ import subprocess
 import tempfile
 import time
 import uuid
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -160,6 +160,20 @@ class Postgres:
         with psycopg.connect(self.url(), autocommit=True) as connection:
             connection.execute(statement)
 
+    def alter(self, url, change):
+        self.execute(f"ALTER DATABASE {url.rpartition('/')[2]} {change}")
+
+    @contextmanager
+    def read_only(self, url):
+        """As a host does when the disk is full. The connections that are made meanwhile are left alone afterwards."""
+        self.alter(url, "SET default_transaction_read_only = on")
+        name = url.rpartition("/")[2]
+        self.execute(f"SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE datname = '{name}'")
+        try:
+            yield
+        finally:
+            self.alter(url, "RESET default_transaction_read_only")
+
     def kill(self):
         kill_family(self.process)
 
@@ -172,5 +186,54 @@ class Postgres:
         assert self.process.poll() is None, (self.folder / "log").read_text()[-2000:]
         with suppress(psycopg.OperationalError):
             self.execute("SELECT 1")
+            return True
+        return False
+
+
+class PgBouncer:
+    """In transaction mode, and giving each transaction the session that has been idle longest."""
+
+    def __init__(self, postgres, program, pool_size=12):
+        self.folder = Path(tempfile.mkdtemp(prefix="duesolve-pgbouncer-"))
+        self.port = free_port()
+        self._postgres = postgres
+        self._program = program
+        settings = {
+            "listen_addr": "127.0.0.1",
+            "listen_port": self.port,
+            "unix_socket_dir": "",
+            "auth_type": "scram-sha-256",
+            "auth_file": "users",
+            "pool_mode": "transaction",
+            "default_pool_size": pool_size,
+            "server_round_robin": 1,
+            "server_login_retry": 1,
+        }
+        lines = ["[databases]", f"* = host=127.0.0.1 port={postgres.port}", "[pgbouncer]"]
+        lines += [f"{name} = {value}" for name, value in settings.items()]
+        (self.folder / "pgbouncer.ini").write_text("\n".join(lines) + "\n")
+        (self.folder / "users").write_text(f'"duesolve" "{PASSWORD}"\n')
+        self.folder.chmod(0o755)
+        self.start()
+
+    def start(self):
+        as_user = {"user": "nobody"} if os.geteuid() == 0 else {}
+        command = [self._program, "pgbouncer.ini"]
+        self.process = subprocess.Popen(command, cwd=self.folder, stderr=subprocess.DEVNULL, **as_user)
+        wait_until(self._answers, "PgBouncer to start")
+
+    def url_for(self, direct_url):
+        return direct_url.replace(f":{self._postgres.port}/", f":{self.port}/")
+
+    def kill(self):
+        kill_family(self.process)
+
+    def close(self):
+        self.kill()
+        shutil.rmtree(self.folder)
+
+    def _answers(self):
+        assert self.process.poll() is None
+        with suppress(psycopg.OperationalError), psycopg.connect(self.url_for(self._postgres.url())):
             return True
         return False

@@ -31,7 +31,7 @@ class Commands:
             f"DUESOLVE_{name.upper()}": str(value) for name, value in {"home": self.folder / "home", **settings}.items()
         }
 
-    def run(self, *arguments, status=0, stdin=None):
+    def run(self, *arguments, status=0, stdin=None, timeout=120):
         done = subprocess.run(
             [self.program, *map(str, arguments)],
             env=self.env,
@@ -39,7 +39,7 @@ class Commands:
             input=stdin or "",
             capture_output=True,
             text=True,
-            timeout=120,
+            timeout=timeout,
         )
         assert "Traceback" not in done.stderr, done.stderr
         assert done.returncode == status, done.stdout + done.stderr

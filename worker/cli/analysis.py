@@ -1,18 +1,29 @@
 """Commands that ask about a plan: verify, evaluate, curve and compare."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from api_schemas import CurveRange, FailedVerification, OwnPlan, Record, Request, Verification, parse_request
+from api_schemas import (
+    CurveRange,
+    FailedVerification,
+    InvalidInput,
+    OwnPlan,
+    Record,
+    Request,
+    Verification,
+    parse_request,
+)
 from api_schemas.errors import invalid
 from api_schemas.limits import NO_LIMITS
 from api_schemas.parsing import to_json, validate
 from worker import library
-from worker.cli import clients, inputs, plan_views, terminal
+from worker.cli import clients, inputs, plan_views, stores, terminal
 from worker.cli.exits import NOT_SOLVED, Exit
 from worker.cli.options import AsJson, FieldOptions, Remote, RequestId
 from worker.cli.sheet_options import SheetOptions
+from worker.runtime.logs import without_passwords
 from worker.runtime.settings import load_settings
 
 FileOrId = Annotated[str, typer.Argument(metavar="REQUEST", help="A file with one request, or a stored request's id.")]
@@ -24,7 +35,9 @@ def verify(
     remote: Remote,
     request: Annotated[
         str | None,
-        typer.Argument(metavar="[REQUEST]", help="A stored request's id; with RECORD, also a file."),
+        typer.Argument(
+            metavar="[REQUEST]", help="A stored request's id, or an archive; with RECORD, a request's file."
+        ),
     ] = None,
     record: Annotated[str | None, typer.Argument(metavar="[RECORD]", help="A record exported as JSON.")] = None,
     everything: Annotated[bool, typer.Option("--all", help="Check the whole store.")] = False,
@@ -37,6 +50,9 @@ def verify(
         raise invalid("conflicting_fields", None, "a stored request is verified as it is; leave out the field options")
     if request is None:
         _verify_all(remote, as_json)
+        return
+    if record is None and Path(request).is_file() and inputs.is_gzipped(request):
+        _verify_archive(Path(request), as_json)
         return
     if record:
         parsed_request = _load_request(request, fields, sheet_options, remote)
@@ -123,6 +139,10 @@ def _verify_all(remote: Remote, as_json: bool) -> None:
     checked = 0
     failures: list[FailedVerification] = []
     cursor = None
+    place = without_passwords(remote.url or "")
+    if not remote.url:
+        with stores.local_store(must_exist=True) as store:
+            place = str(store)
     with clients.connect(remote) as client, terminal.progress("Verifying") as progress:
         while True:
             page = client.verify_page(cursor)
@@ -132,10 +152,36 @@ def _verify_all(remote: Remote, as_json: bool) -> None:
             cursor = page.next_cursor
             if cursor is None:
                 break
+    _print_checked(place, checked, failures, as_json)
+
+
+def _verify_archive(path: Path, as_json: bool) -> None:
+    from worker.service import archive_file, archives
+
+    checked = 0
+    failures = []
+    with terminal.counting() as report:
+        try:
+            for failure in archives.verify_file(path):
+                checked += 1
+                report("Verifying", checked)
+                if failure:
+                    failures.append(failure)
+        except InvalidInput as exc:
+            if exc.errors[0].code != "altered":
+                raise
+            failures.append(FailedVerification(request_id="(the file)", valid=False, faults=exc.errors))
+    _print_checked(f"{path}, whose SHA-256 is {archive_file.sha256(path)}", checked, failures, as_json)
+
+
+def _print_checked(place: str, checked: int, failures: list[FailedVerification], as_json: bool) -> None:
     for failure in failures:
         _print_verification(failure.request_id, failure, as_json)
     print_line = terminal.note if as_json else terminal.say
-    print_line(f"Checked {checked:,} submissions: {len(failures):,} with faults.")
+    if checked or failures:
+        print_line(f"Checked {checked:,} submissions: {len(failures):,} with faults. They are in {place}.")
+    else:
+        print_line(f"Nothing was verified: {place} is empty.")
     if failures:
         raise Exit(NOT_SOLVED)
 

@@ -40,11 +40,11 @@ def main(role: str, *arguments: str) -> None:
 
             serve(settings, host=arguments[0], port=int(arguments[1]))
         elif role == "pool":
-            from worker.queue.processes import run_pool
+            from worker.queue.pool_process import run_pool
 
             run_pool(settings, concurrency=int(arguments[0]))
         else:
-            from worker.queue.processes import run_intake
+            from worker.queue.intake_process import run_intake
 
             run_intake(settings)
     except Exception:

@@ -36,13 +36,13 @@ from worker.cli import terminal
 from worker.cli.exits import UNREACHABLE, WRONG_CALL, Exit
 from worker.presentation.exports import MEDIA_TYPES, HistoryFormat
 from worker.runtime.logs import without_passwords
-from worker.service.errors import NotFound, WrongStatus
+from worker.service.errors import InArchive, NotFound, WrongStatus
 from worker.service.records import RecordJson
 
 LONG_POLL_SECONDS = 20
 
 _JSON = {"Content-Type": "application/json"}
-_EXCEPTION_BY_STATUS = {404: NotFound, 409: WrongStatus}
+_EXCEPTION_BY_STATUS = {404: NotFound, 409: WrongStatus, 410: InArchive}
 
 
 @contextmanager
@@ -148,10 +148,10 @@ class HttpClient:
 
     def _submitted(self, response: httpx.Response) -> RecordJson:
         """The record for the answer to a submission. A request that was turned away has one too."""
-        if response.status_code not in (409, 413, 422):
+        if response.status_code not in (409, 410, 413, 422):
             return _record_in(response)
         problem = _parse(ProblemDocument, response)
-        if problem.request_id:
+        if problem.request_id and problem.status != 410:
             stored = self.record(problem.request_id)
             if stored.status == "rejected":
                 return stored

@@ -65,7 +65,7 @@ def read_requests(
         with _blamed_on(name):
             data = _read(name)
             if _is_json(name, data):
-                bodies = _from_json(name, data, sheet_options)
+                bodies = _from_json(name, data, sheet_options, limits)
                 inputs += [Input(apply_changes(body, fields, earlier.fields)) for body in bodies]
             else:
                 choices = sheet_options.applied_to(earlier.choices)
@@ -76,6 +76,12 @@ def read_requests(
 def names_stored_request(file_or_id: str) -> bool:
     """Whether an argument is an id. A file of that name counts first."""
     return is_id(file_or_id) and not Path(file_or_id).exists()
+
+
+def is_gzipped(name: str) -> bool:
+    """Whether a file starts as gzip's do, or is named so."""
+    with Path(name).open("rb") as file:
+        return file.read(2) == b"\x1f\x8b" or name.endswith(".gz")
 
 
 def stored_request(request_id: str, remote: Remote) -> bytes:
@@ -151,13 +157,13 @@ def _is_json(name: str, data: bytes) -> bool:
     return data[:4096].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1] in (b"{", b"[", b"")
 
 
-def _from_json(name: str, data: bytes, sheet_options: SheetOptions) -> list[bytes]:
+def _from_json(name: str, data: bytes, sheet_options: SheetOptions, limits: Limits) -> list[bytes]:
     if sheet_options.needs_a_sheet:
         raise invalid("conflicting_fields", None, "is JSON; --column, --where, --sheet and the like are for sheets")
     text, inferred = decode(data, sheet_options.encoding)
     if inferred:
         terminal.note(f"{name}: The file is not UTF-8, and was read as {inferred}.")
-    return json_files.split_file(text, name.lower().endswith(_JSON_LINES_ENDINGS))
+    return json_files.split_file(text, name.lower().endswith(_JSON_LINES_ENDINGS), limits)
 
 
 def _earlier_settings(file_or_id: str, remote: Remote) -> Settings:

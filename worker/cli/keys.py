@@ -9,7 +9,7 @@ from api_schemas.errors import invalid
 from api_schemas.parsing import to_json
 from worker.cli import terminal
 from worker.cli.options import AsJson
-from worker.cli.serving import operators_store
+from worker.cli.stores import operators_store
 from worker.presentation.wording import format_time
 
 app = typer.Typer(no_args_is_help=True, help="Create, list and revoke API keys.")

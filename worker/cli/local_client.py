@@ -1,7 +1,5 @@
 """The client that calls the service in this process, on the database and Redis of the settings."""
 
-import getpass
-import os
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -26,19 +24,17 @@ from api_schemas import (
 from api_schemas.history import HistoryFilter, JobQuery, LatestQuery, TotalsFilter, UsageQuery
 from api_schemas.limits import MAX_PAGE_SIZE
 from api_schemas.types import RawObject
-from worker.cli import terminal
+from worker.cli import server_checks, stores, terminal
 from worker.cli.child import worker_roles
-from worker.cli.exits import UNREACHABLE, WRONG_CALL, Exit
+from worker.cli.exits import UNREACHABLE, Exit
 from worker.presentation import exports
 from worker.queue import dispatch, health
 from worker.runtime import redis_client, valkey
 from worker.runtime.locks import service_is_running
 from worker.runtime.logs import without_passwords
-from worker.runtime.settings import load_settings
+from worker.runtime.settings import Settings, load_settings
 from worker.runtime.supervisor import Supervisor
 from worker.service import (
-    DatabaseUnavailable,
-    DatabaseUnusable,
     analysis,
     feed,
     history,
@@ -48,26 +44,11 @@ from worker.service import (
     verification,
 )
 from worker.service.records import RecordJson, to_record_json
-from worker.service.store import Store, open_store
+from worker.service.store import Store
 from worker.service.validation import Message
 
 BATCH_SIZE = 200
 WARN_AFTER_SECONDS = 5
-
-
-@contextmanager
-def local_store() -> Iterator[Store]:
-    """The database of the settings. If it cannot be reached or used, now or inside the block, the command ends."""
-    try:
-        store = open_store(load_settings())
-        try:
-            yield store
-        finally:
-            store.close()
-    except DatabaseUnavailable as exc:
-        raise Exit(UNREACHABLE, without_passwords(f"{exc}; check that it runs, and DUESOLVE_DATABASE_URL")) from None
-    except DatabaseUnusable as exc:
-        raise Exit(WRONG_CALL, without_passwords(str(exc))) from None
 
 
 @contextmanager
@@ -86,16 +67,16 @@ class LocalClient:
         self._own_worker: Supervisor | None = None
 
     def submit(self, bodies: Sequence[bytes], timeout: float | None) -> Iterator[RecordJson]:
-        actor = _actor()
+        actor = stores.actor()
         return self._submit([Message(body=body, door="cli", actor=actor) for body in bodies], timeout)
 
     def replay(self, request_id: str, changes: RawObject, timeout: float | None) -> RecordJson:
-        message = requests.replay_message(self._store, request_id, changes, "cli", _actor())
+        message = requests.replay_message(self._store, request_id, changes, "cli", stores.actor())
         [record] = self._submit([message], timeout)
         return record
 
     def cancel(self, request_id: str) -> RecordJson:
-        return requests.cancel(self._store, request_id, _actor())
+        return requests.cancel(self._store, request_id, stores.actor())
 
     def record(self, request_id: str) -> RecordJson:
         return requests.record_json(self._store, request_id)
@@ -146,7 +127,7 @@ class LocalClient:
 
     @cached_property
     def _store(self) -> Store:
-        return self._resources.enter_context(local_store())
+        return self._resources.enter_context(stores.local_store())
 
     @cached_property
     def _redis_server(self) -> valkey.ConfiguredRedis | valkey.EmbeddedValkey:
@@ -154,8 +135,8 @@ class LocalClient:
 
     def _database_figures(self) -> monitoring.DatabaseFigures | health.Down:
         try:
-            with local_store() as store:
-                return monitoring.figures(store)
+            with stores.local_store() as store:
+                return monitoring.figures(store, thorough=True)
         except Exit as exc:
             return health.Down(exc.lines[0])
 
@@ -164,7 +145,7 @@ class LocalClient:
         if url is None:
             return health.Down("the embedded service is not running; start it with `duesolve up`")
         with redis_client.connect(url) as client:
-            return health.redis_figures(client)
+            return health.redis_figures(client, self._settings)
 
     def _submit(self, messages: list[Message], timeout: float | None) -> Iterator[RecordJson]:
         store = self._store
@@ -173,7 +154,7 @@ class LocalClient:
         with terminal.progress("Submitting") as progress:
             for start in range(0, len(messages), BATCH_SIZE):
                 receipts = submission.submit(store, messages[start : start + BATCH_SIZE])
-                dispatch.enqueue_work_task(client)
+                dispatch.enqueue_task(client)
                 numbers += [receipt.number for receipt in receipts]
                 progress.update(f"Submitted {len(numbers):,} of {len(messages):,}")
         if timeout is None and self._lacks_service():
@@ -191,7 +172,7 @@ class LocalClient:
     def _connect_to_redis(self) -> redis.Redis:
         client: redis.Redis = self._resources.enter_context(redis_client.connect(self._redis_server.url))
         try:
-            client.ping()
+            server_checks.check_redis(client, self._store)
         except redis.RedisError as exc:
             message = f"Redis: {exc}; check that it runs, and DUESOLVE_REDIS_URL. Nothing was submitted"
             raise Exit(UNREACHABLE, without_passwords(message)) from None
@@ -215,7 +196,7 @@ class LocalClient:
                 raise Exit(UNREACHABLE, f"no result in {timeout:g} seconds. All that was accepted is kept; {advice}")
             if waited > WARN_AFTER_SECONDS and not has_warned:
                 has_warned = True
-                _warn_if_no_worker(client)
+                _warn_if_no_worker(client, self._settings)
             self._keep_a_worker_running()
             time.sleep(min(0.01 + waited / 20, 0.5))
 
@@ -233,18 +214,9 @@ class LocalClient:
             self._own_worker = self._resources.enter_context(supervisor)
 
 
-def _warn_if_no_worker(client: redis.Redis) -> None:
-    figures = health.redis_figures(client)
+def _warn_if_no_worker(client: redis.Redis, settings: Settings) -> None:
+    figures = health.redis_figures(client, settings)
     if isinstance(figures, health.Down):
         terminal.note("Accepted, but Redis has gone away; the work goes on when it is back.")
-    elif figures.workers == 0:
+    elif figures.working == 0:
         terminal.note("Accepted, but no worker is running yet; start one with `duesolve worker`.")
-
-
-def _actor() -> str:
-    """The user at this terminal, as the audit trail names them."""
-    try:
-        name = getpass.getuser()
-    except (KeyError, OSError):
-        name = str(os.getuid())
-    return f"user:{name.encode(errors='replace').decode()}"

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from api_schemas import InvalidInput
-from worker.cli import analysis, history, keys, lookup, serving, solving, terminal, webhooks
+from worker.cli import analysis, history, keys, lookup, retention, serving, solving, terminal, webhooks
 from worker.cli.exits import INTERRUPTED, WRONG_CALL, Exit
 from worker.cli.options import with_option_groups
 
@@ -30,6 +30,7 @@ _PANELS: dict[str, list[Callable[..., None]]] = {
         history.export,
     ],
     "Run the service": [serving.up, serving.worker, serving.api, serving.migrate, serving.status],
+    "Keep the database small": [retention.archive, retention.restore, retention.archives],
 }
 for panel, commands in _PANELS.items():
     for command in commands:

@@ -3,8 +3,8 @@
 import os
 import socket
 import time
-from contextlib import AbstractContextManager, ExitStack, suppress
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from contextlib import ExitStack, suppress
+from typing import Annotated, NamedTuple
 
 import typer
 
@@ -13,15 +13,13 @@ from api_schemas.errors import invalid
 from worker.cli import child, clients, terminal
 from worker.cli.exits import NOT_SOLVED, UNREACHABLE, Exit
 from worker.cli.options import AsJson, Remote
+from worker.cli.stores import operators_store
 from worker.presentation.wording import label
 from worker.runtime import logs
 from worker.runtime.locks import service_lock
 from worker.runtime.network import is_loopback
 from worker.runtime.settings import Settings, load_settings
 from worker.runtime.supervisor import Supervisor
-
-if TYPE_CHECKING:
-    from worker.service.store import Store
 
 Host = Annotated[str, typer.Option(help="The address to listen on. Beyond loopback, API keys must exist.")]
 Port = Annotated[int, typer.Option(min=1, max=65535, metavar="N", help="The port to listen on.")]
@@ -60,7 +58,7 @@ def migrate() -> None:
 
 
 def status(remote: Remote, as_json: AsJson = False) -> None:
-    """Tell what is up and what is stuck. Exits with 1 if work is stuck, and 3 if a server is down."""
+    """Tell what is up and what is stuck. Exits with 1 if work is stuck, and 3 if a server is failing."""
     with clients.connect(remote) as client:
         report = client.status()
     is_up = report.database == "up" and report.redis == "up"
@@ -74,22 +72,14 @@ def status(remote: Remote, as_json: AsJson = False) -> None:
         raise Exit(NOT_SOLVED)
 
 
-def operators_store() -> "AbstractContextManager[Store]":
-    """The database, for a command that the HTTP API does not offer."""
-    from worker.cli.local_client import local_store
-
-    settings = load_settings()
-    if os.environ.get("DUESOLVE_URL") and not settings.database_url:
-        terminal.note(f"This command does not use DUESOLVE_URL; it works on the database in {settings.home}.")
-    return local_store()
-
-
 def _print_status(report: ServiceStatus, is_up: bool) -> None:
-    for name, value in report.model_dump(exclude={"problems", "webhooks"}).items():
+    for name, value in report.model_dump(exclude={"problems", "warnings", "webhooks"}).items():
         shown = value if isinstance(value, str) else f"{value:,.0f}"
         terminal.say(f"{label(name):<22}{shown}")
     for webhook in report.webhooks or []:
         terminal.say(f"{'Webhook ' + webhook.name + ' ':<22}{webhook.backlog:,} behind")
+    for warning in report.warnings:
+        terminal.say(f"Warning: {warning}")
     for problem in report.problems:
         terminal.say(problem, "bold")
     if is_up and not report.problems:
@@ -97,21 +87,23 @@ def _print_status(report: ServiceStatus, is_up: bool) -> None:
 
 
 def _run(concurrency: int, address: _Address | None) -> None:
+    from worker.cli import server_checks
     from worker.runtime.valkey import redis_server
     from worker.service import keys
 
     settings = load_settings()
     logs.configure(settings.log_level)
-    with operators_store() as store:
-        has_keys = keys.any_exist(store)
     roles = []
     if concurrency:
         roles += child.worker_roles(concurrency)
     if address:
-        _check_address(address, has_keys)
         roles.append(child.api_role(address.host, address.port))
     with suppress(KeyboardInterrupt), ExitStack() as resources:
-        redis = resources.enter_context(redis_server(settings))
+        with operators_store() as store:
+            if address:
+                _check_address(address, keys.any_exist(store))
+            redis = resources.enter_context(redis_server(settings))
+            server_checks.check_before_serving(redis.url, store, settings)
         if concurrency and not settings.redis_url:
             resources.enter_context(service_lock(settings))
         supervisor = resources.enter_context(Supervisor(roles, redis.url))

@@ -1,7 +1,7 @@
 """Printing. All text for people passes through `visible`, so none of it can steer the terminal."""
 
 import sys
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from pydantic import BaseModel
@@ -48,6 +48,13 @@ def progress(words: str) -> Iterator[Status]:
     """A spinner on standard error. It shows only on a terminal, and nothing else may print meanwhile."""
     with _stderr.status(words) as status:
         yield status
+
+
+@contextmanager
+def counting() -> Iterator[Callable[[str, int], None]]:
+    """As `progress`, for work that reports its step and a count."""
+    with progress("Starting") as status:
+        yield lambda step, count: status.update(f"{step}: {count:,}")
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], numeric: Container[str] = ()) -> None:

@@ -7,7 +7,7 @@ import typer
 from worker.cli import terminal
 from worker.cli.exits import UNREACHABLE, Exit
 from worker.cli.options import AsJson
-from worker.cli.serving import operators_store
+from worker.cli.stores import operators_store
 from worker.presentation.wording import NOTHING
 
 app = typer.Typer(no_args_is_help=True, help="Send each finished request to a URL.")

@@ -2,9 +2,11 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
+from api_schemas import InvalidInput, Limits, json_size
 from api_schemas.errors import invalid
+from api_schemas.limits import DEFAULT_LIMITS
 
 _SPACE = re.compile(r"\s*")
 _DECODER = json.JSONDecoder()
@@ -18,11 +20,13 @@ def json_text(data: bytes) -> str:
         raise invalid("invalid_json", None, "not valid JSON: the text is not in UTF-8 or UTF-16; send it so") from None
 
 
-def split_file(text: str, is_json_lines: bool = False) -> list[bytes]:
+def split_file(text: str, is_json_lines: bool = False, limits: Limits = DEFAULT_LIMITS) -> list[bytes]:
     """The requests of a file that holds objects, one after another or in an array, or JSON Lines."""
     text = text.rstrip("\x1a \t\r\n")  # Old Windows programs end a file with Ctrl-Z.
     try:
-        parts = list(_elements(text) if text.lstrip().startswith("[") else _values(text))
+        parts = list(_elements(text, limits) if text.lstrip().startswith("[") else _values(text, limits))
+    except InvalidInput:
+        raise
     except (ValueError, RecursionError) as exc:
         parts = [line for line in re.split(r"\r\n?|\n", text) if line.strip()]
         # In JSON Lines a broken line is one invalid request, and the other lines stand.
@@ -33,34 +37,38 @@ def split_file(text: str, is_json_lines: bool = False) -> list[bytes]:
     return [part.encode() for part in parts]
 
 
-def split_array(text: str, most: int) -> list[bytes]:
+def split_array(text: str, most: int, limits: Limits = DEFAULT_LIMITS) -> list[bytes]:
     """The elements of a JSON array. Stops reading once there are more than `most`."""
     if not text.lstrip().startswith("["):
         raise invalid("wrong_type", None, "a batch must be a JSON array of requests")
     parts = []
     try:
-        for part in _elements(text):
+        for part in _elements(text, limits):
             parts.append(part.encode())
             if len(parts) > most:
                 break
+    except InvalidInput:
+        raise
     except (ValueError, RecursionError) as exc:
         raise _unreadable(exc) from None
     return parts
 
 
-def _values(text: str) -> Iterator[str]:
+def _values(text: str, limits: Limits) -> Iterator[str]:
+    end_of = _end_finder(text, limits)
     start = _skip_space(text, 0)
     while start < len(text):
-        end = _DECODER.raw_decode(text, start)[1]
+        end = end_of(start)
         yield text[start:end]
         start = _skip_space(text, end)
 
 
-def _elements(text: str) -> Iterator[str]:
+def _elements(text: str, limits: Limits) -> Iterator[str]:
+    end_of = _end_finder(text, limits)
     place = _skip_space(text, text.index("[") + 1)
     more = not text.startswith("]", place)
     while more:
-        end = _DECODER.raw_decode(text, place)[1]
+        end = end_of(place)
         yield text[place:end]
         place = _skip_space(text, end)
         more = text.startswith(",", place)
@@ -71,6 +79,18 @@ def _elements(text: str) -> Iterator[str]:
     end = _skip_space(text, place + 1)
     if end < len(text):
         raise json.JSONDecodeError("Extra data", text, end)
+
+
+def _end_finder(text: str, limits: Limits) -> Callable[[int], int]:
+    """A function from where a value starts to where it ends. It parses the value, unless that has too many parts."""
+    must_count = json_size.may_be_too_large(text, limits)
+
+    def end_of(start: int) -> int:
+        if must_count:
+            json_size.check_value_at(text, start, limits)
+        return _DECODER.raw_decode(text, start)[1]
+
+    return end_of
 
 
 def _skip_space(text: str, place: int) -> int:

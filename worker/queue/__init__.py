@@ -4,5 +4,6 @@
 Celery `app` runs it (`tasks`): it claims a batch from the database, solves it, stores it and publishes the
 `results`. The `relay` moves `send_task` messages into the stream, and the `sweeper` makes good whatever a
 crash or an outage left undone. The `celery_` modules read senders' messages, answer them, and answer
-`celery inspect`. `webhooks` sends the feed to its receivers.
+`celery inspect`. `webhooks` sends the feed to its receivers. `presence`, `redis_server` and `health` tell how all
+that is doing. A worker is two processes: `pool_process` and `intake_process`.
 """

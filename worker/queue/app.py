@@ -1,6 +1,6 @@
 """The Celery app.
 
-Its one task carries no data: it says that the database has work. So a message that is lost, repeated
+Its tasks carry no data: they say that there is work. So a message that is lost, repeated
 or late does no harm, and Celery's own redelivery is switched off.
 """
 

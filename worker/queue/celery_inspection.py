@@ -12,6 +12,7 @@ import re
 import socket
 import time
 import uuid
+from contextlib import suppress
 from fnmatch import fnmatch
 from importlib.metadata import version
 from typing import Any
@@ -52,10 +53,13 @@ class Inspection:
                 self._next_heartbeat = time.monotonic() + HEARTBEAT_SECONDS
                 self._send_heartbeat()
             message = self._subscription.get_message(timeout=0.5)
-        except redis.RedisError:
+        except redis.RedisError as exc:
             self._subscription.close()
             self._subscription = None
-            raise
+            if not isinstance(exc, redis.exceptions.NoPermissionError):
+                raise
+            time.sleep(0.5)  # Without a right to the channels there is no inspection, and no outage either.
+            return
         if message and len(message["data"]) <= _LONGEST_QUESTION_BYTES:
             self._answer(message["data"])
 
@@ -70,8 +74,9 @@ class Inspection:
         except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
             return  # It is a command, or no question that we know.
         queue = f"{mailbox}.{_REPLY_EXCHANGE}"
-        self._redis.lpush(queue, reply)
-        self._redis.expire(queue, _REPLY_EXPIRY_SECONDS)
+        with suppress(redis.exceptions.NoPermissionError):
+            self._redis.lpush(queue, reply)
+            self._redis.expire(queue, _REPLY_EXPIRY_SECONDS)
 
     def _is_addressed(self, question: RawObject) -> bool:
         if question.get("destination"):

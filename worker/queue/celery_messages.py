@@ -13,6 +13,7 @@ from typing import Any
 
 from api_schemas import InvalidInput, Limits
 from api_schemas.errors import make_error
+from api_schemas.json_size import check_size
 from api_schemas.parsing import dump_json, too_large
 from api_schemas.types import RawObject, is_id
 from worker.queue import names
@@ -49,11 +50,11 @@ def unwrap_celery_message(raw: bytes, default_id: str, actor: str, limits: Limit
         # Base64 and escaped Unicode can make a message several times the size of its request.
         if len(raw) > 4 * limits.request_bytes + MAX_CANVAS_BYTES:
             raise _TooLarge
-        envelope = _as_object(_parse_json(raw), "the message")
+        envelope = _as_object(_parse_json(raw, limits), "the message")
         headers = _as_object(envelope.get("headers"), "its headers field")
         if "task" in headers:
             _address(message, headers, canvas={})
-        body = _decoded_body(envelope, max_bytes=3 * limits.request_bytes + MAX_CANVAS_BYTES)
+        body = _decoded_body(envelope, limits)
         if isinstance(body, dict) and "task" not in headers:  # The first protocol has all in its body.
             headers, body = body, [body.get("args", []), body.get("kwargs", {}), body]
         if "task" not in envelope["headers"] or _has_canvas(body):
@@ -64,7 +65,9 @@ def unwrap_celery_message(raw: bytes, default_id: str, actor: str, limits: Limit
         message.body = request
     except _TooLarge:
         message.error = too_large(limits).errors[0]
-    except (_Malformed, InvalidInput) as exc:
+    except InvalidInput as exc:
+        message.error = exc.errors[0]
+    except _Malformed as exc:
         message.error = make_error("malformed_message", None, f"not a usable Celery message: {exc}; {_REMEDY}")
     if message.error:
         message.not_before = None
@@ -109,7 +112,7 @@ def _time(headers: RawObject, name: str) -> datetime | None:
         raise _Malformed(f"its {name} is not a timestamp") from None
 
 
-def _decoded_body(envelope: RawObject, max_bytes: int) -> object:
+def _decoded_body(envelope: RawObject, limits: Limits) -> object:
     properties = _as_object(envelope.get("properties"), "its properties field")
     if envelope.get("content-type") != "application/json":
         raise _Malformed("its body is not JSON")
@@ -117,15 +120,15 @@ def _decoded_body(envelope: RawObject, max_bytes: int) -> object:
     if not isinstance(body, str):
         raise _Malformed("it has no body")
     if properties.get("body_encoding") != "base64":
-        return _parse_json(body)
+        return _parse_json(body, limits)
     try:
         data = base64.b64decode(body)
     except ValueError:
         raise _Malformed("its body is not base64") from None
     compression = envelope["headers"].get("compression")
     if compression:
-        data = _decompressed(data, str(compression), max_bytes)
-    return _parse_json(data)
+        data = _decompressed(data, str(compression), max_bytes=3 * limits.request_bytes + MAX_CANVAS_BYTES)
+    return _parse_json(data, limits)
 
 
 def _decompressed(data: bytes, compression: str, max_bytes: int) -> bytes:
@@ -153,7 +156,8 @@ def _request_argument(headers: RawObject, body: object) -> bytes:
     raise _Malformed("its body does not hold exactly one argument")
 
 
-def _parse_json(text: bytes | str) -> object:
+def _parse_json(text: bytes | str, limits: Limits) -> object:
+    check_size(text, limits)
     # The hook makes parsing several times slower, so it is used only where it has something to do.
     has_wrapped_values = b'"__type__"' in text if isinstance(text, bytes) else '"__type__"' in text
     try:

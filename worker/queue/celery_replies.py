@@ -16,39 +16,15 @@ import redis
 
 from api_schemas.parsing import to_json
 from api_schemas.types import RawObject
-from worker.queue import names
+from worker.queue import expiring, names
 from worker.runtime import redis_client
 from worker.runtime.settings import load_settings
 from worker.service import StoredRequest, records
 
 log = logging.getLogger(__name__)
 
-RESULT_EXPIRY_SECONDS = 24 * 3600
-RESULTS_KEPT_BYTES = 256 * 1024 * 1024
-
 # No reply_to starts with this.
 _ADDRESS_MARK = "@"
-
-# Senders that never read their results must not fill Redis, so the oldest go once all together are too large.
-_STORE = """
-local newest = 0
-for place = 3, #ARGV, 2 do
-    local key, result = ARGV[place], ARGV[place + 1]
-    redis.call('SET', key, result, 'EX', ARGV[1])
-    redis.pcall('PUBLISH', key, result)
-    redis.call('RPUSH', KEYS[1], #result .. ' ' .. key)
-    newest = newest + #result
-end
-local bytes = redis.call('INCRBY', KEYS[2], newest)
-while bytes > math.max(tonumber(ARGV[2]), newest) do
-    local size, key = string.match(redis.call('LPOP', KEYS[1]) or '', '^(%d+) (.*)$')
-    if not size then redis.call('SET', KEYS[2], 0) break end
-    redis.call('DEL', key)
-    bytes = redis.call('DECRBY', KEYS[2], size)
-end
-redis.call('EXPIRE', KEYS[1], ARGV[1])
-redis.call('EXPIRE', KEYS[2], ARGV[1])
-"""
 
 
 class Sender(NamedTuple):
@@ -73,7 +49,7 @@ def is_address(reply_to: str) -> bool:
 
 def answer(client: redis.Redis, replies: Sequence[tuple[StoredRequest, str]]) -> None:
     """Give each finished request to the sender at an address. Raises `RedisError` if that must be tried again."""
-    results: list[str | bytes] = []
+    results = {}
     with_canvas = []
     for request, address in replies:
         sender = Sender(*json.loads(base64.b64decode(address.removeprefix(_ADDRESS_MARK))))
@@ -81,13 +57,11 @@ def answer(client: redis.Redis, replies: Sequence[tuple[StoredRequest, str]]) ->
         has_expired = request.outcome.status == "cancelled" and '"expired"' in request.outcome.errors
         if sender.wants_result:
             key = f"{names.TASK_RESULT_PREFIX}{sender.task_id}".encode(errors="replace")
-            results += [key, _task_meta(sender, record, has_expired)]
+            results[key] = _task_meta(sender, record, has_expired)
         if sender.canvas and not has_expired:
             with_canvas.append((sender, record))
     if results:
-        keys = (names.TASK_RESULTS, names.TASK_RESULT_BYTES)
-        backend = _own_backend() or client
-        backend.eval(_STORE, len(keys), *keys, RESULT_EXPIRY_SECONDS, RESULTS_KEPT_BYTES, *results)
+        expiring.set_task_results(_own_backend() or client, results)
     for sender, record in with_canvas:
         _continue_canvas(sender, orjson.loads(record))
 

@@ -1,16 +1,16 @@
-"""The service's health: workers' heartbeats, what waits in Redis, and whether anything is stuck."""
+"""The service's health: whether its servers take writes, what waits, and why anything is stuck."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
+from typing import Literal, NamedTuple
 
 import redis
 
-from api_schemas import ServiceStatus
-from worker.queue import names
+from api_schemas import InvalidInput, ServiceStatus
+from worker.queue import expiring, names, presence, redis_server
 from worker.runtime.logs import without_passwords
 from worker.runtime.settings import Settings
 from worker.service.monitoring import DatabaseFigures
-
-HEARTBEAT_EXPIRY_SECONDS = 15
 
 # In a script, so that a large entry is not sent.
 _OLDEST_ID = "local entry = redis.call('XRANGE', KEYS[1], '-', '+', 'COUNT', 1)[1]; return entry and entry[1]"
@@ -36,14 +36,41 @@ end
 return {count, age}
 """
 
+ProblemCode = Literal[
+    "database_write",
+    "redis_write",
+    "shared_redis",
+    "no_worker",
+    "stalled_pool",
+    "waiting_worker",
+    "overdue",
+    "slow_backlog",
+    "slow_intake",
+    "failing_webhook",
+]
+
+
+class Problem(NamedTuple):
+    """Something that keeps work from moving, and the remedy."""
+
+    code: ProblemCode
+    text: str
+
 
 @dataclass(frozen=True, kw_only=True)
 class RedisFigures:
-    """What Redis knows of the service."""
+    """What Redis knows of the service, and how it is."""
 
-    workers: int
+    workers: list[presence.Worker]
     waiting_in_redis: int
     oldest_entry_seconds: float
+    write_error: str | None
+    warnings: list[str]
+
+    @property
+    def working(self) -> int:
+        """How many workers can both take requests in and solve them."""
+        return sum(worker.can_solve for worker in self.workers)
 
 
 @dataclass(frozen=True)
@@ -53,34 +80,33 @@ class Down:
     cause: str
 
 
-def send_heartbeat(client: redis.Redis, worker_name: str) -> None:
-    """Count as a worker for the next HEARTBEAT_EXPIRY_SECONDS."""
-    now = client.time()[0]  # Redis's clock, which all workers share
-    client.zremrangebyscore(names.HEARTBEATS, 0, now - HEARTBEAT_EXPIRY_SECONDS)
-    client.zadd(names.HEARTBEATS, {worker_name: now})
-
-
-def remove_heartbeat(client: redis.Redis, worker_name: str) -> None:
-    """Stop counting as a worker at once."""
-    client.zrem(names.HEARTBEATS, worker_name)
-
-
-def redis_figures(client: redis.Redis) -> RedisFigures | Down:
+def redis_figures(client: redis.Redis, settings: Settings) -> RedisFigures | Down:
     """Ask Redis. Never raises."""
+    streams = (names.REQUEST_STREAM, names.LARGE_STREAM)
     try:
+        redis_server.check_requirements(client)
         now = client.time()[0]
-        workers = client.zcount(names.HEARTBEATS, now - HEARTBEAT_EXPIRY_SECONDS, "+inf")
         keys = [names.WAITING_SINCE, *names.CELERY_LISTS]
         celery_count, celery_age = client.eval(_CELERY_LISTS, len(keys), *keys, now)
-        waiting = client.xlen(names.REQUEST_STREAM) + celery_count
-        oldest_id = client.eval(_OLDEST_ID, 1, names.REQUEST_STREAM)
-    except redis.RedisError as exc:
+        oldest_ids = [client.eval(_OLDEST_ID, 1, stream) for stream in streams]
+        ages = [now - int(entry_id.partition(b"-")[0]) / 1000 for entry_id in oldest_ids if entry_id]
+        return RedisFigures(
+            workers=presence.workers(client),
+            waiting_in_redis=celery_count + sum(client.xlen(stream) for stream in streams),
+            oldest_entry_seconds=max([float(celery_age), *ages]),
+            write_error=redis_server.write_error(client),
+            warnings=redis_warnings(client, settings),
+        )
+    except (redis.RedisError, InvalidInput) as exc:
         return Down(str(exc))
-    oldest_entry_seconds = float(celery_age)
-    if oldest_id:
-        added_at_ms = int(oldest_id.partition(b"-")[0])
-        oldest_entry_seconds = max(oldest_entry_seconds, now - added_at_ms / 1000)
-    return RedisFigures(workers=workers, waiting_in_redis=waiting, oldest_entry_seconds=oldest_entry_seconds)
+
+
+def redis_warnings(client: redis.Redis, settings: Settings) -> list[str]:
+    """What an operator should change about Redis, although work moves."""
+    warnings = redis_server.warnings(client)
+    if not settings.celery_backend_url and not expiring.may_set_task_results(client):
+        warnings.append(f"This Redis user may not write {names.TASK_RESULT_PREFIX}*, so Celery senders get no results.")
+    return warnings
 
 
 def service_status(database: DatabaseFigures | Down, queue: RedisFigures | Down, settings: Settings) -> ServiceStatus:
@@ -90,32 +116,75 @@ def service_status(database: DatabaseFigures | Down, queue: RedisFigures | Down,
         status = status.model_copy(update=asdict(database.backlog))
         status.failed = database.lifetime.by_status["failed"]
         status.webhooks = database.webhooks or None
+        status.warnings += database.warnings
     if not isinstance(queue, Down):
-        status = status.model_copy(update=asdict(queue))
-    status.problems = _problems(status, too_long_seconds=2 * settings.lease_seconds)
+        status.workers = queue.working
+        status.waiting_in_redis = queue.waiting_in_redis
+        status.oldest_entry_seconds = queue.oldest_entry_seconds
+        status.warnings += queue.warnings
+    status.problems = [problem.text for problem in problems(database, queue, settings)]
     return status
 
 
-def _up_or_down(figures: object) -> str:
+def problems(database: DatabaseFigures | Down, queue: RedisFigures | Down, settings: Settings) -> list[Problem]:
+    """What is stuck, causes before their effects."""
+    found = []
+    if not isinstance(database, Down) and database.write_error:
+        text = f"The database takes no writes ({database.write_error.cause}), so nothing is accepted or solved."
+        found.append(Problem("database_write", text))
+    if not isinstance(queue, Down) and queue.write_error:
+        found.append(
+            Problem(
+                "redis_write", f"Redis takes no writes, so producers are refused and results wait: {queue.write_error}."
+            )
+        )
+    # Workers cannot report while a server is failing, so their silence then says nothing about them.
+    if not isinstance(queue, Down) and not found:
+        found += _worker_problems(queue.workers, database)
+
+    too_long_seconds = 2 * settings.lease_seconds
+    if not isinstance(database, Down):
+        found += _backlog_problems(database, too_long_seconds)
+    if not isinstance(queue, Down) and queue.oldest_entry_seconds > too_long_seconds:
+        found.append(
+            Problem("slow_intake", "Entries have long been waiting in Redis, not yet accepted; see the workers' logs.")
+        )
+    return found
+
+
+def _up_or_down(figures: DatabaseFigures | RedisFigures | Down) -> str:
     if isinstance(figures, Down):
         return without_passwords(f"down: {figures.cause}")
+    if figures.write_error:
+        return without_passwords(f"down: cannot write: {figures.write_error}")
     return "up"
 
 
-def _problems(status: ServiceStatus, too_long_seconds: float) -> list[str]:
-    problems = []
-    if status.workers == 0:
-        problems.append("No worker is running; start one with `duesolve worker`.")
-    if status.overdue:
-        problems.append(f"{status.overdue:,} requests are past their lease; a running worker will queue them again.")
-    if (status.oldest_seconds or 0) > too_long_seconds:
-        problems.append("Requests have been open for long; see `duesolve history --status queued`, and add workers.")
-    if (status.oldest_entry_seconds or 0) > too_long_seconds:
-        problems.append("Entries have long been waiting in Redis, not yet accepted; see the workers' logs.")
-    for webhook in status.webhooks or []:
+def _worker_problems(workers: list[presence.Worker], database: DatabaseFigures | Down) -> Iterator[Problem]:
+    if not workers:
+        yield Problem("no_worker", "No worker is running; start one with `duesolve worker`.")
+    for worker in workers:
+        if not isinstance(database, Down) and worker.database != database.identity:
+            yield Problem("shared_redis", f"{presence.RedisIsShared(worker.name)}.")
+        elif worker.waiting_for:
+            yield Problem("waiting_worker", f"{worker.name} is waiting: {worker.waiting_for}")
+        elif not worker.can_solve and not isinstance(database, Down):
+            text = f"{worker.name} runs, but its pool carries out no task. Unless it is just starting, see its log."
+            yield Problem("stalled_pool", text)
+
+
+def _backlog_problems(database: DatabaseFigures, too_long_seconds: float) -> Iterator[Problem]:
+    backlog = database.backlog
+    if backlog.overdue:
+        text = f"{backlog.overdue:,} requests are past their lease; a running worker will queue them again."
+        yield Problem("overdue", text)
+    if backlog.oldest_seconds > too_long_seconds:
+        text = "Requests have been open for long; see `duesolve history --status queued`, and add workers."
+        yield Problem("slow_backlog", text)
+    for webhook in database.webhooks:
         if webhook.failures:
-            problems.append(
+            text = (
                 f"The webhook {webhook.name} {webhook.last_error}, and is {webhook.backlog:,} behind. It catches up "
                 f"once it works; try `duesolve webhooks test {webhook.name}`."
             )
-    return problems
+            yield Problem("failing_webhook", text)

@@ -2,6 +2,7 @@
 
 import logging
 import zlib
+from contextlib import suppress
 from dataclasses import replace
 
 import redis
@@ -11,45 +12,63 @@ from api_schemas.limits import ID_RULE
 from api_schemas.types import is_id
 from worker.queue import dispatch, names, results
 from worker.queue.celery_messages import unwrap_celery_message
-from worker.queue.stream import Entry, RequestStream
+from worker.queue.stream import CUT_AFTER_DEATHS, Entry, RequestStream
 from worker.runtime.logs import worker_name
-from worker.service import submission
+from worker.service import DatabaseUnavailable, submission
 from worker.service.store import Store
 from worker.service.validation import Message
 
 log = logging.getLogger(__name__)
+
+# An entry's first delivery is not counted. So it has had its batch's two attempts, and two alone.
+MAX_DEATHS = CUT_AFTER_DEATHS - 1
 
 _NO_REQUEST = make_error(
     "malformed_message",
     None,
     f"the entry has no request field; send XADD {names.REQUEST_STREAM} * request <json>",
 )
+_KILLED_US = make_error(
+    "attempts_exhausted",
+    None,
+    "the worker died each time that it read this message, most likely for lack of memory; "
+    "see the workers' logs, then send it again",
+)
 
 
 class Intake:
-    """A consumer of the request stream. Any number may run."""
+    """A consumer of the request stream, or of its large entries. Any number may run."""
 
-    def __init__(self, store: Store, client: redis.Redis, lease_seconds: float) -> None:
+    def __init__(self, store: Store, client: redis.Redis, stream: RequestStream) -> None:
         self._store = store
         self._redis = client
-        self._stream = RequestStream(client, abandoned_after=lease_seconds / 3)
+        self._stream = stream
         self._actor = worker_name()
         self._committed: list[Entry] = []
 
-    def step(self) -> None:
-        """Take in one batch, or wait briefly for one."""
+    def step(self) -> bool:
+        """Take in one batch, or wait briefly for one. Returns whether there was one."""
         self._remove_committed()  # If that failed last time, they must not be stored again.
         entries = self._stream.read()
+        if self._stream.has_moved_entries:
+            self._stream.has_moved_entries = False
+            dispatch.enqueue_task(self._redis, names.INTAKE_TASK)
         if not entries:
-            return
+            return False
         messages = [self._to_message(entry) for entry in entries if entry.fields]
-        dispositions = {receipt.disposition for receipt in submission.submit(self._store, messages)}
+        try:
+            dispositions = {receipt.disposition for receipt in submission.submit(self._store, messages)}
+        except DatabaseUnavailable:
+            with suppress(redis.RedisError):
+                self._stream.release(entries)
+            raise
         if "accepted" in dispositions:
-            dispatch.enqueue_work_task(self._redis)
+            dispatch.enqueue_task(self._redis)
         self._committed = entries
         self._remove_committed()
         if dispositions - {"accepted"}:
             results.publish_due(self._store, self._redis)
+        return True
 
     def _remove_committed(self) -> None:
         if self._committed:
@@ -57,6 +76,13 @@ class Intake:
             self._committed = []
 
     def _to_message(self, entry: Entry) -> Message:
+        message = self._unwrap(entry)
+        if entry.deaths >= MAX_DEATHS:
+            log.error("gave up entry %s, which its consumers died with", entry.id.decode())
+            return replace(message, error=_KILLED_US, is_our_fault=True)
+        return message
+
+    def _unwrap(self, entry: Entry) -> Message:
         request = entry.fields.get(b"request")
         if request is not None:
             return self._stream_message(entry, request)

@@ -13,11 +13,20 @@ TASK_RESULT_PREFIX = "celery-task-meta-"
 INTAKE_GROUP = "intake"
 WORK_QUEUE = "duesolve:work"
 WORK_TASK = "duesolve.work"
+INTAKE_TASK = "duesolve.take_in_large"
+# Entries of the request stream that would hold up the others, and so are taken in by the pool.
+LARGE_STREAM = "duesolve:large-requests"
+# For each stream, the consumers that have read an entry which was delivered before.
+HOLDERS = "duesolve:holders"
+PRESENCE = "duesolve:presence"
 HEARTBEATS = "duesolve:workers"
+PROBE = "duesolve:probe"
 # The stream field under which a message from a Celery list waits for intake.
 CELERY_FIELD = "celery"
 # When the message at the front of each Celery list was first seen there.
 WAITING_SINCE = "duesolve:waiting-since"
-# The task results that were stored, oldest first, and their total size.
+# The replies and task results that were stored, oldest first, and their total sizes.
+REPLIES = "duesolve:replies"
+REPLY_BYTES = "duesolve:reply-bytes"
 TASK_RESULTS = "duesolve:task-results"
 TASK_RESULT_BYTES = "duesolve:task-result-bytes"

@@ -1,11 +1,11 @@
-"""Make good what a crash or an outage left undone."""
+"""Make good what a crash or an outage left undone, and keep house."""
 
 import logging
 import time
 
 import redis
 
-from worker.queue import dispatch, health, results
+from worker.queue import dispatch, names, results
 from worker.runtime.logs import worker_name
 from worker.service import DatabaseUnavailable, work
 from worker.service.store import Store
@@ -15,6 +15,8 @@ log = logging.getLogger(__name__)
 INTERVAL_SECONDS = 0.5
 # After an outage, workers that hold results get this long to store them before their leases count.
 GRACE_SECONDS = 3
+# An idle pool gets a task this often, so that it can show that it works.
+IDLE_TASK_SECONDS = 2
 
 
 class Sweeper:
@@ -25,18 +27,27 @@ class Sweeper:
         self._redis = client
         self._name = worker_name()
         self._grace_until = 0.0
+        self._next_idle_task = 0.0
 
     def step(self) -> None:
-        """Requeue overdue requests, replace a lost work task, publish leftover events, and send a heartbeat."""
+        """Requeue overdue requests, replace lost tasks, publish leftover events, and sort the job index."""
         try:
+            self._enqueue_tasks()
             if time.monotonic() >= self._grace_until:
                 count = work.requeue_overdue(self._store, self._name)
                 if count:
                     log.warning("recovered %d overdue requests", count)
-            if work.any_queued(self._store):
-                dispatch.enqueue_work_task(self._redis, max_queue_length=1)
+            work.sort_job_index(self._store)
             results.publish_due(self._store, self._redis)
-            health.send_heartbeat(self._redis, self._name)
         except DatabaseUnavailable:
             self._grace_until = time.monotonic() + GRACE_SECONDS
             raise
+
+    def _enqueue_tasks(self) -> None:
+        if self._redis.xlen(names.LARGE_STREAM):
+            dispatch.enqueue_task(self._redis, names.INTAKE_TASK)
+        if time.monotonic() >= self._next_idle_task:
+            self._next_idle_task = time.monotonic() + IDLE_TASK_SECONDS
+            dispatch.enqueue_task(self._redis, names.WORK_TASK)
+        elif work.any_queued(self._store):
+            dispatch.enqueue_task(self._redis, names.WORK_TASK, max_queue_length=1)

@@ -1,4 +1,4 @@
-"""Two repairs to Kombu's Redis transport. They touch private methods, so Kombu's series is pinned."""
+"""Three repairs to Kombu's Redis transport. They touch private methods, so Kombu's series is pinned."""
 
 from contextlib import suppress
 from typing import Any
@@ -12,7 +12,7 @@ class ScreenedChannel(redis.Channel):  # type: ignore[misc]
     """Kombu's channel, safe against stray messages and a Redis that dies."""
 
     def _brpop_read(self, **options: Any) -> bool:
-        """Hand Celery nothing but well-formed work messages: most other things make a worker exit."""
+        """Hand Celery nothing but well-formed messages of ours: most other things make a worker exit."""
         client = self.client
         try:
             try:
@@ -22,14 +22,18 @@ class ScreenedChannel(redis.Channel):  # type: ignore[misc]
                 raise
         finally:
             self._in_poll = None
-        if popped and dispatch.is_work_message(popped[1]):
+        task = popped and dispatch.task_named_in(popped[1])
+        if task:
             # A fresh one, so that nothing from outside reaches Celery.
-            self.connection._deliver(dispatch.work_message(), names.WORK_QUEUE)
+            self.connection._deliver(dispatch.task_message(task), names.WORK_QUEUE)
             return True
         if popped:
             with self.conn_or_acquire() as other_client:
                 other_client.xadd(names.REQUEST_STREAM, {names.CELERY_FIELD: popped[1]})
         raise redis.Empty
+
+    def _queue_bind(self, *_: object) -> None:
+        """We push to the queue itself, so no exchange need know it. Kombu would write a key outside `duesolve*`."""
 
     def close(self) -> None:
         """Finish the pending read here. If it fails inside Kombu's close, the worker exits."""

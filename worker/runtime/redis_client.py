@@ -16,14 +16,16 @@ CONNECT_TIMEOUT_SECONDS = 2
 
 def connect(url: str) -> redis.Redis:
     """A client that fails soon and retries nothing: each caller knows what is safe to repeat."""
-    connection_options(url)
-    return redis.Redis.from_url(
-        url,
-        protocol=2,
-        socket_timeout=TIMEOUT_SECONDS,
-        socket_connect_timeout=CONNECT_TIMEOUT_SECONDS,
-        retry=Retry(NoBackoff(), 0),
-    )
+    options = {
+        "socket_timeout": TIMEOUT_SECONDS,
+        "socket_connect_timeout": CONNECT_TIMEOUT_SECONDS,
+        **connection_options(url),
+        # These decide the shapes of the answers, so a URL that is shared with other programs does not set them.
+        "protocol": 2,
+        "decode_responses": False,
+        "retry": Retry(NoBackoff(), 0),
+    }
+    return redis.Redis.from_pool(redis.ConnectionPool(**options))
 
 
 def connection_options(url: str) -> dict[str, Any]:

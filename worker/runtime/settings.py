@@ -70,13 +70,14 @@ class Settings(BaseSettings):
         self.home.mkdir(mode=0o700, parents=True, exist_ok=True)
         return self.home
 
-    def database(self) -> str:
-        """The configured database's URL, or else the embedded one's."""
+    def database(self, create: bool = True) -> str:
+        """The configured database's URL, or else the embedded one's, whose file is made private from the start."""
         if self.database_url:
             return self.database_url
-        path = self.private_home() / "duesolve.db"
+        path = self.home / "duesolve.db"
         # Closing any descriptor of a file drops SQLite's locks on it, so it is opened only to create it.
-        if not path.exists():
+        if create and not path.exists():
+            self.private_home()
             path.touch(mode=0o600)
         return f"sqlite:///{quote(str(path))}"
 

@@ -17,6 +17,8 @@ log = logging.getLogger(__name__)
 # Within the 30 seconds that Compose is told to allow.
 STOP_SECONDS = 25
 RESTART_PAUSE_SECONDS = 1
+# Gives the children the name under which they are one worker.
+NAME_VARIABLE = "DUESOLVE_SUPERVISOR"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +45,7 @@ class Supervisor:
         self._log_file = log_file
         # The safe path keeps a stray worker.py or db.py in the current folder from being imported.
         self._environment = {**os.environ, "PYTHONSAFEPATH": "1", "DUESOLVE_REDIS_URL": redis_url}
+        self._environment[NAME_VARIABLE] = logs.worker_name()
         self._children: list[_Child] = []
 
     def __enter__(self) -> Self:

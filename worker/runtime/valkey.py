@@ -7,13 +7,14 @@ stops it. The kernel drops a killed process's lock, so the next command takes ov
 import fcntl
 import os
 import secrets
+import shutil
 import signal
 import subprocess
 import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
 import redis
 
@@ -23,11 +24,12 @@ from worker.runtime.network import free_port
 from worker.runtime.settings import Settings
 
 TIMEOUT_SECONDS = 60
+STOP_SECONDS = 10
 
 
 def running_url(home: Path) -> str | None:
     """The embedded server's URL, if it answers."""
-    with suppress(OSError, redis.RedisError):
+    with suppress(OSError, ValueError, redis.RedisError):
         url = url_file(home).read_text().strip()
         with redis_client.connect(url) as client:
             client.ping()
@@ -93,8 +95,13 @@ class EmbeddedValkey:
             if url:
                 return url
             if not self._server_is_alive() or time.monotonic() > deadline:
-                raise OSError(f"the embedded Valkey did not start; see {self._folder / 'valkey.log'}")
+                raise OSError(f"the embedded Valkey did not start; {self._why_not_started()}")
             time.sleep(0.02)
+
+    def _why_not_started(self) -> str:
+        if shutil.disk_usage(self._folder).free < 1024 * 1024:
+            return f"the disk of {self._home} is full. Make room there, and keep its files"
+        return f"see {self._folder / 'valkey.log'}"
 
     @contextmanager
     def _exclusive(self) -> Iterator[None]:
@@ -135,21 +142,40 @@ class EmbeddedValkey:
     def _address(self) -> tuple[int, str]:
         """The last port and password if possible, so that producers can keep the URL."""
         with suppress(OSError, ValueError, KeyError):
-            last = redis_client.connection_options(url_file(self._home).read_text().strip())
+            last = redis_client.connection_options(self._url_in_use())
             if self.url:
                 return last["port"], last["password"]
             return free_port(preferred=last["port"]), last["password"]
         return free_port(), secrets.token_hex(24)
 
     def _stop(self) -> None:
-        with suppress(OSError, ValueError):
-            os.kill(int((self._folder / "valkey.pid").read_text()), signal.SIGTERM)
-        deadline = time.monotonic() + TIMEOUT_SECONDS
-        while self._server_is_alive() and time.monotonic() < deadline:
-            time.sleep(0.02)
+        """On a full disk the server refuses to end, as it cannot save. What it holds then cannot be saved at all."""
+        pid = self._server_pid()
+        if pid is None:
+            return
+        for signal_number in (signal.SIGTERM, signal.SIGKILL):
+            if self._server_is_alive():
+                with suppress(ProcessLookupError):
+                    os.kill(pid, signal_number)
+            deadline = time.monotonic() + STOP_SECONDS
+            while self._server_is_alive() and time.monotonic() < deadline:
+                time.sleep(0.02)
         if self._process:
             with suppress(subprocess.TimeoutExpired):
                 self._process.wait(1)
+
+    def _server_pid(self) -> int | None:
+        """Its file comes last, since on a full disk that is empty."""
+        if self._process and self._process.poll() is None:
+            return self._process.pid
+        with suppress(OSError, ValueError, redis.RedisError), redis_client.connect(self._url_in_use()) as client:
+            return int(cast(dict[str, int], client.info("server"))["process_id"])
+        with suppress(OSError, ValueError):
+            return int((self._folder / "valkey.pid").read_text())
+        return None
+
+    def _url_in_use(self) -> str:
+        return url_file(self._home).read_text().strip()
 
 
 def redis_server(settings: Settings) -> AbstractContextManager[ConfiguredRedis | EmbeddedValkey]:
@@ -161,5 +187,14 @@ def redis_server(settings: Settings) -> AbstractContextManager[ConfiguredRedis |
 
 
 def _write_private(path: Path, text: str) -> None:
-    path.touch(mode=0o600)
-    path.write_text(text)
+    """On a full disk the file stays as it was. If it is right already, no space is needed."""
+    with suppress(OSError, ValueError):
+        if path.read_text() == text:
+            return
+    temporary = path.with_suffix(".new")
+    temporary.touch(mode=0o600)
+    try:
+        temporary.write_text(text)
+    except OSError as exc:
+        raise OSError(exc.errno, exc.strerror, str(path)) from None
+    temporary.replace(path)

@@ -10,6 +10,7 @@
 | `history` | Pages, exports, totals, the latest plans, and one job's plans |
 | `feed`, `webhooks` | Finished requests in order; their receivers and signed events |
 | `work` | What workers do: claim, solve, finish, requeue, publish |
+| `archives`, `archive_file` | Move old requests into a file and back; that file's format |
 | `keys`, `monitoring` | API keys and sessions; figures for `status` and the metrics |
 
 The types and exceptions of `db` that callers meet are exported here. Importing them is cheap.

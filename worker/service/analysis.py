@@ -11,7 +11,7 @@ from worker.service.store import Store
 def evaluate(store: Store, request_id: str, own_plan: bytes) -> Evaluation:
     """The cost of a planner's own plan, given as JSON, beside the optimum."""
     request = requests.parsed(store, request_id)
-    return evaluation.evaluate(request, validate(OwnPlan, load_json(own_plan)))
+    return evaluation.evaluate(request, validate(OwnPlan, load_json(own_plan, store.limits)))
 
 
 def curve(store: Store, request_id: str, budgets: CurveRange) -> Curve:

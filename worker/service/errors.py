@@ -9,3 +9,7 @@ class NotFound(InvalidInput):
 
 class WrongStatus(InvalidInput):
     """The request is not in a status that allows this."""
+
+
+class InArchive(InvalidInput):
+    """The request with this id has been moved into an archive."""

@@ -16,8 +16,7 @@ def page(store: Store, after: str | None, limit: int) -> FeedPage:
     """The summaries that follow a cursor, which may be none. Raises `InvalidInput` for a cursor that is not ours."""
     head = db.feed.head(store.database)
     position = head if after == NOW else _position(after, head)
-    end = min(head, position + limit)
-    entries = db.feed.read(store.database, position, end - position)
+    entries, end = db.feed.read(store.database, position, limit)
     return FeedPage(items=[to_summary(entry.request) for entry in entries], next_cursor=f"f{end:x}")
 
 

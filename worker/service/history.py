@@ -88,7 +88,7 @@ def _with_schedules(store: Store, requests: list[StoredRequest]) -> Iterator[Sto
     for start in range(0, len(requests), step):
         numbers = [request.number for request in requests[start : start + step]]
         stored = reads.by_numbers(store.database, numbers, with_schedule=True)
-        yield from (stored[number] for number in numbers if number in stored)
+        yield from (stored[number] for number in numbers if number in stored and not stored[number].is_archived)
 
 
 def _encode_cursor(text: str) -> str:

@@ -1,16 +1,17 @@
-"""Read, cancel and replay a stored request. Whatever takes an id raises `NotFound` for an unknown one."""
+"""Read, cancel and replay a stored request. Whatever takes an id raises `NotFound` or `InArchive` if it is not here."""
 
 from collections.abc import Sequence
 
-from api_schemas import AuditEvent, InvalidInput, Record, Request, parse_request
+from api_schemas import AuditEvent, InvalidInput, Record, Request
 from api_schemas.errors import invalid, make_error
+from api_schemas.json_size import check_size
 from api_schemas.limits import NO_LIMITS
-from api_schemas.parsing import dump_json, load_json
+from api_schemas.parsing import dump_json, load_json, validate_request
 from api_schemas.request import with_changes
 from api_schemas.types import RawObject, is_id
 from db import audit, reads, work
 from db.values import Door, StoredRequest
-from worker.service.errors import NotFound, WrongStatus
+from worker.service.errors import InArchive, NotFound, WrongStatus
 from worker.service.records import RecordJson, to_record, to_record_json
 from worker.service.store import Store
 from worker.service.validation import Message
@@ -28,7 +29,10 @@ def number_of(store: Store, request_id: str) -> int:
 def get(store: Store, request_id: str, with_schedule: bool = False) -> StoredRequest:
     """Where a request stands."""
     number = number_of(store, request_id)
-    return by_numbers(store, [number], with_schedule)[number]
+    request = by_numbers(store, [number], with_schedule)[number]
+    if request.is_archived:
+        raise InArchive(request.errors)
+    return request
 
 
 def by_numbers(store: Store, numbers: Sequence[int], with_schedule: bool = False) -> dict[int, StoredRequest]:
@@ -53,18 +57,26 @@ def record_json(store: Store, request_id: str) -> RecordJson:
 
 def original(store: Store, request_id: str) -> bytes:
     """The request, byte for byte as it was received."""
-    return reads.body_of(store.database, number_of(store, request_id))
+    body = None
+    while body is None:  # If it is archived between the two reads, the next round says so.
+        body = reads.body_of(store.database, get(store, request_id).number)
+    return body
+
+
+def original_json(store: Store, request_id: str) -> object:
+    """The request as it was received, parsed. Raises `InvalidInput` if it is no JSON, or too large to be parsed."""
+    body = original(store, request_id)
+    if get(store, request_id).info.problem is None:  # A valid one met the limits of its day.
+        check_size(body, store.limits)
+    return load_json(body, NO_LIMITS)
 
 
 def parsed(store: Store, request_id: str) -> Request:
     """The request as a model. Raises `WrongStatus` if it is not valid."""
-    return parse_original(original(store, request_id), request_id)
-
-
-def parse_original(body: bytes, request_id: str) -> Request:
-    """Parse what `original` gave. Raises `WrongStatus` if it is not valid."""
     try:
-        return parse_request(body, NO_LIMITS)
+        return validate_request(original_json(store, request_id), NO_LIMITS)
+    except (NotFound, InArchive):
+        raise
     except InvalidInput:
         message = "this request is not valid; correct it and send it again"
         raise WrongStatus([make_error("wrong_status", "request_id", message, request_id)]) from None
@@ -78,7 +90,7 @@ def audit_trail(store: Store, request_id: str) -> list[AuditEvent]:
 
 def cancel(store: Store, request_id: str, actor: str) -> RecordJson:
     """Cancel an open request; doing so twice is harmless. Raises `WrongStatus` if it has ended otherwise."""
-    number = number_of(store, request_id)
+    number = get(store, request_id).number
     work.cancel(store.database, number, actor)
     request = by_numbers(store, [number])[number]
     if request.outcome.status != "cancelled":
@@ -89,7 +101,7 @@ def cancel(store: Store, request_id: str, actor: str) -> RecordJson:
 
 def replay_message(store: Store, request_id: str, changes: RawObject, door: Door, actor: str) -> Message:
     """A changed copy of a stored request, linked to it and ready to be submitted."""
-    fields = load_json(original(store, request_id), NO_LIMITS)
+    fields = original_json(store, request_id)
     if not isinstance(fields, dict):
         raise invalid("wrong_type", "request_id", "this request is not a JSON object; send a new one", request_id)
     # The old id is taken, and the old sender is not waiting for this answer.

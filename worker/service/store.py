@@ -1,10 +1,12 @@
 """The handle on the database."""
 
+from contextlib import closing
 from dataclasses import dataclass
 
 from api_schemas import Limits
 from db import schema
 from db.database import Database
+from db.errors import DatabaseUnusable
 from worker.runtime.settings import Settings
 
 SCHEMA_VERSION = schema.CURRENT
@@ -25,11 +27,22 @@ class Store:
         self.database.close()
 
 
-def open_store(settings: Settings) -> Store:
+def open_store(settings: Settings, must_exist: bool = False, report: schema.Report | None = None) -> Store:
     """Connect now, and migrate if need be. Raises `DatabaseUnavailable` or `DatabaseUnusable`."""
-    return Store(schema.open_database(settings.database()), settings.limits)
+    if must_exist:
+        _check_exists(settings)
+    return Store(schema.open_database(settings.database(), report), settings.limits)
 
 
 def attach_store(settings: Settings) -> Store:
     """Use a database that the supervising command has opened. Nothing connects until it must."""
     return Store(Database(settings.database()), settings.limits)
+
+
+def _check_exists(settings: Settings) -> None:
+    with closing(Database(settings.database(create=False))) as database:
+        if not schema.is_set_up(database):
+            variable = "DUESOLVE_DATABASE_URL" if settings.database_url else "DUESOLVE_HOME"
+            raise DatabaseUnusable(
+                f"looked in {database}, which is empty: no duesolve database is there; check {variable}"
+            )

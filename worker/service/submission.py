@@ -8,7 +8,7 @@ from api_schemas import parse_request
 from api_schemas.errors import make_error
 from api_schemas.limits import NO_LIMITS
 from db.accept import accept
-from db.errors import DatabaseUnavailable, DatabaseUnusable
+from db.errors import DatabaseUnavailable
 from db.values import Receipt, Submission
 from worker.planning.content import encode_content, same_content
 from worker.runtime import logs
@@ -17,7 +17,9 @@ from worker.service.validation import Message, validate_message
 
 log = logging.getLogger(__name__)
 
-_INTERNAL_ERROR = make_error("internal_error", None, "we failed to read this message; the service's log has the cause")
+_INTERNAL_ERROR = make_error(
+    "internal_error", None, "we failed to read this message, and our log has the cause; send it again"
+)
 
 
 def submit(store: Store, messages: Sequence[Message]) -> list[Receipt]:
@@ -27,13 +29,13 @@ def submit(store: Store, messages: Sequence[Message]) -> list[Receipt]:
     """
     try:
         receipts = _validate_and_accept(store, messages)
-    except (DatabaseUnavailable, DatabaseUnusable):
+    except DatabaseUnavailable:
         raise
     except Exception:
         # A bug that one message brings out must not hold up the others, or be met again for ever.
         if len(messages) > 1:
             return [submit(store, [message])[0] for message in messages]
-        receipts = _validate_and_accept(store, [replace(messages[0], error=_INTERNAL_ERROR)])
+        receipts = _validate_and_accept(store, [replace(messages[0], error=_INTERNAL_ERROR, is_our_fault=True)])
         log.exception("could not take a message in", extra=logs.fields(request_ids=[receipts[0].request_id]))
     logs.log_grouped(log, [(receipt.disposition, receipt.request_id) for receipt in receipts])
     return receipts

@@ -6,7 +6,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import islice
-from operator import itemgetter
 
 import orjson
 from pydantic import TypeAdapter, ValidationError
@@ -16,7 +15,7 @@ from api_schemas.errors import invalid
 from api_schemas.limits import KEPT_PREFIX_BYTES, MAX_LABELS
 from api_schemas.parsing import listed_jobs, load_json, validate_request
 from api_schemas.types import JobId, Name, RawObject, Text, is_id, numeric_id_as_text
-from db.formats import sha256
+from db.formats import job_hash, pack_body, sha256
 from db.values import Door, RequestInfo, Submission
 from worker.planning.content import encode_content
 
@@ -40,6 +39,7 @@ class Message:
     not_before: datetime | None = None
     expires_at: datetime | None = None
     error: Error | None = None  # why the door could not get a request out of the message
+    is_our_fault: bool = False  # that error is ours, so the request ends as failed and not as rejected
 
 
 def validate_message(message: Message, limits: Limits) -> Submission:
@@ -57,15 +57,14 @@ def validate_message(message: Message, limits: Limits) -> Submission:
         info=request_info(request, request.request_id or _fallback_id(message), message.replay_of),
         door=message.door,
         actor=message.actor,
-        body=message.body,
+        body=pack_body(message.body, is_valid=True),
         size=len(message.body),
         digest=sha256(message.body),
         reply_to=_addresses(request.reply_to, message),
         not_before=message.not_before,
         expires_at=message.expires_at,
         content=encode_content(request),
-        job_ids=list(map(itemgetter("id"), request.jobs)),
-        labels=request.labels,
+        job_hashes=[job_hash(job["id"]) for job in request.jobs],
         errors=[],
     )
 
@@ -123,9 +122,9 @@ def _invalid_submission(message: Message, data: object, errors: list[Error], lim
         digest=sha256(message.body),
         reply_to=_addresses(_valid_id(fields, "reply_to"), message),
         content=None,
-        job_ids=_valid_job_ids(fields, limits),
-        labels=labels,
+        job_hashes=list(map(job_hash, _valid_job_ids(fields, limits))),
         errors=errors,
+        is_our_fault=message.is_our_fault,
     )
 
 

@@ -9,7 +9,8 @@ import orjson
 from api_schemas import Error, FailedVerification, Verification, VerificationPage, parse_request
 from api_schemas.errors import invalid, make_error
 from api_schemas.limits import NO_LIMITS
-from db import formats, snapshots
+from db import archiving, formats, snapshots
+from db.accept import yields_its_id
 from db.snapshots import Snapshot
 from worker import checker
 from worker.service import requests
@@ -21,10 +22,18 @@ PAGE_SIZE = 500
 # A page of large requests ends early, so that it is answered within any client's patience.
 PAGE_SECONDS = 2.0
 
+_EVENTS_THAT_END_NOTHING = ("accepted", "duplicate", "started", "requeued")
+_UNREADABLE = (ValueError, LookupError, TypeError, AttributeError)
+
 
 def verify(store: Store, request_id: str) -> Verification:
     """Verify the submission that an id stands for."""
-    return _verify_snapshot(snapshots.take(store.database, requests.number_of(store, request_id)))
+    snapshot = None
+    while snapshot is None:  # If it is archived between the two reads, the next round says so.
+        snapshot = snapshots.take(store.database, requests.number_of(store, request_id))
+        if snapshot is None:
+            requests.get(store, request_id)
+    return verify_snapshot(snapshot)
 
 
 def verify_page(store: Store, cursor: str | None = None) -> VerificationPage:
@@ -35,11 +44,13 @@ def verify_page(store: Store, cursor: str | None = None) -> VerificationPage:
     deadline = time.monotonic() + PAGE_SECONDS
     for number in snapshots.numbers_after(store.database, int(cursor or 0), PAGE_SIZE):
         snapshot = snapshots.take(store.database, number)
-        verification = _verify_snapshot(snapshot)
+        page.next_cursor = str(number)
+        if snapshot is None:
+            continue
+        verification = verify_snapshot(snapshot)
         if not verification.valid:
             page.items.append(FailedVerification(request_id=snapshot.request.info.request_id, **dict(verification)))
         page.checked += 1
-        page.next_cursor = str(number)
         if time.monotonic() > deadline:
             break
     if page.next_cursor is None:
@@ -47,26 +58,40 @@ def verify_page(store: Store, cursor: str | None = None) -> VerificationPage:
         for number in snapshots.orphaned_numbers(store.database):
             page.items.append(FailedVerification(request_id=f"(number {number})", valid=False, faults=[deleted]))
             page.checked += 1
+        unrecorded = archiving.unrecorded_tombstones(store.database)
+        if unrecorded:
+            fault = make_error(
+                "altered", "request", "marked as archived, but no archive in the audit trail counts them"
+            )
+            page.items.append(FailedVerification(request_id=f"({unrecorded:,} requests)", valid=False, faults=[fault]))
     return page
 
 
-def _verify_snapshot(snapshot: Snapshot) -> Verification:
+def verify_snapshot(snapshot: Snapshot) -> Verification:
+    """Check a submission against its audit trail, and its plan against its proof."""
+    found = alterations(snapshot)
+    if found:
+        return Verification(valid=False, faults=found)
     try:
-        return _verify_readable(snapshot)
-    except (ValueError, LookupError, TypeError, AttributeError):
-        return Verification(valid=False, faults=[_altered("request", "what is stored can no longer be read, so it")])
+        return _verify_content(snapshot)
+    except _UNREADABLE:
+        return Verification(valid=False, faults=[_unreadable()])
 
 
-def _verify_readable(snapshot: Snapshot) -> Verification:
+def alterations(snapshot: Snapshot) -> list[Error]:
+    """Where a submission differs from what its audit trail recorded. This is the quick part of verifying."""
     if not snapshot.events:
-        return Verification(valid=False, faults=[_altered("audit", "the trail is empty, so it")])
-    alterations = [*_request_alterations(snapshot), *_outcome_alterations(snapshot)]
-    if alterations:
-        return Verification(valid=False, faults=alterations)
+        return [_altered("audit", "the trail is empty, so it")]
+    try:
+        return [*_request_alterations(snapshot), *_outcome_alterations(snapshot)]
+    except _UNREADABLE:
+        return [_unreadable()]
 
+
+def _verify_content(snapshot: Snapshot) -> Verification:
     info = snapshot.request.info
     status = snapshot.request.outcome.status
-    if info.problem is None and status == "rejected":
+    if info.problem is None and "errors" in orjson.loads(snapshot.events[0].details):
         return Verification(valid=True, faults=[])
     request = parse_request(snapshot.body, NO_LIMITS)
     expected = request_info(request, info.request_id, info.replay_of)
@@ -97,7 +122,7 @@ def _request_alterations(snapshot: Snapshot) -> Iterator[Error]:
 
     # A conflict never stands for its id, a rejection until it is corrected, and any other for good.
     is_conflict = first_event.event == "conflict"
-    may_be_either = not is_conflict and stored.outcome.status == "rejected"
+    may_be_either = not is_conflict and yields_its_id(stored.outcome.status, info.problem)
     if not may_be_either and snapshot.is_superseded != is_conflict:
         yield _altered("request", "which submission its id stands for")
 
@@ -106,20 +131,28 @@ def _outcome_alterations(snapshot: Snapshot) -> Iterator[Error]:
     """Where the outcome differs from what its final audit event recorded."""
     stored = snapshot.request
     outcome = stored.outcome
-    recorded_endings = []
+    recorded_endings: list[tuple[object, ...]] = []
     for event in snapshot.events:
         details = orjson.loads(event.details)
         if "result_digest" in details:
-            recorded_endings.append((event.at, details["result_digest"]))
-    expected_endings = []
+            # A conflict's event has a name of its own, whichever status its sender was told.
+            status = outcome.status if event.event == "conflict" else event.event
+            recorded_endings.append((status, event.at, details["result_digest"]))
+        elif event.event not in _EVENTS_THAT_END_NOTHING:
+            recorded_endings.append((event.event, event.at, None))
+    expected_endings: list[tuple[object, ...]] = []
     if not stored.is_open:
-        expected_endings.append((stored.finished_at, formats.outcome_digest(outcome)))
+        expected_endings.append((outcome.status, stored.finished_at, formats.outcome_digest(outcome)))
     cost_in_result = orjson.loads(outcome.result or "{}").get("max_cost")
 
     if stored.is_open != snapshot.is_pending or recorded_endings != expected_endings:
         yield _altered("result", "the status or result")
     elif cost_in_result != outcome.max_cost:
         yield _altered("result", "the cost under which it is indexed")
+
+
+def _unreadable() -> Error:
+    return _altered("request", "what is stored can no longer be read, so it")
 
 
 def _altered(field: str, what: str) -> Error:

@@ -100,9 +100,9 @@ def save_progress(store: Store, webhook: Webhook, token: str) -> Webhook | None:
 
 def next_events(store: Store, webhook: Webhook, limit: int) -> tuple[list[Event], int]:
     """The next events that a receiver has not taken, oldest first, and its position once it has taken them all."""
-    end = min(db.feed.head(store.database), webhook.position + limit)
+    entries, end = db.feed.read(store.database, webhook.position, limit)
     events = []
-    for position, request in db.feed.read(store.database, webhook.position, end - webhook.position):
+    for position, request in entries:
         # The time tells it from a request with the same number in a database that was restored or made anew.
         digest = sha256(f"{request.number} {request.submitted_at.timestamp()}".encode())
         payload = {"type": "request.finished", "timestamp": request.finished_at, "data": summary_fields(request)}

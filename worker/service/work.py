@@ -6,7 +6,7 @@ from datetime import timedelta
 
 import db.work
 from api_schemas.errors import make_error
-from db import outbox, reads
+from db import job_index, outbox, reads
 from db.values import OutboxEntry, Outcome
 from worker.runtime import logs
 from worker.service.records import solve_contents
@@ -15,6 +15,8 @@ from worker.service.store import Store
 log = logging.getLogger(__name__)
 
 Claim = db.work.Claim
+
+_SORTS_AT_ONCE = 4
 
 _INTERNAL_ERROR = make_error(
     "internal_error",
@@ -79,3 +81,10 @@ def take_unpublished(store: Store) -> OutboxEntry | None:
 def mark_published(store: Store, entry: OutboxEntry) -> None:
     """Note that Redis has taken an entry's events."""
     outbox.mark_published(store.database, entry.id)
+
+
+def sort_job_index(store: Store) -> None:
+    """Sort the job ids that have gathered, so that a search has few unsorted ones to read."""
+    for _ in range(_SORTS_AT_ONCE):
+        if not job_index.sort_if_due(store.database):
+            return

@@ -40,7 +40,7 @@ async def api_caller(request: Request) -> Caller:
     secret = bearer.strip() if scheme.lower() == "bearer" else request.headers.get("x-api-key")
     key = None
     if secret:
-        key = await backend.run(keys.find_by_secret, secret)
+        key = await backend.keys.get(secret)
     return await _caller(request, backend, key)
 
 
@@ -66,7 +66,7 @@ async def page_caller(request: Request) -> Caller:
 async def _caller(request: Request, backend: Backend, key: keys.ApiKey | None) -> Caller:
     if key:
         return Caller(key.name, key.can_write)
-    backend.keys_required = backend.keys_required or await backend.run(keys.any_exist)
+    backend.keys_required = backend.keys_required or await backend.any_keys.get(None)
     if backend.keys_required:
         raise HttpError(401, "unauthorized", "send a valid API key, as the header Authorization: Bearer KEY")
     _refuse_other_sites(request, backend.settings.cors_origins)

@@ -13,12 +13,13 @@ from fastapi import Depends, Request
 
 from api_schemas.errors import InvalidInput, make_error
 from worker.queue import dispatch, health
-from worker.runtime import logs, redis_client, startup
+from worker.runtime import logs, outages, redis_client, startup
 from worker.runtime.settings import Settings, load_settings
-from worker.service import DatabaseUnavailable, Receipt, StoredRequest, monitoring, requests, submission
+from worker.service import DatabaseUnavailable, Receipt, StoredRequest, keys, monitoring, requests, submission
 from worker.service.store import Store, attach_store
 from worker.service.validation import Message
 from worker.web.long_polling import LongPolls
+from worker.web.shared_lookups import SharedLookups
 
 T = TypeVar("T")
 Arguments = TypeVarTuple("Arguments")
@@ -29,6 +30,7 @@ HEAVY_BYTES = 100_000
 # A frozen database answers nothing, not even with an error.
 TIMEOUT_SECONDS = 8
 HEAVY_TIMEOUT_SECONDS = 120
+REDIS_TIMEOUT_SECONDS = 0.8
 GROUP_COMMIT_SIZE = 200
 
 
@@ -49,6 +51,11 @@ class Backend:
         self.keys_required = keys_required
         self.store = attach_store(settings)
         self.long_polls = LongPolls(lambda numbers: self.run(requests.finished_among, numbers))
+        self.keys = SharedLookups[str, keys.ApiKey | None](lambda secret: self.run(keys.find_by_secret, secret))
+        self.any_keys = SharedLookups[None, bool](lambda _: self.run(keys.any_exist))
+        self._database_figures = SharedLookups[bool, monitoring.DatabaseFigures](
+            lambda thorough: self.run(monitoring.figures, thorough)
+        )
         self._redis = redis_client.connect(settings.redis_url or "")
         self._waiting_submissions: asyncio.Queue[_WaitingSubmission] = asyncio.Queue()
         self._has_new_work = asyncio.Event()
@@ -74,7 +81,7 @@ class Backend:
             if heavy:
                 return await to_process.run_sync(_call_in_helper_process, call, arguments, cancellable=True)
             return await to_thread.run_sync(lambda: call(self.store, *arguments), abandon_on_cancel=True)
-        raise DatabaseUnavailable(f"database {self.store}: no answer in {seconds} seconds")
+        raise DatabaseUnavailable(f"database {self.store}: no answer in {seconds} seconds", "unreachable")
 
     async def get(self, request_id: str, wait: float = 0) -> StoredRequest:
         """A request without its schedule, once it is final or `wait` seconds are over."""
@@ -99,14 +106,22 @@ class Backend:
         self._waiting_submissions.put_nowait(waiting)
         return [await waiting.receipt]
 
+    async def database_figures(self, thorough: bool = False) -> monitoring.DatabaseFigures:
+        """What the database says, and whether it takes writes. Callers that come at once share one look."""
+        figures = await self._database_figures.get(thorough)
+        if not figures.write_error:
+            outages.note_success("api")
+        return figures
+
     async def redis_figures(self) -> health.RedisFigures | health.Down:
         """What Redis says, if it says so soon."""
-        with anyio.move_on_after(0.5):
-            return await to_thread.run_sync(health.redis_figures, self._redis, abandon_on_cancel=True)
-        return health.Down("no answer in half a second")
+        with anyio.move_on_after(REDIS_TIMEOUT_SECONDS):
+            return await to_thread.run_sync(health.redis_figures, self._redis, self.settings, abandon_on_cancel=True)
+        return health.Down(f"no answer in {REDIS_TIMEOUT_SECONDS} seconds")
 
     async def _commit(self, messages: list[Message], heavy: bool = False) -> list[Receipt]:
         receipts = await self.run(submission.submit, messages, heavy=heavy)
+        outages.note_success("api")
         accepted = sum(receipt.disposition == "accepted" for receipt in receipts)
         if accepted:
             self._backlog += accepted
@@ -135,7 +150,7 @@ class Backend:
         while True:
             await self._has_new_work.wait()
             self._has_new_work.clear()
-            await to_thread.run_sync(dispatch.enqueue_work_task, self._redis, abandon_on_cancel=True)
+            await to_thread.run_sync(dispatch.enqueue_task, self._redis, abandon_on_cancel=True)
 
     async def _check_backlog(self) -> None:
         if time.monotonic() > self._backlog_counted_at + 1:

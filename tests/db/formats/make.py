@@ -8,13 +8,16 @@ import re
 import subprocess
 import tempfile
 from contextlib import closing
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from unittest.mock import patch
+
+from sqlalchemy import text
 
 from api_schemas import Limits
 from api_schemas.history import HistoryFilter, TotalsFilter
 from api_schemas.parsing import to_json
-from db import history, keys, schema, totals, work
+from db import history, job_index, keys, schema, totals, work
 from tests.support.messages import envelope
 from tests.support.requests import paper, week
 from tests.support.servers import Postgres
@@ -29,7 +32,7 @@ from tests.support.store import (
     trail,
 )
 from worker.queue.celery_messages import unwrap_celery_message
-from worker.service import requests, submission, webhooks
+from worker.service import archive_file, archives, requests, submission, webhooks
 
 FOLDER = Path(__file__).parent
 KEY = "ds_only-for-this-test"
@@ -68,7 +71,7 @@ def read_whole(database):
     read_back = [
         {
             "record": record(database, name),
-            "original": original(database, name)[: 4000 if name == "week" else 1000].decode(),
+            "original": original(database, name)[: 4000 if name == "week" else 1000].decode(errors="replace"),
             "audit": [event.model_dump() for event in trail(database, name)],
         }
         for name in ids
@@ -77,9 +80,20 @@ def read_whole(database):
     return json.loads(to_json({"requests": read_back, "totals": counts}))
 
 
+def write_archive(url, path):
+    with closing(schema.open_database(url)) as database:
+        fill(database)
+        webhooks.remove(store_of(database), "mes")
+        with database.write() as connection:
+            connection.execute(text("DELETE FROM outbox"))
+        archives.archive(store_of(database), datetime.now(UTC), path, "user:test", lambda *_: None)
+
+
 def write_sample(url, name):
     with closing(schema.open_database(url)) as database:
         fill(database)
+        with patch.object(job_index, "MOST_UNSORTED_ROWS", 4):
+            job_index.sort_if_due(database)
         with (FOLDER / f"{name}.json").open("x") as file:
             file.write(json.dumps(read_whole(database), ensure_ascii=False) + "\n")
 
@@ -88,6 +102,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         write_sample(f"sqlite:///{scratch}/a.db", f"{schema.CURRENT}-sqlite")
         Path(FOLDER, f"{schema.CURRENT}-sqlite.db").write_bytes(Path(scratch, "a.db").read_bytes())
+        write_archive(f"sqlite:///{scratch}/b.db", FOLDER / f"archive-{archive_file.VERSION}.jsonl.gz")
     with closing(Postgres()) as postgres:
         write_sample(url := postgres.new_database(), f"{schema.CURRENT}-postgres")
         dump = subprocess.check_output([postgres.programs / "pg_dump", "--no-owner", "--inserts", url], text=True)

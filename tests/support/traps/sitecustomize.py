@@ -42,6 +42,11 @@ def when_solving(contents):
         time.sleep(3600)
 
 
+def when_validating(message, _):
+    if b"kills-its-reader" in message.body and not message.error:
+        os.kill(os.getpid(), signal.SIGKILL)
+
+
 def when_storing(*_):
     if springs("freeze-before-storing"):
         os.kill(os.getpid(), signal.SIGSTOP)
@@ -56,7 +61,9 @@ if {"pool", "intake"} & set(sys.orig_argv):
     from db import work
     from worker.planning import solving
     from worker.queue import stream
+    from worker.service import submission
 
     before(solving, "solve", when_solving)
+    before(submission, "validate_message", when_validating)
     before(work, "finish", when_storing)
     before(stream.RequestStream, "remove", when_acknowledging)

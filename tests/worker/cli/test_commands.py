@@ -157,7 +157,7 @@ def test_cancel_replay_and_status(idle_service):
 def test_every_command_that_reads_or_submits_takes_a_url():
     commands = typer.main.get_command(app).commands
     local = {name for name, command in commands.items() if "url" not in [option.name for option in command.params]}
-    assert local == {"up", "worker", "api", "migrate", "keys", "webhooks"}
+    assert local == {"up", "worker", "api", "migrate", "keys", "webhooks", "archive", "restore", "archives"}
 
 
 def test_an_export_becomes_a_workbook_of_machines_and_next_weeks_file_is_read_alike(commands, tmp_path):
@@ -203,3 +203,35 @@ def test_the_historys_questions_and_the_feed_as_commands(service, by_http):
         assert json.loads(follower.stdout.readline())["request_id"] == f"{key}-if"
         follower.terminate()
         assert "give --after f" in follower.communicate()[1]
+
+
+def test_verify_says_where_it_looked_and_makes_no_database(commands):
+    printed = commands.run("verify", "--all", status=2).stderr
+    assert f"{commands.folder}/home/duesolve.db, which is empty" in printed
+    assert not (commands.folder / "home").exists()
+    commands.run("migrate")
+    assert f"{commands.folder}/home/duesolve.db is empty" in commands.run("verify", "--all").stdout
+
+
+@pytest.mark.parametrize("engine", ["sqlite"], indirect=True)
+def test_every_door_names_the_archive_of_an_id(service):
+    key = service.new_key("archivist", "--write")
+    request = paper(request_id="old")
+    with service.client(key) as http:
+        assert http.post("/v1/requests?wait=50", json=request).json()["status"] == "solved"
+        wait_until(lambda: service.count("pending") + service.count("outbox") == 0, "the service to come to rest")
+        [done] = service.json("archive", "--before", "2999-01-01", "--output", "old.jsonl.gz")
+        assert done["moved"] == done["requests"] > 0
+
+        assert "old.jsonl.gz" in service.run("show", "old", status=2).stderr
+        resend = ["submit", service.file("old.json", request), "--url", service.url, "--key", key]
+        assert service.json(*resend, status=1)[0]["errors"][0]["code"] == "archived"
+        for answer in (
+            http.get("/v1/requests/old"),
+            http.get("/v1/requests/old/original"),
+            http.post("/v1/requests", json=request),
+        ):
+            assert (answer.status_code, "old.jsonl.gz" in answer.json()["detail"]) == (410, True)
+        assert done["sha256"] in service.run("verify", "old.jsonl.gz").stdout
+        assert service.json("restore", "old.jsonl.gz") == [{"restored": done["moved"], "present": 0, "refused": 0}]
+        assert http.post("/v1/requests", json=request).json()["status"] == "solved"

@@ -1,20 +1,25 @@
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 import pytest
 
 from tests.support.faults import FAULTS, LEASE_SECONDS, Scene
 from tests.support.load import Load
-from tests.support.servers import PASSWORD, Valkey
+from tests.support.servers import PASSWORD, PgBouncer, Valkey
 from tests.support.service import Service
 
 
 @pytest.fixture(scope="module")
-def scene(engine, new_database_url, tmp_path_factory, request):
-    postgres = request.getfixturevalue("postgres") if engine == "postgres" else None
-    with closing(Valkey("--appendfsync", "always")) as valkey:
-        folder = tmp_path_factory.mktemp("faults")
-        with closing(Service(folder, valkey, new_database_url(), traps=True, lease_seconds=LEASE_SECONDS)) as service:
-            yield Scene(service, postgres).start()
+def scene(engine, new_database_url, tmp_path_factory, program, request):
+    """Postgres is behind PgBouncer here, and reached directly in all other tests of processes."""
+    url = new_database_url()
+    postgres = None
+    with ExitStack() as held:
+        if engine == "postgres":
+            postgres = request.getfixturevalue("postgres")
+            url = held.enter_context(closing(PgBouncer(postgres, program("pgbouncer")))).url_for(url)
+        valkey = held.enter_context(closing(Valkey("--appendfsync", "always")))
+        service = Service(tmp_path_factory.mktemp("faults"), valkey, url, traps=True, lease_seconds=LEASE_SECONDS)
+        yield Scene(held.enter_context(closing(service)), postgres).start()
 
 
 @pytest.mark.parametrize("fault", FAULTS)

@@ -1,6 +1,7 @@
 import json
 import os
 import signal
+from datetime import UTC, datetime, timedelta
 
 import psutil
 import pytest
@@ -12,6 +13,7 @@ from tests.support.servers import family, is_alive, wait_until
 from tests.support.service import child_in_role
 from tests.support.store import (
     events,
+    original,
     send,
     status,
 )
@@ -55,10 +57,12 @@ def test_an_outage_uses_up_no_attempt(idle_service, engine, request):
     service.env["DUESOLVE_LEASE_SECONDS"] = "3"
     service.start_worker(concurrency=1)
     holder = hold(service, "a")
+    lease_end = datetime.now(UTC) + timedelta(seconds=3)
     with database_away(Scene(service, request.getfixturevalue("postgres") if engine == "postgres" else None)):
         holder.resume()
-        wait_until(lambda: service.logged("waiting for the database") >= (9 if engine == "postgres" else 1))
-        wait_until(lambda: service.logged("sweeper is waiting"))
+        wait_until(lambda: service.logged('"part": "solving"'))
+        # The outage outlasts the lease, and the sweeper notices it.
+        wait_until(lambda: datetime.now(UTC) > lease_end and service.logged("waiting for the database") >= 2)
     wait_until(lambda: status(service.database, "a") == "solved")
     assert events(service.database, "a") == ["accepted", "started", "solved"]
     assert totals.lifetime(service.database).retries == 0
@@ -91,6 +95,18 @@ class TestOnOneDatabase:
         members = family(worker.pid)
         worker.kill()
         wait_until(lambda: not any(map(is_alive, members)), "the orphans to stop")
+
+    def test_entries_that_kill_their_reader_are_stored_as_failed_and_their_batch_mates_are_solved(self, idle_service):
+        service = idle_service
+        small = paper(request_id="small", source="kills-its-reader")
+        large = paper(request_id="large", source="kills-its-reader", jobs=list(range(1, 30_000)))
+        for request in (paper(request_id="a"), small, paper(request_id="b"), large):
+            service.redis.xadd("duesolve:requests", {"request": json.dumps(request)})
+        service.start_worker(concurrency=1)
+        wait_until(lambda: service.count("outcomes") == 4, "all to end", seconds=120)
+        statuses = [status(service.database, name) for name in ("a", "small", "b", "large")]
+        assert statuses == ["solved", "failed", "solved", "failed"]
+        assert json.loads(original(service.database, "large")) == large
 
     def test_a_long_backlog_does_not_flood_the_queue(self, idle_service):
         service = idle_service

@@ -12,7 +12,7 @@ from tests.support.store import (
     send,
     store_of,
 )
-from worker.queue import results, stream
+from worker.queue import names, redis_server, results, stream
 from worker.queue.intake import Intake
 from worker.queue.stream import Entry, RequestStream
 
@@ -20,14 +20,14 @@ pytestmark = pytest.mark.parametrize("engine", ["sqlite"], indirect=True)
 
 
 def test_batches_are_bounded_by_bytes_as_well_as_count(valkey, engine):
-    for size in [stream.READ_BYTES // 2] * 3 + [1] * 1100:
+    for size in [stream.READ_BYTES // 20] * 21 + [1] * 1100:
         valkey.client.xadd("duesolve:requests", {"request": "x" * size})
     reader, sizes = RequestStream(valkey.client, abandoned_after=60), []
     while valkey.client.xlen("duesolve:requests"):
         if entries := reader.read():
             sizes.append(len(entries))
             reader.remove(entries)
-    assert sizes == [2, 1000, 101]
+    assert sizes == [20, 1000, 101]
 
 
 def test_an_entry_comes_again_until_it_is_removed_even_if_its_consumer_dies(valkey, engine):
@@ -36,7 +36,28 @@ def test_an_entry_comes_again_until_it_is_removed_even_if_its_consumer_dies(valk
     entries = wait_until(first.read)
     assert first.read() == entries
     assert RequestStream(valkey.client, abandoned_after=60).read() == []
-    assert RequestStream(valkey.client, abandoned_after=0).read() == entries
+    assert RequestStream(valkey.client, abandoned_after=0).read() == [entries[0]._replace(deaths=1)]
+
+
+def test_only_a_consumer_that_dies_counts_against_an_entry(valkey, engine):
+    valkey.client.xadd("duesolve:requests", {"request": "x" * 100_000})
+    wait_until(RequestStream(valkey.client, abandoned_after=0).read)
+    for _ in range(10):
+        meets_an_outage = RequestStream(valkey.client, abandoned_after=0)
+        meets_an_outage.read()
+        meets_an_outage.release(meets_an_outage.read())
+    entries = [RequestStream(valkey.client, abandoned_after=0).read()[0] for _ in range(5)]
+    assert [entry.deaths for entry in entries] == [0, 1, 2, 3, 4]
+    assert [len(entry.fields[b"request"]) for entry in entries[3:]] == [100_000, 65_536]
+
+
+def test_a_large_entry_is_left_to_another_reader(valkey, engine):
+    for size in (stream.LARGE_BYTES + 1, 1):
+        valkey.client.xadd("duesolve:requests", {"request": "x" * size})
+    [small] = wait_until(RequestStream(valkey.client, abandoned_after=60).read)
+    [large] = RequestStream(valkey.client, abandoned_after=60, key=names.LARGE_STREAM).read()
+    assert [len(entry.fields[b"request"]) for entry in (small, large)] == [1, stream.LARGE_BYTES + 1]
+    assert valkey.client.xlen("duesolve:requests") == 1
 
 
 def test_an_entry_deleted_while_held_comes_back_empty_until_it_is_removed(valkey, engine, monkeypatch):
@@ -64,7 +85,7 @@ def hold_a_deleted_entry(valkey):
 
 def test_result_streams_are_capped_by_count_and_by_bytes(valkey, database, monkeypatch):
     monkeypatch.setattr(results, "RESULTS_KEPT", 100)
-    monkeypatch.setattr(results, "REPLY_STREAM_BYTES", 200_000)
+    monkeypatch.setattr(redis_server, "BUDGET_BYTES", 200_000)
     for _ in range(10):
         send(database, *[paper(reply_to="me")] * 50)
         results.publish(store_of(database), valkey.client, finish(database, claim(database)))
@@ -75,7 +96,7 @@ def test_result_streams_are_capped_by_count_and_by_bytes(valkey, database, monke
 
 def test_a_full_redis_is_drained(database, program):
     with closing(Valkey(program=program("redis-server"))) as full:
-        intake = Intake(store_of(database), full.client, lease_seconds=30)
+        intake = Intake(store_of(database), full.client, RequestStream(full.client, abandoned_after=10))
         intake.step()  # makes the group
         for _ in range(300):
             full.client.xadd("duesolve:requests", {"request": json.dumps(paper()).ljust(10_000)})

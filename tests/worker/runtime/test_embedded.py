@@ -1,3 +1,4 @@
+import json
 import os
 import signal
 import stat
@@ -9,6 +10,7 @@ import redis
 
 from tests.support.requests import paper
 from tests.support.servers import family, free_port, is_alive, signal_all, wait_until
+from worker.runtime.valkey import EmbeddedValkey
 
 
 def leftovers(commands):
@@ -69,3 +71,18 @@ def test_a_start_after_kill_9_recovers(commands, whole_family):
     service.wait()
     assert commands.json("submit", "a.json")[0]["status"] == "solved"
     wait_until(lambda: leftovers(commands) == [], "the orphans to be gone")
+
+
+def test_a_server_that_a_full_disk_left_without_its_pid_is_stopped_and_its_entries_kept(commands):
+    home = commands.folder / "home"
+    home.mkdir(mode=0o700)
+    killed_command = EmbeddedValkey(home).__enter__()
+    with redis.Redis.from_url(killed_command.url) as client:
+        client.xadd("duesolve:requests", {"request": json.dumps(paper(request_id="waiting"))})
+    (home / "valkey" / "valkey.pid").write_text("")
+    killed_command._users.close()
+
+    commands.run("submit", commands.file("a.json", paper()), "--no-wait")
+    assert killed_command._process.poll() == 0
+    with EmbeddedValkey(home) as restarted, redis.Redis.from_url(restarted.url) as client:
+        assert client.xlen("duesolve:requests") == 1

@@ -39,7 +39,7 @@ def test_an_untouched_store_verifies(store):
         "UPDATE requests SET submitted_at = '2020-01-01T00:00:00.000000+00:00'",
         "UPDATE outcomes SET result = replace(result, '2.25', '2.15')",
         "UPDATE outcomes SET result = 'gone'",
-        "UPDATE outcomes SET schedule = substr(schedule, 1, 60)",
+        "UPDATE outcomes SET schedule = substr(schedule, 1, 40)",
         "UPDATE outcomes SET max_cost = 1",
         "UPDATE outcomes SET status = 'cancelled'",
         "UPDATE requests SET superseded = 1",
@@ -65,3 +65,12 @@ def test_the_whole_store_is_verified_page_by_page(store, monkeypatch):
     monkeypatch.setattr(verification, "PAGE_SIZE", 2)
     assert verification.verify_page(store_of(store)).checked == 2
     assert verify_all(store) == (7, [])
+
+
+def test_a_final_event_that_disagrees_with_the_status_is_reported(store, engine):
+    dropping = "audit_events_no_update" if engine == "sqlite" else "audit_events_append_only ON audit_events"
+    with store.write() as connection:
+        connection.execute(text(f"DROP TRIGGER {dropping}"))
+        connection.execute(text("UPDATE audit_events SET event = 'cancelled' WHERE event = 'solved'"))
+    _, [failure] = verify_all(store)
+    assert (failure.request_id, failure.faults[0].code) == ("a", "altered")

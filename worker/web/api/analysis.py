@@ -17,7 +17,7 @@ from worker.web.backend import HEAVY_BYTES, TheBackend
 router = APIRouter(
     prefix="/v1/requests/{request_id}",
     tags=["questions"],
-    responses=problem_responses(401, 403, 404, 422, 503),
+    responses=problem_responses(401, 403, 404, 410, 422, 503),
     dependencies=[Depends(api_caller)],
 )
 

@@ -24,6 +24,7 @@ _MEANINGS = {
     403: "The key may only read; or there are no keys, and Host or Origin is foreign.",
     404: "No request has this id.",
     409: "The id is taken by other content, or the request's status does not allow this.",
+    410: "The request with this id is in an archive, which the error names.",
     413: "The body or the batch is over its limit. Nothing was stored.",
     422: "The input is invalid.",
     429: "The backlog is at its limit. Nothing was stored; see Retry-After.",

@@ -37,8 +37,9 @@ _NEEDS_KEY = [Depends(api_caller)]
 _SUBMIT_RESPONSES: Responses = {
     200: {"model": Record, "description": "The request is final."},
     202: {"model": Record, "description": "The request is committed. `Location` has its address."},
-    **problem_responses(409, 413, 429),
+    **problem_responses(409, 410, 413, 429),
 }
+_STATUS_BY_ERROR = {"conflict": 409, "archived": 410, "internal_error": 500, "attempts_exhausted": 500}
 _BATCH_SCHEMA = {"type": "array", "items": reference("Request"), "maxItems": MAX_BATCH_REQUESTS}
 
 
@@ -93,14 +94,14 @@ async def submit_batch(
     return _json_response(to_json({"items": items}))
 
 
-@router.get("/{request_id}", response_model=Record, responses=problem_responses(404), dependencies=_NEEDS_KEY)
+@router.get("/{request_id}", response_model=Record, responses=problem_responses(404, 410), dependencies=_NEEDS_KEY)
 async def get_request(request_id: RequestId, backend: TheBackend, wait: Wait = 0) -> Response:
     """The record: the status and, once solved, the plan."""
     stored = await backend.get(request_id, wait)
     return _json_response(await _record_json(backend, stored))
 
 
-@router.get("/{request_id}/audit", responses=problem_responses(404), dependencies=_NEEDS_KEY)
+@router.get("/{request_id}/audit", responses=problem_responses(404, 410), dependencies=_NEEDS_KEY)
 async def get_audit(request_id: RequestId, backend: TheBackend) -> AuditTrail:
     """What happened to the request, oldest first."""
     return AuditTrail(items=await backend.run(requests.audit_trail, request_id))
@@ -109,7 +110,10 @@ async def get_audit(request_id: RequestId, backend: TheBackend) -> AuditTrail:
 @router.get(
     "/{request_id}/original",
     response_class=Response,
-    responses={200: {"content": {"application/json": {}, "application/octet-stream": {}}}, **problem_responses(404)},
+    responses={
+        200: {"content": {"application/json": {}, "application/octet-stream": {}}},
+        **problem_responses(404, 410),
+    },
     dependencies=_NEEDS_KEY,
 )
 async def get_original(request_id: RequestId, backend: TheBackend) -> Response:
@@ -119,7 +123,7 @@ async def get_original(request_id: RequestId, backend: TheBackend) -> Response:
     return Response(await backend.run(requests.original, request_id), media_type=media_type)
 
 
-@router.post("/{request_id}/cancel", response_model=Record, responses=problem_responses(404, 409))
+@router.post("/{request_id}/cancel", response_model=Record, responses=problem_responses(404, 409, 410))
 async def cancel_request(request_id: RequestId, backend: TheBackend, caller: ApiWriter) -> Response:
     """Cancel a request that is queued or running."""
     record = await backend.run(requests.cancel, request_id, caller.actor)
@@ -128,7 +132,7 @@ async def cancel_request(request_id: RequestId, backend: TheBackend, caller: Api
 
 @router.post(
     "/{request_id}/replay",
-    responses=_SUBMIT_RESPONSES | problem_responses(404),
+    responses=_SUBMIT_RESPONSES | problem_responses(404, 410),
     openapi_extra=json_body({"type": "object"}, {"resource_budget": 150}, required=False),
 )
 async def replay_request(
@@ -167,7 +171,7 @@ def _http_status(receipt: Receipt, stored: StoredRequest) -> int:
 
 
 def _error_status(receipt: Receipt) -> int:
-    return 409 if receipt.errors[0].code == "conflict" else 422
+    return _STATUS_BY_ERROR.get(receipt.errors[0].code, 422)
 
 
 async def _record_json(backend: Backend, stored: StoredRequest) -> bytes:
@@ -178,12 +182,12 @@ async def _record_json(backend: Backend, stored: StoredRequest) -> bytes:
     return record.json
 
 
-def _split_batch(_: Store, data: bytes) -> list[bytes]:
-    return json_files.split_array(json_files.json_text(data), MAX_BATCH_REQUESTS)
+def _split_batch(store: Store, data: bytes) -> list[bytes]:
+    return json_files.split_array(json_files.json_text(data), MAX_BATCH_REQUESTS, store.limits)
 
 
 def _replay_message(store: Store, request_id: str, body: bytes, actor: str) -> Message:
-    changes = load_json(body.strip() or b"{}")
+    changes = load_json(body.strip() or b"{}", store.limits)
     if not isinstance(changes, dict):
         raise invalid("wrong_type", None, "the body must be a JSON object of the fields to replace", changes)
     return requests.replay_message(store, request_id, changes, "http", actor)

@@ -1,8 +1,8 @@
 """The way through the form: give the jobs, see how they were read, answer one question, and plan."""
 
 import base64
-import binascii
 import hashlib
+import zlib
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -11,8 +11,7 @@ from fastapi import Response
 from api_schemas import InvalidInput, Limits
 from api_schemas.errors import invalid, storable
 from api_schemas.job_list import ReadingChoices
-from api_schemas.limits import NO_LIMITS
-from api_schemas.parsing import listed_jobs, load_json
+from api_schemas.parsing import listed_jobs
 from api_schemas.request import expand_shorthand
 from api_schemas.types import RawObject
 from worker.importers import assumptions
@@ -190,15 +189,16 @@ def _digest(job_list: JobList | None) -> str:
 def _kept_file(values: dict[str, str], upload: bytes | None) -> bytes | None:
     """A new upload counts first, then pasted text, then the file kept from before."""
     if upload is not None:
-        # A browser will not refill a file field, so the form carries the file itself.
-        kept = base64.b64encode(upload).decode() if len(upload) <= MAX_FILE_BYTES else ""
+        # A browser will not refill a file field, so the form carries the file itself. Browsers are slow at megabytes.
+        kept = base64.b64encode(zlib.compress(upload, 1)).decode() if len(upload) <= MAX_FILE_BYTES else ""
         values |= {"jobs": "", "kept_file": kept, "seen": ""}
         return upload
     if values.get("jobs", "").strip():
         values["kept_file"] = ""
         return None
-    with suppress(binascii.Error, ValueError):
-        return base64.b64decode(values.get("kept_file", "")) or None
+    with suppress(ValueError, zlib.error):
+        compressed = base64.b64decode(values.get("kept_file", ""))
+        return zlib.decompressobj().decompress(compressed, MAX_FILE_BYTES + 1) or None
     return None
 
 
@@ -234,9 +234,9 @@ def _assumed(request: RawObject) -> list[str]:
 
 
 def _stored_request(store: Store, request_id: str) -> RawObject:
-    original = requests.original(store, request_id)
+    requests.get(store, request_id)  # An id that is not here is an error, and unreadable JSON is none.
     with suppress(InvalidInput):
-        request = load_json(original, NO_LIMITS)
+        request = requests.original_json(store, request_id)
         if isinstance(request, dict):
             return request
     return {}

@@ -1,6 +1,7 @@
-"""The feed, webhooks, delayed requests and the rollups, each filled in for the requests that are stored."""
+"""The feed, webhooks, delayed requests, the rollups, the job index and archives, filled in for what is stored."""
 
 import json
+import uuid
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import UTC, date, datetime, timedelta
@@ -17,10 +18,12 @@ SERIAL = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
 KEY = sa.Text().with_variant(sa.Text(collation="C"), "postgresql")
 TIME = sa.DateTime(timezone=True).with_variant(sa.Text(), "sqlite")
 
+REFUSAL = "'the audit trail is append-only'"
 CHUNK = 20_000
 FEED_ROW = 500
 LARGEST_TERM = 1e290
 MOST_JOB_IDS = 100_000
+MOST_JSON_VALUES = 1_000_000
 
 ADD_USAGE = sa.text("""
     INSERT INTO usage VALUES (:label, :period, :start, :value, :plans, :resource, :cost)
@@ -47,15 +50,111 @@ def upgrade() -> None:
     op.add_column("pending", sa.Column("expires_at", TIME))
     _create_feed_and_webhooks()
     _create_rollups()
+    _create_job_index()
+    _create_archive_tables()
     connection = op.get_bind()
     if connection.dialect.name == "postgresql":
-        # Unlike the service, this reads whole tables, and thinks between statements.
-        for setting in ("enable_seqscan = on", "enable_sort = on", "idle_in_transaction_session_timeout = 0"):
-            connection.execute(sa.text(f"SET LOCAL {setting}"))
+        _tune_postgres()
+        _let_archived_events_go_on_postgres()
+    else:
+        _let_archived_events_go_on_sqlite()
+
+    report = op.get_context().config.attributes.get("report")  # type: ignore[union-attr]
+    total = connection.execute(sa.text("SELECT count(*) FROM requests")).scalar_one()
+    done = 0
+    if report:
+        report(done, total)
     _fill_feed(connection)
     for rows in _chunks_of_requests(connection):
         _fill_rollups(connection, [row for row in rows if row.status == "solved" and not row.replay_of])
         _fill_search_terms(connection, rows)
+        done += len(rows)
+        if report:
+            report(done, total)
+
+
+def _tune_postgres() -> None:
+    # Unlike the service, this reads whole tables, and thinks between statements.
+    for name in ("enable_seqscan", "enable_sort"):
+        op.execute(f"SET LOCAL {name} = on")
+    for name in ("idle_in_transaction_session_timeout", "statement_timeout"):
+        op.execute(f"SET LOCAL {name} = 0")
+    # What these hold is compressed already, or cannot be. A row that fits a page stays in it.
+    for table in ("requests", "pending", "outcomes", "unsorted_jobs", "job_buckets"):
+        op.execute(f"ALTER TABLE {table} SET (toast_tuple_target = 8160)")
+    for table in ("unsorted_jobs", "job_buckets"):
+        op.execute(f"ALTER TABLE {table} ALTER COLUMN entries SET STORAGE EXTERNAL")
+
+
+def _create_job_index() -> None:
+    for name, more in [("unsorted_jobs", []), ("job_buckets", [sa.Column("bucket", sa.Integer, nullable=False)])]:
+        op.create_table(
+            name,
+            sa.Column("id", SERIAL, primary_key=True),
+            *more,
+            sa.Column("oldest_at", TIME, nullable=False),
+            sa.Column("newest_at", TIME, nullable=False),
+            sa.Column("entries", sa.LargeBinary, nullable=False),
+        )
+    op.create_index("job_buckets_by_time", "job_buckets", ["bucket", "newest_at", "id"])
+
+
+def _create_archive_tables() -> None:
+    op.create_table(
+        "archived_requests",
+        sa.Column("number", SERIAL, primary_key=True, autoincrement=False),
+        sa.Column("request_id", KEY, nullable=False),
+        sa.Column("superseded", sa.BigInteger, nullable=False),
+        sa.Column("status", sa.Text, nullable=False),
+        sa.Column("head", sa.Text, nullable=False),
+        sa.Column("submitted_at", TIME, nullable=False),
+        sa.Column("finished_at", TIME, nullable=False),
+        sa.Column("archive_event", sa.BigInteger, nullable=False),
+        sa.Column("line_digest", sa.LargeBinary, nullable=False),
+        sa.Index("archived_requests_by_id", "request_id"),
+    )
+    installation = op.create_table(
+        "installation",
+        sa.Column("id", sa.Integer, primary_key=True, autoincrement=False),
+        sa.Column("token", sa.Text, nullable=False),
+        sa.Column("checked_at", TIME),
+        sa.Column("filler", sa.LargeBinary),
+    )
+    op.bulk_insert(installation, [{"id": 1, "token": uuid.uuid4().hex}])
+
+
+def _let_archived_events_go_on_postgres() -> None:
+    op.execute("DROP TRIGGER IF EXISTS audit_events_append_only ON audit_events")
+    op.execute(
+        "CREATE TRIGGER audit_events_append_only BEFORE UPDATE OR TRUNCATE ON audit_events "
+        "FOR EACH STATEMENT EXECUTE FUNCTION refuse_audit_change()"
+    )
+    # It names its own schema, since a temporary table of the same name would otherwise come first.
+    op.execute(f"""
+        CREATE FUNCTION refuse_unarchived_delete() RETURNS trigger LANGUAGE plpgsql AS $$
+        DECLARE is_refused boolean;
+        BEGIN
+            EXECUTE format(
+                'SELECT EXISTS (SELECT FROM deleted WHERE number = 0 OR NOT EXISTS '
+                '(SELECT FROM %I.archived_requests a WHERE a.number = deleted.number))', TG_TABLE_SCHEMA
+            ) INTO is_refused;
+            IF is_refused THEN RAISE EXCEPTION {REFUSAL}; END IF;
+            RETURN NULL;
+        END $$
+    """)
+    op.execute(
+        "CREATE TRIGGER audit_events_no_delete AFTER DELETE ON audit_events REFERENCING OLD TABLE AS deleted "
+        "FOR EACH STATEMENT EXECUTE FUNCTION refuse_unarchived_delete()"
+    )
+
+
+def _let_archived_events_go_on_sqlite() -> None:
+    op.execute("DROP TRIGGER IF EXISTS audit_events_no_delete")
+    op.execute(f"""
+        CREATE TRIGGER audit_events_no_delete BEFORE DELETE ON audit_events
+        WHEN OLD.number = 0 OR NOT EXISTS (SELECT 1 FROM archived_requests WHERE number = OLD.number)
+        BEGIN SELECT RAISE(ABORT, {REFUSAL}); END
+    """)
 
 
 def _create_feed_and_webhooks() -> None:
@@ -169,6 +268,8 @@ def _fill_search_terms(connection: sa.Connection, requests: Sequence[Any]) -> No
 
 
 def _job_ids(body: bytes) -> Iterator[str]:
+    if sum(map(body.count, (b",", b"[", b"{"))) > MOST_JSON_VALUES:  # Parsing it could take gigabytes.
+        return
     try:
         jobs = json.loads(body)["jobs"][:MOST_JOB_IDS]
     except (ValueError, LookupError, TypeError, RecursionError):

@@ -1,0 +1,146 @@
+"""The index by which history finds the requests that hold a job id.
+
+Nearly every job id is new, so a row for each would cost more than its request. Instead each is an entry of 20 bytes:
+the id's hash, then the request's position. A commit appends all its entries as one unsorted row. When enough have
+gathered, the sweeper deals them out into buckets by hash, a row for each. A search reads the unsorted rows and
+one bucket.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import datetime
+
+from sqlalchemy import ColumnElement, Table, delete, func, select, tuple_
+
+from db import bulk
+from db.database import Database
+from db.dialects import contains, one_of
+from db.formats import JOB_HASH_BYTES, job_hash
+from db.tables import JobBucketRow, UnsortedJobsRow, job_buckets, unsorted_jobs
+from db.values import EPOCH, MICROSECOND, Position
+
+# What a search may have to read beside its bucket.
+MOST_UNSORTED_ROWS = 1_000
+MOST_UNSORTED_BYTES = 1_000_000
+
+# These are part of the stored format.
+_TIME_BYTES = 7  # microseconds since 1970, big-endian as the number is
+_NUMBER_BYTES = 5
+_ENTRY_BYTES = JOB_HASH_BYTES + _TIME_BYTES + _NUMBER_BYTES
+
+_UNSORTED_SIZES = select(unsorted_jobs.c.id, func.length(unsorted_jobs.c.entries)).order_by(unsorted_jobs.c.id)
+_CHOSEN = one_of(unsorted_jobs.c.id, "ids")
+
+
+def rows(hashes_by_number: Mapping[int, Sequence[bytes]], submitted_at: datetime) -> list[UnsortedJobsRow]:
+    """One row for the job ids of a batch, or none if it has none."""
+    time = _microseconds(submitted_at).to_bytes(_TIME_BYTES)
+    parts = []
+    for number, hashes in hashes_by_number.items():
+        if hashes:
+            position = time + number.to_bytes(_NUMBER_BYTES)
+            parts += [position.join(hashes), position]
+    if not parts:
+        return []
+    return [UnsortedJobsRow(oldest_at=submitted_at, newest_at=submitted_at, entries=b"".join(parts))]
+
+
+def sort_if_due(database: Database) -> bool:
+    """Deal the oldest unsorted rows out into buckets, if there are enough. Returns whether there were."""
+    with database.read() as connection:
+        ids = _due_ids(connection.execute(_UNSORTED_SIZES.limit(MOST_UNSORTED_ROWS)).all())
+        if not ids:
+            return False
+        unsorted = connection.execute(select(unsorted_jobs).where(_CHOSEN), {"ids": ids}).all()
+    if len(unsorted) < len(ids):  # Another sweeper was first.
+        return True
+    oldest_at = min(row.oldest_at for row in unsorted)
+    newest_at = max(row.newest_at for row in unsorted)
+    bucket_rows = [
+        JobBucketRow(bucket=bucket, oldest_at=oldest_at, newest_at=newest_at, entries=entries)
+        for bucket, entries in _by_bucket(row.entries for row in unsorted)
+    ]
+    with database.write() as connection:
+        # SQLite uses a deleted row's id again, so the time must match too.
+        were_read = _CHOSEN & unsorted_jobs.c.newest_at.between(oldest_at, newest_at)
+        if connection.execute(delete(unsorted_jobs).where(were_read), {"ids": ids}).rowcount == len(ids):
+            bulk.insert_rows(connection, {job_buckets: bucket_rows})
+        else:
+            connection.rollback()
+    return True
+
+
+def positions(database: Database, job_id: str, since: datetime | None, before: Position) -> Iterator[Position]:
+    """The requests that held a job id, newest first. One may come twice in a row, or be archived by now."""
+    for microseconds, number in _matches(database, job_hash(job_id), since, before.submitted_at):
+        position = Position(EPOCH + microseconds * MICROSECOND, number)
+        if since and position.submitted_at < since:
+            return
+        if position < before:
+            yield position
+
+
+def _matches(database: Database, wanted: bytes, since: datetime | None, until: datetime) -> Iterator[tuple[int, int]]:
+    def may_hold(table: Table) -> list[ColumnElement[bool]]:
+        return [table.c.oldest_at <= until, table.c.newest_at >= (since or EPOCH), contains(table.c.entries, wanted)]
+
+    # The unsorted rows come first, so that entries which are being sorted just now are not missed.
+    with database.read() as connection:
+        unsorted = connection.scalars(select(unsorted_jobs.c.entries).where(*may_hold(unsorted_jobs))).all()
+    found = sorted(match for entries in unsorted for match in _find(wanted, entries))
+
+    place = (job_buckets.c.newest_at, job_buckets.c.id)
+    in_bucket = select(*place, job_buckets.c.entries).where(job_buckets.c.bucket == _bucket(wanted))
+    first_rows = in_bucket.where(*may_hold(job_buckets)).order_by(*(column.desc() for column in place))
+    next_rows = first_rows
+    row_count = 2  # A row holds one match or thousands, so few are fetched at first.
+    while True:
+        with database.read() as connection:
+            bucket_rows = connection.execute(next_rows.limit(row_count)).all()
+        for newest_at, _, entries in bucket_rows:
+            while found and found[-1][0] > _microseconds(newest_at):  # No later row holds anything as new.
+                yield found.pop()
+            found = sorted([*found, *_find(wanted, entries)])
+        if len(bucket_rows) < row_count:
+            break
+        next_rows = first_rows.where(tuple_(*place) < tuple(bucket_rows[-1][:2]))
+        row_count = min(row_count * 4, 200)
+    yield from reversed(found)
+
+
+def _find(wanted: bytes, entries: bytes) -> Iterator[tuple[int, int]]:
+    start = entries.find(wanted)
+    while start >= 0:
+        if start % _ENTRY_BYTES == 0:
+            position = int.from_bytes(entries[start + JOB_HASH_BYTES : start + _ENTRY_BYTES])
+            yield divmod(position, 256**_NUMBER_BYTES)
+        start = entries.find(wanted, start + 1)
+
+
+def _due_ids(sizes: Iterable[Sequence[int]]) -> list[int]:
+    ids = []
+    total_bytes = 0
+    for row_id, size in sizes:
+        ids.append(row_id)
+        total_bytes += size
+        if total_bytes >= MOST_UNSORTED_BYTES or len(ids) >= MOST_UNSORTED_ROWS:
+            return ids
+    return []
+
+
+def _by_bucket(unsorted: Iterable[bytes]) -> list[tuple[int, bytes]]:
+    buckets: dict[int, bytearray] = defaultdict(bytearray)
+    for entries in unsorted:
+        for start in range(0, len(entries), _ENTRY_BYTES):
+            entry = entries[start : start + _ENTRY_BYTES]
+            buckets[_bucket(entry)] += entry
+    return [(bucket, bytes(buckets[bucket])) for bucket in sorted(buckets)]
+
+
+def _bucket(hashed: bytes) -> int:
+    """The hash's first nine bits."""
+    return hashed[0] << 1 | hashed[1] >> 7
+
+
+def _microseconds(moment: datetime) -> int:
+    return (moment - EPOCH) // MICROSECOND

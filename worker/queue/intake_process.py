@@ -1,0 +1,70 @@
+"""The process of a worker that runs intake, the sweeper and the other loops."""
+
+import signal
+import threading
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from contextlib import suppress
+
+import redis
+
+from worker.queue import sweeper, webhooks
+from worker.queue.celery_inspection import Inspection
+from worker.queue.intake import Intake
+from worker.queue.presence import Presence, RedisIsShared
+from worker.queue.relay import Relay
+from worker.queue.stream import RequestStream
+from worker.runtime import outages, redis_client
+from worker.runtime.settings import Settings
+from worker.service import DatabaseUnavailable
+from worker.service.store import attach_store
+
+_RETRY_SECONDS = 0.5
+
+
+def run_intake(settings: Settings) -> None:
+    """Run the loops. If one dies the process ends, and its supervisor restarts it."""
+    stop = threading.Event()
+    signal.signal(signal.SIGTERM, lambda *_: stop.set())
+    store = attach_store(settings)
+    client = redis_client.connect(settings.redis_url or "")
+    presence = Presence(client, store)
+    intake = Intake(store, client, RequestStream(client, abandoned_after=settings.lease_seconds / 3))
+
+    def take_in() -> None:
+        presence.renew()
+        intake.step()
+
+    with ThreadPoolExecutor(5) as threads:
+        loops = [
+            threads.submit(_repeat, "intake", take_in, stop),
+            threads.submit(_repeat, "relay", Relay(client).step, stop),
+            threads.submit(_repeat, "sweeper", sweeper.Sweeper(store, client).step, stop, sweeper.INTERVAL_SECONDS),
+            threads.submit(_repeat, "inspection", Inspection(client).step, stop),
+            threads.submit(webhooks.run, store, stop),
+        ]
+        while not wait(loops, timeout=0.2, return_when=FIRST_COMPLETED).done:
+            pass  # Waking lets the signal handler run, whichever thread the signal reached.
+        stop.set()
+    with suppress(redis.RedisError):
+        presence.leave()
+    store.close()
+    for loop in loops:
+        loop.result()
+
+
+def _repeat(name: str, step: Callable[[], None], stop: threading.Event, pause_seconds: float = 0.0) -> None:
+    while not stop.is_set():
+        try:
+            step()
+        except redis.RedisError as exc:
+            outages.note_failure(name, "Redis", exc)
+        except DatabaseUnavailable as exc:
+            outages.note_failure(name, "the database", exc)
+        except RedisIsShared as exc:
+            outages.note_failure(name, "the workers of another database to stop", exc)
+        else:
+            outages.note_success(name)
+            stop.wait(pause_seconds)
+            continue
+        stop.wait(_RETRY_SECONDS)
