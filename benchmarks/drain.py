@@ -3,13 +3,24 @@
 import statistics
 import time
 from collections import defaultdict
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from benchmarks import rig
 from benchmarks.report import engines, print_table
+from benchmarks.workloads import basic_requests, mixed_requests
+from tests.support.service import Service
 
 ROUNDS = 5
+
+
+class System(NamedTuple):
+    service: Service
+    send: rig.Send
+    workload: Callable[[int], list[dict]]
+    backlog: int
 
 
 def ratio(rates: list[float], baseline: list[float]) -> str:
@@ -20,24 +31,22 @@ def ratio(rates: list[float], baseline: list[float]) -> str:
 
 def measure(engine: str) -> None:
     with rig.engine_named(engine) as new_service:
-        textbook, dramatiq, ours, pair, unique = (new_service() for _ in range(5))
-        for service, processes in [(ours, 2), (unique, 2), (pair, 1), (pair, 1)]:
-            service.start_worker(processes)
+        textbook, dramatiq, ours = (new_service() for _ in range(3))
+        ours.start_worker(2)
         systems = {
-            "textbook Celery": (textbook, rig.start_textbook(textbook), 1_500),
-            "Dramatiq, one transaction": (dramatiq, rig.start_dramatiq(dramatiq), 4_000),
-            "duesolve, stream": (ours, rig.by_stream(ours), 40_000),
-            "duesolve, `send_task`": (ours, rig.by_celery(ours), 10_000),
-            "duesolve, two workers of one process": (pair, rig.by_stream(pair), 40_000),
-            "duesolve, every job id new": (unique, rig.by_stream(unique), 20_000),
+            "textbook Celery": System(textbook, rig.start_textbook(textbook), basic_requests, 1_500),
+            "Dramatiq, one transaction": System(dramatiq, rig.start_dramatiq(dramatiq), basic_requests, 4_000),
+            "duesolve, mixed": System(ours, rig.by_stream(ours), mixed_requests, 20_000),
+            "duesolve, basic": System(ours, rig.by_stream(ours), basic_requests, 30_000),
+            "duesolve, basic by `send_task`": System(ours, rig.by_celery(ours), basic_requests, 10_000),
         }
-        for service, send, _ in systems.values():
-            rig.send_and_wait(service, send, rig.make_requests(200))
+        for system in systems.values():
+            rig.send_and_wait(system.service, system.send, system.workload(200))
 
         waits = defaultdict(list)
         for _ in range(1_000):
-            for name in ("textbook Celery", "duesolve, stream", "duesolve, `send_task`"):
-                waits[name].append(rig.round_trip_ms(*systems[name][:2], rig.make_requests(1)[0]))
+            for name in ("textbook Celery", "duesolve, basic", "duesolve, basic by `send_task`"):
+                waits[name].append(rig.round_trip_ms(systems[name].service, systems[name].send, basic_requests(1)[0]))
                 time.sleep(0.005)
         print_table(
             [f"{engine}, idle", "Median, ms", "p99, ms"],
@@ -46,9 +55,10 @@ def measure(engine: str) -> None:
 
         rates = defaultdict(list)
         for _ in range(ROUNDS):
-            for name, (service, send, count) in systems.items():
-                requests = rig.make_requests(count, unique_job_ids=service is unique)
-                rates[name].append(rig.drain_rate(service, send, requests, service in (textbook, dramatiq)))
+            for name, (service, send, workload, count) in systems.items():
+                rates[name].append(
+                    rig.drain_rate(service, send, workload(count), from_first_result=service is not ours)
+                )
         by_textbook, by_dramatiq, *_ = rates.values()
         print_table(
             [engine, "Requests/s", "× textbook", "× Dramatiq"],

@@ -12,6 +12,7 @@ import psutil
 from api_schemas.history import HistoryQuery
 from benchmarks import rig
 from benchmarks.report import engines, print_table
+from benchmarks.workloads import PARTS, basic_requests
 from db import history, reads
 from tests.support.servers import wait_until
 from tests.support.service import DUESOLVE, Service
@@ -21,7 +22,7 @@ STEP = 20_000
 QUESTIONS = {
     "the feed": ("/v1/results", {"limit": 50}),
     "the latest plan for each line": ("/v1/latest", {"label": "line"}),
-    "one job over time": ("/v1/jobs", {"job_id": rig.PARTS[7]}),
+    "one job over time": ("/v1/jobs", {"job_id": PARTS[7]}),
     "resource and cost by week and line": ("/v1/usage", {"period": "week", "label": "line"}),
 }
 
@@ -30,7 +31,7 @@ def fill(service: Service, count: int) -> dict[int, float]:
     """Fill through a real worker, and return its memory in MB as the count grows."""
     worker, send, memory = service.start_worker(2), rig.by_stream(service), {}
     for sent in range(STEP, count + 1, STEP):
-        requests = rig.make_requests(STEP)
+        requests = basic_requests(STEP)
         for request in requests[::500]:
             request["k"] = 0
         for request in requests[1::1000]:
@@ -58,7 +59,7 @@ def queries(service: Service, size: int) -> dict[str, dict]:
         "source": {"source": "mes-1"},
         "label, 1 in 10": {"label": "line:3"},
         "label, 1 in 1,000": {"label": "rush:yes"},
-        "job id, 1 in 10": {"job_id": rig.PARTS[7]},
+        "job id, 1 in 10": {"job_id": PARTS[7]},
         "job id, 1 in 1,000": {"job_id": "rare-part"},
         "time range": {"since": "2020-01-01", "until": middle.submitted_at.isoformat()},
         "cost range, half": {"min_cost": costs[250]},
@@ -67,7 +68,7 @@ def queries(service: Service, size: int) -> dict[str, dict]:
         "cost range, no match": {"min_cost": 1e9},
         "either of two statuses": {"status": ["rejected", "solved"]},
         "real plans": {"what_if": False},
-        "refused, by job id": {"job_id": rig.PARTS[7], "status": "rejected"},
+        "refused, by job id": {"job_id": PARTS[7], "status": "rejected"},
     }
     deep = {"cursor": history.encode_cursor(history.Position(old.submitted_at, size // 10))}
     return {

@@ -20,15 +20,16 @@ def make_rows(count: int) -> dict:
     """Rows of the sizes that 20-job requests have."""
     now = datetime.now(UTC)
     numbers = list(itertools.islice(_numbers, count))
-    request = tables.RequestRow(0, "", "P1", 20, "mes", "{}", None, now, 0, "d" * 64, b"b" * 900)
-    pending = tables.PendingRow(0, now, 0, None, None, "", "h" * 60, 500, b"c" * 500)
+    request = tables.RequestRow(0, "", "P1", 20, "mes", "{}", None, now, 0, "d" * 64, b"b" * 300)
+    pending = tables.PendingRow(0, now, 0, None, None, "", "h" * 60, 500, b"c" * 500, None, None)
     event = tables.AuditRow(0, now, "accepted", "worker", "d" * 150)
-    job_ids = rig.PARTS[: 20 * count]
+    terms = [f"label:line:{line}" for line in range(min(count, 10))]
     return {
         tables.requests: [request._replace(number=number, request_id=f"r{number}") for number in numbers],
         tables.pending: [pending._replace(number=number) for number in numbers],
         tables.audit_events: [event._replace(number=number) for number in numbers],
-        tables.search_terms: [tables.SearchTermRow(job_id, now, numbers[0], b"\1") for job_id in job_ids],
+        tables.search_terms: [tables.SearchTermRow(term, now, numbers[0], b"\1") for term in terms],
+        tables.unsorted_jobs: [tables.UnsortedJobsRow(now, now, b"e" * 400 * count)],
     }
 
 

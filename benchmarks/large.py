@@ -9,12 +9,13 @@ import orjson
 
 from benchmarks import rig
 from benchmarks.report import engines, print_table
+from benchmarks.workloads import basic_requests
 from tests.support.service import Service
 
 
 def large_request() -> dict:
     jobs = [{"id": f"order-{number}", "workload": round(random.uniform(1, 20), 2)} for number in range(100_000)]
-    return rig.make_requests(1)[0] | {"jobs": jobs}
+    return basic_requests(1)[0] | {"jobs": jobs}
 
 
 def alone(service: Service) -> tuple[float, float]:
@@ -40,7 +41,7 @@ def slowest_small_ms(service: Service, door: str) -> float:
             large = thread.submit(lambda: http.post("/v1/requests?wait=60", content=body).raise_for_status())
         send = stream if door == "stream" else lambda small: http.post("/v1/requests", json=small[0])
         while not large.done():
-            times.append(rig.round_trip_ms(service, send, rig.make_requests(1)[0]))
+            times.append(rig.round_trip_ms(service, send, basic_requests(1)[0]))
             time.sleep(0.01)
     large.result()
     return max(times)
@@ -50,7 +51,7 @@ def measure(engine: str) -> list[str]:
     with rig.engine_named(engine) as new_service:
         service = new_service()
         service.start_worker(2)
-        rig.send_and_wait(service, rig.by_stream(service), rig.make_requests(100))
+        rig.send_and_wait(service, rig.by_stream(service), basic_requests(100))
         runs = [alone(service) for _ in range(3)]
         service.start_api()
         slowest = [statistics.median(slowest_small_ms(service, door) for _ in range(3)) for door in ("stream", "http")]

@@ -10,12 +10,13 @@ import orjson
 
 from benchmarks import rig
 from benchmarks.report import engines, print_table
+from benchmarks.workloads import basic_requests
 from tests.support.servers import wait_until
 from tests.support.service import Service
 
 
 def rate(service: Service, key: str, count: int, batch: int, connections: int) -> float:
-    requests, target = rig.make_requests(count), rig.published(service) + count
+    requests, target = basic_requests(count), rig.published(service) + count
     path = "/v1/requests" if batch == 1 else "/v1/requests/batch"
     bodies = [orjson.dumps(requests[n] if batch == 1 else requests[n : n + batch]) for n in range(0, count, batch)]
 

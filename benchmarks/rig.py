@@ -1,7 +1,5 @@
 """Servers, requests and systems under measurement, built on the tests' harness."""
 
-import itertools
-import random
 import subprocess
 import sys
 import tempfile
@@ -21,31 +19,7 @@ from tests.support.requests import ROOT
 from tests.support.servers import Postgres, Valkey, family, wait_until
 from tests.support.service import Service
 
-PARTS = [f"part-{number:04}" for number in range(200)]
 Send = Callable[[list[dict]], None]
-
-_rng, _numbers = random.Random(1), itertools.count()
-
-
-def make_requests(count: int, unique_job_ids: bool = False) -> list[dict]:
-    """20-job requests with random workloads and rates. Their jobs are 20 of 200 parts, or all new."""
-    requests = []
-    for number in itertools.islice(_numbers, count):
-        ids = [f"order-{number}-{job}" for job in range(20)] if unique_job_ids else _rng.sample(PARTS, 20)
-        requests.append(
-            {
-                "request_id": f"r{number}",
-                "earliness_cost": _rng.randint(1, 3),
-                "tardiness_cost": _rng.randint(2, 8),
-                "due_date_cost": _rng.randint(1, 3),
-                "k": 1,
-                _rng.choice(["resource_budget", "cost_limit"]): _rng.randint(100, 900),
-                "jobs": [{"id": name, "workload": int(_rng.random() * 1900 + 100) / 100} for name in ids],
-                "source": f"mes-{number % 4}",
-                "labels": {"line": str(number % 10)},
-            }
-        )
-    return requests
 
 
 @contextmanager

@@ -57,6 +57,6 @@ def _of_postgres(error: Exception, message: str) -> DatabaseUnavailable | None:
         return None
     if sqlstate:
         return DatabaseUnavailable(message, _POSTGRES_CAUSES.get(sqlstate, "failing"))
-    if isinstance(error, psycopg.OperationalError | psycopg.InterfaceError):
-        return DatabaseUnavailable(message, "unreachable")
-    return None
+    if isinstance(error, psycopg.DataError | psycopg.ProgrammingError):  # The driver itself refused a value.
+        return None
+    return DatabaseUnavailable(message, "unreachable")

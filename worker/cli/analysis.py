@@ -179,7 +179,8 @@ def _print_checked(place: str, checked: int, failures: list[FailedVerification],
         _print_verification(failure.request_id, failure, as_json)
     print_line = terminal.note if as_json else terminal.say
     if checked or failures:
-        print_line(f"Checked {checked:,} submissions: {len(failures):,} with faults. They are in {place}.")
+        terminal.note(f"Looked in {place}.")
+        print_line(f"Checked {checked:,} submissions: {len(failures):,} with faults.")
     else:
         print_line(f"Nothing was verified: {place} is empty.")
     if failures:

@@ -1,11 +1,16 @@
-"""Three repairs to Kombu's Redis transport. They touch private methods, so Kombu's series is pinned."""
+"""Repairs to Kombu's Redis transport. They touch private methods, so Kombu's series is pinned."""
 
+import time
 from contextlib import suppress
 from typing import Any
 
 from kombu.transport import redis
+from redis import ResponseError
 
 from worker.queue import dispatch, names
+from worker.runtime import outages
+
+_RETRY_SECONDS = 0.5
 
 
 class ScreenedChannel(redis.Channel):  # type: ignore[misc]
@@ -20,8 +25,14 @@ class ScreenedChannel(redis.Channel):  # type: ignore[misc]
             except self.connection_errors:
                 client.connection.disconnect()
                 raise
+        except ResponseError as exc:
+            # As from a replica. Celery would connect again five times a second, and log each.
+            outages.note_failure("pool", "Redis", exc)
+            time.sleep(_RETRY_SECONDS)
+            raise redis.Empty from None
         finally:
             self._in_poll = None
+        outages.note_success("pool")
         task = popped and dispatch.task_named_in(popped[1])
         if task:
             # A fresh one, so that nothing from outside reaches Celery.

@@ -232,6 +232,6 @@ def test_every_door_names_the_archive_of_an_id(service):
             http.post("/v1/requests", json=request),
         ):
             assert (answer.status_code, "old.jsonl.gz" in answer.json()["detail"]) == (410, True)
-        assert done["sha256"] in service.run("verify", "old.jsonl.gz").stdout
+        assert done["sha256"] in service.run("verify", "old.jsonl.gz").stderr
         assert service.json("restore", "old.jsonl.gz") == [{"restored": done["moved"], "present": 0, "refused": 0}]
         assert http.post("/v1/requests", json=request).json()["status"] == "solved"

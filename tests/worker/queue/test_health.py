@@ -93,6 +93,7 @@ class TestOnOneDatabase:
             service.redis.replicaof("no", "one")
         assert logged_by(service, "intake", "waiting for Redis") == before + 1
         wait_until(lambda: logged_by(service, "intake", "no longer waiting for Redis") == before + 1)
+        assert service.logged("Connection to broker lost") == 0
 
     def test_a_pool_that_cannot_work_is_no_worker(self, service):
         with frozen(family(child_in_role(service.api, "pool").pid)[1:]):
