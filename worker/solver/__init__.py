@@ -6,6 +6,9 @@ how the jobs respond to a price of resource. `schedule` works out every plan's t
 definitions, and `certify` lets none out that misses its bound. An instance with a deadline for each
 job goes to `deadlines` instead. docs/method.md has the derivations.
 
+Like instances go through all this together: `stacking` makes them the rows of one set of arrays, and
+`rows` has the operations that keep each row's result apart from the others.
+
 A price is always the Lagrange multiplier of resource: the cost that one more unit of it saves.
 """
 

@@ -1,20 +1,27 @@
 """Sums and powers that stay right at the edges of float64."""
 
+import math
+
 import numpy as np
 
 from worker.solver.model import SMALLEST, Floats, Order, PerInstance
+from worker.solver.rows import pick, put, row_sum
+
+# NumPy works through this many numbers in about the time that it takes to be called.
+_CHEAP_SIZE = 1_024
 
 
 def scaled_power(scale: PerInstance, numerator: PerInstance, denominator: PerInstance, exponent: float) -> PerInstance:
     """scale * (numerator / denominator)**exponent, through logarithms where a step leaves the range."""
     ratio = np.divide(numerator, denominator)
-    power = np.power(ratio, exponent)
+    power = ratio if exponent == 1 else np.power(ratio, exponent)
     # A power pushes a number away from 1 or draws it closer, so only one of the two can be at risk.
     extreme = power if exponent >= 1 else ratio
     least = most = extreme
-    if extreme.ndim:
-        least, most = extreme.min(initial=1), extreme.max(initial=1)
-    if least >= SMALLEST and most < np.inf:
+    if extreme.ndim and extreme.size:
+        least = extreme.item(extreme.argmin())
+        most = extreme.item(extreme.argmax())
+    if not extreme.size or (least >= SMALLEST and most < np.inf):
         return power if scale is None else power * scale
     if scale is None:
         scale = 1.0
@@ -23,58 +30,70 @@ def scaled_power(scale: PerInstance, numerator: PerInstance, denominator: PerIns
 
 
 def sum_of_others(values: Floats) -> Floats:
-    """For each entry, the sum of all the others."""
-    others: Floats = values.sum() - values
+    """For each entry, the sum of all the others in its row."""
+    others: Floats = row_sum(values) - values
     # Only the largest entry can swamp the rest, and so lose their digits in the subtraction.
-    largest = values.argmax()
-    others[largest] = values[:largest].sum() + values[largest + 1 :].sum()
+    largest = values.argmax(axis=-1, keepdims=True)
+    is_other = np.empty(values.shape, dtype=np.bool_)
+    is_other.fill(True)
+    put(is_other, largest, False)
+    put(others, largest, np.add.reduce(values, axis=-1, where=is_other))
     return others
 
 
-def moved_to_front(first: PerInstance, count: int) -> Order:
+def moved_to_front(first: Order, count: int) -> Order:
     """The order that starts with job `first` and keeps the others as they are."""
     earlier = np.arange(-1, count - 1)
-    order: Order = (earlier + (earlier >= first[..., None])).T
-    order[0] = first
+    order: Order = earlier + (earlier >= first)
+    order[..., :1] = first
     return order
 
 
-def fill_level(widths: Floats, low: Floats, high: Floats, total: float) -> float:
-    """The level at which clip(level * widths, low, high) sums to `total`, or comes nearest to it."""
+def fill_level(widths: Floats, low: Floats, high: Floats, total: Floats) -> Floats:
+    """Each row's level at which clip(level * widths, low, high) sums to `total`, or comes nearest to it."""
     starts = low / widths
     ends = high / widths
-    bends = np.concatenate([starts, ends])
-    bends = np.sort(bends[(bends > 0) & (bends < np.inf)])
-    filled = np.empty_like(widths)
-
-    def amount(level: float) -> float:
-        np.multiply(widths, level, out=filled)
-        return float(np.minimum(np.maximum(filled, low, out=filled), high, out=filled).sum())
-
-    below, above = -1, len(bends)
-    while above - below > 1:
-        middle = (below + above) // 2
-        if amount(bends[middle]) <= total:
-            below = middle
-        else:
-            above = middle
-    floor = bends[below] if below >= 0 else np.float64(0)
-    ceiling = bends[above] if above < len(bends) else np.float64(np.inf)
+    # Each row of bends starts with one 0, and ends with NaN in place of those that no level reaches.
+    bends = np.concatenate([starts, ends, np.zeros((len(widths), 2))], axis=-1)
+    bends[(bends <= 0) | (bends == np.inf)] = np.nan
+    bends[:, -1] = 0
+    bends.sort()
+    below = _last_bend_within(bends, widths, low, high, total)
+    floor = pick(bends, below)
+    ceiling = np.fmin(pick(bends, below + 1), np.inf)
 
     # Between two bends the sum is linear in the level.
-    free = (starts <= floor) & (ends >= ceiling)
-    if not free.any():
-        return floor if below >= 0 else ceiling
-    held = np.where(free, 0.0, np.where(ends <= floor, high, low)).sum()
-    level: float = min(max((total - held) / (widths * free).sum(), floor), ceiling)
-    return level
+    is_full = ends <= floor
+    is_free = (starts <= floor) & (ends >= ceiling)
+    held = row_sum(np.where(is_free, 0.0, np.where(is_full, high, low)))
+    free_width = row_sum(widths * is_free)
+    level = np.minimum(np.maximum((total - held) / free_width, floor), ceiling)
+    return np.where(free_width > 0, level, np.where(below, floor, ceiling))
+
+
+def _last_bend_within(bends: Floats, widths: Floats, low: Floats, high: Floats, total: Floats) -> Order:
+    """Bisect; or, while the arrays are small, cut into more parts at a time. The sum only rises, so both agree."""
+    span = bends.shape[-1]
+    last = span - 1
+    parts = min(max(_CHEAP_SIZE // widths.size, 2), span)
+    below = np.zeros((len(bends), 1), dtype=np.intp)
+    filled = np.empty((parts - 1, *widths.shape))
+    while span > 1:
+        span = math.ceil(span / parts)
+        cuts = np.arange(span, span * parts, span)[:, None, None]
+        np.multiply(pick(bends, np.minimum(below + cuts, last)), widths, out=filled)
+        np.minimum(np.maximum(filled, low, out=filled), high, out=filled)
+        below += span * np.add.reduce(row_sum(filled) <= total)
+    return below
 
 
 def running_sum(values: Floats) -> Floats:
-    """A cumulative sum that is right to its last digit, however many values there are."""
-    sums = np.cumsum(values)
-    if len(values) > 100 and sums[-1] < np.inf:
+    """Each row's cumulative sum, right to its last digit however many values there are."""
+    sums = np.add.accumulate(values, axis=-1)
+    if values.shape[-1] > 100:
         # Knuth's two-sum gives what each addition lost.
-        added = sums[1:] - sums[:-1]
-        sums[1:] += np.cumsum((sums[:-1] - (sums[1:] - added)) + (values[1:] - added))
+        before, after = sums[..., :-1], sums[..., 1:]
+        added = after - before
+        lost = np.add.accumulate((before - (after - added)) + (values[..., 1:] - added), axis=-1)
+        np.add(after, lost, out=after, where=sums[..., -1:] < np.inf)
     return sums

@@ -3,8 +3,8 @@
 import numpy as np
 
 from worker.solver.arithmetic import moved_to_front, scaled_power
-from worker.solver.model import EPSILON, LIMIT_TOLERANCE, Allocation, Floats, Instance, PerInstance
-from worker.solver.schedule import in_order
+from worker.solver.model import EPSILON, LIMIT_TOLERANCE, SMALLEST, Allocation, Floats, Instance, PerInstance
+from worker.solver.rows import pick, row_sum
 from worker.solver.weights import Weights
 
 
@@ -18,7 +18,7 @@ def share_out(
 ) -> tuple[Floats, PerInstance, PerInstance]:
     """Return the resources, their total and the worst cost, fixed times aside."""
     k = instance.k
-    total_need = np.add.reduce(need)
+    total_need = row_sum(need)
     if instance.is_p1:
         total = limit
         cost = scaled_power(weights.rest * total_need, total_need, total, k)
@@ -32,9 +32,9 @@ def share_out(
 
 def allocate_basic(instance: Instance, weights: Weights) -> Allocation:
     """Solve the basic model, for one instance or a stack: the largest workload goes first."""
-    order = moved_to_front(instance.workload.argmax(axis=0), len(instance.workload))
-    need = in_order(instance.need(), order)
-    need[0] *= first_job_factor(weights, instance.k)
+    order = moved_to_front(instance.workload.argmax(axis=-1, keepdims=True), instance.job_count)
+    need = pick(instance.need(), order)
+    need[..., :1] *= first_job_factor(weights, instance.k)
     resource, total, cost = share_out(instance, weights, need, instance.limit)
     price = instance.k * (cost / total)
     # At this price the bound is the optimum, less what the tolerance on the limit is worth.
@@ -43,4 +43,6 @@ def allocate_basic(instance: Instance, weights: Weights) -> Allocation:
         bound = cost - price * slack
     else:
         bound = total - slack / price
-    return Allocation(order=order, resource=resource, lower_bound=bound, prices=[price])
+    # A price that is out of range proves nothing.
+    bound = bound * ((price >= SMALLEST) & (price < np.inf))
+    return Allocation(order=order, resource=resource, lower_bound=bound, prices=price.reshape(-1, 1).tolist())

@@ -7,7 +7,8 @@ import numpy as np
 
 from worker.solver.arithmetic import fill_level, moved_to_front, scaled_power, sum_of_others
 from worker.solver.closed_form import first_job_factor
-from worker.solver.model import EPSILON, Allocation, Candidate, Floats, Instance, PerInstance
+from worker.solver.model import EPSILON, Allocation, Candidate, Flags, Floats, Instance, Order
+from worker.solver.rows import pick, put, row_max, row_min, row_sum
 from worker.solver.unlimited import fixed_costs
 from worker.solver.weights import Weights
 
@@ -24,50 +25,49 @@ class Limited:
         self.fixed_costs = fixed_costs(instance, weights)
         self.shortest_times = self.times(self.high)
         self.least_costs = self._costs_by_first(self.shortest_times)
-        self.least_resource = float(self.low.sum())
-        self.reaches_least_resource = bool(self.low.min() > 0)
-        self.reaches_least_cost = bool(self.high.max() < np.inf)
+        self.least_resource = row_sum(self.low)
+        self.reaches_least_resource = row_min(self.low) > 0
+        self.reaches_least_cost = row_max(self.high) < np.inf
         self.longest_times = None if instance.is_p1 else self.times(self.low)
 
-    def times(self, resource: Floats, jobs: PerInstance = slice(None)) -> Floats:
+    def times(self, resource: Floats) -> Floats:
         """The time that resource can shorten."""
-        scale = self.instance.time_scale
-        if scale is not None:
-            scale = scale[jobs]
-        times: Floats = scaled_power(scale, self.instance.workload[jobs], resource, self.instance.k)
+        times: Floats = scaled_power(self.instance.time_scale, self.instance.workload, resource, self.instance.k)
         return times
 
     def _costs_by_first(self, times: Floats) -> Floats:
         costs: Floats = self.fixed_costs + self.weights.first * times + self.weights.rest * sum_of_others(times)
         return costs
 
-    def at_a_corner(self) -> Allocation | None:
-        """The plan if all maxima fit the budget (P1), or all minima meet the cost limit (P2)."""
-        limit = self.instance.relaxed_limit
+    def at_a_corner(self) -> tuple[Flags, Allocation] | None:
+        """An instance is at a corner if all maxima fit the budget (P1), or all minima meet the cost limit (P2)."""
         if self.longest_times is None:
             resource = self.high
             costs = self.least_costs
-            bound = costs.min()
-            at_corner = resource.sum() <= limit
+            bound = row_min(costs)
+            spent = row_sum(resource)
         else:
             resource = self.low
             costs = self._costs_by_first(self.longest_times)
             bound = self.least_resource
-            at_corner = costs.min() <= limit
-        if not at_corner:
+            spent = row_min(costs)
+        at_corner = spent <= self.instance.relaxed_limit
+        if not np.count_nonzero(at_corner):
             return None
-        first = np.where(costs <= costs.min() * (1 + 4 * EPSILON), self.need, 0).argmax()
-        order = moved_to_front(first, len(resource))
-        return Allocation(order=order, resource=resource[order], lower_bound=bound, prices=[0.0])
+        is_cheapest = costs <= row_min(costs) * (1 + 4 * EPSILON)
+        first = np.where(is_cheapest, self.need, 0).argmax(axis=-1, keepdims=True)
+        order = moved_to_front(first, self.instance.job_count)
+        prices = [[0.0] for _ in order]
+        return at_corner, Allocation(order=order, resource=pick(resource, order), lower_bound=bound, prices=prices)
 
-    def lagrangians(self, price: float) -> Floats:
+    def lagrangians(self, price: Floats) -> Floats:
         k = self.instance.k
         level = np.power(k * self.weights.rest, 1 / (k + 1)) / np.power(price, 1 / (k + 1))
         behind = self._job_lagrangians(self.weights.rest, price, level)
         in_front = self._job_lagrangians(self.weights.first, price, level * self.first_factor)
         return self.fixed_costs + in_front + sum_of_others(behind)
 
-    def _job_lagrangians(self, weight: float, price: float, level: float) -> Floats:
+    def _job_lagrangians(self, weight: Floats, price: Floats, level: Floats) -> Floats:
         """Each job's least weighted time plus price of resource."""
         resource = self.clipped(level * self.need)
         return weight * self.times(resource) + price * resource
@@ -76,22 +76,22 @@ class Limited:
         """The nearest amounts within the limits."""
         return np.minimum(np.maximum(resource, self.low), self.high)
 
-    def best_with_first(self, first: int, limit: float) -> Candidate:
+    def best_with_first(self, first: Order, limit: Floats) -> Candidate:
         need = self.need.copy()
-        weight = np.full(len(need), self.weights.rest)
-        need[first] *= self.first_factor
-        weight[first] = self.weights.first
-        if not self.instance.is_p1:
-            limit -= self.fixed_costs[first]
-        resource, price = self._allocate(need, weight, limit)
+        weight = self.weights.rest.repeat(self.instance.job_count, axis=-1)
+        put(need, first, pick(need, first) * self.first_factor)
+        put(weight, first, self.weights.first)
+        fixed_cost = pick(self.fixed_costs, first)
         if self.instance.is_p1:
-            objective = self.fixed_costs[first] + (weight * self.times(resource)).sum()
+            resource, price = self._allocate(need, weight, limit)
+            objective = fixed_cost + row_sum(weight * self.times(resource))
         else:
-            objective = resource.sum()
-        order = moved_to_front(np.intp(first), len(need))
-        return Candidate(order=order, resource=resource[order], objective=objective, price=price)
+            resource, price = self._allocate(need, weight, limit - fixed_cost)
+            objective = row_sum(resource)
+        order = moved_to_front(first, self.instance.job_count)
+        return Candidate(order=order, resource=pick(resource, order), objective=objective, price=price)
 
-    def _allocate(self, need: Floats, weight: Floats, limit: float) -> tuple[Floats, float]:
+    def _allocate(self, need: Floats, weight: Floats, limit: Floats) -> tuple[Floats, Floats]:
         """The resources that just meet the limit, and their price."""
         k, rest = self.instance.k, self.weights.rest
         if self.longest_times is None:

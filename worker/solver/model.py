@@ -1,7 +1,7 @@
 """The solver's input and output.
 
-Per-job arrays have the jobs on their first axis. Basic instances can be stacked along a second axis:
-each single figure then becomes an array, and the same code serves one instance or many.
+Instances of one model and size are solved as a stack, which is an `Instance` too. Each per-job array then has
+a row for each instance, and each single figure becomes a column.
 """
 
 import sys
@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Order = NDArray[np.intp]
-PerInstance = Any  # a float, or an array with one for each stacked instance
+Flags = NDArray[np.bool_]
+PerInstance = Any  # a scalar, or a column with one for each stacked instance
 
 LIMIT_TOLERANCE = 1e-12
 OPTIMALITY_TOLERANCE = 1e-6
@@ -53,6 +54,11 @@ class Instance:
     deadline: Floats | None = None
 
     @property
+    def job_count(self) -> int:
+        """How many jobs the instance has, or each instance of the stack."""
+        return int(self.workload.shape[-1])
+
+    @property
     def is_limited(self) -> bool:
         """Whether any job is restricted in the amounts that it may get."""
         return self.whole_units or self.min_resource is not None or self.max_resource is not None
@@ -69,19 +75,24 @@ class Instance:
         return self.limit * (1 + LIMIT_TOLERANCE)
 
     @property
-    def usable_budget(self) -> float:
+    def usable_budget(self) -> PerInstance:
         """What a plan for P1 may add up to."""
         if self.whole_units:
-            return float(min(np.floor(self.relaxed_limit), np.ceil(self.limit)))
-        return float(self.limit)
+            return np.minimum(np.floor(self.relaxed_limit), np.ceil(self.limit))
+        return self.limit
+
+    def allows(self, least: PerInstance, attained: PerInstance) -> PerInstance:
+        """Whether the limit leaves room for a plan, given the least that any spends or, if not attained, nears."""
+        fits = np.where(attained, least <= self.relaxed_limit, least * (1 + LIMIT_TOLERANCE) < self.limit)
+        return fits & (least < np.inf)
 
     def resource_limits(self) -> tuple[Floats, Floats]:
         """The least and the most that each job may get."""
         low, high = self.min_resource, self.max_resource
         if low is None:
-            low = np.zeros(len(self.workload))
+            low = np.zeros(self.workload.shape)
         if high is None:
-            high = np.full(len(self.workload), np.inf)
+            high = np.full(self.workload.shape, np.inf)
         if self.whole_units:
             return np.maximum(np.ceil(low), 1), np.floor(high)
         return low, high
@@ -100,7 +111,7 @@ class Allocation(NamedTuple):
     order: Order
     resource: Floats
     lower_bound: PerInstance
-    prices: list[PerInstance]
+    prices: list[list[float]]  # a list for each instance
 
 
 class Candidate(NamedTuple):
@@ -108,8 +119,8 @@ class Candidate(NamedTuple):
 
     order: Order
     resource: Floats
-    objective: float
-    price: float
+    objective: Floats
+    price: Floats
 
 
 class Schedule(NamedTuple):
@@ -133,6 +144,17 @@ class Plan(NamedTuple):
     stage_ends: list[int] | None = None  # with deadlines: after how many jobs each price's stage ends
 
 
+class Plans(NamedTuple):
+    """A stack's plans, each with whether it has been shown to be feasible and optimal."""
+
+    order: Order
+    schedule: Schedule
+    lower_bound: PerInstance
+    is_proven: PerInstance
+    prices: list[list[float]]
+    stage_ends: list[list[int]] | None = None
+
+
 class NoPlan(Exception):
     """The instance has no plan that we can stand behind."""
 
@@ -149,3 +171,11 @@ class Infeasible(NoPlan):
 
 class OutOfRange(NoPlan):
     """The plan or its proof needs more range or more digits than float64 has."""
+
+
+class Refused(Exception):
+    """Some instances of a stack have no plan. The others are to be solved without them."""
+
+    def __init__(self, by_row: dict[int, NoPlan]) -> None:
+        super().__init__(by_row)
+        self.by_row = by_row

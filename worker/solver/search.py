@@ -1,7 +1,10 @@
-"""The choice of first job: solve the most promising one, and let its price bound all the others."""
+"""The choice of first job: solve the most promising one, and let its price bound all the others.
+
+Everything here takes a stack. Its instances go through the rounds together, and each leaves when it is proven.
+"""
 
 from dataclasses import replace
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,137 +15,226 @@ from worker.solver.model import (
     SMALLEST,
     Allocation,
     Candidate,
+    Flags,
     Floats,
     Infeasible,
     Instance,
+    NoPlan,
+    Order,
     OutOfRange,
+    Refused,
 )
+from worker.solver.rows import pick, put, row_min, row_sum, select_rows
 from worker.solver.unlimited import Unlimited
 from worker.solver.weights import Weights
 from worker.solver.whole import COUNTABLE, Whole
 
 # With a tighter stop, tied and near-tied first jobs can each take a round.
 CLOSE_ENOUGH = 1e-7
+# When one price has come up more often, prices have run out of range or digits, and no bound will move.
+_MAX_REPEATS = 8
 
 
 class PriceResponse(Protocol):
-    """How an instance's jobs respond to a price of resource. Arrays have an entry for each first job."""
+    """How a stack's jobs respond to a price of resource. Per-job arrays have an entry for each first job."""
 
+    instance: Instance
+    weights: Weights
     need: Floats
     least_costs: Floats
-    least_resource: float
-    reaches_least_cost: bool
-    reaches_least_resource: bool
+    least_resource: Floats
+    reaches_least_cost: Flags
+    reaches_least_resource: Flags
 
-    def at_a_corner(self) -> Allocation | None:
-        """The plan, if every job at one of its limits is optimal."""
+    def at_a_corner(self) -> tuple[Flags, Allocation] | None:
+        """The instances for which every job at one of its limits is optimal, and that plan. None if there are none."""
 
-    def best_with_first(self, first: int, limit: float) -> Candidate:
+    def best_with_first(self, first: Order, limit: Floats) -> Candidate:
         """The best plan that starts with this job and keeps this limit."""
 
-    def lagrangians(self, price: float) -> Floats:
+    def lagrangians(self, price: Floats) -> Floats:
         """The least worst cost plus price of resource, were there no budget or cost limit."""
 
 
-def allocate(instance: Instance, weights: Weights) -> Allocation:
-    """The optimal order and resources. Raises `Infeasible` or `OutOfRange`."""
-    response = _price_response(instance, weights)
-    _raise_if_infeasible(instance, response)
-    corner = response.at_a_corner()
-    if corner:
-        return corner
-    best = _search(instance, response)
-    if instance.whole_units and not instance.is_p1 and best.resource.sum() <= COUNTABLE:
-        # Many plans can use the same number of units; take the one that costs least.
-        cheapest = allocate(replace(instance, is_p1=True, limit=best.resource.sum()), weights)
-        return best._replace(order=cheapest.order, resource=cheapest.resource)
-    return best
+class _Progress(NamedTuple):
+    """What the search knows between two rounds."""
+
+    bounds: Floats  # for each first job
+    untried: Flags
+    next_first: Order
+    best: Candidate | None
 
 
-def _price_response(instance: Instance, weights: Weights) -> PriceResponse:
-    if instance.whole_units:
-        return Whole(instance, weights)
-    if instance.is_limited:
-        return Limited(instance, weights)
-    return Unlimited(instance, weights)
+def allocate(stack: Instance, weights: Weights) -> Allocation:
+    """The optimal orders and resources. Raises `Refused` if any instance is infeasible."""
+    response = _price_response(stack, weights)
+    _refuse_infeasible(response)
+    return _allocate_feasible(response)
 
 
-def _raise_if_infeasible(instance: Instance, response: PriceResponse) -> None:
-    if instance.is_p1:
+def _price_response(stack: Instance, weights: Weights) -> PriceResponse:
+    if stack.whole_units:
+        return Whole(stack, weights)
+    if stack.is_limited:
+        return Limited(stack, weights)
+    return Unlimited(stack, weights)
+
+
+def _narrowed(response: PriceResponse, rows: Order) -> PriceResponse:
+    return _price_response(select_rows(response.instance, rows), select_rows(response.weights, rows))
+
+
+def _refuse_infeasible(response: PriceResponse) -> None:
+    stack = response.instance
+    if stack.is_p1:
         least, attained = response.least_resource, response.reaches_least_resource
     else:
-        least, attained = float(response.least_costs.min()), response.reaches_least_cost
-    if not np.isfinite(least):
-        raise OutOfRange
-    if least > instance.relaxed_limit or (not attained and least * (1 + LIMIT_TOLERANCE) >= instance.limit):
-        raise Infeasible(least, attained)
-
-
-def _search(instance: Instance, response: PriceResponse) -> Allocation:
-    prices: list[float] = []
-    bounds = np.zeros(len(response.need))
-    if not instance.is_p1:
-        bounds += response.least_resource
-        if response.reaches_least_cost:
-            ruled_out = response.least_costs > instance.relaxed_limit
+        least, attained = row_min(response.least_costs), response.reaches_least_cost
+    is_feasible = stack.allows(least, attained)
+    refusals: dict[int, NoPlan] = {}
+    for row in (~is_feasible).nonzero()[0].tolist():
+        if np.isfinite(least[row]):
+            refusals[row] = Infeasible(least.item(row), attained.item(row))
         else:
-            ruled_out = response.least_costs >= instance.relaxed_limit
-        if ruled_out.any():
-            bounds[ruled_out] = np.inf
-            prices.append(0.0)
+            refusals[row] = OutOfRange()
+    if refusals:
+        raise Refused(refusals)
 
+
+def _allocate_feasible(response: PriceResponse) -> Allocation:
+    corner = response.at_a_corner()
+    if corner:
+        at_corner, allocation = corner
+        rows = (~at_corner).nonzero()[0]
+        if len(rows):
+            _overwrite(allocation, rows, _allocate_feasible(_narrowed(response, rows)))
+        return allocation
+    allocation = _search(response, *_before_the_search(response))
+    if response.instance.whole_units and not response.instance.is_p1:
+        _take_cheapest(response, allocation)
+    return allocation
+
+
+def _overwrite(allocation: Allocation, rows: Order, of_rows: Allocation) -> None:
+    allocation.order[rows] = of_rows.order
+    allocation.resource[rows] = of_rows.resource
+    allocation.lower_bound[rows] = of_rows.lower_bound
+    for row, prices in zip(rows.tolist(), of_rows.prices, strict=True):
+        allocation.prices[row] = prices
+
+
+def _take_cheapest(response: PriceResponse, allocation: Allocation) -> None:
+    """Many plans can use the same number of whole units. Take the one that costs least."""
+    units = row_sum(allocation.resource)
+    rows = (units <= COUNTABLE).nonzero()[0]
+    if not len(rows):
+        return
+    as_p1 = replace(response.instance, is_p1=True, limit=units)
+    weights = response.weights
+    if len(rows) < len(units):
+        as_p1 = select_rows(as_p1, rows)
+        weights = select_rows(weights, rows)
+    cheapest = _allocate_feasible(Whole(as_p1, weights))
+    allocation.order[rows] = cheapest.order
+    allocation.resource[rows] = cheapest.resource
+
+
+def _before_the_search(response: PriceResponse) -> tuple[_Progress, list[list[float]]]:
+    """In P2, the price 0 rules out the first jobs that cannot meet the cost limit."""
+    stack = response.instance
+    bounds = np.zeros(response.need.shape)
+    prices: list[list[float]] = [[] for _ in range(len(bounds))]
+    if not stack.is_p1:
+        bounds += response.least_resource
+        limit = stack.relaxed_limit
+        ruled_out = np.where(response.reaches_least_cost, response.least_costs > limit, response.least_costs >= limit)
+        bounds[ruled_out] = np.inf
+        for row in set(ruled_out.nonzero()[0].tolist()):
+            prices[row].append(0.0)
     untried = bounds < np.inf
-    first = int(np.where(untried, response.need, 0).argmax())
-    best = None
+    first = np.where(untried, response.need, 0).argmax(axis=-1, keepdims=True)
+    return _Progress(bounds=bounds, untried=untried, next_first=first, best=None), prices
+
+
+def _search(response: PriceResponse, progress: _Progress, prices: list[list[float]]) -> Allocation:
+    """Go on until some instances are done, and then with the others alone. `prices` are those tried so far."""
+    bounds, untried, first, best = progress
     while True:
-        candidate = _best_with_first(instance, response, first)
-        if best is None or candidate.objective < best.objective * (1 - LIMIT_TOLERANCE):
-            best = candidate
+        candidate = _best_with_first(response, first)
+        best = candidate if best is None else _better(best, candidate)
         # Any price gives a valid bound, so one that is out of range can be moved into it.
-        prices.append(float(np.clip(candidate.price, SMALLEST, 1e300)))
-        np.fmax(bounds, _bounds_at(prices[-1], instance, response), out=bounds)
-        untried[first] = False
+        price = np.minimum(np.maximum(candidate.price, SMALLEST), 1e300)
+        for tried, latest in zip(prices, price.ravel().tolist(), strict=True):
+            tried.append(latest)
+        np.fmax(bounds, _bounds_at(price, response), out=bounds)
+        put(untried, first, False)
         open_bounds = np.where(untried, bounds, np.inf)
-        first = int(open_bounds.argmin())
-        if not open_bounds[first] < best.objective * (1 - CLOSE_ENOUGH):
-            distinct_prices = list(dict.fromkeys(prices))
-            return Allocation(best.order, best.resource, lower_bound=bounds.min(), prices=distinct_prices)
-        if prices.count(prices[-1]) > 8:  # Prices have run out of range or digits; no bound will move.
-            raise OutOfRange
+        first = open_bounds.argmin(axis=-1, keepdims=True)
+        may_improve = pick(open_bounds, first) < best.objective * (1 - CLOSE_ENOUGH)
+        open_rows = [row for row in may_improve.nonzero()[0].tolist() if not _is_stuck(prices[row])]
+        if len(open_rows) < len(prices):
+            break
+
+    distinct_prices = [list(dict.fromkeys(tried)) for tried in prices]
+    allocation = Allocation(best.order, best.resource, lower_bound=row_min(bounds), prices=distinct_prices)
+    if open_rows:
+        rows = np.array(open_rows)
+        progress = select_rows(_Progress(bounds=bounds, untried=untried, next_first=first, best=best), rows)
+        _overwrite(allocation, rows, _search(_narrowed(response, rows), progress, [prices[row] for row in open_rows]))
+    return allocation
 
 
-def _best_with_first(instance: Instance, response: PriceResponse, first: int) -> Candidate:
-    if instance.whole_units:
-        return response.best_with_first(first, _bounding_limit(instance))
+def _is_stuck(prices: list[float]) -> bool:
+    return prices.count(prices[-1]) > _MAX_REPEATS
+
+
+def _better(best: Candidate, candidate: Candidate) -> Candidate:
+    improves = candidate.objective < best.objective * (1 - LIMIT_TOLERANCE)
+    improved = np.count_nonzero(improves)
+    if improved == 0:
+        return best
+    if improved == len(improves):
+        return candidate
+    return Candidate._make(np.where(improves, new, old) for new, old in zip(candidate, best, strict=True))
+
+
+def _best_with_first(response: PriceResponse, first: Order) -> Candidate:
+    stack = response.instance
+    if stack.whole_units:
+        return response.best_with_first(first, _bounding_limit(stack))
     # Aim at the limit itself, for round figures, unless so little of it is free
     # that its tolerance is worth a visible part of the objective.
-    if instance.is_p1 or instance.limit > response.least_costs[first]:
-        candidate = response.best_with_first(first, instance.limit)
-        rate = candidate.price if instance.is_p1 else 1 / candidate.price
-        if not instance.limit * LIMIT_TOLERANCE * rate > candidate.objective * CLOSE_ENOUGH / 10:
-            return candidate
-    return response.best_with_first(first, instance.relaxed_limit)
+    limit = stack.limit
+    if not stack.is_p1:
+        limit = np.where(limit > pick(response.least_costs, first), limit, stack.relaxed_limit)
+    candidate = response.best_with_first(first, limit)
+    rate = candidate.price if stack.is_p1 else 1 / candidate.price
+    tolerance_shows = stack.limit * LIMIT_TOLERANCE * rate > candidate.objective * CLOSE_ENOUGH / 10
+    if np.count_nonzero(tolerance_shows):
+        limit = np.where(tolerance_shows, stack.relaxed_limit, limit)
+        return response.best_with_first(first, limit)
+    return candidate
 
 
-def _bounding_limit(instance: Instance) -> float:
-    if instance.whole_units and instance.is_p1:
-        return instance.usable_budget
-    return float(instance.relaxed_limit)
+def _bounding_limit(stack: Instance) -> Floats:
+    limit: Floats = stack.usable_budget if stack.whole_units and stack.is_p1 else stack.relaxed_limit
+    return limit
 
 
-def _bounds_at(price: float, instance: Instance, response: PriceResponse) -> Floats:
+def _bounds_at(price: Floats, response: PriceResponse) -> Floats:
     """The lower bound that a price proves for each first job."""
+    stack = response.instance
     costs = response.lagrangians(price)
-    limit = _bounding_limit(instance)
-    if instance.is_p1:
+    limit = _bounding_limit(stack)
+    if stack.is_p1:
         spare = costs - price * limit
     else:
         spare = costs - limit
-    noise = costs * (EPSILON * (32 + instance.k))
+    noise = costs * (EPSILON * (32 + stack.k))
     # Where rounding or overflow has swamped the difference, the checker will accept no bound.
     spare[~(noise < 2e-5 * spare)] = 0
-    if instance.is_p1:
+    if stack.is_p1:
         return spare
-    if instance.whole_units:
+    if stack.whole_units:
         return np.ceil((spare - noise) / price)
     return spare / price

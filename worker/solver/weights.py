@@ -1,6 +1,6 @@
 """With the best due date, the worst cost is a weighted sum of the processing times."""
 
-from enum import Enum, auto
+from enum import IntEnum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from worker.solver.model import PerInstance, Rates
 _WORTH_ROUNDING = 1 + 1e-15
 
 
-class DueDateRule(Enum):
+class DueDateRule(IntEnum):
     """Where the best due date or window lies."""
 
     AT_ZERO = auto()
@@ -25,7 +25,7 @@ class Weights(NamedTuple):
 
     first: PerInstance
     rest: PerInstance
-    rule: DueDateRule
+    rule: PerInstance  # a DueDateRule
 
 
 def position_weights(rates: Rates) -> Weights:
@@ -44,9 +44,21 @@ def position_weights(rates: Rates) -> Weights:
 
 
 def best_window(
-    rates: Rates, rule: DueDateRule, first: PerInstance, last: PerInstance
+    rates: Rates, rule: PerInstance, first: PerInstance, last: PerInstance
 ) -> tuple[PerInstance, PerInstance]:
     """The window for jobs that complete from `first` to `last`. A date is a window of no width."""
+    if isinstance(rule, DueDateRule):
+        return _window_by(rule, rates, first, last)
+    one_rule, *other_rules = map(DueDateRule, set(rule.ravel().tolist()))
+    opens, closes = _window_by(one_rule, rates, first, last)
+    for other_rule in other_rules:
+        opens, closes = np.where(rule == other_rule, _window_by(other_rule, rates, first, last), (opens, closes))
+    return opens, closes
+
+
+def _window_by(
+    rule: DueDateRule, rates: Rates, first: PerInstance, last: PerInstance
+) -> tuple[PerInstance, PerInstance]:
     if rule is DueDateRule.AT_ZERO:
         return 0 * first, 0 * first
     if rule is DueDateRule.ZERO_TO_LAST:

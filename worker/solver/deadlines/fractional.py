@@ -12,19 +12,20 @@ import numpy as np
 from worker.solver.arithmetic import fill_level
 from worker.solver.deadlines.sequence import Sequence, Splitter, Staged, Stages, run_starts, suffix_minima
 from worker.solver.model import Floats, Order
+from worker.solver.rows import pick, row_max, row_sum
 
 # A resource that is this close to a limit has missed it by rounding alone.
 _AT_LIMIT = 1e-14
 
 
-def least_resource(sequence: Sequence, tardiness: float) -> Staged:
+def least_resource(sequence: Sequence, tardiness: Floats) -> Staged:
     """P2: the least resource with which no job is later than `tardiness`, which must be within reach."""
     pace = _paces(sequence, tardiness)
     resource = _resource_at(sequence, pace)
     return Staged(resource, _stages(sequence, pace, resource), proven_at=tardiness)
 
 
-def least_tardiness(sequence: Sequence, budget: float, floor: float) -> Staged:
+def least_tardiness(sequence: Sequence, budget: Floats, floor: Floats) -> Staged:
     """P1: the least worst tardiness within the budget. No budget brings it below `floor`.
 
     More tardiness is more time before the first deadline. That slows the first stage alone, until it has the
@@ -32,46 +33,60 @@ def least_tardiness(sequence: Sequence, budget: float, floor: float) -> Staged:
     """
     pace = _paces(sequence, floor)
     resource = _resource_at(sequence, pace)
-    if resource.sum() <= budget:
+    fits = row_sum(resource) <= budget
+    if fits.all():
         return Staged(resource, _stages(sequence, pace, resource), proven_at=floor)
     level = fill_level(sequence.need, sequence.low, resource, budget)
-    resource = np.minimum(np.maximum(level * sequence.need, sequence.low), resource)
-    pace = np.maximum(pace, np.power(level, -sequence.k))
+    resource = np.where(fits, resource, np.minimum(np.maximum(level * sequence.need, sequence.low), resource))
+    pace = np.where(fits, pace, np.maximum(pace, np.power(level, -sequence.k)))
     lateness = sequence.lateness(resource)
-    proven_at = max(floor, float(lateness.max()) - sequence.proof_gap(lateness))
+    proven_at = np.where(fits, floor, np.fmax(floor, row_max(lateness) - sequence.proof_gap(lateness)))
     return Staged(resource, _stages(sequence, pace, resource), proven_at)
 
 
-def _paces(sequence: Sequence, tardiness: float) -> Floats:
+def _paces(sequence: Sequence, tardiness: Floats) -> Floats:
     """Each job's pace in the plan that uses the least resource. It is infinite after the last stage."""
     splitter = Splitter(sequence, sequence.deadline + tardiness)
     shortest = sequence.times(sequence.high)
     longest = sequence.times(sequence.low)
     leaves_maximum = shortest / sequence.need
     reaches_minimum = longest / sequence.need
-    bends = np.unique(np.concatenate([[0.0, np.inf], leaves_maximum, reaches_minimum]))
+    bends = _distinct_bends(leaves_maximum, reaches_minimum)
 
     # Each job's pace lies above bends[below], whose index is found bit by bit.
-    below = np.zeros(len(shortest), dtype=np.intp)
-    last = len(bends) - 2
-    for bit in reversed(range(last.bit_length())):
-        trial = np.minimum(below + (1 << bit), last)
-        times = np.minimum(np.maximum(bends[trial] * sequence.need, shortest), longest)
+    below = np.zeros(shortest.shape, dtype=np.intp)
+    last = row_sum(bends < np.inf) - 1
+    for bit in reversed(range(int(last.max()).bit_length())):
+        # An instance with fewer bends waits for its own highest bit.
+        trial = np.minimum(below + (last >> bit > 0) * (1 << bit), last)
+        times = np.minimum(np.maximum(pick(bends, trial) * sequence.need, shortest), longest)
         below = np.where(splitter.needs_more(times, below), below, trial)
 
-    slowest = bends[below + 1]
-    fastest = bends[below]
+    slowest = pick(bends, below + 1)
+    fastest = pick(bends, below)
     held_time = np.where(leaves_maximum >= slowest, shortest, 0) + np.where(reaches_minimum <= fastest, longest, 0)
     free_need = np.where((leaves_maximum < slowest) & (reaches_minimum > fastest), sequence.need, 0)
     pace = _pooled_paces(splitter.room - held_time, free_need, below)
-    return np.clip(pace, fastest, slowest, out=pace)
+    np.minimum(np.maximum(pace, fastest, out=pace), slowest, out=pace)
+    return pace
+
+
+def _distinct_bends(leaves_maximum: Floats, reaches_minimum: Floats) -> Floats:
+    """In each row, the paces at which a job meets a limit: rising from 0, and then infinity to the row's end."""
+    edges = np.zeros((len(leaves_maximum), 2))
+    edges[:, 1] = np.inf
+    bends = np.concatenate([edges, leaves_maximum, reaches_minimum], axis=-1)
+    bends.sort()
+    bends[~run_starts(bends)] = np.inf
+    bends.sort()
+    return bends
 
 
 def _pooled_paces(room: Floats, need: Floats, run_labels: Order) -> Floats:
     """Pool neighbours within each run until the paces rise. A pool's pace is its room over its need."""
     pools: list[tuple[float, float, float, int]] = []  # pace, room, need, and the position of the first job
     run_start = 0
-    each_job = zip(room.tolist(), need.tolist(), run_starts(run_labels).tolist(), strict=True)
+    each_job = zip(room.ravel().tolist(), need.ravel().tolist(), run_starts(run_labels).ravel().tolist(), strict=True)
     for position, (pool_room, pool_need, starts_run) in enumerate(each_job):
         if starts_run:
             run_start = position
@@ -85,7 +100,8 @@ def _pooled_paces(room: Floats, need: Floats, run_labels: Order) -> Floats:
             pool_need += earlier_need
         pools.append((pace, pool_room, pool_need, first))
     paces, _, _, firsts = zip(*pools, strict=True)
-    return np.repeat(paces, np.diff([*firsts, len(room)]))
+    edges = np.array([*firsts, room.size])
+    return np.array(paces).repeat(edges[1:] - edges[:-1]).reshape(room.shape)
 
 
 def _resource_at(sequence: Sequence, pace: Floats) -> Floats:
@@ -95,12 +111,12 @@ def _resource_at(sequence: Sequence, pace: Floats) -> Floats:
 
 
 def _stages(sequence: Sequence, pace: Floats, resource: Floats) -> Stages:
-    starts = run_starts(pace).nonzero()[0]
-    ends = np.append(starts[1:], len(pace))
-    prices = sequence.k * np.power(pace[starts], (sequence.k + 1) / sequence.k)
+    starts = run_starts(pace)
+    prices = sequence.k * np.power(pace, (sequence.k + 1) / sequence.k)
     # Where every job of a stage is at a limit, a range of prices fits. The highest leaves most digits to the proof.
     savings = np.where(resource > sequence.low, sequence.k * sequence.times(resource) / resource, np.inf)
-    highest = suffix_minima(savings)[starts]
-    prices = np.maximum.accumulate(np.where(highest < np.inf, highest, prices))
-    is_stage = (pace[starts] < np.inf) & (prices > 0)
-    return Stages(ends=ends[is_stage], prices=prices[is_stage])
+    highest = suffix_minima(savings)
+    prices = np.maximum.accumulate(np.where(starts, np.where(highest < np.inf, highest, prices), 0), axis=-1)
+    is_end = (pace < np.inf) & (prices > 0)
+    is_end[:, :-1] &= starts[:, 1:]
+    return Stages(is_end=is_end, prices=prices)

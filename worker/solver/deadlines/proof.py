@@ -1,41 +1,61 @@
 """The resource that stages prove every plan to need. docs/method.md has the derivation."""
 
 import math
+from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 
 from worker.solver.arithmetic import running_sum
-from worker.solver.deadlines.sequence import Sequence, Stages
-from worker.solver.model import EPSILON
+from worker.solver.deadlines.sequence import Sequence, Stages, suffix_minima
+from worker.solver.model import EPSILON, Flags, Floats
+from worker.solver.rows import row_all, row_sum
 
 
-def resource_bound(sequence: Sequence, stages: Stages, tardiness: float) -> float:
+def resource_bound(sequence: Sequence, stages: Stages, tardiness: Floats) -> Floats:
     """No plan whose jobs are at most `tardiness` late uses less resource. Rounding is counted against it."""
-    if not len(stages.ends):
-        return float(sequence.low.sum())
-    if not ((stages.prices > 0) & (stages.prices < np.inf)).all():
-        return math.nan
-    count = len(sequence.low)
-    prices = np.repeat(np.append(stages.prices, np.inf), np.diff(stages.ends, prepend=0, append=count))
+    is_end = usable_ends(stages)
+    # Prices rise, so the least that lies ahead of a job is that of its own stage.
+    prices = suffix_minima(np.where(is_end, stages.prices, np.inf))
     resource = sequence.response(prices)
-    last_jobs = stages.ends - 1
-    lateness = sequence.lateness(resource)[last_jobs]
-    deadline = sequence.deadline[last_jobs]
+    lateness = sequence.lateness(resource)
+    deadline = sequence.deadline
     # Twice what the checker allows for, so that it accepts whatever passes here.
     rounding = 2 * EPSILON * (64 + 4 * sequence.k)
     overrun = lateness - tardiness - rounding * (np.abs(lateness + deadline) + np.abs(deadline) + tardiness)
-    above_minima = np.diff(running_sum(resource - sequence.low)[last_jobs], prepend=0.0)
+    above_minima = running_sum(resource - sequence.low)
 
-    # `extra` is what any plan spends on the stages so far, beyond their response to these prices.
-    extra = 0.0
-    carried = 0.0
-    earlier_price = 0.0
-    for price, own_overrun, spare in zip(stages.prices.tolist(), overrun.tolist(), above_minima.tolist(), strict=True):
-        carried += (price - earlier_price) * extra
-        earlier_price = price
-        extra = max(extra - spare, (own_overrun + carried) / price)
-        if sequence.whole_units and math.isfinite(extra):
-            extra = math.ceil(extra)
-    total = float(resource.sum())
-    bound = total + extra - rounding * total
-    return float(np.ceil(bound)) if sequence.whole_units else bound
+    total = row_sum(resource)
+    bound = total + _extra_resource(is_end, prices, overrun, above_minima, sequence.whole_units) - rounding * total
+    if sequence.whole_units:
+        bound = np.ceil(bound)
+    bound = np.where(row_all(~is_end), row_sum(sequence.low), bound)
+    return np.where(row_all(is_end == stages.is_end), bound, np.nan)
+
+
+def usable_ends(stages: Stages) -> Flags:
+    """The ends of the stages whose prices are in range."""
+    return stages.is_end & (stages.prices > 0) & (stages.prices < np.inf)
+
+
+def _extra_resource(is_end: Flags, prices: Floats, overrun: Floats, above_minima: Floats, whole_units: bool) -> Floats:
+    """What any plan spends on all stages, beyond their response to these prices."""
+    extras = np.zeros((len(is_end), 1))
+    each_stage = zip(
+        is_end.nonzero()[0].tolist(),
+        prices[is_end].tolist(),
+        overrun[is_end].tolist(),
+        above_minima[is_end].tolist(),
+        strict=True,
+    )
+    for row, own_stages in groupby(each_stage, key=itemgetter(0)):
+        extra = carried = earlier_price = earlier_above = 0.0
+        for _, price, own_overrun, above in own_stages:
+            carried += (price - earlier_price) * extra
+            extra = max(extra - (above - earlier_above), (own_overrun + carried) / price)
+            if whole_units and math.isfinite(extra):
+                extra = math.ceil(extra)
+            earlier_price = price
+            earlier_above = above
+        extras[row, 0] = extra
+    return extras

@@ -4,22 +4,23 @@ At the optimum the jobs fall into stages. Each has one price of resource, higher
 and ends at a deadline that binds.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from worker.solver.arithmetic import running_sum, scaled_power
-from worker.solver.model import LATENESS_NOISE, LIMIT_TOLERANCE, SMALLEST, Floats, Instance, Order
+from worker.solver.model import LATENESS_NOISE, LIMIT_TOLERANCE, SMALLEST, Flags, Floats, Instance, Order, PerInstance
+from worker.solver.rows import pick, row_max
 
 # P1's proof is made for a tardiness that is smaller by this share of the times of which it is the difference.
 PROOF_GAP = 1e-10
 
 
 class Stages(NamedTuple):
-    """Stage b ends after `ends[b]` jobs. Jobs after the last stage take their minima."""
+    """For each job, whether a stage ends with it, and if so at what price. Jobs after the last take their minima."""
 
-    ends: Order
+    is_end: Flags
     prices: Floats
 
 
@@ -28,55 +29,46 @@ class Staged(NamedTuple):
 
     resource: Floats
     stages: Stages
-    proven_at: float
+    proven_at: PerInstance
 
 
+@dataclass(slots=True, kw_only=True)
 class Sequence:
-    """An instance's arrays in running order."""
+    """The arrays of a stack, or of one of its instances, in running order."""
 
-    def __init__(self, instance: Instance) -> None:
-        assert instance.deadline is not None
-        self.k = instance.k
-        self.whole_units = instance.whole_units
-        self.order = _running_order(instance)
-        self.deadline = instance.deadline[self.order]
-        self.need = instance.need()[self.order]
-        low, high = instance.resource_limits()
-        self.low = low[self.order]
-        self.high = high[self.order]
-        self.fixed_time = np.zeros(len(self.order))
-        if instance.fixed_time is not None:
-            self.fixed_time = instance.fixed_time[self.order]
-        self._workload = instance.workload[self.order]
-        self._time_scale = instance.time_scale
-        if self._time_scale is not None:
-            self._time_scale = self._time_scale[self.order]
-        if instance.position_exponent:
-            effect = np.arange(1.0, len(self.order) + 1) ** instance.position_exponent
-            self._workload *= effect
-            self.need *= effect ** (self.k / (self.k + 1))
+    k: float
+    whole_units: bool
+    order: Order
+    deadline: Floats
+    workload: Floats  # with any position effect
+    need: Floats
+    time_scale: Floats | None
+    fixed_time: Floats
+    low: Floats
+    high: Floats
 
     def times(self, resource: Floats, jobs: Order | slice = slice(None)) -> Floats:
         """The time that resource can shorten."""
-        scale = self._time_scale
+        scale = self.time_scale
         if scale is not None:
             scale = scale[jobs]
-        times: Floats = scaled_power(scale, self._workload[jobs], resource, self.k)
+        times: Floats = scaled_power(scale, self.workload[jobs], resource, self.k)
         return times
 
     def lateness(self, resource: Floats) -> Floats:
         """Each job's completion less its deadline."""
         return running_sum(self.fixed_time + self.times(resource)) - self.deadline
 
-    def tolerance(self, tardiness: float) -> Floats:
+    def tolerance(self, tardiness: PerInstance) -> Floats:
         """By how much each job may pass this tardiness, so that rounding never makes it late."""
-        return LIMIT_TOLERANCE * (np.abs(self.deadline) + tardiness)
+        tolerance: Floats = LIMIT_TOLERANCE * (np.abs(self.deadline) + tardiness)
+        return tolerance
 
-    def proof_gap(self, lateness: Floats) -> float:
+    def proof_gap(self, lateness: Floats) -> PerInstance:
         """How far below a plan's worst lateness its proof is made."""
         magnitude = np.abs(lateness + self.deadline) + np.abs(self.deadline)
-        is_worst = lateness >= lateness.max() - LATENESS_NOISE * magnitude
-        return float(PROOF_GAP * magnitude.max(where=is_worst, initial=0))
+        is_worst = lateness >= row_max(lateness) - LATENESS_NOISE * magnitude
+        return PROOF_GAP * row_max(np.where(is_worst, magnitude, 0))
 
     def response(self, price: Floats | float) -> Floats:
         """The allowed resource that makes each job's time plus price of resource least."""
@@ -93,45 +85,74 @@ class Sequence:
         return savings
 
 
+def in_running_order(stack: Instance) -> Sequence:
+    """Put each instance's jobs in the order that is best whatever their times."""
+    assert stack.deadline is not None
+    order = _running_order(stack)
+    low, high = stack.resource_limits()
+    sequence = Sequence(
+        k=stack.k,
+        whole_units=stack.whole_units,
+        order=order,
+        deadline=pick(stack.deadline, order),
+        workload=pick(stack.workload, order),
+        need=pick(stack.need(), order),
+        time_scale=None if stack.time_scale is None else pick(stack.time_scale, order),
+        fixed_time=np.zeros(order.shape) if stack.fixed_time is None else pick(stack.fixed_time, order),
+        low=pick(low, order),
+        high=pick(high, order),
+    )
+    if stack.position_exponent:
+        effect = np.arange(1.0, stack.job_count + 1) ** stack.position_exponent
+        sequence.workload *= effect
+        sequence.need *= effect ** (stack.k / (stack.k + 1))
+    return sequence
+
+
 class Splitter:
     """Tries a price on every run of jobs at once. A run starts at the deadline before it, which binds."""
 
     def __init__(self, sequence: Sequence, allowed_completion: Floats) -> None:
         # The time between neighbouring deadlines that is not fixed.
-        self.room = np.diff(allowed_completion, prepend=0.0) - sequence.fixed_time
+        self.room = allowed_completion.copy()
+        self.room[..., 1:] -= allowed_completion[..., :-1]
+        self.room -= sequence.fixed_time
         # No job can take this long. Cutting trial times off here keeps one run from swamping the next in a sum.
         self._too_long = 2 * np.maximum(allowed_completion, SMALLEST)
-        self._positions = np.arange(len(self.room))
+        self._positions = np.arange(self.room.size)
+        self._is_first_job = self._positions % self.room.shape[-1] == 0
 
-    def needs_more(self, times: Floats, run_labels: Floats | Order) -> NDArray[np.bool_]:
+    def needs_more(self, times: Floats, run_labels: Floats | Order) -> Flags:
         """Which jobs need more resource than gives these times: in each run, those up to its latest, if it is late.
 
-        Neighbours with the same label are one run.
+        Neighbours in a row with the same label are one run.
         """
-        lateness = np.cumsum(np.minimum(times, self._too_long) - self.room)
-        starts_run = run_starts(run_labels)
+        lateness = np.add.accumulate(np.minimum(times, self._too_long) - self.room, axis=-1).ravel()
+        starts_run = run_starts(run_labels).ravel()
         starts = starts_run.nonzero()[0]
-        run = np.cumsum(starts_run) - 1
+        run = starts_run.cumsum() - 1
         peak = np.maximum.reduceat(lateness, starts)
         before = lateness[starts - 1]
-        before[0] = 0
-        at_peak = np.where(lateness == peak[run], self._positions, len(times))
+        before[self._is_first_job[starts]] = 0
+        at_peak = np.where(lateness == peak[run], self._positions, times.size)
         latest = np.where(peak > before, np.minimum.reduceat(at_peak, starts), -1)
-        needs_more: NDArray[np.bool_] = self._positions <= latest[run]
-        return needs_more
+        needs_more: Flags = self._positions <= latest[run]
+        return needs_more.reshape(times.shape)
 
 
-def run_starts(labels: Floats | Order) -> NDArray[np.bool_]:
-    """Where a label differs from the one before it."""
-    starts = np.empty(len(labels), dtype=np.bool_)
-    starts[0] = True
-    np.not_equal(labels[1:], labels[:-1], out=starts[1:])
+def run_starts(labels: Floats | Order) -> Flags:
+    """Where a label differs from the one before it in its row."""
+    starts = np.empty(labels.shape, dtype=np.bool_)
+    starts[..., 0] = True
+    np.not_equal(labels[..., 1:], labels[..., :-1], out=starts[..., 1:])
     return starts
 
 
 def suffix_minima(values: Floats) -> Floats:
-    """For each entry, the least of it and all later ones."""
-    return np.minimum.accumulate(values[::-1])[::-1]
+    """For each entry, the least of it and all later ones in its row."""
+    minima = np.empty(values.shape)
+    np.minimum.accumulate(values[..., ::-1], axis=-1, out=minima[..., ::-1])
+    return minima
 
 
 def _running_order(instance: Instance) -> Order:

@@ -1,24 +1,27 @@
-"""Solve an instance with deadlines, and let no plan out that its proof does not meet."""
+"""Solve a stack of instances with deadlines, and let no plan out that its proof does not meet."""
 
 import numpy as np
 
 from worker.solver.deadlines import fractional, whole
-from worker.solver.deadlines.proof import resource_bound
-from worker.solver.deadlines.sequence import Sequence, Staged
+from worker.solver.deadlines.proof import resource_bound, usable_ends
+from worker.solver.deadlines.sequence import Sequence, Staged, Stages, in_running_order
 from worker.solver.model import (
     EPSILON,
     LATENESS_NOISE,
-    LIMIT_TOLERANCE,
     OPTIMALITY_TOLERANCE,
     SMALLEST,
+    Flags,
     Floats,
     Infeasible,
     Instance,
-    Order,
+    NoPlan,
     OutOfRange,
-    Plan,
+    PerInstance,
+    Plans,
+    Refused,
     Schedule,
 )
+from worker.solver.rows import row_all, row_max, row_min, row_sum, select_rows
 from worker.solver.schedule import COLUMNS, build_schedule
 from worker.solver.weights import DueDateRule
 
@@ -27,84 +30,129 @@ _TARDINESS = COLUMNS.index("tardiness")
 _COST = COLUMNS.index("cost")
 
 
-def solve_with_deadlines(instance: Instance) -> Plan:
-    """Return the optimal plan, or raise `Infeasible` or `OutOfRange`."""
-    sequence = Sequence(instance)
+def solve_with_deadlines(stack: Instance) -> Plans:
+    """The optimal plans. Raises `Refused` if any instance is infeasible."""
+    sequence = in_running_order(stack)
     least_lateness = sequence.lateness(sequence.high)
-    if not np.isfinite(least_lateness).all():
-        raise OutOfRange
-    floor = max(0.0, float(least_lateness.max()))
-    method = whole if instance.whole_units else fractional
-    if instance.is_p1:
-        _check_budget(instance, sequence)
-        staged = method.least_tardiness(sequence, instance.usable_budget, floor)
-    else:
-        _check_deadlines(sequence, least_lateness, instance.limit)
-        staged = method.least_resource(sequence, max(instance.limit, floor))
+    floor = np.maximum(row_max(least_lateness), 0)
+    _refuse_infeasible(stack, sequence, least_lateness, floor)
+    staged = _allocate(stack, sequence, floor)
 
-    schedule = build_schedule(instance, sequence.order, staged.resource, DueDateRule.AT_ZERO)
-    if not (np.isfinite(schedule.table).all() and staged.resource.min() >= SMALLEST):
-        raise OutOfRange
-    if instance.is_p1:
-        lower_bound = _certify_p1(instance, sequence, staged, schedule, floor)
-        schedule = schedule._replace(total_resource=min(schedule.total_resource, instance.limit))
+    schedule = build_schedule(stack, sequence.order, staged.resource, DueDateRule.AT_ZERO)
+    is_finite = np.logical_and.reduce(np.isfinite(schedule.table))
+    is_in_range = row_all(is_finite) & (row_min(staged.resource) >= SMALLEST)
+    if stack.is_p1:
+        lower_bound, is_proven = _certify_p1(stack, sequence, staged, schedule, floor)
+        schedule = schedule._replace(total_resource=np.minimum(schedule.total_resource, stack.limit))
     else:
-        lower_bound = _certify_least_resource(sequence, staged, schedule, instance.limit)
+        bound = resource_bound(sequence, staged.stages, stack.limit)
+        is_proven = _uses_least_resource(sequence, schedule, bound, stack.limit)
+        lower_bound = np.minimum(bound, schedule.total_resource)
         # What passes the limit by rounding alone is reported as the limit.
-        schedule.table[[_TARDINESS, _COST]] = np.minimum(schedule.table[_TARDINESS], instance.limit)
-        schedule = schedule._replace(max_cost=min(schedule.max_cost, instance.limit))
+        schedule.table[_TARDINESS] = schedule.table[_COST] = np.minimum(schedule.table[_TARDINESS], stack.limit)
+        schedule = schedule._replace(max_cost=np.minimum(schedule.max_cost, stack.limit))
 
-    table, *totals = schedule
-    usable = (staged.stages.prices > 0) & (staged.stages.prices < np.inf)
-    return Plan(
+    prices, stage_ends = _listed(staged.stages)
+    return Plans(
         order=sequence.order,
-        schedule=Schedule(table, *map(float, totals)),
-        lower_bound=float(lower_bound),
-        prices=staged.stages.prices[usable].tolist(),
-        stage_ends=staged.stages.ends[usable].tolist(),
+        schedule=schedule,
+        lower_bound=lower_bound,
+        is_proven=is_proven & is_in_range,
+        prices=prices,
+        stage_ends=stage_ends,
     )
 
 
-def _check_budget(instance: Instance, sequence: Sequence) -> None:
-    least = float(sequence.low.sum())
-    attained = bool(sequence.low.min() > 0)
-    if least > instance.relaxed_limit or (not attained and least * (1 + LIMIT_TOLERANCE) >= instance.limit):
-        raise Infeasible(least, attained)
+def _allocate(stack: Instance, sequence: Sequence, floor: Floats) -> Staged:
+    limit = stack.usable_budget if stack.is_p1 else np.maximum(stack.limit, floor)
+    if not stack.whole_units:
+        if stack.is_p1:
+            return fractional.least_tardiness(sequence, limit, floor)
+        return fractional.least_resource(sequence, limit)
+
+    each = []
+    for row in range(len(limit)):
+        if stack.is_p1:
+            each.append(whole.least_tardiness(select_rows(sequence, row), limit.item(row), floor.item(row)))
+        else:
+            each.append(whole.least_resource(select_rows(sequence, row), limit.item(row)))
+    return Staged(
+        resource=np.array([staged.resource for staged in each]),
+        stages=Stages(
+            is_end=np.array([staged.stages.is_end for staged in each]),
+            prices=np.array([staged.stages.prices for staged in each]),
+        ),
+        proven_at=np.array([[staged.proven_at] for staged in each]),
+    )
 
 
-def _check_deadlines(sequence: Sequence, least_lateness: Floats, allowed: float) -> None:
+def _listed(stages: Stages) -> tuple[list[list[float]], list[list[int]]]:
+    """Each instance's prices, and after how many jobs their stages end."""
+    is_end = usable_ends(stages)
+    prices: list[list[float]] = [[] for _ in range(len(is_end))]
+    ends: list[list[int]] = [[] for _ in range(len(is_end))]
+    rows, last_jobs = is_end.nonzero()
+    for row, last_job, price in zip(rows.tolist(), last_jobs.tolist(), stages.prices[is_end].tolist(), strict=True):
+        prices[row].append(price)
+        ends[row].append(last_job + 1)
+    return prices, ends
+
+
+def _refuse_infeasible(stack: Instance, sequence: Sequence, least_lateness: Floats, floor: Floats) -> None:
+    if stack.is_p1:
+        refusals = _short_budgets(stack, sequence)
+    else:
+        refusals = _missed_deadlines(stack, sequence, least_lateness, floor)
+    for row in (~row_all(np.isfinite(least_lateness))).nonzero()[0].tolist():
+        refusals[row] = OutOfRange()
+    if refusals:
+        raise Refused(refusals)
+
+
+def _short_budgets(stack: Instance, sequence: Sequence) -> dict[int, NoPlan]:
+    least = row_sum(sequence.low)
+    attained = row_min(sequence.low) > 0
+    rows = (~stack.allows(least, attained)).nonzero()[0].tolist()
+    return {row: Infeasible(least.item(row), attained.item(row)) for row in rows}
+
+
+def _missed_deadlines(stack: Instance, sequence: Sequence, least_lateness: Floats, floor: Floats) -> dict[int, NoPlan]:
     # Behind a job with no maximum, the least lateness is approached but never reached.
-    is_reached = np.logical_and.accumulate(sequence.high < np.inf)
+    is_reached = np.logical_and.accumulate(sequence.high < np.inf, axis=-1)
 
-    def misses(tardiness: float) -> Order:
+    def misses(tardiness: Floats) -> Flags:
         tolerance = sequence.tolerance(tardiness)
-        too_late = np.where(is_reached, least_lateness > tardiness + tolerance, least_lateness >= tardiness - tolerance)
-        return too_late.nonzero()[0]
+        return np.where(is_reached, least_lateness > tardiness + tolerance, least_lateness >= tardiness - tolerance)
 
-    late_jobs = misses(allowed)
-    if len(late_jobs):
-        least = max(0.0, float(least_lateness.max()))
-        raise Infeasible(least, attained=not len(misses(least)), first_late_job=int(sequence.order[late_jobs[0]]))
+    is_late = misses(stack.limit)
+    if not np.count_nonzero(is_late):
+        return {}
+    attained = row_all(~misses(floor))
+    refusals: dict[int, NoPlan] = {}
+    for row in set(is_late.nonzero()[0].tolist()):
+        first_late_job = int(sequence.order[row, is_late[row].argmax()])
+        refusals[row] = Infeasible(floor.item(row), attained.item(row), first_late_job)
+    return refusals
 
 
-def _certify_least_resource(sequence: Sequence, staged: Staged, schedule: Schedule, allowed: float) -> float:
-    bound = resource_bound(sequence, staged.stages, allowed)
+def _uses_least_resource(sequence: Sequence, schedule: Schedule, bound: Floats, allowed: PerInstance) -> Flags:
+    """Whether no job is later than allowed, and the resource meets its bound."""
     magnitude = schedule.table[_COMPLETION] + np.abs(sequence.deadline)
-    is_on_time = (schedule.table[_TARDINESS] <= allowed + LATENESS_NOISE * magnitude).all()
-    if not (is_on_time and bound >= schedule.total_resource * (1 - OPTIMALITY_TOLERANCE)):
-        raise OutOfRange
-    return min(bound, float(schedule.total_resource))
+    is_on_time = row_all(schedule.table[_TARDINESS] <= allowed + LATENESS_NOISE * magnitude)
+    is_proven: Flags = is_on_time & (bound >= schedule.total_resource * (1 - OPTIMALITY_TOLERANCE))
+    return is_proven
 
 
-def _certify_p1(instance: Instance, sequence: Sequence, staged: Staged, schedule: Schedule, floor: float) -> float:
-    if not schedule.total_resource <= instance.relaxed_limit * (1 + (len(sequence.low) + 16) * EPSILON):
-        raise OutOfRange
-    if schedule.max_cost == 0:
-        _certify_least_resource(sequence, staged, schedule, allowed=0.0)
-        return 0.0
-    proven = floor
-    if staged.proven_at > floor and resource_bound(sequence, staged.stages, staged.proven_at) > instance.usable_budget:
-        proven = staged.proven_at
-    if schedule.max_cost - proven > 5 * sequence.proof_gap(schedule.table[_COMPLETION] - sequence.deadline):
-        raise OutOfRange
-    return min(proven, float(schedule.max_cost))
+def _certify_p1(
+    stack: Instance, sequence: Sequence, staged: Staged, schedule: Schedule, floor: Floats
+) -> tuple[Floats, Flags]:
+    """The lower bound, and whether the plan meets it. A plan with no late job must use the least resource too."""
+    keeps_budget = schedule.total_resource <= stack.relaxed_limit * (1 + (stack.job_count + 16) * EPSILON)
+    is_on_time = schedule.max_cost == 0
+    needed = resource_bound(sequence, staged.stages, np.where(is_on_time, 0, staged.proven_at))
+    proven = np.where((staged.proven_at > floor) & (needed > stack.usable_budget), staged.proven_at, floor)
+    is_least_late = schedule.max_cost - proven <= 5 * sequence.proof_gap(
+        schedule.table[_COMPLETION] - sequence.deadline
+    )
+    is_optimal = np.where(is_on_time, _uses_least_resource(sequence, schedule, needed, allowed=0.0), is_least_late)
+    return np.minimum(proven, schedule.max_cost), keeps_budget & is_optimal

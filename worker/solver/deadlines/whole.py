@@ -3,6 +3,7 @@
 The exact method walks the order from the minima, and while a job is late, gives one unit to whichever job so
 far saves most by it. That takes every unit that saves more than its stage's price, and none that saves less.
 So the prices are bracketed first, and only the units in between are handed out one by one.
+That walk is each instance's own, so everything here takes a single instance, not a stack.
 """
 
 import copy
@@ -79,7 +80,7 @@ def _search_tardiness(
     units = _UnitsInQuestion(sequence, bracket)
     lateness = sequence.lateness(best)
     enough = float(lateness.max())
-    gap = sequence.proof_gap(lateness)
+    gap = float(sequence.proof_gap(lateness))
     too_low = max(too_low, float(sequence.lateness(bracket.most).max()) - gap / 2)
     trials: list[_Trial] = []
     while enough - too_low > 2 * gap:
@@ -92,7 +93,7 @@ def _search_tardiness(
             best = resource
             lateness = sequence.lateness(best)
             enough = min(tardiness, float(lateness.max()))
-            gap = sequence.proof_gap(lateness)
+            gap = float(sequence.proof_gap(lateness))
     return best, too_low
 
 
@@ -207,8 +208,7 @@ def _stages(sequence: Sequence, resource: Floats, tardiness: float) -> Stages:
     last_savings = np.where(resource > sequence.low, sequence.unit_savings(resource - 1), np.inf)
     least_ahead = suffix_minima(last_savings).tolist()
     slack = tardiness + sequence.tolerance(tardiness) / 2 - sequence.lateness(resource)
-    ends = []
-    prices = []
+    stages = Stages(is_end=np.zeros(len(resource), dtype=np.bool_), prices=np.zeros(len(resource)))
     price = least_ahead[0]
     holds_that_unit = False
     for position, (saving, own_slack) in enumerate(zip(last_savings.tolist(), slack.tolist(), strict=True), 1):
@@ -216,8 +216,8 @@ def _stages(sequence: Sequence, resource: Floats, tardiness: float) -> Stages:
             break
         holds_that_unit = holds_that_unit or saving == price
         if holds_that_unit and own_slack < price:
-            ends.append(position)
-            prices.append(price)
+            stages.is_end[position - 1] = True
+            stages.prices[position - 1] = price
             holds_that_unit = False
             price = least_ahead[position] if position < len(least_ahead) else math.inf
-    return Stages(ends=np.array(ends, dtype=np.intp), prices=np.array(prices))
+    return stages

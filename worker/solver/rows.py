@@ -1,0 +1,76 @@
+"""Operations on each row of a stack, whose result for one row does not depend on the others.
+
+Given a single instance's arrays, they return a scalar where a stack gets a column.
+"""
+
+from dataclasses import is_dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from worker.solver.model import Flags, Floats, Order, PerInstance
+
+Stacked = TypeVar("Stacked")
+
+
+def row_sum(values: NDArray[Any]) -> PerInstance:
+    """NumPy sums a contiguous row in the same order whatever lies beside it, which is not so for a column."""
+    return _reduce(np.add, values)
+
+
+def row_min(values: Floats) -> PerInstance:
+    """Each row's least entry."""
+    return _reduce(np.minimum, values)
+
+
+def row_max(values: Floats) -> PerInstance:
+    """Each row's greatest entry."""
+    return _reduce(np.maximum, values)
+
+
+def row_all(flags: Flags) -> PerInstance:
+    """Whether all of each row's flags are set."""
+    return _reduce(np.logical_and, flags)
+
+
+def row_ends(values: Floats) -> tuple[PerInstance, PerInstance]:
+    """Each row's first entry and its last."""
+    if values.ndim == 1:
+        return values[0], values[-1]
+    return values[:, :1], values[:, -1:]
+
+
+def pick(values: NDArray[Any], places: Order) -> NDArray[Any]:
+    """From each row, the entries at that row's places."""
+    return values.take(_flat_places(values, places))
+
+
+def put(values: NDArray[Any], places: Order, new_values: PerInstance) -> None:
+    """In each row, replace the entries at that row's places."""
+    values.put(_flat_places(values, places), new_values)
+
+
+def select_rows(stacked: Stacked, rows: Order | int) -> Stacked:
+    """The part of an array, or of each array in a named tuple or dataclass, that belongs to some instances."""
+    value: Any = stacked
+    if isinstance(stacked, np.ndarray):
+        value = value[rows]
+    elif isinstance(stacked, tuple):
+        value = value._make(select_rows(field, rows) for field in value)
+    elif is_dataclass(stacked):
+        value = replace(value, **{name: select_rows(getattr(value, name), rows) for name in value.__slots__})
+    selected: Stacked = value
+    return selected
+
+
+def _reduce(operation: np.ufunc, values: NDArray[Any]) -> PerInstance:
+    return operation.reduce(values, axis=-1, keepdims=values.ndim > 1)
+
+
+def _flat_places(values: NDArray[Any], places: Order) -> Order:
+    width = values.shape[-1]
+    if values.size == width:
+        return places
+    flat_places: Order = places + np.arange(0, values.size, width)[:, None]
+    return flat_places
