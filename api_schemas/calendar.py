@@ -185,8 +185,10 @@ class Calendar(BaseModel):
 
 def occurrences(local_time: datetime, zone: tzinfo) -> int:
     """How often the zone's clocks show a time: once, or at a clock change never or twice."""
-    first = local_time.replace(tzinfo=zone, fold=0)
-    if first.utcoffset() == first.replace(fold=1).utcoffset():
+    # Around a change, `fold` chooses between the offset before it and the offset after it.
+    offset = zone.utcoffset(local_time)
+    other_offset = zone.utcoffset(local_time.replace(fold=1 - local_time.fold))
+    if offset == other_offset:
         return 1
-    exists = first.astimezone(UTC).astimezone(zone).replace(tzinfo=None) == local_time
-    return 2 if exists else 0
+    shown = local_time.replace(tzinfo=zone).astimezone(UTC).astimezone(zone)
+    return 2 if shown.replace(tzinfo=None) == local_time else 0

@@ -8,22 +8,30 @@ Open requests are stored in this encoding, so whatever a release wrote must stay
 
 from collections.abc import Container, Mapping, Sequence
 from datetime import date
+from functools import lru_cache
 from typing import Any
 
 import orjson
-from pydantic import BaseModel, SkipValidation
+from pydantic import BaseModel, ConfigDict, SkipValidation
 
 from api_schemas import Request
+from api_schemas.calendar import Calendar
 from api_schemas.record import CostBasis
 from api_schemas.request import JOB_DEFAULTS, Parameters
+from worker.planning.timetable import WorkingHours, working_hours
 
 _DEFAULTS = {name: field.get_default(call_default_factory=True) for name, field in Parameters.model_fields.items()}
+# A calendar with a few hundred closed days fits; one that is longer is read each time.
+_LONGEST_KEPT_CALENDAR = 8_192
 
 
 class Content(Parameters):
     """A valid request's parameters, and its jobs column by column."""
 
+    model_config = ConfigDict(arbitrary_types_allowed=True)
+
     jobs: SkipValidation[dict[str, list[Any]]]
+    hours: SkipValidation[WorkingHours | None] = None  # what its calendar says
 
     @property
     def job_ids(self) -> list[str]:
@@ -64,7 +72,12 @@ def encode_content(request: Request) -> bytes:
 
 def decode_content(encoded: bytes) -> Content:
     """Read what `encode_content` wrote, in this version or an earlier one."""
-    return Content.model_validate(orjson.loads(encoded))
+    fields = orjson.loads(encoded)
+    if "calendar" in fields:
+        calendar_json = orjson.dumps(fields["calendar"])
+        read = _read_kept_calendar if len(calendar_json) <= _LONGEST_KEPT_CALENDAR else _read_calendar
+        fields["calendar"], fields["hours"] = read(calendar_json)
+    return Content.model_validate(fields)
 
 
 def content_of(request: Request) -> Content:
@@ -75,6 +88,15 @@ def content_of(request: Request) -> Content:
 def same_content(first: bytes, second: bytes) -> bool:
     """Whether two encoded contents are equal. The order of their keys does not count."""
     return bool(orjson.loads(first) == orjson.loads(second))
+
+
+def _read_calendar(calendar_json: bytes) -> tuple[Calendar, WorkingHours]:
+    calendar = Calendar.model_validate(orjson.loads(calendar_json))
+    return calendar, working_hours(calendar)
+
+
+# A plant has a few calendars, which all its requests repeat.
+_read_kept_calendar = lru_cache(maxsize=128)(_read_calendar)
 
 
 def _job_columns(jobs: Sequence[Mapping[str, object]], set_for_all: Container[str]) -> dict[str, list[object]]:

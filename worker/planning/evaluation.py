@@ -9,7 +9,7 @@ from api_schemas.errors import capped, invalid, make_error
 from worker.planning import solving
 from worker.planning.content import content_of
 from worker.planning.instance import prepare
-from worker.planning.results import plan_totals, schedule_table
+from worker.planning.results import describe_plan
 from worker.solver.model import EPSILON, LATENESS_NOISE, LIMIT_TOLERANCE, Schedule
 from worker.solver.schedule import build_schedule
 from worker.solver.weights import position_weights
@@ -35,7 +35,7 @@ def evaluate(request: Request, plan: OwnPlan) -> Evaluation:
         schedule = build_schedule(instance, order, resource, dates)
     if not (np.isfinite(schedule.table).all() and np.isfinite(schedule.total_resource)):
         raise InvalidInput([solving.OUT_OF_RANGE])
-    totals = plan_totals(prepared, schedule)
+    totals, table = describe_plan(prepared, order, schedule)
 
     optimum = cost_saving = resource_saving = None
     [best] = solving.solve([content])
@@ -48,7 +48,7 @@ def evaluate(request: Request, plan: OwnPlan) -> Evaluation:
     return Evaluation.model_validate(
         {
             **totals,
-            "schedule": list(schedule_table(prepared, order, schedule).rows()),
+            "schedule": list(table.rows()),
             "violations": capped(_violations(request, plan, index_by_id, schedule, content.has_deadlines)),
             "optimum": optimum,
             "cost_saving": cost_saving,

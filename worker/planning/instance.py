@@ -1,22 +1,25 @@
 """A request as the solver's arrays."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime, tzinfo
+from functools import lru_cache
+from itertools import compress
 
 import numpy as np
 
 from api_schemas import InvalidInput
-from api_schemas.calendar import parse_date_or_timestamp
 from api_schemas.errors import make_error
 from api_schemas.limits import HORIZON_YEARS
 from worker import solver
-from worker.planning.calendar import Clock, Instants, PastHorizon
+from worker.planning.calendar import Clock, PastHorizon
 from worker.planning.content import Content
+from worker.planning.instants import Instants, instant_of
 from worker.solver.model import Floats
 
 # Without rates or deadlines, the cost is the makespan, and so is the due date.
 _MAKESPAN_RATES = solver.Rates(earliness=0.0, tardiness=1.0, due_date=1.0)
 _TARDINESS_RATES = solver.Rates(earliness=0.0, tardiness=1.0, due_date=0.0)
+_DATED = (str, date)  # the types of a deadline that is not a number
 
 
 @dataclass(slots=True, kw_only=True)
@@ -34,7 +37,7 @@ def prepare(content: Content) -> Prepared:
     prepared = Prepared(content=content, instance=to_instance(content))
     has_deadlines = content.has_deadlines
     if content.start_at and content.time_unit and (content.calendar or has_deadlines):
-        prepared.clock = Clock(content.start_at, content.time_unit, content.calendar)
+        prepared.clock = Clock(content.start_at, content.time_unit, content.hours)
     if has_deadlines:
         _set_deadlines(prepared)
     return prepared
@@ -62,7 +65,9 @@ def column(content: Content, job_field: str, default: float | Floats) -> Floats 
     values = content.jobs.get(job_field)
     if values is None:
         return None
-    numbers = np.array(values, dtype=np.float64)  # None becomes NaN
+    numbers = np.fromiter(values, np.float64, len(values))  # None becomes NaN
+    if all(values):
+        return numbers
     return np.where(np.isnan(numbers), default, numbers)
 
 
@@ -80,7 +85,7 @@ def _rates(content: Content) -> solver.Rates:
 def _workloads(content: Content) -> Floats:
     """Taking time t with resource r is the same as a workload of r whose time is scaled by t."""
     if content.numbers("nominal_time") is None:
-        return np.array(content.numbers("workload"), dtype=np.float64)
+        return np.fromiter(content.jobs["workload"], np.float64, len(content.job_ids))
     nominal_resource = column(content, "nominal_resource", default=1.0)
     if nominal_resource is None:
         nominal_resource = np.ones(len(content.job_ids))
@@ -103,27 +108,26 @@ def _set_deadlines(prepared: Prepared) -> None:
     if clock is None:
         prepared.instance.deadline = np.array(given, dtype=np.float64)
         return
-    is_number = np.array([isinstance(deadline, int | float) for deadline in given])
-    times = np.zeros(len(given))
-    instants = np.full(len(given), clock.start)
-    times[is_number] = [deadline for deadline in given if isinstance(deadline, int | float)]
-    instants[~is_number] = _instants(clock, [deadline for deadline in given if isinstance(deadline, str | date)])
+    instants = np.array([_instant(each, clock.zone) if isinstance(each, _DATED) else clock.start for each in given])
     try:
-        prepared.instance.deadline = np.where(is_number, times, clock.working_times(instants))
-        if is_number.any():
-            instants = np.where(is_number, clock.completions(times), instants)
+        times = clock.working_times(instants)
+        if not {int, float}.isdisjoint(map(type, given)):
+            is_number = np.array([isinstance(deadline, int | float) for deadline in given])
+            times[is_number] = np.array(list(compress(given, is_number)))
+            instants = np.where(is_number, clock.instants(times * is_number), instants)
     except PastHorizon as exc:
         message = f"is more than {HORIZON_YEARS} years from the start; check it, time_unit and the calendar"
         job_id = content.job_ids[exc.index]
         error = make_error("past_horizon", f"jobs[{exc.index}].deadline", message, given[exc.index], job_id)
         raise InvalidInput([error]) from None
+    prepared.instance.deadline = times
     prepared.deadline_instants = instants
 
 
-def _instants(clock: Clock, deadlines: list[str | date]) -> list[int]:
-    by_deadline = {}
-    for deadline in set(deadlines):
-        when = parse_date_or_timestamp(deadline)
-        assert when is not None
-        by_deadline[deadline] = clock.instant_of(when)
-    return [by_deadline[deadline] for deadline in deadlines]
+@lru_cache(maxsize=4_096)
+def _instant(deadline: str | date, zone: tzinfo) -> int:
+    """Many jobs are due on the same days, and with the same shifts."""
+    if isinstance(deadline, str):
+        kind = datetime if "T" in deadline else date
+        deadline = kind.fromisoformat(deadline)
+    return instant_of(deadline, zone)

@@ -6,10 +6,9 @@ of `api_schemas.record`. Tests hold the two together.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime, timedelta, timezone
-from functools import cache
+from datetime import datetime, timedelta
 from itertools import starmap
-from typing import NotRequired, TypedDict
+from typing import NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 
@@ -17,8 +16,9 @@ from api_schemas.errors import invalid
 from api_schemas.limits import HORIZON_YEARS, MAX_PAUSES
 from api_schemas.record import CostBasis
 from api_schemas.types import SECONDS_PER, TimeUnit
-from worker.planning.calendar import EPOCH, MICROSECOND, Clock, Instants, PastHorizon
+from worker.planning.calendar import Clock, PastHorizon
 from worker.planning.instance import Prepared
+from worker.planning.instants import Instants, to_datetime, to_text
 from worker.solver.model import Floats, Order, Schedule
 from worker.solver.schedule import COLUMNS, count_late_jobs
 
@@ -128,7 +128,7 @@ class ScheduleTable:
         }
         timestamps = []
         if self.timestamps is not None:
-            timestamps = list(starmap(_to_datetime, self.timestamps[index].tolist()))
+            timestamps = list(starmap(to_datetime, self.timestamps[index].tolist()))
         elif self.start_at and self.time_unit:
             timestamps = [_after(self.start_at, self.time_unit, time) for time in (start, completion)]
         if timestamps:
@@ -140,8 +140,34 @@ class ScheduleTable:
         return row
 
 
-def plan_totals(prepared: Prepared, schedule: Schedule) -> PlanTotals:
-    """A plan's totals and dates. Raises `InvalidInput` if the plan ends too far ahead to have a timestamp."""
+class _Dates(NamedTuple):
+    """When a plan's due window opens and closes."""
+
+    due_at: datetime
+    window_end_at: datetime
+
+
+def describe_plan(prepared: Prepared, order: Order, schedule: Schedule) -> tuple[PlanTotals, ScheduleTable]:
+    """A plan's totals and its schedule. Raises `InvalidInput` if it ends too far ahead to have a timestamp."""
+    content = prepared.content
+    job_ids = content.job_ids
+    table = ScheduleTable(job_ids=[job_ids[index] for index in order.tolist()], figures=schedule.table.T)
+    if prepared.instance.deadline is not None:
+        table.deadlines = prepared.instance.deadline[order]
+    dates = None
+    if prepared.clock:
+        table.timestamps, dates = _timestamps_by_clock(prepared, order, schedule)
+        if content.calendar:
+            _, last_completion, *_ = table.timestamps[-1, :, 0].tolist()
+            table.pauses = _pauses(prepared.clock, until=last_completion)
+    elif content.start_at and content.time_unit:
+        table.start_at = content.start_at
+        table.time_unit = content.time_unit
+        dates = _dates_after(content.start_at, content.time_unit, schedule)
+    return _totals(prepared, schedule, dates), table
+
+
+def _totals(prepared: Prepared, schedule: Schedule, dates: _Dates | None) -> PlanTotals:
     content = prepared.content
     totals: PlanTotals = {
         "max_cost": schedule.max_cost,
@@ -150,11 +176,10 @@ def plan_totals(prepared: Prepared, schedule: Schedule) -> PlanTotals:
         "window_end": None if content.window_cost is None else schedule.window_end,
         "makespan": schedule.makespan,
     }
-    if content.start_at:
-        due_at, window_end_at, _ = _timestamps(prepared, [schedule.due_date, schedule.window_end, schedule.makespan])
-        totals["due_at"] = due_at
+    if dates:
+        totals["due_at"] = dates.due_at
         if content.window_cost is not None:
-            totals["window_end_at"] = window_end_at
+            totals["window_end_at"] = dates.window_end_at
     cost_basis = content.cost_basis
     if cost_basis:
         totals["cost_basis"] = cost_basis
@@ -165,70 +190,51 @@ def plan_totals(prepared: Prepared, schedule: Schedule) -> PlanTotals:
     return totals
 
 
-def schedule_table(prepared: Prepared, order: Order, schedule: Schedule) -> ScheduleTable:
-    """The schedule of a plan that `plan_totals` has accepted."""
-    content = prepared.content
-    job_ids = content.job_ids
-    table = ScheduleTable(job_ids=[job_ids[index] for index in order.tolist()], figures=schedule.table.T)
-    if prepared.instance.deadline is not None:
-        table.deadlines = prepared.instance.deadline[order]
+def _timestamps_by_clock(prepared: Prepared, order: Order, schedule: Schedule) -> tuple[Instants, _Dates]:
+    """The jobs' timestamps, as `ScheduleTable` holds them, and the plan's dates. The clock is asked only once."""
     clock = prepared.clock
-    if clock is None:
-        table.start_at = content.start_at
-        table.time_unit = content.time_unit
-        return table
+    assert clock is not None
+    count = len(order)
+    window = (schedule.due_date, schedule.window_end)
+    times = np.concatenate([schedule.table[_START], schedule.table[_COMPLETION], window])
+    try:
+        instants = clock.instants(times, start_count=count)
+    except PastHorizon:
+        message = (
+            f"the plan takes {times.max():,.6g} {prepared.content.time_unit} of work, and would end more than "
+            f"{HORIZON_YEARS} years after the start; check time_unit, the resource and the calendar"
+        )
+        raise invalid("past_horizon", "time_unit", message) from None
+    starts = instants[:count]
+    completions = instants[count:-2]
+    window_instants = instants[-2:]
 
-    completions = clock.completions(schedule.table[_COMPLETION])
     # A job that is shorter than the allowance for rounding must not start after it ends.
-    columns = [np.minimum(clock.starts(schedule.table[_START]), completions), completions]
+    columns = [np.minimum(starts, completions), completions]
     if prepared.deadline_instants is not None:
         columns.append(prepared.deadline_instants[order])
-    instants = np.stack(columns, axis=1)
-    table.timestamps = np.stack([instants, clock.offsets(instants.ravel()).reshape(instants.shape)], axis=2)
-    if content.calendar:
-        table.pauses = _pauses(clock, until=int(completions[-1]))
-    return table
+    job_instants = np.array(columns)
+    timestamps = np.array([job_instants, clock.offsets(job_instants)]).T
+    return timestamps, _Dates(*map(to_datetime, window_instants.tolist(), clock.offsets(window_instants).tolist()))
 
 
 def _pauses(clock: Clock, until: int) -> list[PauseFields] | None:
-    closed = clock.closed_periods(until)
-    if len(closed.starts) > MAX_PAUSES:
+    edges = clock.closed_edges(until)
+    if len(edges) > 2 * MAX_PAUSES:
         return None
-    each_pause = zip(_datetimes(clock, closed.starts), _datetimes(clock, closed.ends), strict=True)
-    return [{"from": start.isoformat(), "to": end.isoformat()} for start, end in each_pause]
+    texts = list(map(to_text, edges, clock.offsets(np.array(edges, dtype=np.int64)).tolist()))
+    return [{"from": start, "to": end} for start, end in zip(texts[::2], texts[1::2], strict=True)]
 
 
-def _timestamps(prepared: Prepared, times: list[float]) -> list[datetime]:
-    content = prepared.content
-    assert content.start_at is not None
-    assert content.time_unit is not None
+def _dates_after(start_at: datetime, time_unit: TimeUnit, schedule: Schedule) -> _Dates:
+    times = (schedule.due_date, schedule.window_end, schedule.makespan)
     try:
-        if prepared.clock:
-            return _datetimes(prepared.clock, prepared.clock.completions(np.array(times)))
-        return [_after(content.start_at, content.time_unit, time) for time in times]
+        due_at, window_end_at, _ = (_after(start_at, time_unit, time) for time in times)
     except OverflowError:
         message = "the plan ends after the year 9999; check time_unit, or leave out start_at"
         raise invalid("numeric_range", "time_unit", message) from None
-    except PastHorizon:
-        message = (
-            f"the plan takes {max(times):,.6g} {content.time_unit} of work, and would end more than {HORIZON_YEARS} "
-            "years after the start; check time_unit, the resource and the calendar"
-        )
-        raise invalid("past_horizon", "time_unit", message) from None
+    return _Dates(due_at, window_end_at)
 
 
 def _after(start_at: datetime, time_unit: TimeUnit, time: float) -> datetime:
     return start_at + timedelta(seconds=time * SECONDS_PER[time_unit])
-
-
-def _datetimes(clock: Clock, instants: Instants) -> list[datetime]:
-    return list(map(_to_datetime, instants.tolist(), clock.offsets(instants).tolist()))
-
-
-def _to_datetime(instant: int, offset_minutes: int) -> datetime:
-    return _epoch_at(offset_minutes) + MICROSECOND * instant
-
-
-@cache
-def _epoch_at(offset_minutes: int) -> datetime:
-    return EPOCH.astimezone(timezone(timedelta(minutes=offset_minutes)))

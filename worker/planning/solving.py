@@ -10,7 +10,7 @@ from api_schemas.errors import Error, InvalidInput, make_error
 from worker import solver
 from worker.planning.content import Content
 from worker.planning.instance import Prepared, column, prepare
-from worker.planning.results import AsListedFields, ResultFields, ScheduleTable, plan_totals, schedule_table
+from worker.planning.results import AsListedFields, PlanTotals, ResultFields, ScheduleTable, describe_plan
 from worker.planning.warnings import crew_size_advice, plan_warnings
 from worker.solver.schedule import build_schedule, count_late_jobs
 from worker.solver.weights import position_weights
@@ -59,16 +59,16 @@ def _solution(prepared: Prepared, answer: solver.Plan | solver.NoPlan) -> Solved
     if isinstance(answer, solver.NoPlan):
         return Unsolved("rejected", [OUT_OF_RANGE])
     try:
-        result = _result(prepared, answer)
+        totals, table = describe_plan(prepared, answer.order, answer.schedule)
     except InvalidInput as exc:
         return Unsolved("rejected", exc.errors)
-    return Solved(result=result, schedule=schedule_table(prepared, answer.order, answer.schedule))
+    return Solved(result=_result(prepared, answer, totals), schedule=table)
 
 
-def _result(prepared: Prepared, plan: solver.Plan) -> ResultFields:
+def _result(prepared: Prepared, plan: solver.Plan, totals: PlanTotals) -> ResultFields:
     """What does not apply is left out, so that adding a field changes no other result's digest."""
     result: ResultFields = {
-        **plan_totals(prepared, plan.schedule),  # type: ignore[typeddict-item]  # It lacks keys that are optional.
+        **totals,  # type: ignore[typeddict-item]  # It lacks keys that are optional.
         "certificate": {"lower_bound": plan.lower_bound, "multipliers": plan.prices},
         "solver_version": solver.VERSION,
     }

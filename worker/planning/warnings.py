@@ -84,7 +84,7 @@ def _far_from_nominal(prepared: Prepared, plan: solver.Plan) -> WarningFields | 
 def _overdue(prepared: Prepared) -> WarningFields | None:
     deadline = prepared.instance.deadline
     assert deadline is not None
-    if deadline.min() > 0:
+    if deadline[deadline.argmin()] > 0:
         return None
     count = np.count_nonzero(deadline <= 0)
     jobs = "1 job was" if count == 1 else f"{count:,} jobs were"
@@ -100,8 +100,10 @@ def _unreachable(prepared: Prepared, plan: solver.Plan) -> WarningFields | None:
     instance = prepared.instance
     if instance.max_resource is None or plan.schedule.max_cost == 0:
         return None
-    resource, _, _, _, _, tardiness, _ = plan.schedule.table
     _, maxima = instance.resource_limits()
+    if plan.schedule.table[_RESOURCE, 0] < maxima[plan.order[0]]:
+        return None
+    resource, _, _, _, _, tardiness, _ = plan.schedule.table
     at_maxima = np.logical_and.accumulate(resource >= maxima[plan.order])
     sets_the_lateness = at_maxima & (tardiness >= plan.schedule.max_cost * (1 - 1e-9))
     others_late = np.count_nonzero(~at_maxima & (tardiness > 0))

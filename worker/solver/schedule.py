@@ -8,6 +8,8 @@ from worker.solver.rows import pick, row_ends, row_max, row_sum
 from worker.solver.weights import best_window
 
 COLUMNS = ("resource", "start", "processing_time", "completion", "earliness", "tardiness", "cost")
+_COMPLETION = COLUMNS.index("completion")
+_TARDINESS = COLUMNS.index("tardiness")
 
 
 def build_schedule(
@@ -53,8 +55,7 @@ def build_schedule(
 
 def count_late_jobs(schedule: Schedule) -> int:
     """How many jobs are late by more than rounding."""
-    _, _, _, completion, _, tardiness, _ = schedule.table
-    return int(np.count_nonzero(tardiness > LATENESS_NOISE * completion))
+    return int(np.count_nonzero(schedule.table[_TARDINESS] > LATENESS_NOISE * schedule.table[_COMPLETION]))
 
 
 def _against_deadlines(table: Floats, deadline: Floats) -> Schedule:

@@ -204,7 +204,7 @@ def _best_with_first(response: PriceResponse, first: Order) -> Candidate:
         return response.best_with_first(first, _bounding_limit(stack))
     # Aim at the limit itself, for round figures, unless so little of it is free
     # that its tolerance is worth a visible part of the objective.
-    limit = stack.limit
+    limit: Floats = stack.limit
     if not stack.is_p1:
         limit = np.where(limit > pick(response.least_costs, first), limit, stack.relaxed_limit)
     candidate = response.best_with_first(first, limit)

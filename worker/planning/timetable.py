@@ -1,0 +1,206 @@
+"""A calendar laid out over a span of time: when the machine is open, and when the clocks change."""
+
+from bisect import bisect_left
+from datetime import date, datetime, time, timedelta, tzinfo
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from api_schemas.calendar import WEEKDAYS, Calendar, ClosedPeriod, Weekday
+from worker.planning.instants import (
+    DAY,
+    MINUTE,
+    SECOND,
+    Instants,
+    first_showing,
+    instant_of,
+    local_time,
+    offset_at,
+    start_of_day,
+)
+
+# A longer timetable can be large, and few requests would share it.
+_LONGEST_KEPT = 200 * DAY
+
+
+class WeeklyShift(NamedTuple):
+    """A shift, in minutes from the start of each of its days."""
+
+    days: tuple[Weekday, ...]
+    start: int
+    end: int
+
+
+class WorkingHours(NamedTuple):
+    """What a calendar says, as a value by which its timetables can be looked up. Without shifts, all hours count."""
+
+    zone: tzinfo
+    shifts: tuple[WeeklyShift, ...] = ()
+    closed: tuple[tuple[date, date], ...] = ()
+
+
+class Periods(NamedTuple):
+    """Spans of time, each from its start up to its end."""
+
+    starts: Instants
+    ends: Instants
+
+    def contain(self, instants: Instants) -> NDArray[np.bool_]:
+        """Whether each instant is inside any of the periods, which may overlap."""
+        started = np.sort(self.starts).searchsorted(instants, side="right")
+        ended = np.sort(self.ends).searchsorted(instants, side="right")
+        return started > ended
+
+
+class Timetable:
+    """The open periods between two instants. Requests share it, so it never changes.
+
+    Its working time counts from `first`, where it has a period of no length, so that every instant follows one.
+    """
+
+    def __init__(self, hours: WorkingHours, first: int, last: int) -> None:
+        self.first = first
+        self.last = last
+        self._edges = np.append([first, first], _open_edges(hours, first, last))
+        self._starts = self._edges[::2].copy()
+        self._ends = self._edges[1::2].copy()
+        self._worked_by_end = np.cumsum(self._ends - self._starts)
+        self._end_less_work = self._ends - self._worked_by_end
+        self.working_time = int(self._worked_by_end[-1])
+        self._clock_changes, self._offsets = _clock_changes(hours.zone, first, last)
+
+    def worked_by(self, instants: Instants) -> Instants:
+        """The working time up to each instant."""
+        period = self._starts[1:].searchsorted(instants, side="right")
+        worked: Instants = np.minimum(instants, self._ends[period]) - self._end_less_work[period]
+        return worked
+
+    def instants_at(self, worked: Instants, nudge: Instants) -> Instants:
+        """When so much has been worked. The nudge decides in which period, and the instant stays inside that."""
+        period = self._worked_by_end.searchsorted(worked + nudge, side="right")
+        instants = self._end_less_work[period] + worked
+        inside: Instants = np.minimum(np.maximum(instants, self._starts[period]), self._ends[period])
+        return inside
+
+    def offsets(self, instants: Instants) -> Instants:
+        """The zone's UTC offset at each instant, in minutes."""
+        return self._offsets[self._clock_changes.searchsorted(instants, side="right")]
+
+    def closed_edges(self, start: int, end: int) -> list[int]:
+        """The start and the end of each closed period between two instants, in turn."""
+        # Instants are whole numbers. An even count of edges has passed when the machine is closed.
+        by_start, before_end = self._edges.searchsorted((start + 1, end)).tolist()
+        edges: list[int] = self._edges[by_start:before_end].tolist()
+        if by_start % 2 == 0:
+            edges.insert(0, start)
+        if before_end % 2 == 0:
+            edges.append(end)
+        return edges
+
+
+def working_hours(calendar: Calendar) -> WorkingHours:
+    """A calendar's zone, shifts and closed ranges."""
+    shifts = [WeeklyShift(tuple(shift.days), *shift.minutes()) for shift in calendar.shifts or []]
+    closed = []
+    for entry in calendar.closed or []:
+        if isinstance(entry, ClosedPeriod):
+            closed.append((entry.from_, entry.to))
+        else:
+            closed.append((entry, entry))
+    return WorkingHours(zone=calendar.zone, shifts=tuple(shifts), closed=tuple(closed))
+
+
+def timetable_for(hours: WorkingHours, first: int, last: int) -> Timetable:
+    """The timetable between two instants, which is laid out only once while requests keep asking for it."""
+    if last - first > _LONGEST_KEPT:
+        return Timetable(hours, first, last)
+    return _kept_timetable(hours, first, last)
+
+
+_kept_timetable = lru_cache(maxsize=128)(Timetable)
+
+
+def _open_edges(hours: WorkingHours, first: int, last: int) -> Instants:
+    """The instants at which the machine opens and closes, in turn."""
+    span = Periods(np.array([first]), np.array([last]))
+    shifts = _shifts(hours, first, last) if hours.shifts else span
+    closed = _closed_hours(hours)
+    edges = np.unique(np.concatenate([*span, *shifts, *closed]))
+    is_open = span.contain(edges) & shifts.contain(edges) & ~closed.contain(edges)
+    changes: Instants = edges[is_open != np.append(False, is_open[:-1])]
+    return changes
+
+
+def _shifts(hours: WorkingHours, first: int, last: int) -> Periods:
+    """Every shift that touches the span. Only those near a clock change are converted one by one."""
+    first_day = local_time(first, hours.zone).toordinal() - 2
+    last_day = local_time(last, hours.zone).toordinal()
+    days = np.arange(first_day, last_day + 1)
+    midnights = np.array([start_of_day(day, hours.zone) for day in range(first_day - 1, last_day + 3)])
+    is_whole_day = np.diff(midnights) == DAY
+    is_steady = is_whole_day[:-2] & is_whole_day[1:-1] & is_whole_day[2:]
+    midnights = midnights[1:-2]
+    weekdays = (days - 1) % 7
+    is_working_day = ~_closed_days(hours).contain(days)
+
+    def instants(minutes: int, on_day: NDArray[np.bool_]) -> Instants:
+        by_day: Instants = midnights + minutes * MINUTE
+        for index in (on_day & ~is_steady).nonzero()[0]:
+            midnight = datetime.combine(date.fromordinal(days[index]), time.min)
+            by_day[index] = first_showing(midnight + timedelta(minutes=minutes), hours.zone)
+        return by_day[on_day]
+
+    starts = []
+    ends = []
+    for shift in hours.shifts:
+        on_day = np.array([weekday in shift.days for weekday in WEEKDAYS])[weekdays] & is_working_day
+        starts.append(instants(shift.start, on_day))
+        ends.append(instants(shift.end, on_day))
+    return Periods(np.concatenate(starts), np.concatenate(ends))
+
+
+def _closed_hours(hours: WorkingHours) -> Periods:
+    """The closed periods that are not a matter of dropping shifts. Without shifts, that is all of them."""
+    pairs = []
+    for first, last in hours.closed:
+        if isinstance(first, datetime):
+            pairs.append((instant_of(first, hours.zone), instant_of(last, hours.zone)))
+        elif isinstance(last, datetime) or not hours.shifts:
+            pairs.append((start_of_day(first.toordinal(), hours.zone), instant_of(last, hours.zone)))
+    return _periods(pairs)
+
+
+def _closed_days(hours: WorkingHours) -> Periods:
+    """The days whose shifts are dropped, as ordinals."""
+    pairs = []
+    for first, last in hours.closed:
+        if not isinstance(first, datetime) and not isinstance(last, datetime):
+            pairs.append((first.toordinal(), last.toordinal() + 1))
+    return _periods(pairs)
+
+
+def _periods(pairs: list[tuple[int, int]]) -> Periods:
+    columns = np.array(pairs, dtype=np.int64).reshape(-1, 2)
+    return Periods(starts=columns[:, 0], ends=columns[:, 1])
+
+
+def _clock_changes(zone: tzinfo, first: int, last: int) -> tuple[Instants, Instants]:
+    """The instants at which the zone's offset changes; and the offset before the first, then after each."""
+    fixed_offset = zone.utcoffset(None)
+    if fixed_offset is not None:
+        return np.array([], dtype=np.int64), np.array([round(fixed_offset.total_seconds() / 60)])
+    changes = []
+    offsets = [offset_at(first, zone)]
+    for day_start in range(first // DAY * DAY, last + DAY, DAY):
+        offset = offset_at(day_start + DAY, zone)
+        if offset != offsets[-1]:
+            seconds = range(day_start, day_start + DAY + SECOND, SECOND)
+            changes.append(_first_with_offset(seconds, offset, zone))
+            offsets.append(offset)
+    return np.array(changes, dtype=np.int64), np.array(offsets)
+
+
+def _first_with_offset(instants: range, offset: int, zone: tzinfo) -> int:
+    return instants[bisect_left(instants, True, key=lambda instant: offset_at(instant, zone) == offset)]
