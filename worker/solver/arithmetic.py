@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from worker.solver.model import SMALLEST, Floats, Order, PerInstance
-from worker.solver.rows import pick, put, row_sum
+from worker.solver.rows import choose, pick, put, row_argmax, row_sum
 
 # NumPy works through this many numbers in about the time that it takes to be called.
 _CHEAP_SIZE = 1_024
@@ -33,7 +33,7 @@ def sum_of_others(values: Floats) -> Floats:
     """For each entry, the sum of all the others in its row."""
     others: Floats = row_sum(values) - values
     # Only the largest entry can swamp the rest, and so lose their digits in the subtraction.
-    largest = values.argmax(axis=-1, keepdims=True)
+    largest = row_argmax(values)
     is_other = np.empty(values.shape, dtype=np.bool_)
     is_other.fill(True)
     put(is_other, largest, False)
@@ -49,14 +49,14 @@ def moved_to_front(first: Order, count: int) -> Order:
     return order
 
 
-def fill_level(widths: Floats, low: Floats, high: Floats, total: Floats) -> Floats:
+def fill_level(widths: Floats, low: Floats, high: Floats, total: PerInstance) -> PerInstance:
     """Each row's level at which clip(level * widths, low, high) sums to `total`, or comes nearest to it."""
     starts = low / widths
     ends = high / widths
     # Each row of bends starts with one 0, and ends with NaN in place of those that no level reaches.
-    bends = np.concatenate([starts, ends, np.zeros((len(widths), 2))], axis=-1)
+    bends = np.concatenate([starts, ends, np.zeros((*widths.shape[:-1], 2))], axis=-1)
     bends[(bends <= 0) | (bends == np.inf)] = np.nan
-    bends[:, -1] = 0
+    bends[..., -1] = 0
     bends.sort()
     below = _last_bend_within(bends, widths, low, high, total)
     floor = pick(bends, below)
@@ -68,22 +68,24 @@ def fill_level(widths: Floats, low: Floats, high: Floats, total: Floats) -> Floa
     held = row_sum(np.where(is_free, 0.0, np.where(is_full, high, low)))
     free_width = row_sum(widths * is_free)
     level = np.minimum(np.maximum((total - held) / free_width, floor), ceiling)
-    return np.where(free_width > 0, level, np.where(below, floor, ceiling))
+    return choose(free_width > 0, level, choose(below > 0, floor, ceiling))
 
 
-def _last_bend_within(bends: Floats, widths: Floats, low: Floats, high: Floats, total: Floats) -> Order:
+def _last_bend_within(bends: Floats, widths: Floats, low: Floats, high: Floats, total: PerInstance) -> PerInstance:
     """Bisect; or, while the arrays are small, cut into more parts at a time. The sum only rises, so both agree."""
     span = bends.shape[-1]
     last = span - 1
     parts = min(max(_CHEAP_SIZE // widths.size, 2), span)
-    below = np.zeros((len(bends), 1), dtype=np.intp)
-    filled = np.empty((parts - 1, *widths.shape))
+    below: PerInstance = 0
+    # These have one more axis, for the cuts.
+    widths, low, high = widths[..., None, :], low[..., None, :], high[..., None, :]
+    filled = np.empty((*bends.shape[:-1], parts - 1, widths.shape[-1]))
     while span > 1:
         span = math.ceil(span / parts)
-        cuts = np.arange(span, span * parts, span)[:, None, None]
-        np.multiply(pick(bends, np.minimum(below + cuts, last)), widths, out=filled)
+        cuts = np.minimum(below + np.arange(span, span * parts, span), last)
+        np.multiply(pick(bends, cuts)[..., None], widths, out=filled)
         np.minimum(np.maximum(filled, low, out=filled), high, out=filled)
-        below += span * np.add.reduce(row_sum(filled) <= total)
+        below = below + span * row_sum(np.add.reduce(filled, axis=-1) <= total)
     return below
 
 

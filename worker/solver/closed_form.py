@@ -4,7 +4,7 @@ import numpy as np
 
 from worker.solver.arithmetic import moved_to_front, scaled_power
 from worker.solver.model import EPSILON, LIMIT_TOLERANCE, SMALLEST, Allocation, Floats, Instance, PerInstance
-from worker.solver.rows import pick, row_sum
+from worker.solver.rows import pick, row_argmax, row_sum
 from worker.solver.weights import Weights
 
 
@@ -32,7 +32,7 @@ def share_out(
 
 def allocate_basic(instance: Instance, weights: Weights) -> Allocation:
     """Solve the basic model, for one instance or a stack: the largest workload goes first."""
-    order = moved_to_front(instance.workload.argmax(axis=-1, keepdims=True), instance.job_count)
+    order = moved_to_front(row_argmax(instance.workload), instance.job_count)
     need = pick(instance.need(), order)
     need[..., :1] *= first_job_factor(weights, instance.k)
     resource, total, cost = share_out(instance, weights, need, instance.limit)

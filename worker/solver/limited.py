@@ -8,7 +8,7 @@ import numpy as np
 from worker.solver.arithmetic import fill_level, moved_to_front, scaled_power, sum_of_others
 from worker.solver.closed_form import first_job_factor
 from worker.solver.model import EPSILON, Allocation, Candidate, Flags, Floats, Instance, Order
-from worker.solver.rows import pick, put, row_max, row_min, row_sum
+from worker.solver.rows import pick, put, row_argmax, row_max, row_min, row_sum, rows_where
 from worker.solver.unlimited import fixed_costs
 from worker.solver.weights import Weights
 
@@ -52,12 +52,12 @@ class Limited:
             bound = self.least_resource
             spent = row_min(costs)
         at_corner = spent <= self.instance.relaxed_limit
-        if not np.count_nonzero(at_corner):
+        if not rows_where(at_corner):
             return None
         is_cheapest = costs <= row_min(costs) * (1 + 4 * EPSILON)
-        first = np.where(is_cheapest, self.need, 0).argmax(axis=-1, keepdims=True)
+        first = row_argmax(np.where(is_cheapest, self.need, 0))
         order = moved_to_front(first, self.instance.job_count)
-        prices = [[0.0] for _ in order]
+        prices = [[0.0] for _ in range(self.instance.row_count)]
         return at_corner, Allocation(order=order, resource=pick(resource, order), lower_bound=bound, prices=prices)
 
     def lagrangians(self, price: Floats) -> Floats:
@@ -78,7 +78,7 @@ class Limited:
 
     def best_with_first(self, first: Order, limit: Floats) -> Candidate:
         need = self.need.copy()
-        weight = self.weights.rest.repeat(self.instance.job_count, axis=-1)
+        weight = np.full(need.shape, self.weights.rest)
         put(need, first, pick(need, first) * self.first_factor)
         put(weight, first, self.weights.first)
         fixed_cost = pick(self.fixed_costs, first)

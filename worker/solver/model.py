@@ -1,7 +1,8 @@
 """The solver's input and output.
 
 Instances of one model and size are solved as a stack, which is an `Instance` too. Each per-job array then has
-a row for each instance, and each single figure becomes a column.
+a row for each instance, and each single figure becomes a column. The same code serves a single instance, as a
+stack that lacks the first axis.
 """
 
 import sys
@@ -59,6 +60,11 @@ class Instance:
         return int(self.workload.shape[-1])
 
     @property
+    def row_count(self) -> int:
+        """How many instances the stack has."""
+        return self.workload.size // self.job_count
+
+    @property
     def is_limited(self) -> bool:
         """Whether any job is restricted in the amounts that it may get."""
         return self.whole_units or self.min_resource is not None or self.max_resource is not None
@@ -83,8 +89,8 @@ class Instance:
 
     def allows(self, least: PerInstance, attained: PerInstance) -> PerInstance:
         """Whether the limit leaves room for a plan, given the least that any spends or, if not attained, nears."""
-        fits = np.where(attained, least <= self.relaxed_limit, least * (1 + LIMIT_TOLERANCE) < self.limit)
-        return fits & (least < np.inf)
+        is_short = (least > self.relaxed_limit) | (~attained & (least * (1 + LIMIT_TOLERANCE) >= self.limit))
+        return ~is_short & (least < np.inf)
 
     def resource_limits(self) -> tuple[Floats, Floats]:
         """The least and the most that each job may get."""

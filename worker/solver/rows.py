@@ -34,6 +34,16 @@ def row_all(flags: Flags) -> PerInstance:
     return _reduce(np.logical_and, flags)
 
 
+def row_argmin(values: Floats) -> PerInstance:
+    """The place of each row's first least entry."""
+    return values.argmin(axis=-1, keepdims=values.ndim > 1)
+
+
+def row_argmax(values: Floats | Flags) -> PerInstance:
+    """The place of each row's first greatest entry."""
+    return values.argmax(axis=-1, keepdims=values.ndim > 1)
+
+
 def row_ends(values: Floats) -> tuple[PerInstance, PerInstance]:
     """Each row's first entry and its last."""
     if values.ndim == 1:
@@ -43,15 +53,35 @@ def row_ends(values: Floats) -> tuple[PerInstance, PerInstance]:
 
 def pick(values: NDArray[Any], places: Order) -> NDArray[Any]:
     """From each row, the entries at that row's places."""
+    if values.ndim == 1:
+        return values[places]
     return values.take(_flat_places(values, places))
 
 
 def put(values: NDArray[Any], places: Order, new_values: PerInstance) -> None:
     """In each row, replace the entries at that row's places."""
-    values.put(_flat_places(values, places), new_values)
+    if values.ndim == 1:
+        values[places] = new_values
+    else:
+        values.put(_flat_places(values, places), new_values)
 
 
-def select_rows(stacked: Stacked, rows: Order | int) -> Stacked:
+def choose(flag: PerInstance, if_set: PerInstance, otherwise: PerInstance) -> PerInstance:
+    """For each instance, one of two figures or rows."""
+    if flag.ndim == 0:
+        return if_set if flag else otherwise
+    return np.where(flag, if_set, otherwise)
+
+
+def rows_where(flag: PerInstance) -> list[int]:
+    """The instances whose flag is set."""
+    if flag.ndim == 0:
+        return [0] if flag else []
+    rows: list[int] = flag.nonzero()[0].tolist()
+    return rows
+
+
+def select_rows(stacked: Stacked, rows: list[int] | int) -> Stacked:
     """The part of an array, or of each array in a named tuple or dataclass, that belongs to some instances."""
     value: Any = stacked
     if isinstance(stacked, np.ndarray):
@@ -69,8 +99,5 @@ def _reduce(operation: np.ufunc, values: NDArray[Any]) -> PerInstance:
 
 
 def _flat_places(values: NDArray[Any], places: Order) -> Order:
-    width = values.shape[-1]
-    if values.size == width:
-        return places
-    flat_places: Order = places + np.arange(0, values.size, width)[:, None]
+    flat_places: Order = places + np.arange(0, values.size, values.shape[-1])[:, None]
     return flat_places

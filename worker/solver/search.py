@@ -24,7 +24,7 @@ from worker.solver.model import (
     OutOfRange,
     Refused,
 )
-from worker.solver.rows import pick, put, row_min, row_sum, select_rows
+from worker.solver.rows import choose, pick, put, row_argmax, row_argmin, row_min, row_sum, rows_where, select_rows
 from worker.solver.unlimited import Unlimited
 from worker.solver.weights import Weights
 from worker.solver.whole import COUNTABLE, Whole
@@ -80,7 +80,7 @@ def _price_response(stack: Instance, weights: Weights) -> PriceResponse:
     return Unlimited(stack, weights)
 
 
-def _narrowed(response: PriceResponse, rows: Order) -> PriceResponse:
+def _narrowed(response: PriceResponse, rows: list[int]) -> PriceResponse:
     return _price_response(select_rows(response.instance, rows), select_rows(response.weights, rows))
 
 
@@ -92,8 +92,8 @@ def _refuse_infeasible(response: PriceResponse) -> None:
         least, attained = row_min(response.least_costs), response.reaches_least_cost
     is_feasible = stack.allows(least, attained)
     refusals: dict[int, NoPlan] = {}
-    for row in (~is_feasible).nonzero()[0].tolist():
-        if np.isfinite(least[row]):
+    for row in rows_where(~is_feasible):
+        if np.isfinite(least.item(row)):
             refusals[row] = Infeasible(least.item(row), attained.item(row))
         else:
             refusals[row] = OutOfRange()
@@ -105,54 +105,53 @@ def _allocate_feasible(response: PriceResponse) -> Allocation:
     corner = response.at_a_corner()
     if corner:
         at_corner, allocation = corner
-        rows = (~at_corner).nonzero()[0]
-        if len(rows):
+        rows = rows_where(~at_corner)
+        if rows:
             _overwrite(allocation, rows, _allocate_feasible(_narrowed(response, rows)))
         return allocation
     allocation = _search(response, *_before_the_search(response))
     if response.instance.whole_units and not response.instance.is_p1:
-        _take_cheapest(response, allocation)
+        return _cheapest(response, allocation)
     return allocation
 
 
-def _overwrite(allocation: Allocation, rows: Order, of_rows: Allocation) -> None:
+def _overwrite(allocation: Allocation, rows: list[int], of_rows: Allocation) -> None:
     allocation.order[rows] = of_rows.order
     allocation.resource[rows] = of_rows.resource
     allocation.lower_bound[rows] = of_rows.lower_bound
-    for row, prices in zip(rows.tolist(), of_rows.prices, strict=True):
+    for row, prices in zip(rows, of_rows.prices, strict=True):
         allocation.prices[row] = prices
 
 
-def _take_cheapest(response: PriceResponse, allocation: Allocation) -> None:
+def _cheapest(response: PriceResponse, allocation: Allocation) -> Allocation:
     """Many plans can use the same number of whole units. Take the one that costs least."""
     units = row_sum(allocation.resource)
-    rows = (units <= COUNTABLE).nonzero()[0]
-    if not len(rows):
-        return
     as_p1 = replace(response.instance, is_p1=True, limit=units)
-    weights = response.weights
-    if len(rows) < len(units):
-        as_p1 = select_rows(as_p1, rows)
-        weights = select_rows(weights, rows)
-    cheapest = _allocate_feasible(Whole(as_p1, weights))
-    allocation.order[rows] = cheapest.order
-    allocation.resource[rows] = cheapest.resource
+    rows = rows_where(units <= COUNTABLE)
+    if len(rows) == as_p1.row_count:
+        cheapest = _allocate_feasible(Whole(as_p1, response.weights))
+        return allocation._replace(order=cheapest.order, resource=cheapest.resource)
+    if rows:
+        cheapest = _allocate_feasible(Whole(select_rows(as_p1, rows), select_rows(response.weights, rows)))
+        allocation.order[rows] = cheapest.order
+        allocation.resource[rows] = cheapest.resource
+    return allocation
 
 
 def _before_the_search(response: PriceResponse) -> tuple[_Progress, list[list[float]]]:
     """In P2, the price 0 rules out the first jobs that cannot meet the cost limit."""
     stack = response.instance
     bounds = np.zeros(response.need.shape)
-    prices: list[list[float]] = [[] for _ in range(len(bounds))]
+    prices: list[list[float]] = [[] for _ in range(stack.row_count)]
     if not stack.is_p1:
         bounds += response.least_resource
         limit = stack.relaxed_limit
-        ruled_out = np.where(response.reaches_least_cost, response.least_costs > limit, response.least_costs >= limit)
+        ruled_out = choose(response.reaches_least_cost, response.least_costs > limit, response.least_costs >= limit)
         bounds[ruled_out] = np.inf
-        for row in set(ruled_out.nonzero()[0].tolist()):
+        for row in rows_where(row_sum(ruled_out) > 0):
             prices[row].append(0.0)
     untried = bounds < np.inf
-    first = np.where(untried, response.need, 0).argmax(axis=-1, keepdims=True)
+    first = row_argmax(np.where(untried, response.need, 0))
     return _Progress(bounds=bounds, untried=untried, next_first=first, best=None), prices
 
 
@@ -169,18 +168,18 @@ def _search(response: PriceResponse, progress: _Progress, prices: list[list[floa
         np.fmax(bounds, _bounds_at(price, response), out=bounds)
         put(untried, first, False)
         open_bounds = np.where(untried, bounds, np.inf)
-        first = open_bounds.argmin(axis=-1, keepdims=True)
+        first = row_argmin(open_bounds)
         may_improve = pick(open_bounds, first) < best.objective * (1 - CLOSE_ENOUGH)
-        open_rows = [row for row in may_improve.nonzero()[0].tolist() if not _is_stuck(prices[row])]
+        open_rows = [row for row in rows_where(may_improve) if not _is_stuck(prices[row])]
         if len(open_rows) < len(prices):
             break
 
     distinct_prices = [list(dict.fromkeys(tried)) for tried in prices]
     allocation = Allocation(best.order, best.resource, lower_bound=row_min(bounds), prices=distinct_prices)
     if open_rows:
-        rows = np.array(open_rows)
-        progress = select_rows(_Progress(bounds=bounds, untried=untried, next_first=first, best=best), rows)
-        _overwrite(allocation, rows, _search(_narrowed(response, rows), progress, [prices[row] for row in open_rows]))
+        progress = select_rows(_Progress(bounds=bounds, untried=untried, next_first=first, best=best), open_rows)
+        open_prices = [prices[row] for row in open_rows]
+        _overwrite(allocation, open_rows, _search(_narrowed(response, open_rows), progress, open_prices))
     return allocation
 
 
@@ -190,12 +189,7 @@ def _is_stuck(prices: list[float]) -> bool:
 
 def _better(best: Candidate, candidate: Candidate) -> Candidate:
     improves = candidate.objective < best.objective * (1 - LIMIT_TOLERANCE)
-    improved = np.count_nonzero(improves)
-    if improved == 0:
-        return best
-    if improved == len(improves):
-        return candidate
-    return Candidate._make(np.where(improves, new, old) for new, old in zip(candidate, best, strict=True))
+    return Candidate._make(choose(improves, new, old) for new, old in zip(candidate, best, strict=True))
 
 
 def _best_with_first(response: PriceResponse, first: Order) -> Candidate:
@@ -206,12 +200,12 @@ def _best_with_first(response: PriceResponse, first: Order) -> Candidate:
     # that its tolerance is worth a visible part of the objective.
     limit: Floats = stack.limit
     if not stack.is_p1:
-        limit = np.where(limit > pick(response.least_costs, first), limit, stack.relaxed_limit)
+        limit = choose(limit > pick(response.least_costs, first), limit, stack.relaxed_limit)
     candidate = response.best_with_first(first, limit)
     rate = candidate.price if stack.is_p1 else 1 / candidate.price
     tolerance_shows = stack.limit * LIMIT_TOLERANCE * rate > candidate.objective * CLOSE_ENOUGH / 10
-    if np.count_nonzero(tolerance_shows):
-        limit = np.where(tolerance_shows, stack.relaxed_limit, limit)
+    if rows_where(tolerance_shows):
+        limit = choose(tolerance_shows, stack.relaxed_limit, limit)
         return response.best_with_first(first, limit)
     return candidate
 

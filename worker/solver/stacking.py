@@ -29,7 +29,7 @@ def like_instances(instances: Sequence[Instance]) -> Iterator[list[int]]:
 def stack(instances: Sequence[Instance]) -> tuple[Instance, Weights]:
     """Like instances as one, and their position weights."""
     model = instances[0]
-    if len(instances) == 1 and model.is_basic:  # The closed form takes scalars too, which are faster than columns.
+    if len(instances) == 1:  # Its scalars are faster than columns would be.
         return model, position_weights(model.rates)
 
     each_weights = [position_weights(each.rates) for each in instances]
@@ -44,10 +44,10 @@ def stack(instances: Sequence[Instance]) -> tuple[Instance, Weights]:
     def rows(field: str) -> Floats | None:
         if getattr(model, field) is None:
             return None
-        return _rows([getattr(each, field) for each in instances])
+        return np.array([getattr(each, field) for each in instances])
 
     stacked = Instance(
-        workload=_rows([each.workload for each in instances]),
+        workload=np.array([each.workload for each in instances]),
         k=model.k,
         rates=Rates(earliness, tardiness, due_date, window=None if model.rates.window is None else window),
         limit=limit,
@@ -95,9 +95,3 @@ def _model_and_size(instance: Instance) -> Hashable:
         instance.max_resource is None,
         instance.deadline is None,
     )
-
-
-def _rows(arrays: list[Floats]) -> Floats:
-    if len(arrays) == 1:  # It may be large, so it is not copied.
-        return arrays[0][None]
-    return np.array(arrays)

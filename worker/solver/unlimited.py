@@ -26,7 +26,7 @@ class Unlimited:
         self.need = instance.need()
         self.least_costs = fixed_costs(instance, weights)
         self.least_resource = np.zeros_like(instance.limit)
-        self.reaches_least_resource = self.reaches_least_cost = np.zeros(instance.limit.shape, dtype=np.bool_)
+        self.reaches_least_resource = self.reaches_least_cost = np.zeros_like(instance.limit, dtype=np.bool_)
         count = instance.job_count
         k = instance.k
         exponent = instance.position_exponent
@@ -40,8 +40,8 @@ class Unlimited:
         # Taking a job to the front moves those ranked before it back by one position.
         ranked = pick(self.need, self.ranking)
         totals = self.first_factor * ranked
-        totals[:, 1:] += np.cumsum(ranked[:, :-1] * self.position_factor[1:], axis=-1)
-        totals[:, :-1] += np.cumsum((ranked * self.position_factor)[:, :0:-1], axis=-1)[:, ::-1]
+        totals[..., 1:] += np.cumsum(ranked[..., :-1] * self.position_factor[1:], axis=-1)
+        totals[..., :-1] += np.cumsum((ranked * self.position_factor)[..., :0:-1], axis=-1)[..., ::-1]
         self.total_needs = pick(totals, self.rank)
 
     def lagrangians(self, price: Floats) -> Floats:
@@ -53,7 +53,7 @@ class Unlimited:
     def best_with_first(self, first: Order, limit: Floats) -> Candidate:
         order = pick(self.ranking, moved_to_front(pick(self.rank, first), self.instance.job_count))
         need = pick(self.need, order) * self.position_factor
-        need[:, :1] *= self.first_factor
+        need[..., :1] *= self.first_factor
         fixed_cost = pick(self.least_costs, first)
         if self.instance.is_p1:
             resource, total, cost = share_out(self.instance, self.weights, need, limit)

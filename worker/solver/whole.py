@@ -5,7 +5,7 @@ import numpy as np
 from worker.solver.arithmetic import fill_level, scaled_power
 from worker.solver.limited import Limited
 from worker.solver.model import Floats, Order
-from worker.solver.rows import pick, row_sum
+from worker.solver.rows import choose, pick, row_sum, rows_where
 
 # Past this total one unit is worth far less than the tolerance, and neighbouring units look alike.
 COUNTABLE = 2.0**40
@@ -32,16 +32,16 @@ class Whole(Limited):
         most = np.ceil(self._spread(need, total + headroom + 1))
         # The two are further apart than this only if a level has overflowed.
         is_countable = (total <= COUNTABLE) & (row_sum(most - fewest) <= 10 * count)
-        in_question = np.where(is_countable, most - fewest, 0).astype(np.intp)
+        in_question = choose(is_countable, most - fewest, np.zeros(need.shape)).astype(np.intp)
         resource, price = self._take_best_units(fewest, in_question, weight, limit)
 
-        has_choice = row_sum(in_question) > 0
-        if np.count_nonzero(has_choice) == len(has_choice):
+        has_no_choice = row_sum(in_question) == 0
+        if not rows_where(has_no_choice):
             return resource, price
         if is_p1:
-            limit = np.where(is_countable, limit, limit - count)  # Room to round every job up.
+            limit = choose(is_countable, limit, limit - count)  # Room to round every job up.
         any_amounts, their_price = super()._allocate(need, weight, limit)
-        return np.where(is_countable, resource, np.ceil(any_amounts)), np.where(has_choice, price, their_price)
+        return choose(is_countable, resource, np.ceil(any_amounts)), choose(has_no_choice, their_price, price)
 
     def _spread(self, need: Floats, total: Floats) -> Floats:
         return self.clipped(need * fill_level(need, self.low, self.high, total))

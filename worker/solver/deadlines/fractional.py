@@ -12,7 +12,7 @@ import numpy as np
 from worker.solver.arithmetic import fill_level
 from worker.solver.deadlines.sequence import Sequence, Splitter, Staged, Stages, run_starts, suffix_minima
 from worker.solver.model import Floats, Order
-from worker.solver.rows import pick, row_max, row_sum
+from worker.solver.rows import choose, pick, row_max, row_sum, rows_where
 
 # A resource that is this close to a limit has missed it by rounding alone.
 _AT_LIMIT = 1e-14
@@ -34,13 +34,13 @@ def least_tardiness(sequence: Sequence, budget: Floats, floor: Floats) -> Staged
     pace = _paces(sequence, floor)
     resource = _resource_at(sequence, pace)
     fits = row_sum(resource) <= budget
-    if fits.all():
+    if not rows_where(~fits):
         return Staged(resource, _stages(sequence, pace, resource), proven_at=floor)
     level = fill_level(sequence.need, sequence.low, resource, budget)
-    resource = np.where(fits, resource, np.minimum(np.maximum(level * sequence.need, sequence.low), resource))
-    pace = np.where(fits, pace, np.maximum(pace, np.power(level, -sequence.k)))
+    resource = choose(fits, resource, np.minimum(np.maximum(level * sequence.need, sequence.low), resource))
+    pace = choose(fits, pace, np.maximum(pace, np.power(level, -sequence.k)))
     lateness = sequence.lateness(resource)
-    proven_at = np.where(fits, floor, np.fmax(floor, row_max(lateness) - sequence.proof_gap(lateness)))
+    proven_at = choose(fits, floor, np.fmax(floor, row_max(lateness) - sequence.proof_gap(lateness)))
     return Staged(resource, _stages(sequence, pace, resource), proven_at)
 
 
@@ -73,8 +73,8 @@ def _paces(sequence: Sequence, tardiness: Floats) -> Floats:
 
 def _distinct_bends(leaves_maximum: Floats, reaches_minimum: Floats) -> Floats:
     """In each row, the paces at which a job meets a limit: rising from 0, and then infinity to the row's end."""
-    edges = np.zeros((len(leaves_maximum), 2))
-    edges[:, 1] = np.inf
+    edges = np.zeros((*leaves_maximum.shape[:-1], 2))
+    edges[..., 1] = np.inf
     bends = np.concatenate([edges, leaves_maximum, reaches_minimum], axis=-1)
     bends.sort()
     bends[~run_starts(bends)] = np.inf
@@ -118,5 +118,5 @@ def _stages(sequence: Sequence, pace: Floats, resource: Floats) -> Stages:
     highest = suffix_minima(savings)
     prices = np.maximum.accumulate(np.where(starts, np.where(highest < np.inf, highest, prices), 0), axis=-1)
     is_end = (pace < np.inf) & (prices > 0)
-    is_end[:, :-1] &= starts[:, 1:]
+    is_end[..., :-1] &= starts[..., 1:]
     return Stages(is_end=is_end, prices=prices)

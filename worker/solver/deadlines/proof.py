@@ -9,7 +9,7 @@ import numpy as np
 from worker.solver.arithmetic import running_sum
 from worker.solver.deadlines.sequence import Sequence, Stages, suffix_minima
 from worker.solver.model import EPSILON, Flags, Floats
-from worker.solver.rows import row_all, row_sum
+from worker.solver.rows import choose, row_all, row_sum
 
 
 def resource_bound(sequence: Sequence, stages: Stages, tardiness: Floats) -> Floats:
@@ -26,11 +26,13 @@ def resource_bound(sequence: Sequence, stages: Stages, tardiness: Floats) -> Flo
     above_minima = running_sum(resource - sequence.low)
 
     total = row_sum(resource)
-    bound = total + _extra_resource(is_end, prices, overrun, above_minima, sequence.whole_units) - rounding * total
+    extra = _extra_resource(is_end, prices, overrun, above_minima, sequence.whole_units)
+    bound = total + extra.reshape(total.shape) - rounding * total
     if sequence.whole_units:
         bound = np.ceil(bound)
-    bound = np.where(row_all(~is_end), row_sum(sequence.low), bound)
-    return np.where(row_all(is_end == stages.is_end), bound, np.nan)
+    bound = choose(row_all(~is_end), row_sum(sequence.low), bound)
+    proven: Floats = choose(row_all(is_end == stages.is_end), bound, np.float64(np.nan))
+    return proven
 
 
 def usable_ends(stages: Stages) -> Flags:
@@ -40,9 +42,10 @@ def usable_ends(stages: Stages) -> Flags:
 
 def _extra_resource(is_end: Flags, prices: Floats, overrun: Floats, above_minima: Floats, whole_units: bool) -> Floats:
     """What any plan spends on all stages, beyond their response to these prices."""
-    extras = np.zeros((len(is_end), 1))
+    job_count = is_end.shape[-1]
+    extras = np.zeros(is_end.size // job_count)
     each_stage = zip(
-        is_end.nonzero()[0].tolist(),
+        (is_end.ravel().nonzero()[0] // job_count).tolist(),
         prices[is_end].tolist(),
         overrun[is_end].tolist(),
         above_minima[is_end].tolist(),
@@ -57,5 +60,5 @@ def _extra_resource(is_end: Flags, prices: Floats, overrun: Floats, above_minima
                 extra = math.ceil(extra)
             earlier_price = price
             earlier_above = above
-        extras[row, 0] = extra
+        extras[row] = extra
     return extras

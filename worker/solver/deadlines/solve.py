@@ -1,5 +1,7 @@
 """Solve a stack of instances with deadlines, and let no plan out that its proof does not meet."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from worker.solver.deadlines import fractional, whole
@@ -21,7 +23,7 @@ from worker.solver.model import (
     Refused,
     Schedule,
 )
-from worker.solver.rows import row_all, row_max, row_min, row_sum, select_rows
+from worker.solver.rows import choose, pick, row_all, row_argmax, row_max, row_min, row_sum, rows_where, select_rows
 from worker.solver.schedule import COLUMNS, build_schedule
 from worker.solver.weights import DueDateRule
 
@@ -63,19 +65,24 @@ def solve_with_deadlines(stack: Instance) -> Plans:
     )
 
 
-def _allocate(stack: Instance, sequence: Sequence, floor: Floats) -> Staged:
+def _allocate(stack: Instance, sequence: Sequence, floor: PerInstance) -> Staged:
+    if stack.whole_units and stack.row_count > 1:
+        return _allocate_one_by_one(stack, sequence, floor)
     limit = stack.usable_budget if stack.is_p1 else np.maximum(stack.limit, floor)
-    if not stack.whole_units:
-        if stack.is_p1:
-            return fractional.least_tardiness(sequence, limit, floor)
-        return fractional.least_resource(sequence, limit)
+    if stack.whole_units and stack.is_p1:
+        return whole.least_tardiness(sequence, float(limit), float(floor))
+    if stack.whole_units:
+        return whole.least_resource(sequence, float(limit))
+    if stack.is_p1:
+        return fractional.least_tardiness(sequence, limit, floor)
+    return fractional.least_resource(sequence, limit)
 
+
+def _allocate_one_by_one(stack: Instance, sequence: Sequence, floor: Floats) -> Staged:
     each = []
-    for row in range(len(limit)):
-        if stack.is_p1:
-            each.append(whole.least_tardiness(select_rows(sequence, row), limit.item(row), floor.item(row)))
-        else:
-            each.append(whole.least_resource(select_rows(sequence, row), limit.item(row)))
+    for row in range(stack.row_count):
+        instance = replace(select_rows(stack, row), limit=stack.limit.item(row))
+        each.append(_allocate(instance, select_rows(sequence, row), floor.item(row)))
     return Staged(
         resource=np.array([staged.resource for staged in each]),
         stages=Stages(
@@ -89,9 +96,10 @@ def _allocate(stack: Instance, sequence: Sequence, floor: Floats) -> Staged:
 def _listed(stages: Stages) -> tuple[list[list[float]], list[list[int]]]:
     """Each instance's prices, and after how many jobs their stages end."""
     is_end = usable_ends(stages)
-    prices: list[list[float]] = [[] for _ in range(len(is_end))]
-    ends: list[list[int]] = [[] for _ in range(len(is_end))]
-    rows, last_jobs = is_end.nonzero()
+    rows_of_ends = is_end.reshape(-1, is_end.shape[-1])
+    prices: list[list[float]] = [[] for _ in range(len(rows_of_ends))]
+    ends: list[list[int]] = [[] for _ in range(len(rows_of_ends))]
+    rows, last_jobs = rows_of_ends.nonzero()
     for row, last_job, price in zip(rows.tolist(), last_jobs.tolist(), stages.prices[is_end].tolist(), strict=True):
         prices[row].append(price)
         ends[row].append(last_job + 1)
@@ -103,7 +111,7 @@ def _refuse_infeasible(stack: Instance, sequence: Sequence, least_lateness: Floa
         refusals = _short_budgets(stack, sequence)
     else:
         refusals = _missed_deadlines(stack, sequence, least_lateness, floor)
-    for row in (~row_all(np.isfinite(least_lateness))).nonzero()[0].tolist():
+    for row in rows_where(~row_all(np.isfinite(least_lateness))):
         refusals[row] = OutOfRange()
     if refusals:
         raise Refused(refusals)
@@ -112,7 +120,7 @@ def _refuse_infeasible(stack: Instance, sequence: Sequence, least_lateness: Floa
 def _short_budgets(stack: Instance, sequence: Sequence) -> dict[int, NoPlan]:
     least = row_sum(sequence.low)
     attained = row_min(sequence.low) > 0
-    rows = (~stack.allows(least, attained)).nonzero()[0].tolist()
+    rows = rows_where(~stack.allows(least, attained))
     return {row: Infeasible(least.item(row), attained.item(row)) for row in rows}
 
 
@@ -125,14 +133,12 @@ def _missed_deadlines(stack: Instance, sequence: Sequence, least_lateness: Float
         return np.where(is_reached, least_lateness > tardiness + tolerance, least_lateness >= tardiness - tolerance)
 
     is_late = misses(stack.limit)
-    if not np.count_nonzero(is_late):
+    rows = rows_where(~row_all(~is_late))
+    if not rows:
         return {}
     attained = row_all(~misses(floor))
-    refusals: dict[int, NoPlan] = {}
-    for row in set(is_late.nonzero()[0].tolist()):
-        first_late_job = int(sequence.order[row, is_late[row].argmax()])
-        refusals[row] = Infeasible(floor.item(row), attained.item(row), first_late_job)
-    return refusals
+    first_late_job = pick(sequence.order, row_argmax(is_late))
+    return {row: Infeasible(floor.item(row), attained.item(row), first_late_job.item(row)) for row in rows}
 
 
 def _uses_least_resource(sequence: Sequence, schedule: Schedule, bound: Floats, allowed: PerInstance) -> Flags:
@@ -149,10 +155,10 @@ def _certify_p1(
     """The lower bound, and whether the plan meets it. A plan with no late job must use the least resource too."""
     keeps_budget = schedule.total_resource <= stack.relaxed_limit * (1 + (stack.job_count + 16) * EPSILON)
     is_on_time = schedule.max_cost == 0
-    needed = resource_bound(sequence, staged.stages, np.where(is_on_time, 0, staged.proven_at))
-    proven = np.where((staged.proven_at > floor) & (needed > stack.usable_budget), staged.proven_at, floor)
+    needed = resource_bound(sequence, staged.stages, choose(is_on_time, 0.0, staged.proven_at))
+    proven = choose((staged.proven_at > floor) & (needed > stack.usable_budget), staged.proven_at, floor)
     is_least_late = schedule.max_cost - proven <= 5 * sequence.proof_gap(
         schedule.table[_COMPLETION] - sequence.deadline
     )
-    is_optimal = np.where(is_on_time, _uses_least_resource(sequence, schedule, needed, allowed=0.0), is_least_late)
+    is_optimal = choose(is_on_time, _uses_least_resource(sequence, schedule, needed, allowed=0.0), is_least_late)
     return np.minimum(proven, schedule.max_cost), keeps_budget & is_optimal
