@@ -1,16 +1,15 @@
 """When the machine works, and the kinds of time that a request can give."""
 
-import math
 import re
-from contextlib import suppress
-from datetime import UTC, date, datetime, tzinfo
+import sys
+from datetime import UTC, date, datetime, time, tzinfo
 from difflib import get_close_matches
-from functools import cache
+from functools import cache, lru_cache
 from importlib.resources import files
 from typing import Annotated, Literal, Self, get_args
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, SkipValidation, model_validator
 from pydantic_core import PydanticCustomError
 
 from api_schemas.errors import ErrorCode
@@ -23,8 +22,10 @@ MINUTES_PER_DAY = 24 * 60
 # Pydantic's error type for an error whose code and message are ours already.
 OWN_ERROR = "own_error"
 
-_DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
-_TIMESTAMP = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d(:?\d\d)?)?", re.ASCII)
+_DATE_OR_TIMESTAMP = re.compile(
+    r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[-+]\d\d(?::?\d\d)?)?)?", re.ASCII
+)
+_DATE_LENGTH = len("2026-12-25")
 _TIME_OF_DAY = re.compile(r"(\d?\d):([0-5]\d)(:00)?", re.ASCII)
 
 
@@ -36,15 +37,14 @@ def parse_date_or_timestamp(value: object) -> date | None:
     """A date, or a datetime with or without an offset, from ISO text. None if it is neither."""
     if isinstance(value, date):
         return value
-    if isinstance(value, str):
-        try:
-            if _TIMESTAMP.fullmatch(value):
-                return datetime.fromisoformat(value)
-            if _DATE.fullmatch(value):
-                return date.fromisoformat(value)
-        except ValueError:
-            return None
-    return None
+    if not isinstance(value, str) or not _DATE_OR_TIMESTAMP.fullmatch(value):
+        return None
+    try:
+        if len(value) == _DATE_LENGTH:
+            return date.fromisoformat(value)
+        return datetime.fromisoformat(value)
+    except ValueError:
+        return None
 
 
 def _validate_date_or_timestamp(value: object) -> date:
@@ -55,21 +55,21 @@ def _validate_date_or_timestamp(value: object) -> date:
 
 
 def _validate_deadline(value: object) -> float | date:
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        with suppress(OverflowError):
-            if math.isfinite(value):
-                return float(value)
-        raise _error("not_finite", "must be a finite number")
     parsed = parse_date_or_timestamp(value)
-    if parsed is None:
+    if parsed:
+        return parsed
+    if not isinstance(value, int | float) or isinstance(value, bool):
         message = (
             "must be a number of time units, without quotes; a date such as 2026-12-22; "
             "or a timestamp such as 2026-12-22T14:00"
         )
         raise _error("wrong_type", message)
-    return parsed
+    if not abs(value) <= sys.float_info.max:
+        raise _error("not_finite", "must be a finite number")
+    return float(value)
 
 
+@lru_cache(maxsize=256)
 def _validate_time_of_day(text: str) -> str:
     parts = _TIME_OF_DAY.fullmatch(text)
     if not parts or int(parts[1]) * 60 + int(parts[2]) > MINUTES_PER_DAY:
@@ -96,7 +96,8 @@ def _validate_time_zone(name: str) -> str:
 
 
 DateOrTimestamp = Annotated[datetime | date, BeforeValidator(_validate_date_or_timestamp)]
-Deadline = Annotated[float | datetime | date, BeforeValidator(_validate_deadline)]
+# Its validator leaves pydantic nothing to check, and trying the members of a union is slow.
+Deadline = Annotated[float | datetime | date, SkipValidation, BeforeValidator(_validate_deadline)]
 TimeOfDay = Annotated[str, Field(strict=True, examples=["06:00"]), AfterValidator(_validate_time_of_day)]
 
 
@@ -185,10 +186,18 @@ class Calendar(BaseModel):
 
 def occurrences(local_time: datetime, zone: tzinfo) -> int:
     """How often the zone's clocks show a time: once, or at a clock change never or twice."""
-    # Around a change, `fold` chooses between the offset before it and the offset after it.
-    offset = zone.utcoffset(local_time)
-    other_offset = zone.utcoffset(local_time.replace(fold=1 - local_time.fold))
-    if offset == other_offset:
+    if _is_steady(local_time.toordinal(), zone):
         return 1
-    shown = local_time.replace(tzinfo=zone).astimezone(UTC).astimezone(zone)
-    return 2 if shown.replace(tzinfo=None) == local_time else 0
+    first = local_time.replace(tzinfo=zone, fold=0)
+    if first.utcoffset() == first.replace(fold=1).utcoffset():
+        return 1
+    exists = first.astimezone(UTC).astimezone(zone).replace(tzinfo=None) == local_time
+    return 2 if exists else 0
+
+
+@lru_cache(maxsize=4_096)
+def _is_steady(day: int, zone: tzinfo) -> bool:
+    """Whether a day is untouched by any clock change. No zone changes its clocks twice in a day."""
+    first = datetime.combine(date.fromordinal(day), time.min)
+    last = datetime.combine(first, time.max).replace(fold=1)
+    return zone.utcoffset(first) == zone.utcoffset(last)

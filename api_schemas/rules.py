@@ -9,6 +9,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from operator import itemgetter
+from typing import NamedTuple
 
 from api_schemas import time_rules
 from api_schemas.errors import Error, ErrorCode, make_error
@@ -19,6 +20,14 @@ _LARGEST = sys.float_info.max
 RATES = ("earliness_cost", "tardiness_cost", "due_date_cost")
 
 
+class _Fault(NamedTuple):
+    """What is wrong with one field of a job, or of the request."""
+
+    code: ErrorCode
+    field: str
+    message: str
+
+
 def broken_rules(fields: RawObject) -> Iterator[Error]:
     """Yield an error for each rule that a request breaks. Its shorthand must have been expanded."""
     jobs = fields.get("jobs")
@@ -27,17 +36,22 @@ def broken_rules(fields: RawObject) -> Iterator[Error]:
     # Every job has an id by now. Most have only a workload besides, and those break no rule.
     detailed_jobs = [(index, job) for index, job in enumerate(jobs) if len(job) != 2 or job.get("workload") is None]
     has_deadlines = fields.get("deadline") is not None
-    if detailed_jobs and not has_deadlines:
-        has_deadlines = any(job.get("deadline") is not None for _, job in detailed_jobs)
+    for _, job in detailed_jobs:
+        if job.get("deadline") is not None:
+            has_deadlines = True
+            break
 
     yield from _check_rates(fields, has_deadlines)
     yield from _check_limit(fields, has_deadlines)
     yield from time_rules.check_start_and_calendar(fields)
-    yield from _check_resource_range(fields, fields, path="")
+    if fault := _range_fault(fields, fields):
+        yield _error_in(fields, "", fault)
     yield from _check_unique_ids(jobs)
     for index, job in detailed_jobs:
-        yield from _check_job_size(job, f"jobs[{index}].")
-        yield from _check_resource_range(fields, job, f"jobs[{index}].")
+        if fault := _size_fault(job):
+            yield _error_in(job, f"jobs[{index}].", fault)
+        if fault := _range_fault(fields, job):
+            yield _error_in(job, f"jobs[{index}].", fault)
     if has_deadlines and fields.get("tardiness_cost") is None:
         yield from time_rules.check_deadlines(fields, jobs)
     if fields.get("position_exponent") and _number(fields["position_exponent"]):
@@ -91,33 +105,34 @@ def _check_unique_ids(jobs: list[RawObject]) -> Iterator[Error]:
             yield make_error("duplicate_job_id", f"jobs[{index}].id", message, job_id, job_id)
 
 
-def _check_job_size(job: RawObject, path: str) -> Iterator[Error]:
+def _size_fault(job: RawObject) -> _Fault | None:
     if job.get("nominal_time") is not None:
         if job.get("workload") is not None:
-            yield _error_in(job, path, "conflicting_fields", "nominal_time", "give workload or nominal_time, not both")
+            return _Fault("conflicting_fields", "nominal_time", "give workload or nominal_time, not both")
     elif job.get("workload") is None:
-        yield _error_in(job, path, "missing", "workload", "give the job a workload or a nominal_time")
+        return _Fault("missing", "workload", "give the job a workload or a nominal_time")
     elif job.get("nominal_resource") is not None:
-        message = "goes with nominal_time, not with workload"
-        yield _error_in(job, path, "conflicting_fields", "nominal_resource", message)
+        return _Fault("conflicting_fields", "nominal_resource", "goes with nominal_time, not with workload")
+    return None
 
 
-def _check_resource_range(fields: RawObject, holder: RawObject, path: str) -> Iterator[Error]:
+def _range_fault(fields: RawObject, holder: RawObject) -> _Fault | None:
     """Check the limits of a job, which has the request's where it has none; or those of the request itself."""
     own_min = holder.get("min_resource")
     own_max = holder.get("max_resource")
     if own_max is None and not own_min:
-        return
+        return None
     least = _number(fields.get("min_resource") if own_min is None else own_min)
     most = _number(fields.get("max_resource") if own_max is None else own_max)
-    if 0 < most < least and own_min is None:
-        message = f"must not be below the request's min_resource, which is {least:g}"
-        yield _error_in(holder, path, "empty_range", "max_resource", message)
-    elif 0 < most < least:
-        yield _error_in(holder, path, "empty_range", "min_resource", f"must not exceed max_resource, which is {most:g}")
-    elif fields.get("whole_units") is True and 0 < most < max(1, math.ceil(least)):
+    if 0 < most < least:
+        if own_min is None:
+            message = f"must not be below the request's min_resource, which is {least:g}"
+            return _Fault("empty_range", "max_resource", message)
+        return _Fault("empty_range", "min_resource", f"must not exceed max_resource, which is {most:g}")
+    if fields.get("whole_units") is True and 0 < most < max(1, math.ceil(least)):
         message = "with whole_units the limits must hold a whole number of at least 1; widen them"
-        yield _error_in(holder, path, "empty_range", "max_resource", message)
+        return _Fault("empty_range", "max_resource", message)
+    return None
 
 
 def _check_position_effect(fields: RawObject, jobs: list[RawObject]) -> Iterator[Error]:
@@ -132,8 +147,8 @@ def _check_position_effect(fields: RawObject, jobs: list[RawObject]) -> Iterator
     yield make_error("unsupported_combination", "position_exponent", message, fields["position_exponent"])
 
 
-def _error_in(holder: RawObject, path: str, code: ErrorCode, name: str, message: str) -> Error:
-    return make_error(code, path + name, message, holder.get(name), holder.get("id"))
+def _error_in(holder: RawObject, path: str, fault: _Fault) -> Error:
+    return make_error(fault.code, path + fault.field, fault.message, holder.get(fault.field), holder.get("id"))
 
 
 def _has_limits(holder: RawObject) -> bool:

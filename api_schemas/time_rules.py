@@ -6,13 +6,21 @@ Like those in `rules`, they also run on input that has failed validation, and pa
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, tzinfo
+from typing import NamedTuple
 
 from pydantic import ValidationError
 
 from api_schemas.calendar import Calendar, ClosedPeriod, occurrences, parse_date_or_timestamp
-from api_schemas.errors import Error, make_error
+from api_schemas.errors import Error, ErrorCode, make_error
 from api_schemas.limits import CALENDAR_YEARS, HORIZON, HORIZON_YEARS
 from api_schemas.types import RawObject
+
+
+class _Fault(NamedTuple):
+    """What is wrong with a date or a timestamp."""
+
+    code: ErrorCode
+    message: str
 
 
 def check_start_and_calendar(fields: RawObject) -> Iterator[Error]:
@@ -49,32 +57,35 @@ def check_start_and_calendar(fields: RawObject) -> Iterator[Error]:
 
 def check_deadlines(fields: RawObject, jobs: list[RawObject]) -> Iterator[Error]:
     """Yield what is wrong with the deadlines of a request that has any."""
+    common_deadline = fields.get("deadline")
+    if fields.get("start_at") is None:
+        deadlines = [common_deadline, *(job.get("deadline") for job in jobs)]
+        if any(map(parse_date_or_timestamp, deadlines)):
+            message = "is required, with time_unit, when a deadline is a date or a timestamp"
+            yield make_error("missing", "start_at", message)
+            return
     start = _start(fields)
+    start_day = start.toordinal() if start else None
     calendar = _calendar(fields)
     zone = calendar.zone if calendar else None
 
-    def check(deadline: object, field: str, job_id: object = None) -> Iterator[Error]:
-        when = parse_date_or_timestamp(deadline)
-        if when is None:
-            return
-        if start and abs(when.toordinal() - start.toordinal()) > HORIZON.days:
-            message = f"is more than {HORIZON_YEARS} years from the start; give a real deadline"
-            yield make_error("past_horizon", field, message, when.isoformat(), job_id)
-        elif zone:
-            yield from _check_local_time(when, zone, field, job_id)
-
-    deadlines = [fields.get("deadline"), *(job.get("deadline") for job in jobs)]
-    if fields.get("start_at") is None and any(map(parse_date_or_timestamp, deadlines)):
-        yield make_error("missing", "start_at", "is required, with time_unit, when a deadline is a date or a timestamp")
-        return
-    yield from check(fields.get("deadline"), "deadline")
+    when = parse_date_or_timestamp(common_deadline)
+    if when and (fault := _deadline_fault(when, start_day, zone)):
+        yield make_error(fault.code, "deadline", fault.message, when.isoformat())
     for index, job in enumerate(jobs):
         deadline = job.get("deadline")
-        if deadline is None and fields.get("deadline") is None:
+        if deadline is None and common_deadline is None:
             message = "other jobs have a deadline; give this one its own, or give the request one for all without"
             yield make_error("missing", f"jobs[{index}].deadline", message, job_id=job["id"])
-        elif not isinstance(deadline, float):
-            yield from check(deadline, f"jobs[{index}].deadline", job["id"])
+        when = parse_date_or_timestamp(deadline)
+        if when and (fault := _deadline_fault(when, start_day, zone)):
+            yield make_error(fault.code, f"jobs[{index}].deadline", fault.message, when.isoformat(), job["id"])
+
+
+def _deadline_fault(when: date, start_day: int | None, zone: tzinfo | None) -> _Fault | None:
+    if start_day and abs(when.toordinal() - start_day) > HORIZON.days:
+        return _Fault("past_horizon", f"is more than {HORIZON_YEARS} years from the start; give a real deadline")
+    return _local_time_fault(when, zone) if zone else None
 
 
 def _start(fields: RawObject) -> datetime | None:
@@ -93,16 +104,22 @@ def _calendar(fields: RawObject) -> Calendar | None:
     return None
 
 
-def _check_local_time(when: date, zone: tzinfo, field: str, job_id: object = None) -> Iterator[Error]:
+def _check_local_time(when: date, zone: tzinfo, field: str) -> Iterator[Error]:
+    if fault := _local_time_fault(when, zone):
+        yield make_error(fault.code, field, fault.message, when.isoformat())
+
+
+def _local_time_fault(when: date, zone: tzinfo) -> _Fault | None:
     if not isinstance(when, datetime) or when.tzinfo is not None:
-        return
+        return None
     count = occurrences(when, zone)
+    if count == 1:
+        return None
     if count == 0:
         message = f"does not exist in {zone}, where the clocks go forward then; give a time before or after"
-        yield make_error("invalid_local_time", field, message, when.isoformat(), job_id)
-    elif count == 2:
+    else:
         message = f"occurs twice in {zone}, where the clocks go back then; add the offset that you mean"
-        yield make_error("invalid_local_time", field, message, when.isoformat(), job_id)
+    return _Fault("invalid_local_time", message)
 
 
 def _check_closed_period(period: ClosedPeriod, zone: tzinfo, field: str) -> Iterator[Error]:

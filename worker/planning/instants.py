@@ -40,7 +40,9 @@ def start_of_day(ordinal: int, zone: tzinfo) -> int:
 
 def first_showing(local: datetime, zone: tzinfo) -> int:
     """The first instant at which the zone's clocks show this time, or jump past it."""
-    instant = (local - _LOCAL_EPOCH - (zone.utcoffset(local) or timedelta())) // MICROSECOND
+    offset = zone.utcoffset(local)
+    assert offset is not None
+    instant = (local - _LOCAL_EPOCH - offset) // MICROSECOND
     if occurrences(local, zone) > 0:
         return instant
     # Read with the offset after the change, the time is before the jump; with the offset before it, after.
