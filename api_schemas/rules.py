@@ -122,6 +122,9 @@ def _range_fault(fields: RawObject, holder: RawObject) -> _Fault | None:
     own_max = holder.get("max_resource")
     if own_max is None and not own_min:
         return None
+    is_whole = fields.get("whole_units") is True
+    if type(own_min) is float and type(own_max) is float and own_min <= own_max and not is_whole:
+        return None
     least = _number(fields.get("min_resource") if own_min is None else own_min)
     most = _number(fields.get("max_resource") if own_max is None else own_max)
     if 0 < most < least:
@@ -129,7 +132,7 @@ def _range_fault(fields: RawObject, holder: RawObject) -> _Fault | None:
             message = f"must not be below the request's min_resource, which is {least:g}"
             return _Fault("empty_range", "max_resource", message)
         return _Fault("empty_range", "min_resource", f"must not exceed max_resource, which is {most:g}")
-    if fields.get("whole_units") is True and 0 < most < max(1, math.ceil(least)):
+    if is_whole and 0 < most < max(1, math.ceil(least)):
         message = "with whole_units the limits must hold a whole number of at least 1; widen them"
         return _Fault("empty_range", "max_resource", message)
     return None

@@ -70,11 +70,11 @@ class Clock:
         durations = np.rint(np.minimum(np.maximum(times, -furthest), furthest) * self._unit).astype(np.int64)
         nudge = -_SNAP - (np.abs(durations) * _SNAP_SHARE).astype(np.int64)
         nudge[:start_count] *= -1
-        is_ahead = times >= 0
-        # Time 0 needs no work before the start, although rounding is allowed for there too.
-        self._cover_working_time(np.where(is_ahead, np.maximum(durations + nudge, 0), durations + nudge))
+        self._cover_working_time(durations)
         instants = self._timetable.instants_at(durations + self._worked_at_start, nudge)
-        return np.where(is_ahead, np.maximum(instants, self.start), instants)
+        # Time 0 is the start itself, not the end of the shift before it.
+        np.maximum(instants, self.start, out=instants, where=durations >= 0)
+        return instants
 
     def offsets(self, instants: Instants) -> Instants:
         """The zone's UTC offset in minutes, at instants that this clock has given or been given."""
@@ -88,14 +88,14 @@ class Clock:
         return self._timetable.closed_edges(self.start, end)
 
     def _cover_working_time(self, durations: Instants) -> None:
-        """Lay out enough weeks for these durations from the start."""
+        """Lay out enough weeks for these durations from the start, and for their nudges."""
         least, most = _extremes(durations)
         while True:
             first = self._timetable.first
             last = self._timetable.last
             ahead = self._timetable.working_time - self._worked_at_start
-            lacks_past = least < -self._worked_at_start
-            lacks_future = max(most, 0) + 2 * _SNAP >= ahead
+            lacks_past = least < 0 and least * (1 + _SNAP_SHARE) - 2 * _SNAP < -self._worked_at_start
+            lacks_future = max(most, 0) * (1 + _SNAP_SHARE) + 2 * _SNAP >= ahead
             if ahead == 0 and last >= self._latest:
                 message = f"has no working time in the {HORIZON_YEARS} years after the start; check what is closed"
                 raise invalid("no_working_time", "calendar", message)
@@ -119,7 +119,7 @@ class Clock:
         first = min(max(first - first % _WEEK, self._earliest), self.start)
         last = max(min(last + -last % _WEEK, self._latest), self.start)
         self._timetable = timetable_for(self._hours, first, last)
-        self._worked_at_start = self._timetable.worked_by(np.array([self.start])).item()
+        self._worked_at_start = int(self._timetable.worked_by(self.start))
 
 
 def _extremes(values: Instants) -> tuple[int, int]:

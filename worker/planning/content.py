@@ -53,6 +53,8 @@ class Content(Parameters):
     def deadlines(self) -> list[float | str | date | None]:
         """Each job's deadline: its own, as a number or ISO text, or else the request's."""
         own = self.jobs.get("deadline") or [None] * len(self.job_ids)
+        if self.deadline is None:
+            return own
         return [self.deadline if deadline is None else deadline for deadline in own]
 
     def numbers(self, job_field: str) -> list[float | None] | None:
@@ -103,7 +105,7 @@ def _job_columns(jobs: Sequence[Mapping[str, object]], set_for_all: Container[st
     columns = {}
     for name in set[str]().union(*jobs):
         column = [job.get(name) for job in jobs]
-        if name in JOB_DEFAULTS and name not in set_for_all:
+        if name in JOB_DEFAULTS and name not in set_for_all and JOB_DEFAULTS[name] in column:
             default = JOB_DEFAULTS[name]
             column = [None if value == default else value for value in column]
         if column[0] is not None or any(value is not None for value in column):

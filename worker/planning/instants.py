@@ -74,9 +74,9 @@ def to_datetime(instant: int, offset_minutes: int) -> datetime:
 
 
 @lru_cache(maxsize=4_096)
-def to_text(instant: int, offset_minutes: int) -> str:
-    """As `to_datetime`, in ISO text. Plans on one calendar name the same ends of shifts over and over."""
-    return to_datetime(instant, offset_minutes).isoformat()
+def to_text(instant: int, zone: tzinfo) -> str:
+    """An instant as ISO text in the zone. Plans on one calendar name the same ends of shifts over and over."""
+    return to_datetime(instant, offset_at(instant, zone)).isoformat()
 
 
 @cache

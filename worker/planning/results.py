@@ -158,7 +158,7 @@ def describe_plan(prepared: Prepared, order: Order, schedule: Schedule) -> tuple
     if prepared.clock:
         table.timestamps, dates = _timestamps_by_clock(prepared, order, schedule)
         if content.calendar:
-            _, last_completion, *_ = table.timestamps[-1, :, 0].tolist()
+            last_completion = table.timestamps.item(-1, 1, 0)
             table.pauses = _pauses(prepared.clock, until=last_completion)
     elif content.start_at and content.time_unit:
         table.start_at = content.start_at
@@ -205,25 +205,23 @@ def _timestamps_by_clock(prepared: Prepared, order: Order, schedule: Schedule) -
             f"{HORIZON_YEARS} years after the start; check time_unit, the resource and the calendar"
         )
         raise invalid("past_horizon", "time_unit", message) from None
-    starts = instants[:count]
-    completions = instants[count:-2]
-    window_instants = instants[-2:]
-
-    # A job that is shorter than the allowance for rounding must not start after it ends.
-    columns = [np.minimum(starts, completions), completions]
     if prepared.deadline_instants is not None:
-        columns.append(prepared.deadline_instants[order])
-    job_instants = np.array(columns)
-    timestamps = np.array([job_instants, clock.offsets(job_instants)]).T
-    return timestamps, _Dates(*map(to_datetime, window_instants.tolist(), clock.offsets(window_instants).tolist()))
+        instants = np.concatenate([instants[:-2], prepared.deadline_instants[order], instants[-2:]])
+    # A job that is shorter than the allowance for rounding must not start after it ends.
+    starts = instants[:count]
+    np.minimum(starts, instants[count : 2 * count], out=starts)
+
+    with_offsets = np.array([instants, clock.offsets(instants)])
+    due_at, window_end_at = starmap(to_datetime, with_offsets[:, -2:].T.tolist())
+    return with_offsets[:, :-2].reshape(2, -1, count).T, _Dates(due_at, window_end_at)
 
 
 def _pauses(clock: Clock, until: int) -> list[PauseFields] | None:
     edges = clock.closed_edges(until)
     if len(edges) > 2 * MAX_PAUSES:
         return None
-    texts = list(map(to_text, edges, clock.offsets(np.array(edges, dtype=np.int64)).tolist()))
-    return [{"from": start, "to": end} for start, end in zip(texts[::2], texts[1::2], strict=True)]
+    each_pause = zip(edges[::2], edges[1::2], strict=True)
+    return [{"from": to_text(start, clock.zone), "to": to_text(end, clock.zone)} for start, end in each_pause]
 
 
 def _dates_after(start_at: datetime, time_unit: TimeUnit, schedule: Schedule) -> _Dates:

@@ -1,6 +1,6 @@
 """A calendar laid out over a span of time: when the machine is open, and when the clocks change."""
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from datetime import date, datetime, time, timedelta, tzinfo
 from functools import lru_cache
 from typing import NamedTuple
@@ -71,7 +71,7 @@ class Timetable:
         self.working_time = int(self._worked_by_end[-1])
         self._clock_changes, self._offsets = _clock_changes(hours.zone, first, last)
 
-    def worked_by(self, instants: Instants) -> Instants:
+    def worked_by(self, instants: Instants | int) -> Instants:
         """The working time up to each instant."""
         period = self._starts[1:].searchsorted(instants, side="right")
         worked: Instants = np.minimum(instants, self._ends[period]) - self._end_less_work[period]
@@ -90,14 +90,16 @@ class Timetable:
 
     def closed_edges(self, start: int, end: int) -> list[int]:
         """The start and the end of each closed period between two instants, in turn."""
-        # Instants are whole numbers. An even count of edges has passed when the machine is closed.
-        by_start, before_end = self._edges.searchsorted((start + 1, end)).tolist()
-        edges: list[int] = self._edges[by_start:before_end].tolist()
+        edges = self._edges.data
+        by_start = bisect_right(edges, start)
+        before_end = bisect_left(edges, end)
+        between = edges[by_start:before_end].tolist()
+        # The machine is closed whenever an even number of edges has passed.
         if by_start % 2 == 0:
-            edges.insert(0, start)
+            between.insert(0, start)
         if before_end % 2 == 0:
-            edges.append(end)
-        return edges
+            between.append(end)
+        return between
 
 
 def working_hours(calendar: Calendar) -> WorkingHours:
