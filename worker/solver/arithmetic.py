@@ -1,14 +1,12 @@
 """Sums and powers that stay right at the edges of float64."""
 
-import math
-
 import numpy as np
 
 from worker.solver.model import SMALLEST, Floats, Order, PerInstance
-from worker.solver.rows import choose, pick, put, row_argmax, row_sum
+from worker.solver.rows import choose, pick, put, row_argmax, row_ends, row_sum
 
 # NumPy works through this many numbers in about the time that it takes to be called.
-_CHEAP_SIZE = 1_024
+_CHEAP_SIZE = 4_096
 
 
 def scaled_power(scale: PerInstance, numerator: PerInstance, denominator: PerInstance, exponent: float) -> PerInstance:
@@ -53,11 +51,7 @@ def fill_level(widths: Floats, low: Floats, high: Floats, total: PerInstance) ->
     """Each row's level at which clip(level * widths, low, high) sums to `total`, or comes nearest to it."""
     starts = low / widths
     ends = high / widths
-    # Each row of bends starts with one 0, and ends with NaN in place of those that no level reaches.
-    bends = np.concatenate([starts, ends, np.zeros((*widths.shape[:-1], 2))], axis=-1)
-    bends[(bends <= 0) | (bends == np.inf)] = np.nan
-    bends[..., -1] = 0
-    bends.sort()
+    bends = _bends(starts, ends)
     below = _last_bend_within(bends, widths, low, high, total)
     floor = pick(bends, below)
     ceiling = np.fmin(pick(bends, below + 1), np.inf)
@@ -71,21 +65,35 @@ def fill_level(widths: Floats, low: Floats, high: Floats, total: PerInstance) ->
     return choose(free_width > 0, level, choose(below > 0, floor, ceiling))
 
 
+def _bends(starts: Floats, ends: Floats) -> Floats:
+    """In each row, the levels at which a job meets a limit: rising from 0, and then NaN to the row's end."""
+    parts = [np.zeros((*starts.shape[:-1], 2))]
+    if starts.item(starts.argmax()) != 0:
+        parts.append(starts)
+    if ends.item(ends.argmin()) != np.inf:
+        parts.append(ends)
+    bends = np.concatenate(parts, axis=-1)
+    bends[(bends <= 0) | (bends == np.inf)] = np.nan
+    bends[..., 0] = 0
+    bends.sort()
+    return bends
+
+
 def _last_bend_within(bends: Floats, widths: Floats, low: Floats, high: Floats, total: PerInstance) -> PerInstance:
-    """Bisect; or, while the arrays are small, cut into more parts at a time. The sum only rises, so both agree."""
-    span = bends.shape[-1]
-    last = span - 1
-    parts = min(max(_CHEAP_SIZE // widths.size, 2), span)
-    below: PerInstance = 0
-    # These have one more axis, for the cuts.
+    """Bisect; or, while the arrays are small, make more cuts at a time. The sum only rises, so both agree."""
+    most_cuts = max(_CHEAP_SIZE // widths.size, 1)
+    # These get one more axis, for the cuts.
     widths, low, high = widths[..., None, :], low[..., None, :], high[..., None, :]
-    filled = np.empty((*bends.shape[:-1], parts - 1, widths.shape[-1]))
+    below: PerInstance = 0
+    span = bends.shape[-1]
     while span > 1:
-        span = math.ceil(span / parts)
-        cuts = np.minimum(below + np.arange(span, span * parts, span), last)
-        np.multiply(pick(bends, cuts)[..., None], widths, out=filled)
+        cut_count = min(most_cuts, span - 1)
+        step = span // (cut_count + 1)
+        cuts = below + np.arange(step, step * cut_count + 1, step)
+        filled = pick(bends, cuts)[..., None] * widths
         np.minimum(np.maximum(filled, low, out=filled), high, out=filled)
-        below = below + span * row_sum(np.add.reduce(filled, axis=-1) <= total)
+        below = below + step * row_sum(np.add.reduce(filled, axis=-1) <= total)
+        span -= step * cut_count
     return below
 
 
@@ -97,5 +105,6 @@ def running_sum(values: Floats) -> Floats:
         before, after = sums[..., :-1], sums[..., 1:]
         added = after - before
         lost = np.add.accumulate((before - (after - added)) + (values[..., 1:] - added), axis=-1)
-        np.add(after, lost, out=after, where=sums[..., -1:] < np.inf)
+        _, total = row_ends(sums)
+        after += choose(total < np.inf, lost, 0.0)
     return sums

@@ -3,7 +3,8 @@
 Given a single instance's arrays, they return a scalar where a stack gets a column.
 """
 
-from dataclasses import is_dataclass, replace
+from dataclasses import fields, is_dataclass, replace
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -83,14 +84,18 @@ def rows_where(flag: PerInstance) -> list[int]:
 
 def select_rows(stacked: Stacked, rows: list[int] | int) -> Stacked:
     """The part of an array, or of each array in a named tuple or dataclass, that belongs to some instances."""
-    value: Any = stacked
-    if isinstance(stacked, np.ndarray):
-        value = value[rows]
-    elif isinstance(stacked, tuple):
-        value = value._make(select_rows(field, rows) for field in value)
-    elif is_dataclass(stacked):
-        value = replace(value, **{name: select_rows(getattr(value, name), rows) for name in value.__slots__})
-    selected: Stacked = value
+    places = np.array(rows) if isinstance(rows, list) else rows
+
+    def select(value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            return value[places]
+        if isinstance(value, tuple):
+            return type(value)(*map(select, value))
+        return value
+
+    if is_dataclass(stacked) and not isinstance(stacked, type):
+        return replace(stacked, **{field.name: select(getattr(stacked, field.name)) for field in fields(stacked)})
+    selected: Stacked = select(stacked)
     return selected
 
 
@@ -99,5 +104,10 @@ def _reduce(operation: np.ufunc, values: NDArray[Any]) -> PerInstance:
 
 
 def _flat_places(values: NDArray[Any], places: Order) -> Order:
-    flat_places: Order = places + np.arange(0, values.size, values.shape[-1])[:, None]
+    flat_places: Order = places + _row_starts(*values.shape)
     return flat_places
+
+
+@lru_cache(maxsize=64)
+def _row_starts(row_count: int, width: int) -> Order:
+    return np.arange(0, row_count * width, width)[:, None]

@@ -68,8 +68,8 @@ class Whole(Limited):
         price = pick(ascending, width - np.maximum(taken, 1))
         is_taken = gains > price
         is_tied = gains == price
-        is_taken |= is_tied & (is_tied.cumsum(axis=-1) <= taken - row_sum(is_taken))
-        added = np.bincount(jobs[is_taken[is_unit]], minlength=fewest.size)
+        is_taken |= is_tied & (is_tied.cumsum(axis=-1, dtype=np.int32) <= taken - row_sum(is_taken))
+        added = np.bincount(jobs, weights=is_taken[is_unit], minlength=fewest.size)
         return fewest + added.reshape(fewest.shape), price
 
     def _units(self, fewest: Floats, in_question: Order, weight: Floats) -> tuple[Order, Floats]:

@@ -6,11 +6,12 @@ two bends it lies, and then by pooling adjacent violators, as in isotonic regres
 """
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
 from worker.solver.arithmetic import fill_level
-from worker.solver.deadlines.sequence import Sequence, Splitter, Staged, Stages, run_starts, suffix_minima
+from worker.solver.deadlines.sequence import Sequence, Splitter, Staged, Stages, run_lengths, run_starts, suffix_minima
 from worker.solver.model import Floats, Order
 from worker.solver.rows import choose, pick, row_max, row_sum, rows_where
 
@@ -84,24 +85,27 @@ def _distinct_bends(leaves_maximum: Floats, reaches_minimum: Floats) -> Floats:
 
 def _pooled_paces(room: Floats, need: Floats, run_labels: Order) -> Floats:
     """Pool neighbours within each run until the paces rise. A pool's pace is its room over its need."""
-    pools: list[tuple[float, float, float, int]] = []  # pace, room, need, and the position of the first job
-    run_start = 0
-    each_job = zip(room.ravel().tolist(), need.ravel().tolist(), run_starts(run_labels).ravel().tolist(), strict=True)
-    for position, (pool_room, pool_need, starts_run) in enumerate(each_job):
-        if starts_run:
-            run_start = position
-        first = position
-        while True:
-            pace = pool_room / pool_need if pool_need else math.copysign(math.inf, pool_room)
-            if first == run_start or pools[-1][0] < pace:
-                break
-            _, earlier_room, earlier_need, first = pools.pop()
-            pool_room += earlier_room
-            pool_need += earlier_need
-        pools.append((pace, pool_room, pool_need, first))
-    paces, _, _, firsts = zip(*pools, strict=True)
-    edges = np.array([*firsts, room.size])
-    return np.array(paces).repeat(edges[1:] - edges[:-1]).reshape(room.shape)
+    rooms = room.ravel().tolist()
+    needs = need.ravel().tolist()
+    starts = run_starts(run_labels).ravel().nonzero()[0].tolist()
+    paces: list[float] = []
+    firsts: list[int] = []  # A pool's room and need are kept in the place of its first job.
+    for run_start, run_end in pairwise([*starts, room.size]):
+        for position in range(run_start, run_end):
+            first = position
+            pool_room = rooms[first]
+            pool_need = needs[first]
+            while True:
+                pace = pool_room / pool_need if pool_need else math.copysign(math.inf, pool_room)
+                if first == run_start or paces[-1] < pace:
+                    break
+                paces.pop()
+                first = firsts.pop()
+                rooms[first] = pool_room = pool_room + rooms[first]
+                needs[first] = pool_need = pool_need + needs[first]
+            paces.append(pace)
+            firsts.append(first)
+    return np.array(paces).repeat(run_lengths(np.array(firsts), room.size)).reshape(room.shape)
 
 
 def _resource_at(sequence: Sequence, pace: Floats) -> Floats:

@@ -120,7 +120,7 @@ class Splitter:
         # No job can take this long. Cutting trial times off here keeps one run from swamping the next in a sum.
         self._too_long = 2 * np.maximum(allowed_completion, SMALLEST)
         self._positions = np.arange(self.room.size)
-        self._is_first_job = self._positions % self.room.shape[-1] == 0
+        self._first_jobs = self._positions[:: self.room.shape[-1]]
 
     def needs_more(self, times: Floats, run_labels: Floats | Order) -> Flags:
         """Which jobs need more resource than gives these times: in each run, those up to its latest, if it is late.
@@ -128,15 +128,14 @@ class Splitter:
         Neighbours in a row with the same label are one run.
         """
         lateness = np.add.accumulate(np.minimum(times, self._too_long) - self.room, axis=-1).ravel()
-        starts_run = run_starts(run_labels).ravel()
-        starts = starts_run.nonzero()[0]
-        run = starts_run.cumsum() - 1
+        starts = run_starts(run_labels).ravel().nonzero()[0]
+        lengths = run_lengths(starts, times.size)
         peak = np.maximum.reduceat(lateness, starts)
         before = lateness[starts - 1]
-        before[self._is_first_job[starts]] = 0
-        at_peak = np.where(lateness == peak[run], self._positions, times.size)
+        before[starts.searchsorted(self._first_jobs)] = 0
+        at_peak = np.where(lateness == peak.repeat(lengths), self._positions, times.size)
         latest = np.where(peak > before, np.minimum.reduceat(at_peak, starts), -1)
-        needs_more: Flags = self._positions <= latest[run]
+        needs_more: Flags = self._positions <= latest.repeat(lengths)
         return needs_more.reshape(times.shape)
 
 
@@ -146,6 +145,14 @@ def run_starts(labels: Floats | Order) -> Flags:
     starts[..., 0] = True
     np.not_equal(labels[..., 1:], labels[..., :-1], out=starts[..., 1:])
     return starts
+
+
+def run_lengths(starts: Order, total: int) -> Order:
+    """The lengths of the runs that start at these places, and together have so many entries."""
+    lengths = np.empty_like(starts)
+    np.subtract(starts[1:], starts[:-1], out=lengths[:-1])
+    lengths[-1] = total - starts[-1]
+    return lengths
 
 
 def suffix_minima(values: Floats) -> Floats:
