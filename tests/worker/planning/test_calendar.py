@@ -156,6 +156,29 @@ def test_a_calendar_changes_the_dates_of_a_quote_and_not_its_optimum():
     assert (result.due_at.date(), result.window_end_at.date()) == (date(2027, 1, 18), date(2027, 1, 20))
 
 
+@pytest.mark.parametrize("closed", [None, [{"from": "2026-12-01", "to": "2027-01-17"}]])
+def test_a_due_date_of_zero_is_the_start_even_if_the_machine_is_closed_then(closed):
+    result = plan([1], "2027-01-17T12:00", closed=closed, earliness_cost=1, tardiness_cost=2, due_date_cost=3).result
+    assert (result.due_date, result.due_at.isoformat()) == (0, "2027-01-17T12:00:00+01:00")
+
+
+def test_calendars_that_differ_in_one_detail_do_not_share_their_working_time():
+    plans = [
+        plan([10], "2027-01-18T06:00"),
+        plan([10], "2027-01-18T06:00", closed=["2027-01-19"]),
+        plan([10], "2027-01-18T06:00", [EARLY_SHIFT | {"to": "15:00"}]),
+        plan([10], "2027-01-18T06:00", [EARLY_SHIFT | {"days": ["mon", "thu"]}]),
+        plan([10], "2027-01-18T06:00", calendar={"time_zone": "Europe/London", "shifts": [EARLY_SHIFT]}),
+    ]
+    assert [record.result.due_at.isoformat() for record in plans] == [
+        "2027-01-19T08:00:00+01:00",
+        "2027-01-20T08:00:00+01:00",
+        "2027-01-19T07:00:00+01:00",
+        "2027-01-21T08:00:00+01:00",
+        "2027-01-19T08:00:00+00:00",
+    ]
+
+
 def test_a_plan_of_decades_has_its_dates_but_lists_no_pauses():
     result = plan([8 * 5 * 52 * 50], "2027-01-18T06:00").result
     assert (result.due_at.isoformat(), result.pauses) == ("2076-11-13T14:00:00+01:00", None)
