@@ -8,6 +8,7 @@ import orjson
 from api_schemas import Limits
 from benchmarks.report import print_table
 from benchmarks.workloads import KINDS, mixed_requests, requests_of
+from worker.runtime import startup
 from worker.service.records import solve_contents
 from worker.service.validation import Message, validate_message
 
@@ -58,6 +59,7 @@ def measure(name: str, make_requests: Callable[[int], list[dict]]) -> list[str]:
 
 
 def main() -> None:
+    startup.prepare()  # The collector then runs as seldom as in a worker.
     rows = [measure(kind, lambda count, kind=kind: requests_of(kind, count)) for kind in KINDS]
     rows.append(measure("all four, mixed", mixed_requests))
     print_table(["Model", "Validate, µs", f"Solve in a batch of {BATCH_SIZE}, µs", "Both, µs", "Solve alone, µs"], rows)
