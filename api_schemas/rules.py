@@ -124,7 +124,7 @@ def _range_fault(fields: RawObject, holder: RawObject) -> _Fault | None:
         return None
     is_whole = fields.get("whole_units") is True
     if type(own_min) is float and type(own_max) is float and own_min <= own_max and not is_whole:
-        return None
+        return None  # The usual case, which is worth settling early.
     least = _number(fields.get("min_resource") if own_min is None else own_min)
     most = _number(fields.get("max_resource") if own_max is None else own_max)
     if 0 < most < least:

@@ -66,7 +66,7 @@ def column(content: Content, job_field: str, default: float | Floats) -> Floats 
     if values is None:
         return None
     numbers = np.fromiter(values, np.float64, len(values))  # None becomes NaN
-    if all(values):
+    if all(values):  # No value is None.
         return numbers
     return np.where(np.isnan(numbers), default, numbers)
 

@@ -101,7 +101,7 @@ def _unreachable(prepared: Prepared, plan: solver.Plan) -> WarningFields | None:
     if instance.max_resource is None or plan.schedule.max_cost == 0:
         return None
     _, maxima = instance.resource_limits()
-    if plan.schedule.table[_RESOURCE, 0] < maxima[plan.order[0]]:
+    if plan.schedule.table[_RESOURCE, 0] < maxima[plan.order[0]]:  # Most plans are cleared by their first job.
         return None
     resource, _, _, _, _, tardiness, _ = plan.schedule.table
     at_maxima = np.logical_and.accumulate(resource >= maxima[plan.order])
