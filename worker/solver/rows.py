@@ -35,6 +35,11 @@ def row_all(flags: Flags) -> PerInstance:
     return _reduce(np.logical_and, flags)
 
 
+def row_any(flags: Flags) -> PerInstance:
+    """Whether any of each row's flags is set."""
+    return _reduce(np.logical_or, flags)
+
+
 def row_argmin(values: Floats) -> PerInstance:
     """The place of each row's first least entry."""
     return values.argmin(axis=-1, keepdims=values.ndim > 1)

@@ -24,7 +24,18 @@ from worker.solver.model import (
     OutOfRange,
     Refused,
 )
-from worker.solver.rows import choose, pick, put, row_argmax, row_argmin, row_min, row_sum, rows_where, select_rows
+from worker.solver.rows import (
+    choose,
+    pick,
+    put,
+    row_any,
+    row_argmax,
+    row_argmin,
+    row_min,
+    row_sum,
+    rows_where,
+    select_rows,
+)
 from worker.solver.unlimited import Unlimited
 from worker.solver.weights import Weights
 from worker.solver.whole import COUNTABLE, Whole
@@ -148,7 +159,7 @@ def _before_the_search(response: PriceResponse) -> tuple[_Progress, list[list[fl
         limit = stack.relaxed_limit
         ruled_out = choose(response.reaches_least_cost, response.least_costs > limit, response.least_costs >= limit)
         bounds[ruled_out] = np.inf
-        for row in rows_where(row_sum(ruled_out) > 0):
+        for row in rows_where(row_any(ruled_out)):
             prices[row].append(0.0)
     untried = bounds < np.inf
     first = row_argmax(np.where(untried, response.need, 0))

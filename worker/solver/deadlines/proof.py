@@ -9,7 +9,7 @@ import numpy as np
 from worker.solver.arithmetic import running_sum
 from worker.solver.deadlines.sequence import Sequence, Stages, suffix_minima
 from worker.solver.model import EPSILON, Flags, Floats
-from worker.solver.rows import choose, row_all, row_sum
+from worker.solver.rows import choose, row_all, row_any, row_sum
 
 
 def resource_bound(sequence: Sequence, stages: Stages, tardiness: Floats) -> Floats:
@@ -30,7 +30,7 @@ def resource_bound(sequence: Sequence, stages: Stages, tardiness: Floats) -> Flo
     bound = total + extra.reshape(total.shape) - rounding * total
     if sequence.whole_units:
         bound = np.ceil(bound)
-    bound = choose(row_all(~is_end), row_sum(sequence.low), bound)
+    bound = choose(row_any(is_end), bound, row_sum(sequence.low))
     proven: Floats = choose(row_all(is_end == stages.is_end), bound, np.float64(np.nan))
     return proven
 

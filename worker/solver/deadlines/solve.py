@@ -23,7 +23,18 @@ from worker.solver.model import (
     Refused,
     Schedule,
 )
-from worker.solver.rows import choose, pick, row_all, row_argmax, row_max, row_min, row_sum, rows_where, select_rows
+from worker.solver.rows import (
+    choose,
+    pick,
+    row_all,
+    row_any,
+    row_argmax,
+    row_max,
+    row_min,
+    row_sum,
+    rows_where,
+    select_rows,
+)
 from worker.solver.schedule import COLUMNS, build_schedule
 from worker.solver.weights import DueDateRule
 
@@ -133,10 +144,10 @@ def _missed_deadlines(stack: Instance, sequence: Sequence, least_lateness: Float
         return np.where(is_reached, least_lateness > tardiness + tolerance, least_lateness >= tardiness - tolerance)
 
     is_late = misses(stack.limit)
-    rows = rows_where(~row_all(~is_late))
+    rows = rows_where(row_any(is_late))
     if not rows:
         return {}
-    attained = row_all(~misses(floor))
+    attained = ~row_any(misses(floor))
     first_late_job = pick(sequence.order, row_argmax(is_late))
     return {row: Infeasible(floor.item(row), attained.item(row), first_late_job.item(row)) for row in rows}
 
@@ -157,8 +168,7 @@ def _certify_p1(
     is_on_time = schedule.max_cost == 0
     needed = resource_bound(sequence, staged.stages, choose(is_on_time, 0.0, staged.proven_at))
     proven = choose((staged.proven_at > floor) & (needed > stack.usable_budget), staged.proven_at, floor)
-    is_least_late = schedule.max_cost - proven <= 5 * sequence.proof_gap(
-        schedule.table[_COMPLETION] - sequence.deadline
-    )
+    gap = sequence.proof_gap(schedule.table[_COMPLETION] - sequence.deadline)
+    is_least_late = schedule.max_cost - proven <= 5 * gap
     is_optimal = choose(is_on_time, _uses_least_resource(sequence, schedule, needed, allowed=0.0), is_least_late)
     return np.minimum(proven, schedule.max_cost), keeps_budget & is_optimal
