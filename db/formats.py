@@ -6,12 +6,13 @@ and `worker.planning.content` writes and reads.
 
 import hashlib
 import threading
+from collections.abc import Iterable
 from contextlib import suppress
-from functools import lru_cache
 from typing import NamedTuple, NotRequired, TypedDict
 
 import orjson
 import zstandard
+from xxhash import xxh3_64_digest
 
 from api_schemas.types import TimeUnit
 from db.values import Outcome, RequestInfo
@@ -24,7 +25,8 @@ _ZSTANDARD_MAGIC = b"\x28\xb5\x2f\xfd"
 
 class _Compressor(threading.local):
     def __init__(self) -> None:
-        self.compress = zstandard.ZstdCompressor(level=1).compress
+        # The next level takes nearly twice the time, and makes a schedule no smaller.
+        self.compress = zstandard.ZstdCompressor(level=-1).compress
 
 
 _COMPRESSOR = _Compressor()
@@ -104,10 +106,9 @@ def sha256(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
 
 
-@lru_cache(maxsize=1_024)
-def job_hash(job_id: str) -> bytes:
-    """A job id as the index holds it. Among a billion ids, one search in 18 billion meets a wrong one."""
-    return hashlib.blake2s(job_id.encode()).digest()[:JOB_HASH_BYTES]
+def job_hashes(job_ids: Iterable[str]) -> list[bytes]:
+    """Job ids as the index holds them. Among a billion ids, one search in 18 billion meets a wrong one."""
+    return [xxh3_64_digest(job_id.encode()) for job_id in job_ids]
 
 
 def outcome_digest(outcome: Outcome) -> str:

@@ -2,11 +2,11 @@
 
 Nearly every job id is new, so a row for each would cost more than its request. Instead each is an entry of 20 bytes:
 the id's hash, then the request's position. A commit appends all its entries as one unsorted row. When enough have
-gathered, the sweeper deals them out into buckets by hash, a row for each. A search reads the unsorted rows and
-one bucket.
+gathered, the sweeper deals them out into buckets by their first byte, a row for each. A search reads the unsorted
+rows and one bucket.
 """
 
-from collections import defaultdict
+import struct
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 
@@ -15,7 +15,7 @@ from sqlalchemy import ColumnElement, Table, delete, func, select, tuple_
 from db import bulk
 from db.database import Database
 from db.dialects import contains, one_of
-from db.formats import JOB_HASH_BYTES, job_hash
+from db.formats import JOB_HASH_BYTES, job_hashes
 from db.tables import JobBucketRow, UnsortedJobsRow, job_buckets, unsorted_jobs
 from db.values import EPOCH, MICROSECOND, Position
 
@@ -27,6 +27,7 @@ MOST_UNSORTED_BYTES = 1_000_000
 _TIME_BYTES = 7  # microseconds since 1970, big-endian as the number is
 _NUMBER_BYTES = 5
 _ENTRY_BYTES = JOB_HASH_BYTES + _TIME_BYTES + _NUMBER_BYTES
+_ENTRY = struct.Struct(f"{_ENTRY_BYTES}s")
 
 _UNSORTED_SIZES = select(unsorted_jobs.c.id, func.length(unsorted_jobs.c.entries)).order_by(unsorted_jobs.c.id)
 _CHOSEN = one_of(unsorted_jobs.c.id, "ids")
@@ -72,7 +73,8 @@ def sort_if_due(database: Database) -> bool:
 
 def positions(database: Database, job_id: str, since: datetime | None, before: Position) -> Iterator[Position]:
     """The requests that held a job id, newest first. One may come twice in a row, or be archived by now."""
-    for microseconds, number in _matches(database, job_hash(job_id), since, before.submitted_at):
+    [wanted] = job_hashes([job_id])
+    for microseconds, number in _matches(database, wanted, since, before.submitted_at):
         position = Position(EPOCH + microseconds * MICROSECOND, number)
         if since and position.submitted_at < since:
             return
@@ -90,7 +92,7 @@ def _matches(database: Database, wanted: bytes, since: datetime | None, until: d
     found = sorted(match for entries in unsorted for match in _find(wanted, entries))
 
     place = (job_buckets.c.newest_at, job_buckets.c.id)
-    in_bucket = select(*place, job_buckets.c.entries).where(job_buckets.c.bucket == _bucket(wanted))
+    in_bucket = select(*place, job_buckets.c.entries).where(job_buckets.c.bucket == wanted[0])
     first_rows = in_bucket.where(*may_hold(job_buckets)).order_by(*(column.desc() for column in place))
     next_rows = first_rows
     row_count = 2  # A row holds one match or thousands, so few are fetched at first.
@@ -129,17 +131,11 @@ def _due_ids(sizes: Iterable[Sequence[int]]) -> list[int]:
 
 
 def _by_bucket(unsorted: Iterable[bytes]) -> list[tuple[int, bytes]]:
-    buckets: dict[int, bytearray] = defaultdict(bytearray)
+    buckets: list[list[bytes]] = [[] for _ in range(256)]
     for entries in unsorted:
-        for start in range(0, len(entries), _ENTRY_BYTES):
-            entry = entries[start : start + _ENTRY_BYTES]
-            buckets[_bucket(entry)] += entry
-    return [(bucket, bytes(buckets[bucket])) for bucket in sorted(buckets)]
-
-
-def _bucket(hashed: bytes) -> int:
-    """The hash's first nine bits."""
-    return hashed[0] << 1 | hashed[1] >> 7
+        for (entry,) in _ENTRY.iter_unpack(entries):
+            buckets[entry[0]].append(entry)
+    return [(bucket, b"".join(entries)) for bucket, entries in enumerate(buckets) if entries]
 
 
 def _microseconds(moment: datetime) -> int:

@@ -211,7 +211,7 @@ class UnsortedJobsRow(NamedTuple):
     entries: bytes
 
 
-# The same entries, later, by the first bits of their hashes.
+# The same entries, later, by the first byte of their hashes.
 job_buckets = Table(
     "job_buckets",
     metadata,

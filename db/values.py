@@ -57,7 +57,7 @@ class Submission:
     not_before: datetime | None = None
     expires_at: datetime | None = None
     content: bytes | None
-    job_hashes: list[bytes]  # see `formats.job_hash`
+    job_hashes: list[bytes]  # see `formats.job_hashes`
     errors: list[Error]
     is_our_fault: bool = False  # the errors tell why we could not read it, and not what is wrong with it
 

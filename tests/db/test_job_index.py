@@ -6,7 +6,7 @@ from sqlalchemy import text
 
 from api_schemas.history import HistoryFilter, HistoryQuery
 from db import history, job_index
-from db.formats import job_hash
+from db.formats import job_hashes
 from db.tables import unsorted_jobs
 from db.values import EPOCH, Position
 from tests.support.requests import paper
@@ -16,7 +16,7 @@ END = Position(EPOCH + timedelta(days=50_000), 0)
 
 
 def add(database, number, second, *job_ids):
-    [row] = job_index.rows({number: [job_hash(job_id) for job_id in job_ids]}, EPOCH + timedelta(seconds=second))
+    [row] = job_index.rows({number: job_hashes(job_ids)}, EPOCH + timedelta(seconds=second))
     with database.write() as connection:
         connection.execute(unsorted_jobs.insert(), row._asdict())
 

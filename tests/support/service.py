@@ -124,7 +124,11 @@ class Service(Commands):
 def child_in_role(process, role):
     with suppress(psutil.NoSuchProcess):
         return next(
-            (child for child in family(process.pid)[1:] if role in child.cmdline() and child.ppid() == process.pid),
+            (
+                child
+                for child in family(process.pid)[1:]
+                if child.name() == f"duesolve-{role}" and child.ppid() == process.pid
+            ),
             None,
         )
     return None

@@ -6,21 +6,26 @@ import signal
 import sys
 import threading
 import time
+from importlib import import_module
 
 from worker.runtime import startup
 from worker.runtime.supervisor import Role
 
-_MODULE = "worker.cli.child"
-
 
 def worker_roles(concurrency: int) -> list[Role]:
     """The two processes of a worker: Celery with its pool, and intake with the sweeper."""
-    return [Role(module=_MODULE, name="pool", arguments=[str(concurrency)]), Role(module=_MODULE, name="intake")]
+    return [Role(main=main, name="pool", arguments=[str(concurrency)]), Role(main=main, name="intake")]
 
 
 def api_role(host: str, port: int) -> Role:
     """The process that serves the HTTP API and the pages."""
-    return Role(module=_MODULE, name="api", arguments=[host, str(port)])
+    return Role(main=main, name="api", arguments=[host, str(port)])
+
+
+def load_what_all_roles_use() -> None:
+    """Children that are forked afterwards share these modules, instead of each loading its own."""
+    for name in ("submission", "work", "requests", "history", "verification"):
+        import_module(f"worker.service.{name}")
 
 
 def main(role: str, *arguments: str) -> None:
@@ -53,7 +58,7 @@ def main(role: str, *arguments: str) -> None:
 
 
 def _stop_with_supervisor() -> None:
-    os.read(sys.stdin.fileno(), 1)
+    os.read(0, 1)
     for _ in range(30):  # Repeated, since Celery can miss a signal while it starts.
         os.kill(os.getpid(), signal.SIGTERM)
         time.sleep(1)

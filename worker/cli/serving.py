@@ -106,7 +106,8 @@ def _run(concurrency: int, address: _Address | None) -> None:
             server_checks.check_before_serving(redis.url, store, settings)
         if concurrency and not settings.redis_url:
             resources.enter_context(service_lock(settings))
-        supervisor = resources.enter_context(Supervisor(roles, redis.url))
+        child.load_what_all_roles_use()
+        supervisor = resources.enter_context(Supervisor(roles, redis.url, may_fork=True))
         _print_addresses(settings, str(store), address)
         while True:
             time.sleep(0.2)

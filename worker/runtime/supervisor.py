@@ -1,14 +1,17 @@
 """Keep the service's processes running, and leave none behind."""
 
+import gc
 import logging
 import os
+import signal
 import subprocess
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import IO, Self
+from pathlib import Path
+from typing import IO, NoReturn, Self
 
 from worker.runtime import logs
 
@@ -23,29 +26,83 @@ NAME_VARIABLE = "DUESOLVE_SUPERVISOR"
 
 @dataclass(frozen=True, kw_only=True)
 class Role:
-    """A process to keep running: `python -m MODULE NAME ARGUMENTS...`."""
+    """A process to keep running: `main(name, *arguments)`, which `python -m MODULE NAME ARGUMENTS...` also calls."""
 
-    module: str
+    main: Callable[..., None]
     name: str
     arguments: Sequence[str] = ()
 
 
-@dataclass(frozen=True, kw_only=True)
 class _Child:
-    role: Role
-    process: subprocess.Popen[bytes]
-    started: float
+    """A process that reads a pipe from us, and stops when it closes: at our exit, or at our death."""
+
+    def __init__(self, role: Role, environment: dict[str, str], log_file: IO[str] | None, forks: bool) -> None:
+        self.role = role
+        self.started = time.monotonic()
+        self._exit_status: int | None = None
+        self._spawned = None
+        read_end, self._write_end = os.pipe()
+        if forks:
+            gc.freeze()  # The collector would otherwise write to, and so copy, the pages that are shared.
+            self._pid = os.fork()
+            if self._pid == 0:
+                _run_forked(role, environment, read_end)
+        else:
+            self._spawned = subprocess.Popen(
+                [sys.executable, "-m", role.main.__module__, role.name, *role.arguments],
+                stdin=read_end,
+                stdout=subprocess.DEVNULL,
+                stderr=log_file,
+                env=os.environ | environment,
+            )
+            self._pid = self._spawned.pid
+        os.close(read_end)
+
+    def exit_status(self) -> int | None:
+        """None while it runs."""
+        if self._spawned:
+            return self._spawned.poll()
+        if self._exit_status is None:
+            pid, wait_status = os.waitpid(self._pid, os.WNOHANG)
+            if pid:
+                self._exit_status = os.waitstatus_to_exitcode(wait_status)
+        return self._exit_status
+
+    def tell_to_stop(self) -> None:
+        os.close(self._write_end)
+
+    def wait(self, deadline: float) -> None:
+        while self.exit_status() is None and time.monotonic() < deadline:
+            time.sleep(0.01)
+
+    def kill(self) -> None:
+        if self.exit_status() is None:
+            os.kill(self._pid, signal.SIGKILL)
+            self.wait(time.monotonic() + STOP_SECONDS)
 
 
 class Supervisor:
-    """Each child reads a pipe from us, and stops when it closes: at our exit, or at our death."""
+    """Runs its roles for as long as the `with` block does.
 
-    def __init__(self, roles: Sequence[Role], redis_url: str, log_file: IO[str] | None = None) -> None:
+    A forked child shares the modules that are loaded, which saves a third of the memory and half the time to start.
+    Only a process with no threads and no open database may fork, and it is safe on Linux alone.
+    """
+
+    def __init__(
+        self,
+        roles: Sequence[Role],
+        redis_url: str,
+        log_file: IO[str] | None = None,
+        may_fork: bool = False,
+    ) -> None:
         self._roles = roles
         self._log_file = log_file
-        # The safe path keeps a stray worker.py or db.py in the current folder from being imported.
-        self._environment = {**os.environ, "PYTHONSAFEPATH": "1", "DUESOLVE_REDIS_URL": redis_url}
-        self._environment[NAME_VARIABLE] = logs.worker_name()
+        self._forks = may_fork and sys.platform == "linux"
+        self._environment = {
+            "PYTHONSAFEPATH": "1",  # so that a stray worker.py or db.py in the current folder is not imported
+            "DUESOLVE_REDIS_URL": redis_url,
+            NAME_VARIABLE: logs.worker_name(),
+        }
         self._children: list[_Child] = []
 
     def __enter__(self) -> Self:
@@ -55,33 +112,47 @@ class Supervisor:
     def restart_exited(self) -> None:
         """Start again each child that has exited. Call this often."""
         for index, child in enumerate(self._children):
-            if child.process.poll() is not None and time.monotonic() > child.started + RESTART_PAUSE_SECONDS:
-                fields = logs.fields(role=child.role.name, exit_status=child.process.returncode)
-                log.error("restarting a process", extra=fields)
-                child.process.communicate()
+            if child.exit_status() is not None and time.monotonic() > child.started + RESTART_PAUSE_SECONDS:
+                log.error(
+                    "restarting a process", extra=logs.fields(role=child.role.name, exit_status=child.exit_status())
+                )
                 self._children[index] = self._start(child.role)
+                child.tell_to_stop()  # Processes of its own may still be reading.
 
     def __exit__(self, *_: object) -> None:
         deadline = time.monotonic() + STOP_SECONDS
-        processes = [child.process for child in self._children]
-        for process in processes:
-            assert process.stdin
-            process.stdin.close()
+        for child in self._children:
+            child.tell_to_stop()
         try:
-            for process in processes:
-                with suppress(subprocess.TimeoutExpired):
-                    process.wait(max(deadline - time.monotonic(), 0))
+            for child in self._children:
+                child.wait(deadline)
         finally:  # A second Ctrl-C ends the wait.
-            for process in processes:
-                process.kill()
-                process.wait()
+            for child in self._children:
+                child.kill()
 
     def _start(self, role: Role) -> _Child:
-        process = subprocess.Popen(
-            [sys.executable, "-m", role.module, role.name, *role.arguments],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
-            stderr=self._log_file,
-            env=self._environment,
-        )
-        return _Child(role=role, process=process, started=time.monotonic())
+        return _Child(role, self._environment, self._log_file, self._forks)
+
+
+def _run_forked(role: Role, environment: dict[str, str], read_end: int) -> NoReturn:
+    """Become what a spawned child would be. It never returns into the supervisor's code."""
+    exit_status = 1
+    try:
+        for number in (signal.SIGTERM, signal.SIGHUP):
+            if signal.getsignal(number) is not signal.SIG_IGN:
+                signal.signal(number, signal.SIG_DFL)
+        os.dup2(read_end, 0)
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        for descriptor in [int(path.name) for path in Path("/proc/self/fd").iterdir()]:
+            if descriptor > 2:  # These are the supervisor's locks, and its pipes to the other children.
+                with suppress(OSError):
+                    os.close(descriptor)
+        os.environ.update(environment)
+        with suppress(OSError):
+            Path("/proc/self/comm").write_text(f"duesolve-{role.name}")
+        role.main(role.name, *role.arguments)
+        exit_status = 0
+    except SystemExit as exc:
+        exit_status = exc.code if isinstance(exc.code, int) else int(bool(exc.code))
+    finally:
+        os._exit(exit_status)

@@ -51,7 +51,10 @@ def job_in_plans(store: Store, query: JobQuery) -> JobPage:
     found = db.history.page(store.database, filters)
     items = []
     for request in _with_schedules(store, found.requests):
-        position, job = find_job(request, query.job_id)
+        try:
+            position, job = find_job(request, query.job_id)
+        except ValueError:  # It holds another id with the same hash.
+            continue
         item = JobInPlan(
             request_id=request.info.request_id,
             submitted_at=request.submitted_at,

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import islice
+from operator import itemgetter
 
 import orjson
 from pydantic import TypeAdapter, ValidationError
@@ -15,7 +16,7 @@ from api_schemas.errors import invalid
 from api_schemas.limits import KEPT_PREFIX_BYTES, MAX_LABELS
 from api_schemas.parsing import listed_jobs, load_json, validate_request
 from api_schemas.types import JobId, Name, RawObject, Text, is_id, numeric_id_as_text
-from db.formats import job_hash, pack_body, sha256
+from db.formats import job_hashes, pack_body, sha256
 from db.values import Door, RequestInfo, Submission
 from worker.planning.content import encode_content
 
@@ -64,7 +65,7 @@ def validate_message(message: Message, limits: Limits) -> Submission:
         not_before=message.not_before,
         expires_at=message.expires_at,
         content=encode_content(request),
-        job_hashes=[job_hash(job["id"]) for job in request.jobs],
+        job_hashes=job_hashes(map(itemgetter("id"), request.jobs)),
         errors=[],
     )
 
@@ -122,7 +123,7 @@ def _invalid_submission(message: Message, data: object, errors: list[Error], lim
         digest=sha256(message.body),
         reply_to=_addresses(_valid_id(fields, "reply_to"), message),
         content=None,
-        job_hashes=list(map(job_hash, _valid_job_ids(fields, limits))),
+        job_hashes=job_hashes(_valid_job_ids(fields, limits)),
         errors=errors,
         is_our_fault=message.is_our_fault,
     )

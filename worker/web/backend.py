@@ -5,7 +5,7 @@ import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from functools import cache
-from typing import Annotated, NamedTuple, TypeVar, TypeVarTuple
+from typing import Annotated, TypeVar, TypeVarTuple
 
 import anyio
 from anyio import to_process, to_thread
@@ -18,6 +18,7 @@ from worker.runtime.settings import Settings, load_settings
 from worker.service import DatabaseUnavailable, Receipt, StoredRequest, keys, monitoring, requests, submission
 from worker.service.store import Store, attach_store
 from worker.service.validation import Message
+from worker.web.group_commit import GroupCommit
 from worker.web.long_polling import LongPolls
 from worker.web.shared_lookups import SharedLookups
 
@@ -31,16 +32,12 @@ HEAVY_BYTES = 100_000
 TIMEOUT_SECONDS = 8
 HEAVY_TIMEOUT_SECONDS = 120
 REDIS_TIMEOUT_SECONDS = 0.8
-GROUP_COMMIT_SIZE = 200
+# While several senders are at work, the workers are woken no more often than this, and so get larger batches.
+BUSY_DISPATCH_SECONDS = 0.05
 
 
 class BacklogFull(InvalidInput):
     """Too many requests are open for another to be accepted."""
-
-
-class _WaitingSubmission(NamedTuple):
-    message: Message
-    receipt: asyncio.Future[Receipt]
 
 
 class Backend:
@@ -57,7 +54,8 @@ class Backend:
             lambda thorough: self.run(monitoring.figures, thorough)
         )
         self._redis = redis_client.connect(settings.redis_url or "")
-        self._waiting_submissions: asyncio.Queue[_WaitingSubmission] = asyncio.Queue()
+        self._group_commit = GroupCommit(self._commit)
+        self._is_busy = False
         self._has_new_work = asyncio.Event()
         self._backlog = 0
         self._backlog_counted_at = 0.0
@@ -66,7 +64,7 @@ class Backend:
     async def running(self) -> AsyncIterator[None]:
         """Run the background loops for as long as the server does."""
         async with anyio.create_task_group() as tasks:
-            tasks.start_soon(self._group_commit_loop)
+            tasks.start_soon(self._group_commit.commit_loop)
             tasks.start_soon(self._dispatch_loop)
             tasks.start_soon(self.long_polls.poll_loop)
             yield
@@ -102,9 +100,7 @@ class Backend:
         heavy = sum(len(message.body) for message in messages) > HEAVY_BYTES
         if len(messages) > 1 or heavy:
             return await self._commit(messages, heavy)
-        waiting = _WaitingSubmission(messages[0], asyncio.get_running_loop().create_future())
-        self._waiting_submissions.put_nowait(waiting)
-        return [await waiting.receipt]
+        return [await self._group_commit.submit(messages[0])]
 
     async def database_figures(self, thorough: bool = False) -> monitoring.DatabaseFigures:
         """What the database says, and whether it takes writes. Callers that come at once share one look."""
@@ -125,25 +121,9 @@ class Backend:
         accepted = sum(receipt.disposition == "accepted" for receipt in receipts)
         if accepted:
             self._backlog += accepted
+            self._is_busy = accepted > 1
             self._has_new_work.set()
         return receipts
-
-    async def _group_commit_loop(self) -> None:
-        """Single requests that come in during one commit share the next."""
-        while True:
-            group = [await self._waiting_submissions.get()]
-            while len(group) < GROUP_COMMIT_SIZE and not self._waiting_submissions.empty():
-                group.append(self._waiting_submissions.get_nowait())
-            try:
-                receipts = await self._commit([waiting.message for waiting in group])
-            except Exception as exc:
-                for waiting in group:
-                    if not waiting.receipt.cancelled():
-                        waiting.receipt.set_exception(exc)
-            else:
-                for waiting, receipt in zip(group, receipts, strict=True):
-                    if not waiting.receipt.cancelled():
-                        waiting.receipt.set_result(receipt)
 
     async def _dispatch_loop(self) -> None:
         """Apart from the requests, so that they do not wait for a Redis that is down."""
@@ -151,6 +131,8 @@ class Backend:
             await self._has_new_work.wait()
             self._has_new_work.clear()
             await to_thread.run_sync(dispatch.enqueue_task, self._redis, abandon_on_cancel=True)
+            if self._is_busy:
+                await asyncio.sleep(BUSY_DISPATCH_SECONDS)
 
     async def _check_backlog(self) -> None:
         if time.monotonic() > self._backlog_counted_at + 1:

@@ -57,7 +57,7 @@ def when_acknowledging(*_):
         os.kill(os.getpid(), signal.SIGKILL)
 
 
-if {"pool", "intake"} & set(sys.orig_argv):
+if {"worker", "pool", "intake"} & set(sys.orig_argv):
     from db import work
     from worker.planning import solving
     from worker.queue import stream
