@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 .PHONY: run up test lint bench bench-history chaos
 
 run: .venv/installed
-	$(BIN)/duesolve submit examples/paper.jsonl
+	$(BIN)/duesolve submit examples/paper.jsonl examples/week.json
 
 up: .venv/installed
 	$(BIN)/duesolve up
@@ -25,12 +25,16 @@ bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.inserts
 	$(BIN)/python -m benchmarks.large
 	$(BIN)/python -m benchmarks.over_http
+	$(BIN)/python -m benchmarks.idle
+	$(BIN)/python -m benchmarks.retention
+	$(BIN)/python -m benchmarks.models
 	$(BIN)/python -m benchmarks.solver
 	$(BIN)/python -m benchmarks.deadlines
 	$(BIN)/python -m benchmarks.whole_units
 
 bench-history: .venv/installed-dev
 	$(BIN)/python -m benchmarks.history
+	$(BIN)/python -m benchmarks.upgrade
 
 chaos: .venv/installed-dev
 	$(BIN)/python -m benchmarks.chaos

@@ -1,28 +1,25 @@
-"""A store of 1,000,000 requests beside one of 100,000: pages, export, size, and the worker's memory."""
+"""A store of 1,000,000 mixed requests beside one of 100,000: pages, export, size, and the worker's memory."""
 
 import statistics
-import subprocess
 import time
-from contextlib import suppress
 from pathlib import Path
 
 import httpx
-import psutil
 
-from api_schemas.history import HistoryQuery
 from benchmarks import rig
 from benchmarks.report import engines, print_table
-from benchmarks.workloads import PARTS, basic_requests
+from benchmarks.workloads import PARTS, mixed_requests
 from db import history, reads
 from tests.support.servers import wait_until
-from tests.support.service import DUESOLVE, Service
+from tests.support.service import Service
 
 SIZES = (100_000, 1_000_000)
 STEP = 20_000
 QUESTIONS = {
     "the feed": ("/v1/results", {"limit": 50}),
     "the latest plan for each line": ("/v1/latest", {"label": "line"}),
-    "one job over time": ("/v1/jobs", {"job_id": PARTS[7]}),
+    "a common part over time": ("/v1/jobs", {"job_id": PARTS[7]}),
+    "one order over time": ("/v1/jobs", {"job_id": "rare-part"}),
     "resource and cost by week and line": ("/v1/usage", {"period": "week", "label": "line"}),
 }
 
@@ -31,14 +28,16 @@ def fill(service: Service, count: int) -> dict[int, float]:
     """Fill through a real worker, and return its memory in MB as the count grows."""
     worker, send, memory = service.start_worker(2), rig.by_stream(service), {}
     for sent in range(STEP, count + 1, STEP):
-        requests = basic_requests(STEP)
+        requests = mixed_requests(STEP)
+        for index, request in enumerate(requests):
+            request["jobs"][1]["id"] = PARTS[index // 7 % 10]
         for request in requests[::500]:
             request["k"] = 0
         for request in requests[1::1000]:
             request["jobs"][0]["id"], request["labels"]["rush"] = "rare-part", "yes"
         send(requests)
         wait_until(lambda sent=sent: rig.published(service) >= sent - STEP * (sent < count), seconds=600)
-        memory[sent] = rig.resident_megabytes(rig.members(service))
+        memory[sent] = sum(member.memory_full_info().pss for member in rig.members(service)) / 1e6
     worker.terminate()
     worker.wait()
     return memory
@@ -47,9 +46,8 @@ def fill(service: Service, count: int) -> dict[int, float]:
 def queries(service: Service, size: int) -> dict[str, dict]:
     """Each filter twice: from the newest request, and from a cursor nine tenths of the way back."""
     old, middle = (reads.by_numbers(service.database, [n])[n] for n in (size // 10, size // 2))
-    costs = sorted(
-        s.outcome.max_cost for s in history.page(service.database, HistoryQuery(status="solved", limit=500))[0]
-    )
+    cost_at = "SELECT max_cost FROM outcomes WHERE max_cost >= 300 ORDER BY max_cost LIMIT 1 OFFSET :place"
+    [(narrow,)], [(too_wide,)] = (service.query(cost_at, place=place) for place in (200, history.FEW_MATCHES + 100))
     filters = {
         "none": {},
         "status, common": {"status": "solved"},
@@ -61,14 +59,16 @@ def queries(service: Service, size: int) -> dict[str, dict]:
         "label, 1 in 1,000": {"label": "rush:yes"},
         "job id, 1 in 10": {"job_id": PARTS[7]},
         "job id, 1 in 1,000": {"job_id": "rare-part"},
+        "job id, once": {"job_id": f"order-{old.info.request_id[1:]}-5"},
         "time range": {"since": "2020-01-01", "until": middle.submitted_at.isoformat()},
-        "cost range, half": {"min_cost": costs[250]},
-        "cost range, narrow": {"min_cost": 499.9, "max_cost": 500.1},
-        "cost range, just too wide to sort": {"min_cost": 499.9, "max_cost": 508},
+        "cost range, wide": {"min_cost": 100},
+        "cost range, narrow": {"min_cost": 300, "max_cost": narrow},
+        "cost range, just too wide to sort": {"min_cost": 300, "max_cost": too_wide},
         "cost range, no match": {"min_cost": 1e9},
         "either of two statuses": {"status": ["rejected", "solved"]},
         "real plans": {"what_if": False},
         "refused, by job id": {"job_id": PARTS[7], "status": "rejected"},
+        "a common label and a rare one": {"label": ["line:1", "rush:yes"], "status": "solved"},
     }
     deep = {"cursor": history.encode_cursor(history.Position(old.submitted_at, size // 10))}
     return {
@@ -110,19 +110,6 @@ def print_questions(engine: str, services: list[Service]) -> None:
         print_table([f"{engine}, question", "First page"], map(row, QUESTIONS))
 
 
-def export_megabytes(service: Service) -> float:
-    export, peak = (
-        psutil.Popen([DUESOLVE, "export", "--format", "csv"], env=service.env, stdout=subprocess.DEVNULL),
-        0.0,
-    )
-    while export.poll() is None:
-        with suppress(psutil.NoSuchProcess):
-            peak = max(peak, rig.resident_megabytes([export]))
-        time.sleep(0.1)
-    assert export.returncode == 0
-    return peak
-
-
 def stored_bytes(service: Service, engine: str) -> int:
     if engine == "Postgres":
         return service.query("SELECT pg_database_size(current_database())")[0][0]
@@ -138,7 +125,10 @@ def measure(engine: str) -> None:
         print_pages(engine, services)
         print_questions(engine, services)
         figures = {f"Worker MB after {count:,}": memory[count] for count in (100_000, 500_000, 1_000_000)}
-        figures |= {f"Export MB at {size:,}": export_megabytes(one) for one, size in zip(services, SIZES, strict=True)}
+        figures |= {
+            f"Export MB at {size:,}": rig.run_measured(one, "export", "--format", "csv").peak_megabytes
+            for one, size in zip(services, SIZES, strict=True)
+        }
         figures["Bytes stored per request"] = stored_bytes(services[1], engine) / SIZES[1]
         print_table([engine, ""], ([name, f"{value:,.0f}"] for name, value in figures.items()))
 

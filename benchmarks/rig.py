@@ -6,6 +6,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from typing import NamedTuple
 
 import dramatiq
 import orjson
@@ -17,7 +18,7 @@ from dramatiq.brokers.redis import RedisBroker
 from tests.support.faults import frozen
 from tests.support.requests import ROOT
 from tests.support.servers import Postgres, Valkey, family, wait_until
-from tests.support.service import Service
+from tests.support.service import Commands, Service
 
 Send = Callable[[list[dict]], None]
 
@@ -88,6 +89,24 @@ def members(service: Service) -> list[psutil.Process]:
 
 def resident_megabytes(processes: list[psutil.Process]) -> float:
     return sum(process.memory_info().rss for process in processes) / 1e6
+
+
+class Measured(NamedTuple):
+    seconds: float
+    peak_megabytes: float
+
+
+def run_measured(commands: Commands, *arguments: object) -> Measured:
+    """Run a command, and look at its memory ten times a second."""
+    start = time.perf_counter()
+    process = commands.start(*arguments)
+    peak = 0.0
+    while process.poll() is None:
+        with suppress(psutil.NoSuchProcess):
+            peak = max(peak, resident_megabytes([psutil.Process(process.pid)]))
+        time.sleep(0.1)
+    assert process.returncode == 0, commands.log.read_text()[-2_000:]
+    return Measured(time.perf_counter() - start, peak)
 
 
 def published(service: Service) -> int:

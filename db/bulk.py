@@ -13,7 +13,7 @@ from sqlalchemy import Connection, Dialect, Table
 from db.dialects import UtcTime, driver_connection, is_sqlite, time_as_text
 
 # Up to this many rows, one statement for all tables is faster on Postgres than a COPY for each.
-_FEW_ROWS = 60
+_FEW_ROWS = 100
 
 
 class _Shape(NamedTuple):

@@ -1,10 +1,13 @@
 """The public surface, one name a line. To pin additions: python -m tests.product.surface"""
 
 import csv
+import gzip
 import inspect
 import io
+import json
 import tempfile
 from contextlib import closing
+from functools import cache
 from pathlib import Path
 from typing import get_args
 
@@ -12,6 +15,7 @@ import openpyxl
 import typer.main
 from prometheus_client.parser import text_string_to_metric_families
 from pydantic import BaseModel
+from sqlalchemy import text
 
 import api_schemas
 from api_schemas.errors import ErrorCode
@@ -23,17 +27,19 @@ from tests.db.formats import make
 from tests.support.requests import ROOT, paper
 from tests.support.servers import Valkey
 from tests.support.service import Service
-from tests.support.store import claim, send
+from tests.support.store import claim, send, store_of
 from worker import library
 from worker.cli.main import app
 from worker.queue import names as redis_names
 from worker.runtime.settings import Settings
+from worker.service import archives, webhooks
 from worker.web.app import create_app
 from worker.web.backend import Backend
 
 PINNED = Path(__file__).with_name("public_surface.txt")
 
 
+@cache
 def surface():
     names = {*_python(), *_commands(typer.main.get_command(app), "duesolve"), *_routes(), *_error_codes()}
     names |= set(_seen_from_outside())
@@ -105,6 +111,7 @@ def _seen_from_outside():
         yield from (f"json status {key}" for key in service.json("status", status=1)[0])
         yield from (f"json keys list {key}" for key in service.json("keys", "list")[0])
         yield from (f"json verify {key}" for key in service.json("verify", "solved")[0])
+        yield from _archives(service)
 
 
 def _cause_every_audit_event(database):
@@ -122,6 +129,21 @@ def _audit_events(service):
                 yield from (f"audit {event['event']} {detail}" for detail in event["details"])
                 if "reason" in event["details"]:
                     yield f"audit {event['event']} reason={event['details']['reason']}"
+
+
+def _archives(service):
+    """What the two commands print, their audit events, and the names in the file."""
+    webhooks.remove(store_of(service.database), "mes")
+    with service.database.write() as connection:
+        connection.execute(text("DELETE FROM outbox"))
+    yield from (
+        f"json archive {key}" for key in service.json("archive", "--before", "2999-01-01", "--output", "a.gz")[0]
+    )
+    yield from (f"json restore {key}" for key in service.json("restore", "a.gz")[0])
+    for event in archives.events(store_of(service.database)):
+        yield from (f"audit {event.event} {detail}" for detail in event.details)
+    for line in gzip.decompress((service.folder / "a.gz").read_bytes()).splitlines():
+        yield from (f"archive {key}" for key in json.loads(line))
 
 
 def _metrics(service):

@@ -6,10 +6,16 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from typing import get_args
 
 import pytest
+import yaml
 
+from api_schemas.errors import ErrorCode
+from api_schemas.record import WarningCode
+from tests.product.surface import PINNED
 from tests.support.requests import ROOT
+from worker.runtime.settings import Settings
 
 PAGES = {page.name: page for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]}
 
@@ -21,7 +27,7 @@ def blocks(name, language):
 @pytest.mark.parametrize("name", [name for name in sorted(PAGES) if blocks(name, "sh")])
 def test_the_commands_of_a_page_run(name, commands, program, request):
     script = blocks(name, "sh")
-    for needed in re.findall(r"\b(curl|redis-cli|sqlite3|sha256sum)\b", script):
+    for needed in re.findall(r"\b(curl|redis-cli|sqlite3|sha256sum|zcat)\b", script):
         program(needed)
     shutil.copytree(ROOT / "examples", commands.folder / "examples")
     path = [str(Path(sys.executable).parent), os.environ["PATH"]]
@@ -53,3 +59,20 @@ def test_links_lead_somewhere(name):
         if heading:
             headings = re.findall(r"(?m)^#+ (.*)", file.read_text().lower())
             assert heading in [re.sub(r"[^\w -]", "", words).replace(" ", "-") for words in headings]
+
+
+def test_every_error_and_warning_code_has_one_row_with_a_remedy():
+    rows = re.findall(r"(?m)^\| `(\w+)` \| [^|]+ \| [^|]+ \|$", PAGES["errors.md"].read_text())
+    assert sorted(rows) == sorted([*get_args(ErrorCode), *get_args(WarningCode)])
+
+
+def test_every_setting_and_every_metric_is_described_and_the_alerts_use_those_that_exist():
+    page = PAGES["operations.md"].read_text()
+    pinned = PINNED.read_text()
+    metrics = set(re.findall(r"(?m)^metric \w+ (\w+?)(?:_bucket|_count|_sum)?(?: |$)", pinned))
+    settings = {f"DUESOLVE_{name.upper()}" for name in Settings.model_fields}
+    assert {name for name in metrics | settings if f"`{name}" not in page} == set()
+    [group] = yaml.safe_load((ROOT / "examples" / "alerts.yml").read_text())["groups"]
+    used = {name for rule in group["rules"] for name in re.findall(r"duesolve_\w+", rule["expr"])}
+    assert used
+    assert used <= metrics

@@ -82,14 +82,16 @@ def replay(
     remote: Remote,
     changes: Changes = None,
     as_json: AsJson = False,
+    output: Output = None,
     no_wait: NoWait = False,
     timeout: Timeout = DEFAULT_TIMEOUT,
 ) -> None:
     """Submit a copy of a stored request, linked to it."""
     fields = {name: _typed_value(name, text) for name, text in split_pairs(changes, "=", "--set", "field=value")}
+    outputs.check_output(output)
     with clients.connect(remote) as client:
         record = client.replay(request_id, fields, None if no_wait else timeout)
-        outputs.report([record], as_json)
+        outputs.report([record], as_json, output)
 
 
 def cancel(request_id: RequestId, remote: Remote, as_json: AsJson = False) -> None:

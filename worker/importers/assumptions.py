@@ -73,7 +73,8 @@ def _complete_times(draft: Draft, time_unit: TimeUnit) -> None:
     start_at = parse_date_or_timestamp(fields["start_at"])
     is_local = isinstance(start_at, datetime) and start_at.tzinfo is None and 1971 < start_at.year < 9000
     if isinstance(start_at, datetime) and is_local and "calendar" not in fields:
-        fields["start_at"] = start_at.astimezone().isoformat(timespec="minutes")
+        precision = "auto" if start_at.second or start_at.microsecond else "minutes"
+        fields["start_at"] = start_at.astimezone().isoformat(timespec=precision)
         draft.notes.append(Note(f"The start was taken as {fields['start_at']}, in this computer's time zone"))
     calendar = fields.get("calendar")
     if has_dates and not (isinstance(calendar, dict) and calendar.get("shifts")):

@@ -1,6 +1,7 @@
 """From a job list and a request's other fields to a request for each machine; and from a request to the next."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -10,7 +11,7 @@ from api_schemas.errors import invalid, storable
 from api_schemas.job_list import MAX_ENTRIES, JobListSource, ReadingChoices
 from api_schemas.limits import MAX_TEXT_LENGTH
 from api_schemas.parsing import dump_json, validate
-from api_schemas.request import without_aliases
+from api_schemas.request import with_changes, without_aliases
 from api_schemas.rules import RATES
 from api_schemas.types import SECONDS_PER, RawObject, is_id
 from worker.importers import assumptions
@@ -101,6 +102,30 @@ def request_for_same_jobs(earlier: RawObject, fields: RawObject, with_deadlines:
     assumptions.complete(draft, unit_settings(earlier).time_unit or "hours", limits)
     source = source.model_copy(update={"assumed": draft.assumed, "notes": _stored_notes(draft.notes)})
     return _body(draft, source)
+
+
+def changed_copy(earlier: RawObject, changes: RawObject, limits: Limits) -> bytes:
+    """A valid request with changes, as JSON. It may be invalid.
+
+    A budget that was assumed for a crew of two would hide what a crew of four can do. So unless the changes bring
+    a limit or jobs of their own, what was assumed is assumed anew.
+    """
+    fields = with_changes(earlier, changes)
+    given = set(without_aliases(changes))
+    if "cost_limit" in given:
+        given.add("resource_budget")
+    if "jobs" in given:
+        given.add(assumptions.MINIMA)
+    assumed = [name for name in source_of(earlier).assumed if name not in given]
+    if "job_list" in changes:
+        return dump_json(fields)
+    if assumed and not given & {"resource_budget", "jobs"}:
+        kept = {
+            name: value for name, value in without_aliases(fields).items() if name == "start_at" or name not in assumed
+        }
+        with suppress(InvalidInput):  # Then it is submitted as it stands, and its record has the errors.
+            return request_for_same_jobs(earlier, kept, with_deadlines=True, limits=limits)
+    return dump_json(fields | {"job_list": earlier["job_list"] | {"assumed": assumed}})
 
 
 def settings_like(earlier: RawObject) -> Settings:

@@ -105,5 +105,11 @@ def replay_message(store: Store, request_id: str, changes: RawObject, door: Door
     if not isinstance(fields, dict):
         raise invalid("wrong_type", "request_id", "this request is not a JSON object; send a new one", request_id)
     # The old id is taken, and the old sender is not waiting for this answer.
-    fields = with_changes(fields, {"request_id": None, "reply_to": None} | changes)
-    return Message(body=dump_json(fields), door=door, actor=actor, replay_of=request_id)
+    changes = {"request_id": None, "reply_to": None} | changes
+    if fields.get("job_list") and get(store, request_id).info.problem:
+        from worker.importers.requests import changed_copy
+
+        body = changed_copy(fields, changes, store.limits)
+    else:
+        body = dump_json(with_changes(fields, changes))
+    return Message(body=body, door=door, actor=actor, replay_of=request_id)

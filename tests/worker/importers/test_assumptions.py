@@ -1,12 +1,13 @@
+import json
 from datetime import UTC, datetime, timedelta
 
 import pytest
 from pytest import approx
 
-from api_schemas import InvalidInput, parse_request
+from api_schemas import InvalidInput, Limits, parse_request
 from tests.support.requests import solved
 from tests.support.sheets import requests_from
-from worker.importers.requests import settings_like
+from worker.importers.requests import changed_copy, settings_like
 from worker.planning.content import encode_content
 
 START = {"start_at": "2027-01-11T00:00+01:00"}
@@ -86,3 +87,23 @@ def test_how_the_jobs_were_read_is_no_part_of_the_content():
     as_released = {name: value for name, value in request.items() if name != "job_list"}
     assert request["job_list"]["file"] == "jobs.csv"
     assert encode_content(parse_request(request)) == encode_content(parse_request(as_released))
+
+
+def test_a_start_without_an_offset_keeps_its_seconds():
+    request, _, _ = plan("Job,Hours\nA,1", {"start_at": "2027-01-11T06:00:30"})
+    assert request["start_at"].startswith("2027-01-11T06:00:30")
+
+
+def test_a_replay_assumes_anew_unless_it_brings_a_limit():
+    crew_of_two, result, _ = plan("Job,Hours,Crew,Due\nA,72,1,2027-01-11", START | {"max_resource": 2})
+    assert (result.late_jobs, crew_of_two["resource_budget"]) == (1, 2)
+
+    def replayed(request, **changes):
+        return json.loads(changed_copy(request, changes, Limits()))
+
+    result = solved(replayed(crew_of_two, max_resource=4)).result
+    assert (result.late_jobs, result.total_resource) == (0, 3)
+    own_budget = replayed(crew_of_two, U=1)
+    assert own_budget["whole_units"]
+    assert replayed(own_budget, max_resource=4)["resource_budget"] == 1
+    assert replayed(crew_of_two, k="wrong")["k"] == "wrong"

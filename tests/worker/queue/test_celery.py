@@ -19,8 +19,9 @@ from tests.support.messages import envelope
 from tests.support.requests import PAPER_COST, paper
 from tests.support.servers import free_port, wait_until
 from tests.support.store import send
-from worker.queue import celery_replies, health
+from worker.queue import celery_replies, health, redis_server
 from worker.queue.celery_messages import unwrap_celery_message
+from worker.runtime.settings import Settings
 
 ON_SQLITE = pytest.mark.parametrize("engine", ["sqlite"], indirect=True)
 
@@ -150,7 +151,9 @@ def test_every_priority_list_is_counted_and_read(idle_service):
         task = solve(celery, paper(), priority=5)
         assert service.redis.llen("duesolve:5") == 1
         service.redis.set("duesolve:3", "not a list")
-        wait_until(lambda: health.redis_figures(service.redis).oldest_entry_seconds > 2, "the message to age")
+        wait_until(
+            lambda: health.redis_figures(service.redis, Settings()).oldest_entry_seconds > 2, "the message to age"
+        )
         [status] = service.json("status", status=1)
         assert (status["waiting_in_redis"], "waiting in Redis" in status["problems"][-1]) == (1, True)
         service.start_worker(1)
@@ -186,11 +189,24 @@ def test_inspect_and_flower_see_the_worker_and_no_command_stops_it(service, cele
 
 @ON_SQLITE
 def test_results_that_nobody_reads_are_bounded(database, valkey, monkeypatch):
-    monkeypatch.setattr(celery_replies, "RESULTS_KEPT_BYTES", 3_000)
+    monkeypatch.setattr(redis_server, "BUDGET_BYTES", 4_500)
     [receipt] = send(database, paper(k=0))
     for number in range(20):
         address = celery_replies.address_of(celery_replies.Sender(f"t{number}", wants_result=True, canvas={}))
         celery_replies.answer(valkey.client, [(receipt.stored, address)])
     kept = valkey.client.keys("celery-task-meta-*")
     assert b"celery-task-meta-t19" in kept
-    assert 2_000 < sum(map(valkey.client.strlen, kept)) <= 3_000
+    assert 2_000 < sum(map(valkey.client.strlen, kept)) <= 4_500
+
+
+@ON_SQLITE
+def test_results_go_to_the_backend_that_the_operator_names(valkey, database, monkeypatch):
+    backend_url = valkey.url.removesuffix("0") + "1"
+    monkeypatch.setenv("DUESOLVE_CELERY_BACKEND_URL", backend_url)
+    monkeypatch.setattr(celery_replies, "_own_backend", celery_replies._own_backend.__wrapped__)
+    [receipt] = send(database, paper(k=0))
+    address = celery_replies.address_of(celery_replies.Sender("task-1", wants_result=True, canvas={}))
+    celery_replies.answer(valkey.client, [(receipt.stored, address)])
+    with Celery(backend=backend_url, set_as_current=False) as app:
+        assert app.backend.get_task_meta("task-1")["result"]["status"] == "rejected"
+    assert not valkey.client.exists("celery-task-meta-task-1")

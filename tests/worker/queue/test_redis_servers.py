@@ -1,14 +1,16 @@
 """The Redis that IT provides: shared, limited, small or old."""
 
 import json
+import re
 from contextlib import closing
 
 import pytest
+from celery import Celery
 
 from api_schemas import InvalidInput
 from db.schema import open_database
 from tests.support.messages import envelope
-from tests.support.requests import paper
+from tests.support.requests import ROOT, paper
 from tests.support.servers import Valkey, wait_until
 from tests.support.store import claim, finish, send, status, store_of
 from worker.queue import presence, redis_server, results
@@ -33,6 +35,22 @@ def test_a_user_with_our_keys_alone_and_a_url_for_protocol_3_can_work(idle_servi
     [report] = service.json("status")
     assert report["warnings"] == ["This Redis user may not write celery-task-meta-*, so Celery senders get no results."]
     assert service.logged("restarting") + service.logged("waiting for") == 0
+
+
+def test_the_rights_that_the_manual_lists_do_for_celerys_features(idle_service):
+    service = idle_service
+    manual = (ROOT / "docs" / "operations.md").read_text()
+    rule = re.search(r"ACL SETUSER.*", manual)[0]
+    additions = re.findall(r"`(~[^`]*)`", manual)
+    service.redis.execute_command(" ".join([rule, *additions]))
+    service.env["DUESOLVE_REDIS_URL"] = f"redis://duesolve:PASSWORD@127.0.0.1:{service.valkey.port}"
+    service.start_worker(concurrency=1)
+    with Celery(broker=service.valkey.url, backend=service.valkey.url, set_as_current=False) as app:
+        task = app.send_task("duesolve.solve", [paper()], queue="duesolve", link=app.signature("mes.notify"))
+        assert task.get(timeout=60)["status"] == "solved"
+        wait_until(lambda: service.redis.llen("celery"), "the linked task")
+        wait_until(lambda: app.control.ping(limit=1), "an answer to ping")
+    assert service.redis.acl_log() == []
 
 
 def test_a_worker_that_started_while_redis_was_away_waits_for_the_other_databases_to_leave(valkey, database, tmp_path):

@@ -1,18 +1,25 @@
 """What stock HTTP clients, proxies and code generators expect."""
 
+import base64
 import gzip
 import json
+import os
 import re
 import subprocess
+import zlib
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
 import pytest
+import uvicorn
 
 from tests.support.requests import paper
 from tests.support.servers import Valkey
 from tests.support.service import Service
+from worker.importers.cells import MAX_FILE_BYTES
+from worker.runtime.settings import Settings
+from worker.web.server import serve
 
 pytestmark = pytest.mark.parametrize("engine", ["sqlite"], indirect=True)
 
@@ -154,3 +161,19 @@ def test_the_typescript_made_from_the_description_compiles(http, program, tmp_pa
     ):
         done = subprocess.run([program("npm"), *command], cwd=tmp_path, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_the_server_keeps_an_idle_connection_longer_than_a_proxy_does(engine, tmp_path, monkeypatch):
+    configs = []
+    monkeypatch.setattr(uvicorn.Server, "run", lambda server: configs.append(server.config))
+    serve(Settings(home=tmp_path, redis_url="redis://127.0.0.1:1"), "127.0.0.1", 1)
+    assert configs[0].timeout_keep_alive > 60
+
+
+def test_a_form_may_carry_a_file_of_the_largest_size_beside_its_replacement(service):
+    kept = base64.b64encode(zlib.compress(os.urandom(MAX_FILE_BYTES), 0)).decode()
+    with service.client() as http:
+        http.get("/")
+        fields = {"csrf": http.cookies["duesolve_csrf"], "kept_file": kept, "action": "read"}
+        answer = http.post("/", data=fields, files={"file": ("second.xlsx", b"PK\3\4".ljust(MAX_FILE_BYTES))})
+    assert "Using second.xlsx" in answer.text

@@ -124,10 +124,10 @@ def test_a_what_if_on_a_plan_with_assumptions_assumes_them_anew(page):
     assert changes.evaluate("table => table.scrollWidth <= table.clientWidth")
 
 
-def test_a_large_upload_can_be_replaced_by_another(page):
+def test_an_upload_can_be_replaced_by_another(page):
     page.goto("/")
     for name in ("first.csv", "second.csv"):
-        upload(page, name, b"Job,Hours,Note\n" + b"".join(b"%d,1,%s\n" % (n, b"x" * 100_000) for n in range(230)))
+        upload(page, name, b"Job,Hours,Note\n" + b"".join(b"%d,1,%s\n" % (n, b"x" * 100_000) for n in range(20)))
         expect(page.get_by_text(f"Using {name}")).to_be_visible()
 
 

@@ -16,9 +16,9 @@ from worker.importers import json_files
 from worker.service import DatabaseUnavailable, Receipt, StoredRequest, records, requests
 from worker.service.store import Store
 from worker.service.validation import Message
-from worker.web.access import ApiWriter, api_caller
+from worker.web.access import ApiWriter, api_caller, api_writer
 from worker.web.api.openapi import EXAMPLE_ID, RequestId, Responses, json_body, problem_responses, reference
-from worker.web.backend import HEAVY_BYTES, Backend, TheBackend, is_large
+from worker.web.backend import HEAVY_BYTES, Backend, TheBackend, backend_of, is_large
 from worker.web.problems import HttpError, problem, problem_response
 
 router = APIRouter(prefix="/v1/requests", tags=["requests"], responses=problem_responses(401, 403, 422, 503))
@@ -50,12 +50,13 @@ _BATCH_SCHEMA = {"type": "array", "items": reference("Request"), "maxItems": MAX
 )
 async def submit_request(
     request: Request,
-    backend: TheBackend,
-    caller: ApiWriter,
     wait: Wait = 0,
     idempotency_key: IdempotencyKey = None,
 ) -> Response:
     """Store a request and queue it. Sending the same id and content again gives the same record."""
+    # Not as dependencies, since solving those would take a tenth of this route's time.
+    backend = await backend_of(request)
+    caller = await api_writer(request)
     message = Message(body=await request.body(), door="http", actor=caller.actor, required_id=idempotency_key)
     return await _submit(backend, message, wait)
 
