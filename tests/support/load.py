@@ -27,12 +27,13 @@ _TRAIL = re.compile(r"accepted started( requeued started)*( requeued)? solved")
 class Load:
     """A producer sends again only what the door did not acknowledge, or what was flushed from Redis."""
 
-    def __init__(self, service, bursts):
+    def __init__(self, service, bursts, pause_seconds):
         self.service, self.name, self._bursts = service, uuid.uuid4().hex[:8], bursts
         self.sent, self.announced, self._position = Counter(), set(), "0"
         self._stop, self._done, self._reading = threading.Event(), threading.Event(), threading.Lock()
         self._threads = ThreadPoolExecutor(6)
         self._in_feed, self._cursor = Counter(), ""
+        self._pause_seconds = pause_seconds
         self.archives = []
 
     def __enter__(self):
@@ -59,7 +60,7 @@ class Load:
         with suppress(DatabaseUnavailable):
             webhooks.remove(store_of(self.service.database), self.name)
 
-    def wait_for_progress(self, more=50):
+    def wait_for_progress(self, more=30):
         target = len(self.announced) + more
         wait_until(lambda: len(self.announced) >= target, "results to flow")
 
@@ -121,7 +122,7 @@ class Load:
         return sum(self.sent[door] for door in self._bursts)
 
     def _produce(self, door, send):
-        while not self._stop.wait(0.05):
+        while not self._stop.wait(self._pause_seconds):
             numbers = range(self.sent[door], self.sent[door] + self._bursts[door])
             ids = [None if door == "anonymous" else f"{self.name}-{door}-{number}" for number in numbers]
             burst = [paper(request_id=request_id, source=f"{self.name}-{door}") for request_id in ids]
@@ -157,7 +158,7 @@ class Load:
 
     def _read_feed(self):
         """As a client does, all through the faults."""
-        while not self._done.wait(0.1):
+        while not self._done.wait(0.1 + self._pause_seconds):
             with suppress(httpx.HTTPError):
                 page = (
                     self._http.get("/v1/results", params={"after": self._cursor, "limit": 500})

@@ -52,6 +52,8 @@ def report(
         print_record(record, as_json)
         if inputs and (output or _are_machines(inputs)):
             plans.append(MachinePlan(inputs[index].machine, record.parse(), _other_columns(inputs[index])))
+        elif output:
+            plans.append(MachinePlan("", record.parse(), work_lists.NO_OTHER_COLUMNS))
     if plans and _are_machines(inputs):
         if not as_json:
             plan_views.print_overview(plans)
@@ -88,7 +90,7 @@ def write_plan(
 
 
 def _are_machines(inputs: Sequence[Input]) -> bool:
-    return bool(inputs[0].machine) and all(each.machine for each in inputs)
+    return bool(inputs) and all(each.machine for each in inputs)
 
 
 def _other_columns(source: Input) -> OtherColumns:

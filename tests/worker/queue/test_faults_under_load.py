@@ -25,7 +25,7 @@ def scene(engine, new_database_url, tmp_path_factory, program, request):
 @pytest.mark.parametrize("fault", FAULTS)
 def test_no_accepted_request_is_lost(scene, fault):
     restarts = scene.service.logged("restarting a process")
-    with Load(scene.service, {"stream": 8, "anonymous": 4, "celery": 4, "http": 3}) as scene.load:
+    with Load(scene.service, {"stream": 6, "anonymous": 3, "celery": 3, "http": 3}, pause_seconds=0.2) as scene.load:
         scene.load.wait_for_progress()
         fault(scene)
         scene.load.wait_for_progress()

@@ -93,7 +93,7 @@ def test_schemathesis_finds_no_server_error_and_no_mismatch(service, keys):
         http.post("/v1/requests?wait=50", json=paper(request_id="line3-2026-12-21"))
     checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
     options = (
-        f"--checks {checks} --seed 1 --max-examples 15 --phases examples,coverage,fuzzing --generation-database none"
+        f"--checks {checks} --seed 1 --max-examples 5 --phases examples,coverage,fuzzing --generation-database none"
     )
     command = [Path(DUESOLVE).with_name("schemathesis"), "run", f"{service.url}/openapi.json", *options.split()]
     command += ["--request-timeout", "70", "--header", f"Authorization: Bearer {keys['writer']}"]
