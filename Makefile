@@ -10,9 +10,9 @@ run: .venv/installed
 up: .venv/installed
 	$(BIN)/duesolve up
 
-# Most tests wait on servers, so three share two cores well.
+# Most tests wait on servers, so five share two cores well.
 test: .venv/installed-dev
-	$(BIN)/pytest --quiet --numprocesses 3 --dist loadfile
+	$(BIN)/pytest --quiet --numprocesses 5 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

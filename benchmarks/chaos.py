@@ -33,7 +33,9 @@ def run(engine: str) -> list[str]:
             url = held.enter_context(closing(PgBouncer(postgres, program))).url_for(url)
         service = held.enter_context(closing(Service(folder, valkey, url, traps=True, lease_seconds=LEASE_SECONDS)))
         scene = Scene(service, postgres, rng=rng).start()
-        scene.load = load = held.enter_context(Load(service, {"stream": 15, "anonymous": 3, "celery": 6, "http": 6}, pause_seconds=0.05))
+        scene.load = load = held.enter_context(
+            Load(service, {"stream": 15, "anonymous": 3, "celery": 6, "http": 6}, pause_seconds=0.05)
+        )
         for fault in faults:
             load.wait_for_progress()
             scene.outage_seconds = rng.uniform(0.2, LEASE_SECONDS + 0.5)

@@ -15,6 +15,15 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    """Start with the files that run processes. They take longest, and the quick ones fill the gaps at the end."""
+    slow_files = {
+        item.path for item in items if {"commands", "idle_service", "scene", "service"} & {*item.fixturenames}
+    }
+    items.sort(key=lambda item: item.path not in slow_files)
+
+
 @pytest.fixture(scope="session")
 def program():
     """Find a program that not every machine has. Without it a test is skipped, but never in CI."""

@@ -12,6 +12,7 @@ import psutil
 from sqlalchemy import text
 
 from db.schema import open_database
+from tests.support.forking import run_command
 from tests.support.servers import family, free_port, kill_family, wait_until
 
 DUESOLVE = str(Path(sys.executable).with_name("duesolve"))
@@ -21,6 +22,8 @@ class Commands:
     """With no URLs among the settings, the commands use the embedded servers."""
 
     program = DUESOLVE
+    # Whether `run` starts the program itself. It is quicker not to.
+    runs_the_program = False
 
     def __init__(self, folder, **settings):
         self.folder, self.processes, self.log = Path(folder), [], Path(folder, "service.log")
@@ -32,15 +35,19 @@ class Commands:
         }
 
     def run(self, *arguments, status=0, stdin=None, timeout=120):
-        done = subprocess.run(
-            [self.program, *map(str, arguments)],
-            env=self.env,
-            cwd=self.folder,
-            input=stdin or "",
-            capture_output=True,
-            text=True,
-            timeout=timeout,
-        )
+        arguments = [str(argument) for argument in arguments]
+        if self.runs_the_program:
+            done = subprocess.run(
+                [self.program, *arguments],
+                env=self.env,
+                cwd=self.folder,
+                input=stdin or "",
+                capture_output=True,
+                text=True,
+                timeout=timeout,
+            )
+        else:
+            done = run_command(arguments, self.env, self.folder, stdin or "", timeout)
         assert "Traceback" not in done.stderr, done.stderr
         assert done.returncode == status, done.stdout + done.stderr
         return done

@@ -101,7 +101,10 @@ def _continue_canvas(sender: Sender, record: RawObject) -> None:
             context.chord = app.signature(canvas["chord"])
             app.backend.on_chord_part_return(context, "SUCCESS", record)
     except (OperationalError, redis.ConnectionError, redis.TimeoutError, redis.OutOfMemoryError) as exc:
-        raise redis.ConnectionError(str(exc)) from exc
+        if not isinstance(exc.__cause__, redis.exceptions.NoPermissionError):
+            raise redis.ConnectionError(str(exc)) from exc
+        # Trying again would repeat the results of the whole batch for good.
+        log.error("this Redis user may not send the tasks that follow %r: %s", sender.task_id, exc)
     except Exception:
         log.exception("could not call the tasks that follow %r", sender.task_id)
 

@@ -83,6 +83,7 @@ class TestOnOneDatabase:
 
     def test_a_read_only_redis_is_named_and_logged_once(self, service):
         before = logged_by(service, "intake", "waiting for Redis")
+        reconnections = service.logged("Connection to broker lost")
         errors = service.redis.info("stats")["total_error_replies"]
         service.redis.replicaof("127.0.0.1", free_port())
         try:
@@ -93,7 +94,8 @@ class TestOnOneDatabase:
             service.redis.replicaof("no", "one")
         assert logged_by(service, "intake", "waiting for Redis") == before + 1
         wait_until(lambda: logged_by(service, "intake", "no longer waiting for Redis") == before + 1)
-        assert service.logged("Connection to broker lost") == 0
+        # On becoming a replica, Redis closes the connection of a client that is waiting for a message.
+        assert service.logged("Connection to broker lost") <= reconnections + 1
 
     def test_a_pool_that_cannot_work_is_no_worker(self, service):
         with frozen(family(child_in_role(service.api, "pool").pid)[1:]):

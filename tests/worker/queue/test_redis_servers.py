@@ -9,7 +9,6 @@ from celery import Celery
 
 from api_schemas import InvalidInput
 from db.schema import open_database
-from tests.support.messages import envelope
 from tests.support.requests import ROOT, paper
 from tests.support.servers import Valkey, wait_until
 from tests.support.store import claim, finish, send, status, store_of
@@ -25,7 +24,9 @@ def test_a_user_with_our_keys_alone_and_a_url_for_protocol_3_can_work(idle_servi
     url = f"redis://ours:secret@127.0.0.1:{service.valkey.port}/0?protocol=3&decode_responses=true"
     service.env["DUESOLVE_REDIS_URL"] = url
     service.start_worker(concurrency=1)
-    service.redis.lpush("duesolve", envelope(paper(request_id="by-celery")))
+    with Celery(broker=service.valkey.url, set_as_current=False) as app:
+        link = app.signature("mes.notify")
+        app.send_task("duesolve.solve", [paper(request_id="by-celery")], queue="duesolve", link=link)
     for request_id, jobs in [("small", [1]), ("large", list(range(1, 30_000)))]:
         request = paper(request_id=request_id, jobs=jobs, reply_to=request_id)
         service.redis.xadd("duesolve:requests", {"request": json.dumps(request)})
@@ -34,6 +35,7 @@ def test_a_user_with_our_keys_alone_and_a_url_for_protocol_3_can_work(idle_servi
     assert status(service.database, "by-celery") == "solved"
     [report] = service.json("status")
     assert report["warnings"] == ["This Redis user may not write celery-task-meta-*, so Celery senders get no results."]
+    assert service.logged("may not send the tasks that follow") == 1
     assert service.logged("restarting") + service.logged("waiting for") == 0
 
 
