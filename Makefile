@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --no-compile --editable
+# Python then compiles the few modules that are used, once.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run up test lint bench bench-history chaos
 

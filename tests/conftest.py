@@ -8,11 +8,16 @@ from hypothesis import HealthCheck, settings
 from db.schema import open_database
 from tests.support.servers import Postgres, Valkey
 from tests.support.service import Commands, Service
+from worker.runtime import startup
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=200, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure():
+    startup.prepare()  # The collector and NumPy's threads cost the tests as much as they would the product.
 
 
 @pytest.hookimpl(trylast=True)

@@ -10,7 +10,7 @@ from worker.importers import json_files
 from worker.queue.celery_messages import unwrap_celery_message
 from worker.service.validation import Message, validate_message
 
-EMPTY_JOBS = '{"request_id": "a", "jobs": [' + "{}," * 600_000 + "{}]}"
+EMPTY_JOBS = '{"request_id": "a", "jobs": [' + "{}," * 520_000 + "{}]}"
 
 
 def by_stream(text):
