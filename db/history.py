@@ -1,4 +1,4 @@
-"""Past requests, newest first, at a cost that does not grow with the store.
+"""Past requests, newest first, without scanning them.
 
 Each filter has an index, whose entries can be walked from the cursor backwards, a chunk at a time. Of several, the
 one whose entries lie furthest apart is walked, and the rows that they point to are checked against all the filters.
@@ -6,8 +6,8 @@ one whose entries lie furthest apart is walked, and the rows that they point to 
 
 import heapq
 import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from itertools import chain, groupby, islice
 from typing import Any, NamedTuple
@@ -29,6 +29,7 @@ FEW_MATCHES = 5_000
 
 _MAX_CHUNK = 2_000
 _SAMPLE = 50
+_CHECKED_AT_ONCE = 300
 # Short enough that the time is before the year 9999 and the number fits 64 bits.
 _CURSOR = re.compile(r"([0-9a-f]{1,14})-([0-9a-f]{1,15})")
 # Adding 0 to a column keeps the planner off its index.
@@ -97,7 +98,7 @@ def _matches(database: Database, filters: HistoryFilter, before: Position, chunk
 
 
 def _passes(request: StoredRequest, filters: HistoryFilter) -> bool:
-    """Whether a request passes the filters. A job id needs no check, as its index is always walked."""
+    """Whether a request passes the filters. A job id needs no check, as its index is always consulted."""
     return filters.allows(
         status=request.outcome.status,
         problem=request.info.problem,
@@ -165,7 +166,7 @@ def _candidates(walk: _IndexWalk, filters: HistoryFilter) -> Iterator[Position]:
     index, sparsest = _sparsest([_either(map(walk.over_job, filters.job_id)), *walks])
     if index == 0:
         return sparsest
-    return _both(sparsest, _either(map(walk.over_job, filters.job_id)))
+    return _holding_any(walk, filters.job_id, sparsest)
 
 
 def _walks_that_rows_can_confirm(walk: _IndexWalk, filters: HistoryFilter) -> list[Iterator[Position]]:
@@ -203,15 +204,18 @@ def _either(walks: Iterable[Iterator[Position]]) -> Iterator[Position]:
         yield position
 
 
-def _both(first: Iterator[Position], second: Iterator[Position]) -> Iterator[Position]:
-    other: Position | None = _END
-    for position in first:
-        while other and other > position:
-            other = next(second, None)
-        if other is None:
+def _holding_any(walk: _IndexWalk, job_ids: Sequence[str], candidates: Iterator[Position]) -> Iterator[Position]:
+    while True:
+        chunk = list(islice(candidates, _CHECKED_AT_ONCE))
+        if not chunk:
             return
-        if other == position:
-            yield position
+        newest = chunk[0]
+        over_chunk = replace(walk, since=chunk[-1].submitted_at, before=newest._replace(number=newest.number + 1))
+        holders = set()
+        for job_id in job_ids:
+            holders |= job_index.holders_among(walk.database, job_id, chunk)
+            holders.update(over_chunk.over_term(search_index.JOB + job_id))
+        yield from (position for position in chunk if position in holders)
 
 
 def _in_cost_range(walk: _IndexWalk, conditions: list[ColumnElement[bool]]) -> Iterator[Position]:

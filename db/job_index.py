@@ -35,11 +35,10 @@ _CHOSEN = one_of(unsorted_jobs.c.id, "ids")
 
 def rows(hashes_by_number: Mapping[int, Sequence[bytes]], submitted_at: datetime) -> list[UnsortedJobsRow]:
     """One row for the job ids of a batch, or none if it has none."""
-    time = _microseconds(submitted_at).to_bytes(_TIME_BYTES)
     parts = []
     for number, hashes in hashes_by_number.items():
         if hashes:
-            position = time + number.to_bytes(_NUMBER_BYTES)
+            position = _packed(Position(submitted_at, number))
             parts += [position.join(hashes), position]
     if not parts:
         return []
@@ -82,18 +81,37 @@ def positions(database: Database, job_id: str, since: datetime | None, before: P
             yield position
 
 
-def _matches(database: Database, wanted: bytes, since: datetime | None, until: datetime) -> Iterator[tuple[int, int]]:
-    def may_hold(table: Table) -> list[ColumnElement[bool]]:
-        return [table.c.oldest_at <= until, table.c.newest_at >= (since or EPOCH), contains(table.c.entries, wanted)]
+def holders_among(database: Database, job_id: str, candidates: Sequence[Position]) -> set[Position]:
+    """Those of some requests that held a job id. For an id that is common, this is cheaper than `positions`."""
+    [wanted] = job_hashes([job_id])
+    by_entry = {(wanted + _packed(position),): position for position in candidates}
+    since = min(candidates).submitted_at
+    until = max(candidates).submitted_at
+    holders = set()
+    for table in (unsorted_jobs, job_buckets):
+        with database.read() as connection:
+            for entries in connection.scalars(select(table.c.entries).where(*_may_hold(table, wanted, since, until))):
+                holders |= {by_entry[entry] for entry in by_entry.keys() & _ENTRY.iter_unpack(entries)}
+    return holders
 
-    # The unsorted rows come first, so that entries which are being sorted just now are not missed.
+
+def _may_hold(table: Table, wanted: bytes, since: datetime | None, until: datetime) -> list[ColumnElement[bool]]:
+    """Read the unsorted rows before the buckets, so that entries which are being sorted just now are not missed."""
+    conditions = [table.c.oldest_at <= until, table.c.newest_at >= (since or EPOCH), contains(table.c.entries, wanted)]
+    if table is job_buckets:
+        conditions.append(table.c.bucket == wanted[0])
+    return conditions
+
+
+def _matches(database: Database, wanted: bytes, since: datetime | None, until: datetime) -> Iterator[tuple[int, int]]:
+    in_unsorted = select(unsorted_jobs.c.entries).where(*_may_hold(unsorted_jobs, wanted, since, until))
     with database.read() as connection:
-        unsorted = connection.scalars(select(unsorted_jobs.c.entries).where(*may_hold(unsorted_jobs))).all()
+        unsorted = connection.scalars(in_unsorted).all()
     found = sorted(match for entries in unsorted for match in _find(wanted, entries))
 
     place = (job_buckets.c.newest_at, job_buckets.c.id)
-    in_bucket = select(*place, job_buckets.c.entries).where(job_buckets.c.bucket == wanted[0])
-    first_rows = in_bucket.where(*may_hold(job_buckets)).order_by(*(column.desc() for column in place))
+    in_bucket = select(*place, job_buckets.c.entries).where(*_may_hold(job_buckets, wanted, since, until))
+    first_rows = in_bucket.order_by(*(column.desc() for column in place))
     next_rows = first_rows
     row_count = 2  # A row holds one match or thousands, so few are fetched at first.
     while True:
@@ -136,6 +154,10 @@ def _by_bucket(unsorted: Iterable[bytes]) -> list[tuple[int, bytes]]:
         for (entry,) in _ENTRY.iter_unpack(entries):
             buckets[entry[0]].append(entry)
     return [(bucket, b"".join(entries)) for bucket, entries in enumerate(buckets) if entries]
+
+
+def _packed(position: Position) -> bytes:
+    return _microseconds(position.submitted_at).to_bytes(_TIME_BYTES) + position.number.to_bytes(_NUMBER_BYTES)
 
 
 def _microseconds(moment: datetime) -> int:

@@ -89,3 +89,24 @@ def test_combined_filters_read_only_the_rows_of_the_rarest(database, rare, monke
         assert {request.info.request_id for request in found} <= {"rare"}
     assert [request.info.request_id for request in history.everything(database, HistoryFilter(**rare))] == ["rare"]
     assert len(looked_at) <= 3
+
+
+def test_a_common_job_id_is_checked_for_the_requests_of_a_rare_filter(database, monkeypatch):
+    monkeypatch.setattr(job_index, "MOST_UNSORTED_ROWS", 2)
+    monkeypatch.setattr(history, "_CHECKED_AT_ONCE", 2)
+    for batch, job_id in enumerate(["A", "B", "A", "C", "A"]):
+        rare = paper(request_id=f"rare-{batch}", labels={"rush": "yes"}, jobs=[{"id": job_id, "workload": 1}])
+        send(database, rare, *[paper(jobs=[{"id": "A", "workload": 1}])] * 20)
+        job_index.sort_if_due(database)
+    # As format 0001 indexed a job id.
+    as_job = "INSERT INTO search_terms SELECT 'job:old', submitted_at, first_number, members FROM search_terms"
+    with database.write() as connection:
+        connection.execute(text(f"{as_job} WHERE term = 'label:rush:yes' ORDER BY submitted_at LIMIT 2"))
+
+    def found(*job_ids):
+        matches = history.everything(database, HistoryFilter(job_id=list(job_ids), label="rush:yes"))
+        return [request.info.request_id.removeprefix("rare-") for request in matches]
+
+    assert found("A") == ["4", "2", "0"]
+    assert found("A", "C") == ["4", "3", "2", "0"]
+    assert found("A", "old") == ["4", "2", "1", "0"]
