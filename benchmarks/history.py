@@ -20,6 +20,7 @@ QUESTIONS = {
     "the latest plan for each line": ("/v1/latest", {"label": "line"}),
     "a common part over time": ("/v1/jobs", {"job_id": PARTS[7]}),
     "one order over time": ("/v1/jobs", {"job_id": "rare-part"}),
+    "why an order was refused": ("/v1/requests", {"job_id": "refused-order", "status": "rejected"}),
     "resource and cost by week and line": ("/v1/usage", {"period": "week", "label": "line"}),
 }
 
@@ -33,6 +34,7 @@ def fill(service: Service, count: int) -> dict[int, float]:
             request["jobs"][1]["id"] = PARTS[index // 7 % 10]
         for request in requests[::500]:
             request["k"] = 0
+        requests[0]["jobs"][0]["id"] = "refused-order"
         for request in requests[1::1000]:
             request["jobs"][0]["id"], request["labels"]["rush"] = "rare-part", "yes"
         send(requests)
@@ -67,7 +69,7 @@ def queries(service: Service, size: int) -> dict[str, dict]:
         "cost range, no match": {"min_cost": 1e9},
         "either of two statuses": {"status": ["rejected", "solved"]},
         "real plans": {"what_if": False},
-        "refused, by job id": {"job_id": PARTS[7], "status": "rejected"},
+        "a job id, 1 in 10, and a status, 1 in 500": {"job_id": PARTS[7], "status": "rejected"},
         "a common label and a rare one": {"label": ["line:1", "rush:yes"], "status": "solved"},
     }
     deep = {"cursor": history.encode_cursor(history.Position(old.submitted_at, size // 10))}

@@ -29,7 +29,7 @@ FEW_MATCHES = 5_000
 
 _MAX_CHUNK = 2_000
 _SAMPLE = 50
-_CHECKED_AT_ONCE = 300
+_CHECKED_AT_ONCE = 200
 # Short enough that the time is before the year 9999 and the number fits 64 bits.
 _CURSOR = re.compile(r"([0-9a-f]{1,14})-([0-9a-f]{1,15})")
 # Adding 0 to a column keeps the planner off its index.

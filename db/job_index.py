@@ -84,14 +84,16 @@ def positions(database: Database, job_id: str, since: datetime | None, before: P
 def holders_among(database: Database, job_id: str, candidates: Sequence[Position]) -> set[Position]:
     """Those of some requests that held a job id. For an id that is common, this is cheaper than `positions`."""
     [wanted] = job_hashes([job_id])
-    by_entry = {(wanted + _packed(position),): position for position in candidates}
+    entry_of = {position: wanted + _packed(position) for position in candidates}
     since = min(candidates).submitted_at
     until = max(candidates).submitted_at
     holders = set()
     for table in (unsorted_jobs, job_buckets):
+        query = select(*table.c["oldest_at", "newest_at", "entries"]).where(*_may_hold(table, wanted, since, until))
         with database.read() as connection:
-            for entries in connection.scalars(select(table.c.entries).where(*_may_hold(table, wanted, since, until))):
-                holders |= {by_entry[entry] for entry in by_entry.keys() & _ENTRY.iter_unpack(entries)}
+            for oldest_at, newest_at, entries in connection.execute(query):
+                in_period = [position for position in candidates if oldest_at <= position.submitted_at <= newest_at]
+                holders |= {position for position in in_period if entry_of[position] in entries}
     return holders
 
 
@@ -113,7 +115,7 @@ def _matches(database: Database, wanted: bytes, since: datetime | None, until: d
     in_bucket = select(*place, job_buckets.c.entries).where(*_may_hold(job_buckets, wanted, since, until))
     first_rows = in_bucket.order_by(*(column.desc() for column in place))
     next_rows = first_rows
-    row_count = 2  # A row holds one match or thousands, so few are fetched at first.
+    row_count = 8  # A row holds one match or thousands, so few are fetched at first.
     while True:
         with database.read() as connection:
             bucket_rows = connection.execute(next_rows.limit(row_count)).all()
@@ -124,7 +126,7 @@ def _matches(database: Database, wanted: bytes, since: datetime | None, until: d
         if len(bucket_rows) < row_count:
             break
         next_rows = first_rows.where(tuple_(*place) < tuple(bucket_rows[-1][:2]))
-        row_count = min(row_count * 4, 200)
+        row_count = min(row_count * 8, 200)
     yield from reversed(found)
 
 
