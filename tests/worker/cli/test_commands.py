@@ -232,6 +232,9 @@ def test_every_door_names_the_archive_of_an_id(service):
             http.post("/v1/requests", json=request),
         ):
             assert (answer.status_code, "old.jsonl.gz" in answer.json()["detail"]) == (410, True)
+        http.get("/sign-in")
+        http.post("/sign-in", data={"csrf": http.cookies["duesolve_csrf"], "key": key})
+        assert "This request ended as solved, and is now in the archive" in http.get("/requests/old").text
         assert done["sha256"] in service.run("verify", "old.jsonl.gz").stderr
         assert service.json("restore", "old.jsonl.gz") == [{"restored": done["moved"], "present": 0, "refused": 0}]
         assert http.post("/v1/requests", json=request).json()["status"] == "solved"
