@@ -18,6 +18,7 @@ from api_schemas import (
 from api_schemas.errors import invalid
 from api_schemas.limits import NO_LIMITS
 from api_schemas.parsing import to_json, validate
+from api_schemas.types import is_id
 from worker import library
 from worker.cli import clients, inputs, plan_views, stores, terminal
 from worker.cli.exits import NOT_SOLVED, Exit
@@ -54,6 +55,9 @@ def verify(
     if record is None and Path(request).is_file() and inputs.is_gzipped(request):
         _verify_archive(Path(request), as_json)
         return
+    if record is None and Path(request).is_file() and not is_id(request):
+        advice = "give an archive as it was written, with gzip, or a request's file and then its record's"
+        raise invalid("unknown_format", request, f"is no archive; {advice}")
     if record:
         parsed_request = _load_request(request, fields, sheet_options, remote)
         verification = library.verify(parsed_request, validate(Record, inputs.read_json(record)))

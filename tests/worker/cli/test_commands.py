@@ -42,6 +42,7 @@ def test_a_person_sees_the_due_date_first_and_ids_stay_text(commands):
         (["solve", ROOT / "examples" / "paper.jsonl", "-o", "plan.csv"], "there are 4 requests"),
         (["solve", ROOT / "examples" / "request.json", "-o", "plan.pdf"], "must end in .csv"),
         (["history", "--since", "yesterday"], "since: must be"),
+        (["verify", ROOT / "examples" / "request.json"], "a request's file and then its record's"),
         (["show", "nobody"], "no request has this id"),
         (["api", "--host", "0.0.0.0"], "keys create"),
     ],
