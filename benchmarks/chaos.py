@@ -6,6 +6,7 @@ SEED in the environment chooses the order of the faults and the lengths of the o
 import os
 import random
 import shutil
+import sys
 import tempfile
 import time
 from contextlib import ExitStack, closing
@@ -17,6 +18,13 @@ from tests.support.servers import PgBouncer, Postgres, Valkey, wait_until
 from tests.support.service import Service
 
 FAULT_COUNT, REQUEST_COUNT = 100, 100_000
+
+
+def print_evidence(service: Service) -> None:
+    """After a failure, before the log and the servers are gone."""
+    lines = [line for line in service.log.read_text().splitlines() if '"level": "info"' not in line]
+    print(*lines[-60:], sep="\n", file=sys.stderr)
+    print(service.count("pending"), "open, and", service.redis.xlen("duesolve:requests"), "waiting", file=sys.stderr)
 
 
 def run(engine: str) -> list[str]:
@@ -36,6 +44,7 @@ def run(engine: str) -> list[str]:
         scene.load = load = held.enter_context(
             Load(service, {"stream": 15, "anonymous": 3, "celery": 6, "http": 6}, pause_seconds=0.05)
         )
+        held.push(lambda failure, *_: failure and print_evidence(service))
         for fault in faults:
             load.wait_for_progress()
             scene.outage_seconds = rng.uniform(0.2, LEASE_SECONDS + 0.5)

@@ -107,8 +107,14 @@ def race_one_id_through_every_door(scene):
     service, request_id = scene.service, f"race-{uuid.uuid4().hex}"
     rivals = [paper(request_id=request_id, reply_to=request_id, k=k) for k in (1, 2)]
     with service.client() as http, ThreadPoolExecutor(6) as threads:
+
+        def is_answered(request):
+            answer = http.post("/v1/requests", json=request)
+            assert answer.status_code in (200, 202, 409, 503), answer.text
+            return answer.status_code != 503
+
         doors = [
-            lambda request: wait_until(lambda: http.post("/v1/requests", json=request).status_code != 503),
+            lambda request: wait_until(lambda: is_answered(request)),
             lambda request: service.redis.xadd("duesolve:requests", {"request": json.dumps(request)}),
             lambda request: service.redis.lpush("duesolve", envelope(request)),
         ]
