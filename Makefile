@@ -24,6 +24,7 @@ lint: .venv/installed-dev
 
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.drain
+	$(BIN)/python -m benchmarks.steps
 	$(BIN)/python -m benchmarks.inserts
 	$(BIN)/python -m benchmarks.large
 	$(BIN)/python -m benchmarks.over_http
