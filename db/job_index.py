@@ -35,10 +35,11 @@ _CHOSEN = one_of(unsorted_jobs.c.id, "ids")
 
 def rows(hashes_by_number: Mapping[int, Sequence[bytes]], submitted_at: datetime) -> list[UnsortedJobsRow]:
     """One row for the job ids of a batch, or none if it has none."""
+    time = _packed_time(submitted_at)
     parts = []
     for number, hashes in hashes_by_number.items():
         if hashes:
-            position = _packed(Position(submitted_at, number))
+            position = time + number.to_bytes(_NUMBER_BYTES)
             parts += [position.join(hashes), position]
     if not parts:
         return []
@@ -159,7 +160,11 @@ def _by_bucket(unsorted: Iterable[bytes]) -> list[tuple[int, bytes]]:
 
 
 def _packed(position: Position) -> bytes:
-    return _microseconds(position.submitted_at).to_bytes(_TIME_BYTES) + position.number.to_bytes(_NUMBER_BYTES)
+    return _packed_time(position.submitted_at) + position.number.to_bytes(_NUMBER_BYTES)
+
+
+def _packed_time(moment: datetime) -> bytes:
+    return _microseconds(moment).to_bytes(_TIME_BYTES)
 
 
 def _microseconds(moment: datetime) -> int:

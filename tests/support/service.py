@@ -22,8 +22,6 @@ class Commands:
     """With no URLs among the settings, the commands use the embedded servers."""
 
     program = DUESOLVE
-    # Whether `run` starts the program itself. It is quicker not to.
-    runs_the_program = False
 
     def __init__(self, folder, **settings):
         self.folder, self.processes, self.log = Path(folder), [], Path(folder, "service.log")
@@ -36,7 +34,7 @@ class Commands:
 
     def run(self, *arguments, status=0, stdin=None, timeout=120):
         arguments = [str(argument) for argument in arguments]
-        if self.runs_the_program:
+        if self.program != DUESOLVE:  # A fork can stand in for our own installation only.
             done = subprocess.run(
                 [self.program, *arguments],
                 env=self.env,

@@ -52,10 +52,11 @@ def verify(
     if request is None:
         _verify_all(remote, as_json)
         return
-    if record is None and Path(request).is_file() and inputs.is_gzipped(request):
+    is_lone_file = record is None and Path(request).is_file()
+    if is_lone_file and inputs.is_gzipped(request):
         _verify_archive(Path(request), as_json)
         return
-    if record is None and Path(request).is_file() and not is_id(request):
+    if is_lone_file and not is_id(request):
         advice = "give an archive as it was written, with gzip, or a request's file and then its record's"
         raise invalid("unknown_format", request, f"is no archive; {advice}")
     if record:
