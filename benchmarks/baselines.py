@@ -18,8 +18,8 @@ from sqlalchemy.orm import DeclarativeBase, Session
 from api_schemas import Limits
 from api_schemas.parsing import to_json
 from db import tables
-from db.connections import begin_writing
-from db.database import Database
+from db.connecting.connections import begin_writing
+from db.connecting.database import Database
 from db.formats import compress_schedule, outcome_digest
 from db.values import StoredRequest, Submission
 from worker.queue import names

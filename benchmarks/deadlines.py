@@ -17,10 +17,10 @@ from api_schemas import parse_request
 from benchmarks.deadline_requests import make_jobs, with_calendar
 from benchmarks.report import print_table, seconds
 from tests.support.service import DUESOLVE
-from worker import solver
 from worker.planning.content import content_of, encode_content
-from worker.planning.instance import prepare
+from worker.planning.single.instance import prepare
 from worker.service.records import solve_contents
+from worker.solver import single as solver
 
 
 def solve_with_cvxpy(instance: solver.Instance) -> float:

@@ -9,7 +9,8 @@ import httpx
 from benchmarks import rig
 from benchmarks.report import engines, print_table
 from benchmarks.workloads import PARTS, mixed_requests
-from db import history, reads
+from db.history import pages as history
+from db.history import reads
 from tests.support.servers import wait_until
 from tests.support.service import Service
 

@@ -11,7 +11,7 @@ from sqlalchemy import Connection, insert
 from benchmarks import rig
 from benchmarks.report import engines, print_table
 from db import bulk, tables
-from db.database import Database
+from db.connecting.database import Database
 
 _numbers = itertools.count(1)
 

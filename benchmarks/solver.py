@@ -10,8 +10,8 @@ import cvxpy as cp
 import numpy as np
 
 from benchmarks.report import print_table, seconds
-from worker import solver
-from worker.solver.weights import position_weights
+from worker.solver import single as solver
+from worker.solver.single.weights import position_weights
 
 RATES = solver.Rates(1.0, 4.0, 2.0)
 VARIANTS = ("basic", "window", "fixed times", "learning", "limits", "whole units", "limits, fixed times, whole")

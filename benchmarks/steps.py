@@ -9,7 +9,7 @@ import orjson
 from benchmarks import rig
 from benchmarks.report import engines, print_table
 from benchmarks.workloads import basic_requests, mixed_requests
-from db.accept import accept
+from db.queue.accept import accept
 from tests.support.service import Service
 from tests.support.store import claim, store_of
 from worker.queue import results

@@ -13,7 +13,7 @@ from sqlalchemy import text
 from benchmarks import rig
 from benchmarks.report import engines, print_table
 from benchmarks.workloads import basic_requests
-from db.database import Database
+from db.connecting.database import Database
 from tests.support.requests import ROOT
 from tests.support.servers import Postgres, Valkey, kill_family, wait_until
 from tests.support.service import Commands

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Row, bindparam, delete, insert, select, update
 
-from db.database import Database
+from db.connecting.database import Database
 from db.formats import sha256
 from db.tables import api_keys, sessions
 

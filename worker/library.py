@@ -5,10 +5,11 @@ from datetime import UTC, datetime
 
 from api_schemas import Record, Request, Result
 from worker.checker import verify
-from worker.planning import solving
 from worker.planning.content import content_of
-from worker.planning.curve import curve
-from worker.planning.evaluation import evaluate
+from worker.planning.results import Solved
+from worker.planning.single import solving
+from worker.planning.single.curve import curve
+from worker.planning.single.evaluation import evaluate
 
 __all__ = ["curve", "evaluate", "solve", "verify"]
 
@@ -25,7 +26,7 @@ def solve(request: Request) -> Record:
         submitted_at=datetime.now(UTC),
     )
     [solution] = solving.solve([content_of(request)])
-    if isinstance(solution, solving.Solved):
+    if isinstance(solution, Solved):
         table = solution.schedule
         record.result = Result.model_validate({**solution.result, "schedule": table.rows(), "pauses": table.pauses})
     else:

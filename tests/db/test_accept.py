@@ -4,7 +4,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 from api_schemas import Limits, Record
 from api_schemas.limits import KEPT_PREFIX_BYTES
-from db import outbox, reads
+from db.history import reads
+from db.queue import outbox
 from tests.support.requests import paper
 from tests.support.store import (
     claim,

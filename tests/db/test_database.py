@@ -3,8 +3,8 @@ from contextlib import closing
 import pytest
 from sqlalchemy import text
 
-from db.database import Database
-from db.schema import open_database
+from db.connecting.database import Database
+from db.connecting.schema import open_database
 
 ADD = text("INSERT INTO outbox VALUES ('entry', '2030-01-01T00:00:00+00:00', '[]')")
 

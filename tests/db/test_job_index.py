@@ -5,8 +5,9 @@ import pytest
 from sqlalchemy import text
 
 from api_schemas.history import HistoryFilter, HistoryQuery
-from db import history, job_index
 from db.formats import job_hashes
+from db.history import job_index
+from db.history import pages as history
 from db.tables import unsorted_jobs
 from db.values import EPOCH, Position
 from tests.support.requests import paper

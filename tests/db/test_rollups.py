@@ -7,7 +7,7 @@ from pytest import approx
 
 from api_schemas import InvalidInput
 from api_schemas.history import HistoryFilter, JobQuery, LatestQuery, UsageQuery
-from db import accept
+from db.queue import accept
 from tests.support.requests import paper, week
 from tests.support.store import claim, finish, record, send, solve_all, store_of
 from worker.service import history, requests, submission, work

@@ -8,9 +8,10 @@ import psycopg
 import pytest
 from sqlalchemy import text
 
-from db import accept, server
+from db.connecting import server
+from db.connecting.schema import open_database
 from db.errors import DatabaseUnavailable, DatabaseUnusable
-from db.schema import open_database
+from db.queue import accept
 from tests.support.requests import paper
 from tests.support.servers import PgBouncer
 from tests.support.store import events, read_feed, record, send, solve_all, status, verify_all

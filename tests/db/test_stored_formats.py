@@ -12,8 +12,11 @@ from sqlalchemy import text
 
 from api_schemas.history import HistoryFilter, LatestQuery, UsageQuery
 from api_schemas.types import Status
-from db import history, keys, outbox, schema, work
-from db.database import Database
+from db import keys
+from db.connecting import schema
+from db.connecting.database import Database
+from db.history import pages as history
+from db.queue import outbox, work
 from tests.db.formats.make import FOLDER, FULL, KEY, read_whole
 from tests.support.store import (
     read_feed,

@@ -5,7 +5,8 @@ import pytest
 from sqlalchemy import text
 from sqlalchemy.exc import DBAPIError
 
-from db import reads, totals, work
+from db.history import reads, totals
+from db.queue import work
 from tests.support.requests import paper
 from tests.support.store import (
     claim,

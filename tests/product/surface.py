@@ -22,7 +22,7 @@ from api_schemas.errors import ErrorCode
 from api_schemas.record import WarningCode
 from api_schemas.request import ALIASES
 from api_schemas.types import Status
-from db import work
+from db.queue import work
 from tests.db.formats import make
 from tests.support.requests import ROOT, paper
 from tests.support.servers import Valkey

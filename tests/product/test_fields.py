@@ -88,7 +88,7 @@ def test_a_job_list_keeps_deadlines_that_are_dates():
     + [("job", name) for name in JOB_FIELDS if name not in WITHOUT_EFFECT_ON_THE_PLAN],
 )
 def test_each_field_reaches_the_solver_and_the_checker(holder, name):
-    """Use a new field in `planning/instance.py` and `checker/problem.py`, or list it as having no effect."""
+    """Use a new field in both `planning` and `checker`, or list it as having no effect."""
     size = "workload" if name == "workload" else "nominal_time"
     request = {"jobs": [{size: 30}, {size: 1}, {size: 9}], "resource_budget": 8.5}
     request |= {"start_at": "2027-01-18T06:00+01:00", "time_unit": "hours"} | NEEDS.get(name, {})

@@ -13,7 +13,7 @@ from contextlib import suppress
 from api_schemas import InvalidInput, Limits
 from api_schemas.parsing import to_json
 from api_schemas.types import is_id
-from db.history import decode_cursor, encode_cursor
+from db.history.pages import decode_cursor, encode_cursor
 from db.values import Outcome
 from tests.support.messages import envelope, malformed_messages
 from tests.support.requests import ROOT, paper

@@ -20,7 +20,7 @@ _FORK_SERVER.set_forkserver_preload(
         "psycopg",
         "rich.console",
         "typer",
-        "worker.importers.requests",
+        "worker.importers.jobs.requests",
         "worker.library",
         "worker.queue.health",
         "worker.service.archives",

@@ -9,9 +9,9 @@ from api_schemas import InvalidInput, Limits
 from api_schemas.job_list import ReadingChoices
 from worker.cli.sheet_options import advise
 from worker.importers.errors import worded
-from worker.importers.job_list import read_jobs, wanted_for_jobs
-from worker.importers.requests import has_rates, make_requests, unit_settings
-from worker.importers.tables import read_table
+from worker.importers.jobs.job_list import read_jobs, wanted_for_jobs
+from worker.importers.jobs.requests import has_rates, make_requests, unit_settings
+from worker.importers.shape.tables import read_table
 
 
 def read(data, time_unit=None, max_jobs=100_000, fields=None, **choices):

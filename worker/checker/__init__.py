@@ -1,9 +1,8 @@
 """Checks a plan and its proof against its request.
 
-It shares no code with the solver, which import-linter enforces, so that a bug there cannot hide
-here. It even derives the position weights another way: by trying the corners of the date problem.
+It shares no code with the solver, which import-linter enforces, so that a bug there cannot hide here.
 """
 
-from worker.checker.verify import verify
+from worker.checker.single.verify import verify
 
 __all__ = ["verify"]

@@ -19,14 +19,15 @@ from worker.cli import clients, terminal
 from worker.cli.exits import WRONG_CALL, Exit
 from worker.cli.options import FieldOptions, Remote, option_name
 from worker.cli.sheet_options import SheetOptions, advise
-from worker.importers import json_files, requests
+from worker.importers import json_files
 from worker.importers.errors import Note, worded
 from worker.importers.formats.decoding import decode
-from worker.importers.job_list import JobList, read_jobs, wanted_for_jobs
-from worker.importers.requests import MachineRequest, Settings
-from worker.importers.tables import read_table
-from worker.importers.times import UnitSettings
-from worker.importers.wanted import Wanted
+from worker.importers.jobs import requests
+from worker.importers.jobs.job_list import JobList, read_jobs, wanted_for_jobs
+from worker.importers.jobs.requests import MachineRequest, Settings
+from worker.importers.jobs.times import UnitSettings
+from worker.importers.shape.tables import read_table
+from worker.importers.shape.wanted import Wanted
 from worker.presentation import exports, plan_text
 from worker.presentation.wording import format_count, format_number
 from worker.service.errors import NotFound

@@ -1,6 +1,5 @@
 """From a request to its result, with no I/O.
 
-`content` is a request in normal form, `solving` takes that through the solver, and `results` puts the plan
-in the contract's terms. `calendar` maps working time to `instants`, by a `timetable`. `evaluation`, `curve` and
-`comparison` answer what planners ask about a plan.
+`content` is a request in normal form, and `results` a plan in the contract's terms. `single` leads from one to the
+other. `calendar` maps working time to `instants`, by a `timetable`. `comparison` sets two requests side by side.
 """

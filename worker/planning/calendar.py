@@ -9,7 +9,7 @@ from api_schemas.limits import HORIZON, HORIZON_YEARS
 from api_schemas.types import SECONDS_PER, TimeUnit
 from worker.planning.instants import DAY, EPOCH, MICROSECOND, SECOND, Instants, instant_of, local_time
 from worker.planning.timetable import WorkingHours, timetable_for
-from worker.solver.model import Floats
+from worker.solver.arrays import Floats
 
 # A job that ends within this of a shift's end, ends with it: a millisecond, and the rounding of long sums.
 _SNAP = 1_000

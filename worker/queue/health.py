@@ -36,7 +36,7 @@ end
 return {count, age}
 """
 
-ProblemCode = Literal[
+StallCode = Literal[
     "database_write",
     "redis_write",
     "shared_redis",
@@ -50,10 +50,10 @@ ProblemCode = Literal[
 ]
 
 
-class Problem(NamedTuple):
+class Stall(NamedTuple):
     """Something that keeps work from moving, and the remedy."""
 
-    code: ProblemCode
+    code: StallCode
     text: str
 
 
@@ -126,15 +126,15 @@ def service_status(database: DatabaseFigures | Down, queue: RedisFigures | Down,
     return status
 
 
-def problems(database: DatabaseFigures | Down, queue: RedisFigures | Down, settings: Settings) -> list[Problem]:
+def problems(database: DatabaseFigures | Down, queue: RedisFigures | Down, settings: Settings) -> list[Stall]:
     """What is stuck, causes before their effects."""
     found = []
     if not isinstance(database, Down) and database.write_error:
         text = f"The database takes no writes ({database.write_error.cause}), so nothing is accepted or solved."
-        found.append(Problem("database_write", text))
+        found.append(Stall("database_write", text))
     if not isinstance(queue, Down) and queue.write_error:
         found.append(
-            Problem(
+            Stall(
                 "redis_write", f"Redis takes no writes, so producers are refused and results wait: {queue.write_error}."
             )
         )
@@ -147,7 +147,7 @@ def problems(database: DatabaseFigures | Down, queue: RedisFigures | Down, setti
         found += _backlog_problems(database, too_long_seconds)
     if not isinstance(queue, Down) and queue.oldest_entry_seconds > too_long_seconds:
         found.append(
-            Problem("slow_intake", "Entries have long been waiting in Redis, not yet accepted; see the workers' logs.")
+            Stall("slow_intake", "Entries have long been waiting in Redis, not yet accepted; see the workers' logs.")
         )
     return found
 
@@ -160,31 +160,31 @@ def _up_or_down(figures: DatabaseFigures | RedisFigures | Down) -> str:
     return "up"
 
 
-def _worker_problems(workers: list[presence.Worker], database: DatabaseFigures | Down) -> Iterator[Problem]:
+def _worker_problems(workers: list[presence.Worker], database: DatabaseFigures | Down) -> Iterator[Stall]:
     if not workers:
-        yield Problem("no_worker", "No worker is running; start one with `duesolve worker`.")
+        yield Stall("no_worker", "No worker is running; start one with `duesolve worker`.")
     for worker in workers:
         if not isinstance(database, Down) and worker.database != database.identity:
-            yield Problem("shared_redis", f"{presence.RedisIsShared(worker.name)}.")
+            yield Stall("shared_redis", f"{presence.RedisIsShared(worker.name)}.")
         elif worker.waiting_for:
-            yield Problem("waiting_worker", f"{worker.name} is waiting: {worker.waiting_for}")
+            yield Stall("waiting_worker", f"{worker.name} is waiting: {worker.waiting_for}")
         elif not worker.can_solve and not isinstance(database, Down):
             text = f"{worker.name} runs, but its pool carries out no task. Unless it is just starting, see its log."
-            yield Problem("stalled_pool", text)
+            yield Stall("stalled_pool", text)
 
 
-def _backlog_problems(database: DatabaseFigures, too_long_seconds: float) -> Iterator[Problem]:
+def _backlog_problems(database: DatabaseFigures, too_long_seconds: float) -> Iterator[Stall]:
     backlog = database.backlog
     if backlog.overdue:
         text = f"{backlog.overdue:,} requests are past their lease; a running worker will queue them again."
-        yield Problem("overdue", text)
+        yield Stall("overdue", text)
     if backlog.oldest_seconds > too_long_seconds:
         text = "Requests have been open for long; see `duesolve history --status queued`, and add workers."
-        yield Problem("slow_backlog", text)
+        yield Stall("slow_backlog", text)
     for webhook in database.webhooks:
         if webhook.failures:
             text = (
                 f"The webhook {webhook.name} {webhook.last_error}, and is {webhook.backlog:,} behind. It catches up "
                 f"once it works; try `duesolve webhooks test {webhook.name}`."
             )
-            yield Problem("failing_webhook", text)
+            yield Stall("failing_webhook", text)

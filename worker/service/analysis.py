@@ -2,8 +2,9 @@
 
 from api_schemas import Comparison, Curve, CurveRange, Evaluation, OwnPlan
 from api_schemas.parsing import load_json, validate
-from worker.planning import comparison, evaluation
-from worker.planning.curve import curve as cost_curve
+from worker.planning import comparison
+from worker.planning.single import evaluation
+from worker.planning.single.curve import curve as cost_curve
 from worker.service import requests
 from worker.service.store import Store
 

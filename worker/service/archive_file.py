@@ -20,8 +20,8 @@ from api_schemas import InvalidInput
 from api_schemas.errors import invalid
 from api_schemas.parsing import to_json
 from api_schemas.record import RecordHead
-from db.archiving import Entry
-from db.snapshots import Snapshot, StoredEvent
+from db.history.snapshots import Snapshot, StoredEvent
+from db.retention.archiving import Entry
 from db.values import Outcome, RequestInfo, StoredRequest
 from worker.service.records import to_record_json
 

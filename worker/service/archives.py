@@ -18,9 +18,11 @@ from typing import IO, TypeVar, TypeVarTuple
 from api_schemas import AuditEvent, FailedVerification, InvalidInput, Record, Verification
 from api_schemas.errors import invalid, make_error, storable
 from api_schemas.limits import NO_LIMITS
-from db import archiving, audit, restoring, server
+from db.connecting import server
 from db.errors import WriteConflict
-from db.snapshots import Snapshot
+from db.history import audit
+from db.history.snapshots import Snapshot
+from db.retention import archiving, restoring
 from worker.service import archive_file, verification
 from worker.service.archive_file import Header, Line
 from worker.service.records import to_record

@@ -2,7 +2,7 @@
 
 import re
 
-import db.feed
+import db.history.feed
 from api_schemas import FeedPage
 from api_schemas.errors import invalid
 from api_schemas.history import NOW
@@ -14,9 +14,9 @@ _CURSOR = re.compile(r"f([0-9a-f]{1,15})")
 
 def page(store: Store, after: str | None, limit: int) -> FeedPage:
     """The summaries that follow a cursor, which may be none. Raises `InvalidInput` for a cursor that is not ours."""
-    head = db.feed.head(store.database)
+    head = db.history.feed.head(store.database)
     position = head if after == NOW else _position(after, head)
-    entries, end = db.feed.read(store.database, position, limit)
+    entries, end = db.history.feed.read(store.database, position, limit)
     return FeedPage(items=[to_summary(entry.request) for entry in entries], next_cursor=f"f{end:x}")
 
 

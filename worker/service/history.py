@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date
 
-import db.history
-import db.totals
+import db.history.pages
+import db.history.totals
 from api_schemas import HistoryPage, InvalidInput, JobInPlan, JobPage, Summary, Total, UsagePage
 from api_schemas.errors import invalid
 from api_schemas.history import HistoryFilter, HistoryQuery, JobQuery, LatestQuery, TotalsFilter, UsageQuery
-from db import reads, rollups
+from db.history import reads, rollups
 from db.values import StoredRequest
 from worker.service.records import find_job, to_summary
 from worker.service.store import Store
@@ -21,19 +21,19 @@ _JOBS_AT_ONCE = 100_000
 
 def page(store: Store, query: HistoryQuery) -> HistoryPage:
     """One page of matching summaries, newest first. Raises `InvalidInput` for a cursor that is not ours."""
-    found = db.history.page(store.database, query)
+    found = db.history.pages.page(store.database, query)
     return HistoryPage(items=[to_summary(request) for request in found.requests], next_cursor=found.next_cursor)
 
 
 def everything(store: Store, filters: HistoryFilter) -> Iterator[Summary]:
     """Every matching summary, newest first, in flat memory."""
-    for request in db.history.everything(store.database, filters):
+    for request in db.history.pages.everything(store.database, filters):
         yield to_summary(request)
 
 
 def totals(store: Store, filters: TotalsFilter) -> list[Total]:
     """How many requests there were for each day of submission, source and status."""
-    return db.totals.by_day(store.database, filters)
+    return db.history.totals.by_day(store.database, filters)
 
 
 def latest(store: Store, query: LatestQuery) -> HistoryPage:
@@ -48,7 +48,7 @@ def latest(store: Store, query: LatestQuery) -> HistoryPage:
 def job_in_plans(store: Store, query: JobQuery) -> JobPage:
     """What each plan that held a job promised for it, newest first."""
     filters = HistoryQuery.model_validate(dict(query) | {"status": "solved"})
-    found = db.history.page(store.database, filters)
+    found = db.history.pages.page(store.database, filters)
     items = []
     for request in _with_schedules(store, found.requests):
         try:

@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 from api_schemas import WebhookStatus
-from db import server, totals
+from db.connecting import server
 from db.errors import DatabaseUnavailable
+from db.history import totals
 from worker.service import webhooks
 from worker.service.store import Store
 

@@ -14,9 +14,9 @@ from api_schemas.parsing import to_json
 from api_schemas.types import Problem, Status
 from db import formats
 from db.values import Outcome, StoredRequest
-from worker.planning import solving
 from worker.planning.content import decode_content
-from worker.planning.results import ScheduleTable
+from worker.planning.results import ScheduleTable, Solved, Unsolved
+from worker.planning.single import solving
 from worker.service.validation import Message, validate_message
 
 
@@ -132,8 +132,8 @@ def find_job(request: StoredRequest, job_id: str) -> tuple[int, ScheduledJob]:
     return index + 1, ScheduledJob.model_validate(table.row(index))
 
 
-def _to_outcome(solution: solving.Solved | solving.Unsolved) -> Outcome:
-    if isinstance(solution, solving.Unsolved):
+def _to_outcome(solution: Solved | Unsolved) -> Outcome:
+    if isinstance(solution, Unsolved):
         return Outcome.without_plan(solution.status, solution.errors)
     return Outcome(
         status="solved",

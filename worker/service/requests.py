@@ -9,7 +9,8 @@ from api_schemas.limits import NO_LIMITS
 from api_schemas.parsing import dump_json, load_json, validate_request
 from api_schemas.request import with_changes
 from api_schemas.types import RawObject, is_id
-from db import audit, reads, work
+from db.history import audit, reads
+from db.queue import work
 from db.values import Door, StoredRequest
 from worker.service.errors import InArchive, NotFound, WrongStatus
 from worker.service.records import RecordJson, to_record, to_record_json
@@ -107,7 +108,7 @@ def replay_message(store: Store, request_id: str, changes: RawObject, door: Door
     # The old id is taken, and the old sender is not waiting for this answer.
     changes = {"request_id": None, "reply_to": None} | changes
     if fields.get("job_list") and get(store, request_id).info.problem:
-        from worker.importers.requests import changed_copy
+        from worker.importers.jobs.requests import changed_copy
 
         body = changed_copy(fields, changes, store.limits)
     else:

@@ -4,8 +4,8 @@ from contextlib import closing
 from dataclasses import dataclass
 
 from api_schemas import Limits
-from db import schema
-from db.database import Database
+from db.connecting import schema
+from db.connecting.database import Database
 from db.errors import DatabaseUnusable
 from worker.runtime.settings import Settings
 

@@ -7,8 +7,8 @@ from dataclasses import replace
 from api_schemas import parse_request
 from api_schemas.errors import make_error
 from api_schemas.limits import NO_LIMITS
-from db.accept import accept
 from db.errors import DatabaseUnavailable
+from db.queue.accept import accept
 from db.values import Receipt, Submission
 from worker.planning.content import encode_content, same_content
 from worker.runtime import logs

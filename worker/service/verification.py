@@ -9,9 +9,11 @@ import orjson
 from api_schemas import Error, FailedVerification, Verification, VerificationPage, parse_request
 from api_schemas.errors import invalid, make_error
 from api_schemas.limits import NO_LIMITS
-from db import archiving, formats, snapshots
-from db.accept import yields_its_id
-from db.snapshots import Snapshot
+from db import formats
+from db.history import snapshots
+from db.history.snapshots import Snapshot
+from db.queue.accept import yields_its_id
+from db.retention import archiving
 from worker import checker
 from worker.service import requests
 from worker.service.records import to_record

@@ -7,8 +7,8 @@ from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
-import db.feed
-import db.webhooks
+import db.history.feed
+import db.queue.webhooks
 from api_schemas import WebhookStatus
 from api_schemas.errors import invalid
 from api_schemas.limits import ID_RULE
@@ -18,7 +18,7 @@ from db.formats import sha256
 from worker.service.records import summary_fields
 from worker.service.store import Store
 
-Webhook = db.webhooks.Webhook
+Webhook = db.queue.webhooks.Webhook
 
 OLD_SECRET_LIFE = timedelta(hours=24)
 MAX_URL_LENGTH = 2_000
@@ -38,18 +38,18 @@ def add(store: Store, name: str, url: str) -> str:
     """Store a webhook for all requests that finish from now on, and return its secret. Raises `InvalidInput`."""
     if not is_id(name):
         raise invalid("invalid_id", "name", f"must be {ID_RULE}", name)
-    if any(webhook.name == name for webhook in db.webhooks.all_webhooks(store.database)):
+    if any(webhook.name == name for webhook in db.queue.webhooks.all_webhooks(store.database)):
         raise invalid("conflict", "name", "a webhook has this name; remove it, or choose another", name)
     if not _is_http_url(url):
         raise invalid("invalid_value", "url", "must look like https://host/path")
     secret = _new_secret()
-    db.webhooks.create(store.database, name, url, secret)
+    db.queue.webhooks.create(store.database, name, url, secret)
     return secret
 
 
 def get(store: Store, name: str) -> Webhook:
     """Raises `InvalidInput` if no webhook has this name."""
-    for webhook in db.webhooks.all_webhooks(store.database):
+    for webhook in db.queue.webhooks.all_webhooks(store.database):
         if webhook.name == name:
             return webhook
     raise invalid("not_found", "name", "no webhook has this name; see `duesolve webhooks list`", name)
@@ -57,20 +57,20 @@ def get(store: Store, name: str) -> Webhook:
 
 def remove(store: Store, name: str) -> None:
     """Stop sending to a webhook. Raises `InvalidInput` if there is none of this name."""
-    db.webhooks.remove(store.database, get(store, name).name)
+    db.queue.webhooks.remove(store.database, get(store, name).name)
 
 
 def rotate(store: Store, name: str) -> str:
     """Return a new secret. Events carry the old one's signature too, for OLD_SECRET_LIFE."""
     secret = _new_secret()
-    db.webhooks.rotate(store.database, get(store, name).name, secret, datetime.now(UTC) + OLD_SECRET_LIFE)
+    db.queue.webhooks.rotate(store.database, get(store, name).name, secret, datetime.now(UTC) + OLD_SECRET_LIFE)
     return secret
 
 
 def statuses(store: Store) -> list[WebhookStatus]:
     """How each receiver is doing. A URL's path and password may be secrets, so only its host is given."""
-    webhooks = db.webhooks.all_webhooks(store.database)
-    head = db.feed.head(store.database)
+    webhooks = db.queue.webhooks.all_webhooks(store.database)
+    head = db.history.feed.head(store.database)
     return [
         WebhookStatus(
             name=webhook.name,
@@ -85,22 +85,22 @@ def statuses(store: Store) -> list[WebhookStatus]:
 
 def due_names(store: Store) -> list[str]:
     """The webhooks that have events to be sent now."""
-    return db.webhooks.due_names(store.database)
+    return db.queue.webhooks.due_names(store.database)
 
 
 def claim(store: Store, name: str, token: str, lease: timedelta) -> Webhook | None:
     """Take a webhook for this worker alone, unless another was first."""
-    return db.webhooks.claim(store.database, name, token, datetime.now(UTC) + lease)
+    return db.queue.webhooks.claim(store.database, name, token, datetime.now(UTC) + lease)
 
 
 def save_progress(store: Store, webhook: Webhook, token: str) -> Webhook | None:
     """Store how far a claimed webhook has come, and read it anew. None if it is no longer this worker's."""
-    return db.webhooks.save_progress(store.database, webhook, token)
+    return db.queue.webhooks.save_progress(store.database, webhook, token)
 
 
 def next_events(store: Store, webhook: Webhook, limit: int) -> tuple[list[Event], int]:
     """The next events that a receiver has not taken, oldest first, and its position once it has taken them all."""
-    entries, end = db.feed.read(store.database, webhook.position, limit)
+    entries, end = db.history.feed.read(store.database, webhook.position, limit)
     events = []
     for position, request in entries:
         # The time tells it from a request with the same number in a database that was restored or made anew.

@@ -4,9 +4,10 @@ import logging
 from collections.abc import Mapping
 from datetime import timedelta
 
-import db.work
+import db.queue.work
 from api_schemas.errors import make_error
-from db import job_index, outbox, reads
+from db.history import job_index, reads
+from db.queue import outbox
 from db.values import OutboxEntry, Outcome
 from worker.runtime import logs
 from worker.service.records import solve_contents
@@ -14,7 +15,7 @@ from worker.service.store import Store
 
 log = logging.getLogger(__name__)
 
-Claim = db.work.Claim
+Claim = db.queue.work.Claim
 
 _SORTS_AT_ONCE = 4
 
@@ -27,12 +28,12 @@ _INTERNAL_ERROR = make_error(
 
 def claim(store: Store, token: str, actor: str, lease: timedelta) -> Claim | None:
     """Lease the oldest queued requests, if there are any. Each uses up an attempt."""
-    return db.work.claim(store.database, token, actor, lease)
+    return db.queue.work.claim(store.database, token, actor, lease)
 
 
 def release(store: Store, token: str, actor: str) -> None:
     """Undo the claim with this token, if it went through, giving its attempts back."""
-    db.work.release(store.database, token, actor)
+    db.queue.work.release(store.database, token, actor)
 
 
 def solve(contents: Mapping[int, bytes]) -> tuple[dict[int, Outcome], dict[int, Exception]]:
@@ -60,12 +61,12 @@ def log_bugs(store: Store, bugs: Mapping[int, Exception]) -> None:
 
 def finish(store: Store, outcomes: Mapping[int, Outcome], actor: str) -> OutboxEntry | None:
     """Commit the outcomes of those requests that are still open. Returns what to publish, if any were."""
-    return db.work.finish(store.database, outcomes, actor)
+    return db.queue.work.finish(store.database, outcomes, actor)
 
 
 def requeue_overdue(store: Store, actor: str) -> int:
     """Queue again the requests whose lease has run out, or fail those with no attempt left. Returns how many."""
-    return db.work.requeue_overdue(store.database, actor)
+    return db.queue.work.requeue_overdue(store.database, actor)
 
 
 def any_queued(store: Store) -> bool:

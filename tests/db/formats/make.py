@@ -17,7 +17,11 @@ from sqlalchemy import text
 from api_schemas import Limits
 from api_schemas.history import HistoryFilter, TotalsFilter
 from api_schemas.parsing import to_json
-from db import history, job_index, keys, schema, totals, work
+from db import keys
+from db.connecting import schema
+from db.history import job_index, totals
+from db.history import pages as history
+from db.queue import work
 from tests.support.messages import envelope
 from tests.support.requests import paper, week
 from tests.support.servers import Postgres

@@ -58,8 +58,8 @@ def when_acknowledging(*_):
 
 
 if {"worker", "pool", "intake"} & set(sys.orig_argv):
-    from db import work
-    from worker.planning import solving
+    from db.queue import work
+    from worker.planning.single import solving
     from worker.queue import stream
     from worker.service import submission
 

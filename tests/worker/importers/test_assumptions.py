@@ -7,7 +7,7 @@ from pytest import approx
 from api_schemas import InvalidInput, Limits, parse_request
 from tests.support.requests import solved
 from tests.support.sheets import requests_from
-from worker.importers.requests import changed_copy, settings_like
+from worker.importers.jobs.requests import changed_copy, settings_like
 from worker.planning.content import encode_content
 
 START = {"start_at": "2027-01-11T00:00+01:00"}

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 import psutil
 import pytest
 
-from db import totals
+from db.history import totals
 from tests.support.faults import Scene, database_away
 from tests.support.requests import paper
 from tests.support.servers import family, is_alive, wait_until

@@ -3,7 +3,8 @@ from contextlib import closing
 
 import pytest
 
-from db import outbox, totals
+from db.history import totals
+from db.queue import outbox
 from tests.support.requests import paper
 from tests.support.servers import Valkey, wait_until
 from tests.support.store import (

@@ -10,11 +10,14 @@ import pytest
 from sqlalchemy import text
 from sqlalchemy.exc import DBAPIError
 
-import db.webhooks
+import db.queue.webhooks
 from api_schemas import InvalidInput
 from api_schemas.history import HistoryFilter, LatestQuery, UsageQuery
-from db import archiving, history, job_index, outbox, reads
-from db.schema import open_database
+from db.connecting.schema import open_database
+from db.history import job_index, reads
+from db.history import pages as history
+from db.queue import outbox
+from db.retention import archiving
 from tests.db.formats import make
 from tests.support.requests import paper
 from tests.support.store import events, read_feed, record, send, solve_all, store_of, trail, verify_all
@@ -164,7 +167,7 @@ def test_what_a_webhook_or_redis_has_yet_to_take_stays(database, path):
             publish_all(database)
     with database.write() as connection:
         connection.execute(text("DELETE FROM outbox WHERE events = '[[3,null]]'"))
-    assert (outbox.waiting_numbers(database), db.webhooks.due_names(database)) == ({2}, ["mes"])
+    assert (outbox.waiting_numbers(database), db.queue.webhooks.due_names(database)) == ({2}, ["mes"])
     done = archive(database, path)
     assert (done.moved, done.undelivered, found(database)) == (1, 2, ["not-taken", "unpublished"])
 

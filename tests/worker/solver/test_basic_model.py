@@ -8,10 +8,10 @@ from pytest import approx
 
 from api_schemas import parse_request
 from tests.support.requests import paper, random_request, random_variants, solved
-from worker import solver
 from worker.planning.content import encode_content
 from worker.service.records import solve_contents
-from worker.solver import closed_form
+from worker.solver import single as solver
+from worker.solver.single import closed_form
 
 LATE_IS_CHEAP = {"tardiness_cost": 2, "due_date_cost": 3}
 

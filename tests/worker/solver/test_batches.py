@@ -11,7 +11,7 @@ from tests.support.requests import paper, random_deadline_request, random_reques
 from worker import library
 from worker.planning.content import encode_content
 from worker.service.records import solve_contents, solve_without_storing
-from worker.solver import stacking
+from worker.solver.single import stacking
 
 WORKLOAD = mixed_requests(80)
 

@@ -3,9 +3,9 @@
 from datetime import timedelta
 from xml.etree.ElementTree import Element
 
-from worker.importers import durations
 from worker.importers.cells import Cell, Merge, Number, Row, Sheet, SizeGuard, Uncalculated, check_size, trimmed
 from worker.importers.formats.zipped_xml import Package, attributes
+from worker.importers.values import durations
 
 CONTENT = "content.xml"
 

@@ -8,10 +8,10 @@ from datetime import timedelta
 from functools import lru_cache
 from xml.etree.ElementTree import Element
 
-from worker.importers import durations
 from worker.importers.cells import Cell, Merge, Row, Sheet, SizeGuard, Uncalculated, check_size, trimmed
 from worker.importers.formats.excel_numbers import NumberFormat, number_format, numeric_cell
 from worker.importers.formats.zipped_xml import Package, attributes
+from worker.importers.values import durations
 
 _TRUE = ("1", "true")
 _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")

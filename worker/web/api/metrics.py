@@ -43,7 +43,7 @@ class _Metrics(Collector):
         problems = GaugeMetricFamily(
             "duesolve_problem", "1 for each kind of problem that status names.", labels=["kind"]
         )
-        for code in get_args(health.ProblemCode):
+        for code in get_args(health.StallCode):
             problems.add_metric([code], code in found)
         yield problems
         warnings = health.service_status(self.database, self.redis, self.settings).warnings

@@ -7,9 +7,9 @@ from api_schemas import InvalidInput
 from api_schemas.job_list import MAX_ENTRIES, ReadingChoices
 from api_schemas.parsing import validate
 from worker.importers.errors import Advice, Remedy
-from worker.importers.filters import Filter, parse_filter
 from worker.importers.formats.decoding import CODE_PAGES
-from worker.importers.job_list import COLUMN_LABELS
+from worker.importers.jobs.job_list import COLUMN_LABELS
+from worker.importers.shape.filters import Filter, parse_filter
 from worker.presentation.wording import label
 
 NOT_USED = "\u2205"  # The picker's value for a field that is to have no column.

@@ -12,7 +12,7 @@ from api_schemas.parsing import listed_jobs
 from api_schemas.request import expand_shorthand, without_aliases
 from api_schemas.rules import RATES
 from api_schemas.types import RawObject
-from worker.importers import numbers
+from worker.importers.values import numbers
 
 Question = Literal["soonest", "deadlines", "quote"]
 

@@ -14,12 +14,12 @@ from api_schemas.job_list import ReadingChoices
 from api_schemas.parsing import listed_jobs
 from api_schemas.request import expand_shorthand
 from api_schemas.types import RawObject
-from worker.importers import assumptions
-from worker.importers import requests as importing
 from worker.importers.cells import MAX_FILE_BYTES
 from worker.importers.errors import FileError, Remedy
-from worker.importers.job_list import JobList, read_jobs, wanted_for_jobs
-from worker.importers.tables import read_table
+from worker.importers.jobs import assumptions
+from worker.importers.jobs import requests as importing
+from worker.importers.jobs.job_list import JobList, read_jobs, wanted_for_jobs
+from worker.importers.shape.tables import read_table
 from worker.service import requests
 from worker.service.store import Store
 from worker.web.pages import form_choices, form_fields

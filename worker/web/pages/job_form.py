@@ -10,8 +10,8 @@ from fastapi import Response
 from api_schemas import Error
 from api_schemas.field_specs import PARAMETER_FIELDS
 from worker.importers.errors import FileError, Remedy, worded
-from worker.importers.job_list import COLUMN_LABELS, JobList
-from worker.importers.tables import Table
+from worker.importers.jobs.job_list import COLUMN_LABELS, JobList
+from worker.importers.shape.tables import Table
 from worker.presentation.wording import label
 from worker.web.pages import form_choices, form_fields
 from worker.web.pages.rendering import Visitor, render

@@ -14,7 +14,7 @@ from api_schemas.limits import MAX_CURVE_WORK, NO_LIMITS
 from api_schemas.parsing import load_json
 from api_schemas.request import without_aliases
 from api_schemas.types import OPEN_STATUSES, DecimalMark, RawObject
-from worker.importers.requests import source_of
+from worker.importers.jobs.requests import source_of
 from worker.presentation import exports
 from worker.presentation.wording import shortened
 from worker.service import analysis, records, requests, verification

@@ -1,0 +1,76 @@
+"""Bring a database up to this version's schema."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from sqlalchemy import Connection, inspect, text
+
+from db import dialects
+from db.connecting import server
+from db.connecting.database import Database
+from db.errors import DatabaseUnusable
+
+# The newest migration. Naming it here spares every start the import of Alembic.
+CURRENT = "0002"
+MIGRATIONS = Path(__file__).parents[1] / "migrations"
+
+# Is told how many of how many stored requests a migration has dealt with.
+Report = Callable[[int, int], None]
+
+
+def open_database(url: str, report: Report | None = None) -> Database:
+    """Connect to a database, check its server, and migrate it if it is new or from an older version."""
+    database = Database(url)
+    try:
+        server.check_requirements(database)
+        upgrade(database, report)
+    except BaseException:
+        database.close()
+        raise
+    return database
+
+
+def is_set_up(database: Database) -> bool:
+    """Whether any version has made its tables here. Asking creates no file."""
+    if dialects.is_sqlite(database.engine.dialect) and not Path(database.url.database or "").exists():
+        return False
+    with database.read() as connection:
+        return _version(connection) is not None
+
+
+def upgrade(database: Database, report: Report | None = None) -> None:
+    """Migrate to CURRENT. Safe when several processes start at once: one migrates while the others wait.
+
+    It is one transaction, so if it is interrupted the database is as it was.
+    """
+    with database.read() as connection:
+        if _version(connection) == CURRENT:
+            return
+
+    from alembic import command
+    from alembic.config import Config
+    from alembic.script import ScriptDirectory
+
+    config = Config()
+    config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
+    known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
+    with database.write() as connection:
+        dialects.lock(connection, "duesolve schema")
+        version = _version(connection)
+        if version is not None and version not in known:
+            raise DatabaseUnusable(
+                f"database {database} has schema version {version!r}, from a newer duesolve or another "
+                f"program; this one knows up to {CURRENT!r}. Upgrade duesolve, or use another database"
+            )
+        if version is None and inspect(connection).has_table("requests"):
+            raise DatabaseUnusable(f"database {database} holds another program's tables; give duesolve its own")
+        config.attributes["report"] = report if version else None
+        config.attributes["connection"] = connection
+        command.upgrade(config, "head")
+
+
+def _version(connection: Connection) -> str | None:
+    if not inspect(connection).has_table("alembic_version"):
+        return None
+    version: str | None = connection.scalar(text("SELECT version_num FROM alembic_version"))
+    return version

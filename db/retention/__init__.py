@@ -1,0 +1,1 @@
+"""Moving old requests out into archives, and back."""

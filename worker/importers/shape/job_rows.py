@@ -1,0 +1,164 @@
+"""Which of a table's rows are jobs, and what they take over from the rows above."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import takewhile
+
+from api_schemas import InvalidInput
+from api_schemas.errors import capped, make_error
+from worker.importers.cells import Cell, Row
+from worker.importers.shape.columns import Columns
+from worker.importers.shape.tables import Table
+from worker.importers.shape.totals import TotalFinder, Verdict
+from worker.importers.values.durations import is_figure
+from worker.importers.vocabulary import mentions_total
+
+
+@dataclass(kw_only=True)
+class JobRows:
+    """A table's jobs, and the numbers of the rows that the user should hear of."""
+
+    jobs: list[Row] = field(default_factory=list)
+    others: list[int] = field(default_factory=list)  # totals, repeated headers, headings and remarks
+    doubtful: list[int] = field(default_factory=list)  # jobs that look somewhat like totals
+    named_from_above: list[int] = field(default_factory=list)
+    mismatched_totals: list[int] = field(default_factory=list)
+
+
+def find_job_rows(table: Table, columns: Columns, size_columns: Sequence[int], fill_down: Sequence[int]) -> JobRows:
+    """Sort the rows. Jobs get their order from above if they have only an operation, and the `fill_down` columns too.
+
+    Raises `InvalidInput` for a row whose cells may have slipped into other columns.
+    """
+    name_columns = list(columns.id)
+    if len(name_columns) == 1 and columns.operation is not None and not columns.is_id_chosen:
+        name_columns.append(columns.operation)
+    totals = TotalFinder(name_columns, size_columns[0])
+    footer_start = _footer_start(table.rows)
+    found = JobRows()
+    above = _Above(name_columns, fill_down, columns.by_field.get("deadline"))
+    for place, row in enumerate(table.rows):
+        if place >= footer_start or _repeats_header(row, table, size_columns[0]):
+            found.others.append(row.number)
+            continue
+        if _has_time(row, size_columns):
+            is_heading = totals.heads_a_group(table.rows, place)
+        else:
+            is_heading = _is_heading_or_remark(table, place, name_columns)
+        if is_heading:
+            found.others.append(row.number)
+            above.remember(row)
+            continue
+        verdict = totals.judge(row, _ends_a_block(table.rows, place, size_columns))
+        if verdict is Verdict.TOTAL:
+            found.others.append(row.number)
+            continue
+        if verdict is Verdict.DOUBTFUL:
+            found.doubtful.append(row.number)
+        above.remember(row)
+        job = above.completed(row)
+        if name_columns and job.cell(name_columns[0]) != row.cell(name_columns[0]):
+            found.named_from_above.append(row.number)
+        found.jobs.append(job)
+
+    closing = [row.number for row in totals.closing_figures()]
+    found.jobs = found.jobs[: len(found.jobs) - len(closing)]
+    found.others += closing
+    found.mismatched_totals = totals.mismatched
+    _refuse_ragged_rows(table, found.jobs)
+    return found
+
+
+class _Above:
+    """The cells that later rows may leave out: an order with its deadline, and the columns to fill down."""
+
+    def __init__(self, name_columns: Sequence[int], fill_down: Sequence[int], deadline_column: int | None) -> None:
+        self._name_columns = name_columns
+        self._fill_down = fill_down
+        self._deadline_column = deadline_column
+        self._cells: dict[int, Cell] = {}
+
+    def remember(self, row: Row) -> None:
+        for column in [*self._name_columns[:-1], *self._fill_down]:
+            if row.text(column):
+                self._cells[column] = row.cell(column)
+        starts_an_order = len(self._name_columns) > 1 and row.text(self._name_columns[0])
+        if starts_an_order and self._deadline_column is not None and self._deadline_column not in self._fill_down:
+            self._cells[self._deadline_column] = row.cell(self._deadline_column)
+
+    def completed(self, row: Row) -> Row:
+        columns = list(self._fill_down)
+        if any(map(row.text, self._name_columns)) and not row.text(self._name_columns[0]):
+            columns += takewhile(lambda column: not row.text(column), self._name_columns)
+            if self._deadline_column is not None:
+                columns.append(self._deadline_column)
+        gaps = [column for column in columns if not row.text(column)]
+        if not gaps:
+            return row
+        completed = replace(row, cells=list(row.cells))
+        for column in gaps:
+            completed.put(column, self._cells.get(column, ""))
+        return completed
+
+
+def _has_time(row: Row, size_columns: Sequence[int]) -> bool:
+    return any(row.cell(column) != "" for column in size_columns)
+
+
+def _repeats_header(row: Row, table: Table, size_column: int) -> bool:
+    size = row.text(size_column)
+    if size:
+        return any(size == header_row.text(size_column) for header_row in table.header_rows)
+    return any(row.cells == header_row.cells for header_row in table.header_rows)
+
+
+def _is_heading_or_remark(table: Table, place: int, name_columns: Sequence[int]) -> bool:
+    """Whether a row without a time has no name, names the order of the rows below, or is a lone text."""
+    row = table.rows[place]
+    names = [row.text(column) for column in name_columns]
+    if names and not any(names):
+        return True
+    if len(names) > 1 and not names[-1] and place + 1 < len(table.rows):
+        order_below = table.rows[place + 1].text(name_columns[0])
+        if order_below in ("", names[0]):
+            return True
+    filled = row.filled_columns()
+    is_a_label = any(sign in row.text(filled[0]) for sign in ":：")
+    return len(filled) == 1 and (is_a_label or len(table.header.filled_columns()) > 3)
+
+
+def _ends_a_block(rows: list[Row], place: int, size_columns: Sequence[int]) -> bool:
+    if place + 1 == len(rows):
+        return True
+    following = rows[place + 1]
+    return following.number > rows[place].number + 1 or not _has_time(following, size_columns)
+
+
+def _footer_start(rows: list[Row]) -> int:
+    """Where the closing lines begin: nothing but words, set apart by an empty row or a total."""
+    start = len(rows)
+    while start and not any(map(is_figure, rows[start - 1].cells)):
+        start -= 1
+    for place in range(max(start, 1), len(rows)):
+        above = rows[place - 1]
+        if rows[place].number > above.number + 1 or any(map(mentions_total, above.texts()[:20])):
+            return place
+    return len(rows)
+
+
+def _refuse_ragged_rows(table: Table, rows: list[Row]) -> None:
+    if table.delimiter is None:
+        return
+    width = len(table.header.cells)
+    if table.delimiter == " ":
+        ragged = [row for row in rows if len(row.cells) != width]
+        message = "does not keep to the header's columns; export the list as CSV or xlsx"
+    else:
+        # Some programs end every row with a separator.
+        lengths = Counter(len(row.cells) for row in rows)
+        commonest = min(lengths, key=lambda length: (-lengths[length], length), default=0)
+        ragged = [row for row in rows if len(row.cells) > max(width, commonest) or any(row.cells[width:])]
+        message = "has more cells than the header; put quotes around a value that holds the separator"
+    if ragged:
+        raise InvalidInput(capped(make_error("ragged_row", f"row {row.number}", message) for row in ragged))
