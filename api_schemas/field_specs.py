@@ -11,9 +11,9 @@ from api_schemas.calendar import Calendar, Deadline
 from api_schemas.request import Job, Parameters, Request
 
 # How a value is typed in. Each door has one control for each kind.
-Kind = Literal["number", "flag", "choice", "text", "pairs", "deadline", "calendar"]
+ValueKind = Literal["number", "flag", "choice", "text", "pairs", "deadline", "calendar"]
 
-_KINDS: dict[object, Kind] = {
+_KINDS: dict[object, ValueKind] = {
     float: "number",
     bool: "flag",
     Literal: "choice",
@@ -32,7 +32,7 @@ class FieldSpec:
     name: str
     label: str
     help: str
-    kind: Kind
+    kind: ValueKind
     choices: tuple[str, ...] = ()
 
 
@@ -42,7 +42,7 @@ def _describe(name: str, info: FieldInfo) -> FieldSpec:
     value_type = _value_type(info.annotation)
     kind = _KINDS.get(value_type) or _KINDS.get(get_origin(value_type))
     if kind is None:
-        raise TypeError(f"the field {name} has a type that no door has a control for; see Kind in {__name__}")
+        raise TypeError(f"the field {name} has a type that no door has a control for; see ValueKind in {__name__}")
     choices = get_args(value_type) if kind == "choice" else ()
     return FieldSpec(name=name, label=info.title, help=info.description, kind=kind, choices=choices)
 

@@ -6,9 +6,10 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from api_schemas.errors import Error
-from api_schemas.types import Number, Problem, Status, TimeUnit, omitted_when_none
+from api_schemas.types import Number, Problem, RequestKind, Status, TimeUnit, omitted_when_none
 
 CostBasis = Literal["makespan", "tardiness"]
+COST_BASES: dict[RequestKind, CostBasis | None] = {"rates": None, "makespan": "makespan", "deadlines": "tardiness"}
 WarningCode = Literal["budget_like_crew_size", "far_from_nominal", "overdue_at_start", "unreachable_deadline"]
 
 
@@ -81,6 +82,11 @@ class PlanFigures(BaseModel):
     cost_basis: CostBasis | None = omitted_when_none("Without rates: what max_cost is.")
     time_unit: TimeUnit | None = omitted_when_none("The request's, if it has a calendar or no rates.")
     late_jobs: int | None = omitted_when_none("With deadlines, or beside as_listed.")
+
+    @property
+    def kind(self) -> RequestKind:
+        """The kind of request that the plan answers."""
+        return next(kind for kind, basis in COST_BASES.items() if basis == self.cost_basis)
 
 
 class ResultSummary(PlanFigures):

@@ -22,6 +22,7 @@ from api_schemas.types import (
     Positive,
     Problem,
     RawObject,
+    RequestKind,
     Text,
     Timestamp,
     TimeUnit,
@@ -190,6 +191,13 @@ class Parameters(BaseModel):
         description="Keys and values, for history queries.",
     )
 
+    def _kind(self, any_job_has_a_deadline: bool) -> RequestKind:
+        if self.tardiness_cost is not None:
+            return "rates"
+        if any_job_has_a_deadline or self.deadline is not None:
+            return "deadlines"
+        return "makespan"
+
 
 class Request(Parameters):
     """Jobs for one machine, and one limit. The cost follows from three rates, from deadlines, or is the makespan."""
@@ -222,6 +230,11 @@ class Request(Parameters):
         title="Job list",
         description="Written by duesolve when it reads the jobs from a file: how, and what it assumed.",
     )
+
+    @property
+    def kind(self) -> RequestKind:
+        """What the request asks."""
+        return self._kind(any(job.get("deadline") is not None for job in self.jobs))
 
     @model_validator(mode="before")
     @classmethod

@@ -10,6 +10,9 @@ from pydantic_core import PydanticCustomError
 from api_schemas.limits import ID_PATTERN, MAX_NAME_LENGTH, MAX_TEXT_LENGTH
 
 Problem = Literal["P1", "P2"]
+# What a request asks, which decides how it is solved, checked and shown: a due date to quote from cost rates, the
+# earliest finish, or to meet each job's deadline.
+RequestKind = Literal["rates", "makespan", "deadlines"]
 TimeUnit = Literal["seconds", "minutes", "hours", "days"]
 DecimalMark = Literal["point", "comma"]
 Status = Literal["queued", "running", "solved", "infeasible", "rejected", "failed", "cancelled"]

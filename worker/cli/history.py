@@ -13,7 +13,7 @@ from api_schemas.history import NOW, HistoryFilter, JobQuery, LatestQuery, Perio
 from api_schemas.parsing import validate
 from worker.cli import clients, terminal
 from worker.cli.options import AsJson, FilterOptions, Remote, WhatIf
-from worker.presentation import plan_text
+from worker.presentation import figures, plan_text
 from worker.presentation.exports import HistoryFormat
 from worker.presentation.wording import NOTHING, format_number, format_time
 
@@ -58,9 +58,9 @@ def latest(
     """List the latest real plan for each value of a label."""
     query = validate(LatestQuery, {"label": label})
 
-    def table(summaries: Sequence[Summary]) -> plan_text.Table:
+    def table(summaries: Sequence[Summary]) -> figures.Table:
         rows = [[summary.labels[label], *_summary_row(summary)] for summary in summaries]
-        return plan_text.Table(header=[label, *_SUMMARY_HEADER], rows=rows, numeric=_SUMMARY_FIGURES)
+        return figures.Table(header=[label, *_SUMMARY_HEADER], rows=rows, numeric=_SUMMARY_FIGURES)
 
     with clients.connect(remote) as client:
         _print(_all_pages(client.latest, query), limit, as_json, table)
@@ -162,7 +162,7 @@ def _all_pages(read: Callable[[Any], Any], query: LatestQuery | JobQuery | Usage
         query = query.model_copy(update={"cursor": page.next_cursor})
 
 
-def _print(items: Iterator[Any], limit: int, as_json: bool, to_table: Callable[[list[Any]], plan_text.Table]) -> None:
+def _print(items: Iterator[Any], limit: int, as_json: bool, to_table: Callable[[list[Any]], figures.Table]) -> None:
     if as_json:
         for item in islice(items, limit):
             terminal.print_json(item)
@@ -180,8 +180,8 @@ def _print(items: Iterator[Any], limit: int, as_json: bool, to_table: Callable[[
         terminal.note("There are more; raise --limit to see them.")
 
 
-def _summary_table(summaries: Sequence[Summary]) -> plan_text.Table:
-    return plan_text.Table(header=_SUMMARY_HEADER, rows=list(map(_summary_row, summaries)), numeric=_SUMMARY_FIGURES)
+def _summary_table(summaries: Sequence[Summary]) -> figures.Table:
+    return figures.Table(header=_SUMMARY_HEADER, rows=list(map(_summary_row, summaries)), numeric=_SUMMARY_FIGURES)
 
 
 def _summary_row(summary: Summary) -> list[str]:
@@ -195,5 +195,5 @@ def _summary_row(summary: Summary) -> list[str]:
     row.append(format_number(summary.job_count))
     if result is None:
         return [*row, NOTHING, NOTHING, NOTHING]
-    due = plan_text.format_clock(result.due_at, is_end=True) if result.due_at else format_number(result.due_date, 6)
+    due = figures.format_clock(result.due_at, is_end=True) if result.due_at else format_number(result.due_date, 6)
     return [*row, due, format_number(result.max_cost, 6), format_number(result.total_resource, 6)]

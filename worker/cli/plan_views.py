@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from api_schemas import Changes, Curve, Evaluation, Record, Result, ResultSummary, Verification
 from api_schemas.record import PlanFigures
 from worker.cli.terminal import print_table, say
-from worker.presentation import plan_text
+from worker.presentation import figures, plan_text
 from worker.presentation.wording import (
     NOTHING,
     format_count,
@@ -62,7 +62,7 @@ def print_evaluation(evaluation: Evaluation) -> None:
         _print_totals(evaluation.optimum)
         cost = format_number(evaluation.cost_saving, 4)
         resource = format_number(evaluation.resource_saving, 4)
-        say(f"  It saves {cost} in {plan_text.cost_name(evaluation).lower()} and {resource} in resource.")
+        say(f"  It saves {cost} in {plan_text.text_of(evaluation).cost_name.lower()} and {resource} in resource.")
     else:
         say("No plan meets this request's limits.")
     _print_schedule(evaluation)
@@ -70,7 +70,7 @@ def print_evaluation(evaluation: Evaluation) -> None:
 
 def print_curve(curve: Curve) -> None:
     """The least cost at each budget, with a bar for it."""
-    cost_name = plan_text.cost_name(curve)
+    cost_name = figures.cost_name(curve.cost_basis)
     budget = format_number(curve.current.resource_budget)
     if curve.current.max_cost is None:
         say(f"No plan fits the budget of {budget}.", "bold")
@@ -117,27 +117,32 @@ def print_changes(title: str, changes: Changes) -> None:
 
 
 def _print_totals(plan: PlanFigures) -> None:
-    for label, value, detail in plan_text.headlines(plan):
+    for label, value, detail in plan_text.text_of(plan).headlines():
         if detail:
             value += f"  ({detail})"
         say(f"  {label:<16}{value}", "bold")
 
 
 def _print_gains(result: ResultSummary) -> None:
-    gains = plan_text.gains(result)
-    if gains:
+    if result.as_listed:
+        gains = plan_text.text_of(result).gains(result.as_listed)
         say()
         print_table(["", "As listed", "This plan"], gains, numeric=["As listed", "This plan"])
 
 
 def _print_schedule(plan: Result | Evaluation) -> None:
+    text = plan_text.text_of(plan)
     count = len(plan.schedule)
     hidden = count - 2 * ROWS_AT_EACH_END
     if hidden > 10:
-        table = plan_text.schedule_table(plan, range(ROWS_AT_EACH_END))
-        rows = [*table.rows, ["…", ""], *plan_text.schedule_table(plan, range(count - ROWS_AT_EACH_END, count)).rows]
+        table = text.schedule_table(plan.schedule, range(ROWS_AT_EACH_END))
+        rows = [
+            *table.rows,
+            ["…", ""],
+            *text.schedule_table(plan.schedule, range(count - ROWS_AT_EACH_END, count)).rows,
+        ]
     else:
-        table = plan_text.schedule_table(plan, range(count))
+        table = text.schedule_table(plan.schedule, range(count))
         rows = table.rows
     say()
     print_table(table.header, [[position, shortened(job, 40), *rest] for position, job, *rest in rows], table.numeric)

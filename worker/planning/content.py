@@ -16,8 +16,8 @@ from pydantic import BaseModel, ConfigDict, SkipValidation
 
 from api_schemas import Request
 from api_schemas.calendar import Calendar
-from api_schemas.record import CostBasis
 from api_schemas.request import JOB_DEFAULTS, Parameters
+from api_schemas.types import RequestKind
 from worker.planning.timetable import WorkingHours, working_hours
 
 _DEFAULTS = {name: field.get_default(call_default_factory=True) for name, field in Parameters.model_fields.items()}
@@ -39,16 +39,9 @@ class Content(Parameters):
         return self.jobs["id"]
 
     @property
-    def has_deadlines(self) -> bool:
-        """Whether the jobs have deadlines. If one has, all do."""
-        return self.deadline is not None or "deadline" in self.jobs
-
-    @property
-    def cost_basis(self) -> CostBasis | None:
-        """What the cost is, unless it follows from rates."""
-        if self.tardiness_cost is not None:
-            return None
-        return "tardiness" if self.has_deadlines else "makespan"
+    def kind(self) -> RequestKind:
+        """What the request asks."""
+        return self._kind("deadline" in self.jobs)
 
     def deadlines(self) -> list[float | str | date | None]:
         """Each job's deadline: its own, as a number or ISO text, or else the request's."""

@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 from api_schemas import Curve
-from worker.presentation import plan_text, svg
+from worker.presentation import figures, svg
 
 _TOP = 40
 _BOTTOM = 230
@@ -12,7 +12,7 @@ _BOTTOM = 230
 def curve_chart(curve: Curve) -> str:
     """The curve, with this plan marked. Empty if too few budgets have a plan for there to be a curve."""
     current = curve.current
-    cost_name = plan_text.cost_name(curve)
+    cost_name = figures.cost_name(curve.cost_basis)
     costs = {point.resource_budget: point.max_cost for point in [*curve.points, current] if point.max_cost is not None}
     if len(costs) < 2 or current.max_cost is None:
         return ""

@@ -178,6 +178,6 @@ def _workbook(record: Record, result: Result, other_columns: OtherColumns) -> by
                     write(row_number, column, value, style)
         plan = MachinePlan(record.labels.get("machine", ""), record, other_columns)
         work_list = add_work_list(book, "Work list", plan, result)
-        if result.cost_basis:  # Programs written for plans with rates may read whichever sheet is active.
+        if result.kind != "rates":  # Programs written for plans with rates may read whichever sheet is active.
             work_list.activate()
     return file.getvalue()

@@ -4,12 +4,15 @@ Colour is never the only signal: each bar has a pattern and words too.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import groupby
+from typing import NamedTuple
 
 from api_schemas import Result, ScheduledJob
+from api_schemas.types import RequestKind
 from worker.presentation import svg
-from worker.presentation.plan_text import cost_name, format_clock, format_duration, sets_the_cost, timing, timing_text
+from worker.presentation.figures import format_clock, format_duration, timing, timing_text
+from worker.presentation.plan_text import text_of
 from worker.presentation.time_axis import TimeAxis
 from worker.presentation.wording import format_number, shortened
 
@@ -25,6 +28,36 @@ _FILLS = {"early": svg.BLUE, "on time": "url(#on-time)", "late": "url(#late)"}
 
 Group = list[ScheduledJob]
 Span = tuple[float, float]
+LegendEntry = tuple[str | None, str]  # a swatch and words, or words that start with their own sign
+
+
+class _Style(NamedTuple):
+    """What a chart shows for one kind of plan."""
+
+    legend: list[LegendEntry]
+    fill: Callable[[ScheduledJob], str]
+    remark: Callable[[ScheduledJob, Result], str]
+    marks_the_due_date: bool = False
+
+
+def _fill_by_timing(job: ScheduledJob) -> str:
+    return _FILLS[timing(job)]
+
+
+_STYLES: dict[RequestKind, _Style] = {
+    "rates": _Style(
+        legend=[(fill, state) for state, fill in _FILLS.items()],
+        fill=_fill_by_timing,
+        remark=lambda job, _: timing(job),
+        marks_the_due_date=True,
+    ),
+    "makespan": _Style(legend=[], fill=lambda _: svg.BLUE, remark=lambda *_: ""),
+    "deadlines": _Style(
+        legend=[(_FILLS["on time"], "on time"), (_FILLS["late"], "late"), (None, "┃ deadline")],
+        fill=_fill_by_timing,
+        remark=timing_text,
+    ),
+}
 
 
 def gantt(result: Result, beside: Sequence[Result] = ()) -> str:
@@ -36,7 +69,7 @@ def gantt(result: Result, beside: Sequence[Result] = ()) -> str:
 def gantt_file(result: Result, name: str) -> str:
     """The Gantt chart as a file of its own, with a title and a margin."""
     parts, height = _gantt_parts(result, TimeAxis([result]))
-    cost = f"{cost_name(result).lower()} {format_number(result.max_cost)}"
+    cost = f"{text_of(result).cost_name.lower()} {format_number(result.max_cost)}"
     title = f"{shortened(name, 50)}: {cost}, resource {format_number(result.total_resource)}"
     framed = [
         svg.bar(0, 1, 0, height + 44, "white"),
@@ -77,6 +110,7 @@ def _description(result: Result) -> str:
 
 def _gantt_parts(result: Result, axis: TimeAxis) -> tuple[list[str], float]:
     groups = _groups(result)
+    marks_the_due_date = _STYLES[result.kind].marks_the_due_date
     bottom = _TOP + _ROW_HEIGHT * len(groups)
     pauses = _pause_spans(result, axis)
     parts = [_patterns(), *_legend(result, has_pauses=bool(pauses))]
@@ -84,10 +118,10 @@ def _gantt_parts(result: Result, axis: TimeAxis) -> tuple[list[str], float]:
     for x, label in axis.ticks():
         parts.append(svg.line(x, _TOP, x, bottom + 4, svg.GRID))
         parts.append(svg.text(label, x, bottom + 17, svg.anchor_at(x), fill=svg.FAINT))
-        if result.cost_basis and axis.is_dated:  # With no due date to name, there is room for them on top too.
+        if axis.is_dated and not marks_the_due_date:  # Then there is room for them on top too.
             parts.append(svg.text(label, x, _TOP - 6, svg.anchor_at(x), fill=svg.FAINT))
     parts.append(svg.text(axis.caption(), 0.5, bottom + 34, "middle", fill=svg.FAINT))
-    if result.cost_basis is None:
+    if marks_the_due_date:
         parts += _due_date_marks(result, axis, bottom)
     for index, group in enumerate(groups):
         parts += _gantt_row(result, group, _TOP + index * _ROW_HEIGHT, axis, pauses)
@@ -99,21 +133,17 @@ def _gantt_row(result: Result, group: Group, y: float, axis: TimeAxis, pauses: l
     worst = max(group, key=lambda job: job.cost)
     start = axis.place(first.start, first.start_at)
     end = axis.place(last.completion, last.completion_at)
-    fill = svg.BLUE if result.cost_basis == "makespan" else _FILLS[timing(worst)]
+    style = _STYLES[result.kind]
     parts = []
     worked = _outside(pauses, (start, end))
     if len(worked) > 1:
         parts.append(svg.line(start, y + 26, end, y + 26, svg.FAINT, stroke_dasharray="2 2"))
-    parts += [_bar(span, y, fill) for span in worked]
+    parts += [_bar(span, y, style.fill(worst)) for span in worked]
     if len(group) == 1 and first.deadline is not None:
         parts.append(_deadline_mark(axis.place(first.deadline, first.deadline_at), y))
 
-    remark = ""
-    if result.cost_basis == "tardiness":
-        remark = timing_text(worst, result)
-    elif result.cost_basis is None:
-        remark = timing(worst)
-    if sets_the_cost(worst, result):
+    remark = style.remark(worst, result)
+    if text_of(result).sets_the_cost(worst):
         remark = f"◆ {remark}"
     return parts + _row_labels(group, y, remark)
 
@@ -168,7 +198,7 @@ def _groups(result: Result) -> list[Group]:
     if len(jobs) <= MAX_SINGLE_ROWS:
         return [[job] for job in jobs]
     runs = [jobs]
-    if result.cost_basis is None:  # The first and the last job set the cost.
+    if _STYLES[result.kind].marks_the_due_date:  # The first and the last job set the cost.
         runs = [jobs[:1], *(list(run) for _, run in groupby(jobs[1:-1], key=timing)), jobs[-1:]]
     size = math.ceil(len(jobs) / GROUPED_ROWS)
     groups = []
@@ -195,15 +225,10 @@ def _outside(pauses: list[Span], span: Span) -> list[Span]:
 
 
 def _legend(result: Result, has_pauses: bool) -> list[str]:
-    """Each entry is a swatch and words, or words that start with their own sign."""
-    entries: list[tuple[str | None, str]] = []
-    if result.cost_basis is None:
-        entries += [(fill, state) for state, fill in _FILLS.items()]
-    elif result.cost_basis == "tardiness":
-        entries += [(_FILLS["on time"], "on time"), (_FILLS["late"], "late"), (None, "┃ deadline")]
+    entries = list(_STYLES[result.kind].legend)
     if has_pauses:
         entries.append((_CLOSED, "closed"))
-    if result.cost_basis != "makespan" and result.max_cost > 0:
+    if any(map(text_of(result).sets_the_cost, result.schedule)):
         entries.append((None, "◆ worst"))
     parts = []
     x = 0

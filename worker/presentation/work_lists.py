@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from api_schemas import Record, Result, ScheduledJob
 from worker.presentation import plan_text
+from worker.presentation.figures import timing
 
 Value = str | float | datetime | None
 
@@ -63,7 +64,7 @@ def machines_workbook(plans: Sequence[MachinePlan]) -> bytes:
 def add_work_list(book: Any, sheet_name: str, plan: MachinePlan, result: Result) -> Any:
     """Add a sheet with a plan's jobs in running order, and return it. Times are local, as date cells."""
     unit = f" ({result.time_unit})" if result.time_unit else ""
-    has_deadlines = result.cost_basis == "tardiness"
+    has_deadlines = result.kind == "deadlines"
     header = ["#", "Job", "Resource", "Start", "Completion", f"Time{unit}"]
     if has_deadlines:
         header += ["Deadline", f"Late by{unit}"]
@@ -73,10 +74,10 @@ def add_work_list(book: Any, sheet_name: str, plan: MachinePlan, result: Result)
         completion = _excel_value(job.completion_at or job.completion)
         values: list[Value] = [position, job.id, job.resource, start, completion, job.processing_time]
         if has_deadlines:
-            values += [_deadline(job), job.tardiness if plan_text.timing(job) == "late" else None]
+            values += [_deadline(job), job.tardiness if timing(job) == "late" else None]
         return [*values, *plan.other_columns.by_job.get(job.id, [])]
 
-    figures = "; ".join(f"{label}: {value}" for label, value, _ in plan_text.headlines(result))
+    figures = "; ".join(f"{label}: {value}" for label, value, _ in plan_text.text_of(result).headlines())
     remarks = [figures, *(f"Warning: {warning}" for warning in result.warnings)]
     rows = (row(position, job) for position, job in enumerate(result.schedule, 1))
     title = f"Work list: {plan.machine or plan.record.request_id}"

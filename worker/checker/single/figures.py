@@ -83,12 +83,9 @@ def _due_date_errors(statement: Statement, result: Result) -> Iterator[Error]:
     has_window = result.window_end is not None
     if not 0 <= opens <= closes or has_window != (statement.request.window_cost is not None):
         yield make_error("wrong_figure", "due_date", "is not a date or window that the request allows", opens)
-    elif not statement.has_rates:
+    elif statement.kind != "rates":
         yield from _total_errors(result, "due_date", result.makespan)
-    cost_basis = None
-    if not statement.has_rates:
-        cost_basis = "makespan" if statement.deadline is None else "tardiness"
-    if result.cost_basis != cost_basis:
+    if result.kind != statement.kind:
         yield make_error("wrong_figure", "cost_basis", "is not what the request's cost is", result.cost_basis)
 
 

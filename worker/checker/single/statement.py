@@ -17,6 +17,7 @@ class Statement:
 
     def __init__(self, request: Request) -> None:
         self.request = request
+        self.kind = request.kind
         self.k = request.k
         self.count = len(request.jobs)
         self.is_p1 = request.resource_budget is not None
@@ -37,7 +38,6 @@ class Statement:
             self.usable_budget = min(np.floor(self.allowed), np.ceil(self.limit))
 
         # Without rates, the cost is the makespan, unless there are deadlines.
-        self.has_rates = request.tardiness_cost is not None
         self.earliness_cost = request.earliness_cost or 0.0
         self.tardiness_cost = request.tardiness_cost or 1.0
         self.due_date_cost = request.due_date_cost or 1.0
@@ -90,7 +90,7 @@ class Statement:
 
     def _deadlines(self) -> Vector | None:
         given = self.given_deadlines
-        if given[0] is None:
+        if self.kind != "deadlines":
             return None
         deadlines = np.array([np.nan if isinstance(deadline, date) else deadline for deadline in given])
         if self.clock:

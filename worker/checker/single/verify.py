@@ -36,10 +36,7 @@ def verify(request: Request, record: Record) -> Verification:
     jobs = jobs_in_order(statement, result)
     if jobs is None:
         return _verification([make_error("wrong_jobs", "schedule", "does not hold each of the request's jobs once")])
-    if statement.deadline is None:
-        proof = _due_date_proof(statement, result)
-    else:
-        proof = _deadline_proof(statement, result, jobs)
+    proof = _PROOFS[statement.kind](statement, result, jobs)
     return _verification(capped(figure_errors(statement, result, jobs)) + proof.errors, proof.bound)
 
 
@@ -49,7 +46,7 @@ def _verification(errors: list[Error], bound: float | None = None) -> Verificati
     return Verification(valid=not errors, faults=errors, proven_bound=bound)
 
 
-def _due_date_proof(statement: Statement, result: Result) -> _Proof:
+def _due_date_proof(statement: Statement, result: Result, _: Indexes) -> _Proof:
     multipliers = result.certificate.multipliers
     if min(multipliers, default=0) < 0 or len(multipliers) * (statement.count + 2_000) > MAX_WORK:
         return _Proof(None, [make_error("not_proven", "certificate.multipliers", "are negative or too many")])
@@ -81,6 +78,9 @@ def _deadline_proof(statement: Statement, result: Result, jobs: Indexes) -> _Pro
             result, "total_resource", deadlines.resource_bound(statement, certificate, jobs, 0), resource_gap
         )
     return _Proof(bound, errors)
+
+
+_PROOFS = {"rates": _due_date_proof, "makespan": _due_date_proof, "deadlines": _deadline_proof}
 
 
 def _gap_errors(result: Result, objective: str, bound: float, gap: float) -> Iterator[Error]:

@@ -7,6 +7,7 @@ import numpy as np
 from api_schemas import Curve, CurvePoint, CurveRange, InvalidInput, Request
 from api_schemas.errors import invalid
 from api_schemas.limits import MAX_CURVE_WORK
+from api_schemas.record import COST_BASES
 from worker.planning.content import content_of
 from worker.planning.single.instance import prepare
 from worker.planning.single.solving import OUT_OF_RANGE
@@ -33,7 +34,7 @@ def curve(request: Request, budgets: CurveRange | None = None) -> Curve:
     next_unit_saves = None
     if current.max_cost is not None and one_more.max_cost is not None:
         next_unit_saves = max(0.0, current.max_cost - one_more.max_cost)
-    return Curve(points=points, current=current, next_unit_saves=next_unit_saves, cost_basis=content.cost_basis)
+    return Curve(points=points, current=current, next_unit_saves=next_unit_saves, cost_basis=COST_BASES[content.kind])
 
 
 def _current_budget(instance: solver.Instance) -> float:

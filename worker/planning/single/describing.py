@@ -8,6 +8,7 @@ import numpy as np
 
 from api_schemas.errors import invalid
 from api_schemas.limits import HORIZON_YEARS, MAX_PAUSES
+from api_schemas.record import COST_BASES
 from api_schemas.types import TimeUnit
 from worker.planning.calendar import Clock, PastHorizon
 from worker.planning.instants import Instants, to_datetime, to_text
@@ -61,7 +62,7 @@ def _totals(prepared: Prepared, schedule: Schedule, dates: _Dates | None) -> Pla
         totals["due_at"] = dates.due_at
         if content.window_cost is not None:
             totals["window_end_at"] = dates.window_end_at
-    cost_basis = content.cost_basis
+    cost_basis = COST_BASES[content.kind]
     if cost_basis:
         totals["cost_basis"] = cost_basis
     if content.time_unit and (content.calendar or cost_basis):

@@ -43,14 +43,14 @@ def evaluate(request: Request, plan: OwnPlan) -> Evaluation:
     if isinstance(best, Solved):
         optimum = ResultSummary.model_validate(best.result)
         # Tardiness is a difference of times, and only as exact as they are.
-        cost_scale = optimum.makespan if content.has_deadlines else optimum.max_cost
+        cost_scale = optimum.makespan if content.kind == "deadlines" else optimum.max_cost
         cost_saving = _saving(schedule.max_cost, optimum.max_cost, cost_scale)
         resource_saving = _saving(schedule.total_resource, optimum.total_resource, optimum.total_resource)
     return Evaluation.model_validate(
         {
             **totals,
             "schedule": list(table.rows()),
-            "violations": capped(_violations(request, plan, index_by_id, schedule, content.has_deadlines)),
+            "violations": capped(_violations(request, plan, index_by_id, schedule)),
             "optimum": optimum,
             "cost_saving": cost_saving,
             "resource_saving": resource_saving,
@@ -79,7 +79,7 @@ def _mismatched_jobs(index_by_id: dict[str, int], plan: OwnPlan) -> Iterator[Err
 
 
 def _own_window(request: Request, plan: OwnPlan) -> tuple[float, float] | None:
-    if plan.due_date is not None and request.tardiness_cost is None:
+    if plan.due_date is not None and request.kind != "rates":
         message = "needs a request with cost rates; without them, the due date is the makespan"
         raise invalid("conflicting_fields", "due_date", message, plan.due_date)
     if plan.window_end is None:
@@ -93,14 +93,12 @@ def _own_window(request: Request, plan: OwnPlan) -> tuple[float, float] | None:
     return plan.due_date, plan.window_end
 
 
-def _violations(
-    request: Request, plan: OwnPlan, index_by_id: dict[str, int], schedule: Schedule, has_deadlines: bool
-) -> Iterator[Error]:
+def _violations(request: Request, plan: OwnPlan, index_by_id: dict[str, int], schedule: Schedule) -> Iterator[Error]:
     tolerance = 1 + LIMIT_TOLERANCE + (len(index_by_id) + 16) * EPSILON
     if request.resource_budget and schedule.total_resource > request.resource_budget * tolerance:
         message = f"the plan uses {schedule.total_resource:.15g}, over the budget of {request.resource_budget:.15g}"
         yield make_error("over_budget", "resource_budget", message)
-    if request.cost_limit is not None and has_deadlines:
+    if request.cost_limit is not None and request.kind == "deadlines":
         yield from _late_jobs(plan, schedule, request.cost_limit)
     elif request.cost_limit is not None and schedule.max_cost > request.cost_limit * tolerance:
         message = f"the plan costs {schedule.max_cost:.15g}, over the limit of {request.cost_limit:.15g}"

@@ -10,15 +10,17 @@ import numpy as np
 from api_schemas import InvalidInput
 from api_schemas.errors import make_error
 from api_schemas.limits import HORIZON_YEARS
+from api_schemas.types import RequestKind
 from worker.planning.calendar import Clock, PastHorizon
 from worker.planning.content import Content
 from worker.planning.instants import Instants, instant_of
 from worker.solver import single as solver
 from worker.solver.arrays import Floats
 
-# Without rates or deadlines, the cost is the makespan, and so is the due date.
-_MAKESPAN_RATES = solver.Rates(earliness=0.0, tardiness=1.0, due_date=1.0)
-_TARDINESS_RATES = solver.Rates(earliness=0.0, tardiness=1.0, due_date=0.0)
+_IMPLIED_RATES: dict[RequestKind, solver.Rates] = {
+    "makespan": solver.Rates(earliness=0.0, tardiness=1.0, due_date=1.0),  # The due date is then the makespan too.
+    "deadlines": solver.Rates(earliness=0.0, tardiness=1.0, due_date=0.0),
+}
 _DATED = (str, date)  # the types of a deadline that is not a number
 
 
@@ -35,7 +37,7 @@ class Prepared:
 def prepare(content: Content) -> Prepared:
     """Raises `InvalidInput` if a deadline lies beyond the horizon."""
     prepared = Prepared(content=content, instance=to_instance(content))
-    has_deadlines = content.has_deadlines
+    has_deadlines = content.kind == "deadlines"
     if content.start_at and content.time_unit and (content.calendar or has_deadlines):
         prepared.clock = Clock(content.start_at, content.time_unit, content.hours)
     if has_deadlines:
@@ -72,9 +74,7 @@ def column(content: Content, job_field: str, default: float | Floats) -> Floats 
 
 
 def _rates(content: Content) -> solver.Rates:
-    if content.tardiness_cost is None:
-        return _TARDINESS_RATES if content.has_deadlines else _MAKESPAN_RATES
-    return solver.Rates(
+    return _IMPLIED_RATES.get(content.kind) or solver.Rates(
         earliness=content.earliness_cost,
         tardiness=content.tardiness_cost,
         due_date=content.due_date_cost,

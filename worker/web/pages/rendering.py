@@ -11,7 +11,7 @@ from markupsafe import Markup
 
 from api_schemas import ProblemDocument
 from api_schemas.field_specs import JOB_FIELDS, PARAMETER_FIELDS
-from worker.presentation import gantt, plan_text, wording
+from worker.presentation import figures, gantt, plan_text, wording
 from worker.presentation.curve_chart import curve_chart
 from worker.web.access import Caller
 from worker.web.conventions import route_path
@@ -29,6 +29,7 @@ _templates = Environment(
 _templates.globals |= {
     "parameter_fields": PARAMETER_FIELDS,
     "job_fields": JOB_FIELDS,
+    "figures": figures,
     "plan_text": plan_text,
     "zip": zip,
 }

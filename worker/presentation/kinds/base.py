@@ -1,0 +1,94 @@
+"""What every kind of plan can say about itself."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+from api_schemas import AsListed, ScheduledJob
+from api_schemas.record import PlanFigures
+from api_schemas.types import Problem
+from worker.presentation.figures import UNIT_SYMBOLS, Gain, Headline, Table, cost_name, format_clock, format_duration
+from worker.presentation.wording import format_number
+
+Cell = str | float | datetime | None
+
+
+class PlanText(ABC):
+    """One plan's wording."""
+
+    def __init__(self, plan: PlanFigures) -> None:
+        self.plan = plan
+
+    @property
+    def cost_name(self) -> str:
+        """What `max_cost` is called."""
+        return cost_name(self.plan.cost_basis)
+
+    @abstractmethod
+    def goal(self, problem: Problem) -> str:
+        """What was sought."""
+
+    @abstractmethod
+    def headlines(self) -> list[Headline]:
+        """The main figures, the one that answers the planner's question first."""
+
+    @abstractmethod
+    def cost_bound(self, bound: float) -> str:
+        """What a lower bound on the cost says, as a sentence without its full stop."""
+
+    @abstractmethod
+    def job_cells(self, job: ScheduledJob, with_seconds: bool) -> dict[str, str]:
+        """A job's row of the schedule, by header."""
+
+    def overview_cells(self) -> dict[str, Cell]:
+        """The plan's row in a table of several plans, by header."""
+        return {"Total resource": self.plan.total_resource, self._with_unit("Makespan"): self.plan.makespan}
+
+    def gains(self, listed: AsListed) -> list[Gain]:
+        """The plan as listed beside this one."""
+        return [
+            Gain("Makespan", self._duration(listed.makespan), self._duration(self.plan.makespan)),
+            Gain("Total resource", format_number(listed.total_resource), format_number(self.plan.total_resource)),
+        ]
+
+    def sets_the_cost(self, job: ScheduledJob) -> bool:
+        """Whether this is one of the plan's worst jobs."""
+        return self.plan.max_cost > 0 and job.cost >= self.plan.max_cost * (1 - 1e-9)
+
+    def schedule_table(self, schedule: Sequence[ScheduledJob], indexes: range) -> Table:
+        """These rows of the plan's schedule. Dates have seconds if the jobs follow each other within minutes."""
+        first, last = schedule[0], schedule[-1]
+        with_seconds = False
+        if first.start_at and last.completion_at:
+            with_seconds = (last.completion_at - first.start_at) / len(schedule) < timedelta(minutes=5)
+        rows = [{"#": f"{index + 1:,}"} | self.job_cells(schedule[index], with_seconds) for index in indexes]
+        numeric = ["#", "Resource", "Time", "Cost"]
+        if first.start_at is None:
+            numeric += ["Start", "Completion", "Deadline"]
+        return Table(header=list(rows[0]), rows=[list(cells.values()) for cells in rows], numeric=numeric)
+
+    def _time_cells(self, job: ScheduledJob, with_seconds: bool) -> dict[str, str]:
+        return {
+            "Resource": format_number(job.resource, 6),
+            "Start": moment(job.start_at, job.start, with_seconds, is_end=False),
+            "Time": format_duration(job.processing_time, self.plan, 6),
+            "Completion": moment(job.completion_at, job.completion, with_seconds),
+        }
+
+    def _total_resource(self) -> Headline:
+        return Headline("Total resource", format_number(self.plan.total_resource))
+
+    def _duration(self, value: float) -> str:
+        return format_duration(value, self.plan)
+
+    def _with_unit(self, header: str) -> str:
+        if self.plan.time_unit is None:
+            return header
+        return f"{header} ({UNIT_SYMBOLS[self.plan.time_unit]})"
+
+
+def moment(timestamp: datetime | None, time: float | None, with_seconds: bool = False, is_end: bool = True) -> str:
+    """A moment of a plan: as a date if the plan has a start, and otherwise as a number."""
+    if timestamp is None:
+        return format_number(time, 6)
+    return format_clock(timestamp, with_seconds, is_end)
