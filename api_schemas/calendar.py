@@ -13,7 +13,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from pydantic_core import PydanticCustomError
 
 from api_schemas.errors import ErrorCode
-from api_schemas.limits import MAX_CLOSED_PERIODS, MAX_SHIFTS
+from api_schemas.limits import MAX_PERIODS, MAX_SHIFTS
 
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
@@ -126,7 +126,7 @@ class Shift(BaseModel):
 
 
 class ClosedPeriod(BaseModel):
-    """Time in which the machine stands still. Two dates close those days and all between them."""
+    """A period that is closed, or open. Two dates mean those days and all between them."""
 
     model_config = ConfigDict(extra="forbid", serialize_by_alias=True)
 
@@ -134,7 +134,7 @@ class ClosedPeriod(BaseModel):
     to: DateOrTimestamp
 
 
-def _validate_closed(value: object) -> date | ClosedPeriod:
+def _validate_period(value: object) -> date | ClosedPeriod:
     """By hand, since a union would report an error for each of its members."""
     if isinstance(value, dict | ClosedPeriod):
         return ClosedPeriod.model_validate(value)
@@ -144,7 +144,9 @@ def _validate_closed(value: object) -> date | ClosedPeriod:
     return parsed
 
 
-Closed = Annotated[date | ClosedPeriod, BeforeValidator(_validate_closed)]
+Period = Annotated[date | ClosedPeriod, BeforeValidator(_validate_period)]
+Shifts = Annotated[list[Shift], Field(max_length=MAX_SHIFTS, fail_fast=True)]
+Periods = Annotated[list[Period], Field(max_length=MAX_PERIODS, fail_fast=True)]
 
 
 class Calendar(BaseModel):
@@ -157,18 +159,9 @@ class Calendar(BaseModel):
         examples=["Europe/Berlin"],
         description="The zone of the shifts, and of every timestamp that has no offset.",
     )
-    shifts: list[Shift] | None = Field(
-        default=None,
-        max_length=MAX_SHIFTS,
-        fail_fast=True,
-        description="Without shifts the machine is always open.",
-    )
-    closed: list[Closed] | None = Field(
-        default=None,
-        max_length=MAX_CLOSED_PERIODS,
-        fail_fast=True,
-        description="A closed date drops the shifts that start on it.",
-    )
+    shifts: Shifts | None = Field(default=None, description="Without shifts the machine is always open.")
+    closed: Periods | None = Field(default=None, description="A closed date drops the shifts that start on it.")
+    open: Periods | None = Field(default=None, description="Worked although no shift covers them, unless closed.")
 
     @property
     def zone(self) -> ZoneInfo:
@@ -177,10 +170,11 @@ class Calendar(BaseModel):
 
     @model_validator(mode="after")
     def _check_working_time(self) -> Self:
-        if self.shifts is not None and not any(shift.days for shift in self.shifts):
+        if self.shifts is not None and not any(shift.days for shift in self.shifts) and not self.open:
             message = "has no working time; give a shift with days, or leave out shifts for a machine that never stops"
             raise _error("no_working_time", message)
         self.closed = self.closed or None
+        self.open = self.open or None
         return self
 
 

@@ -15,9 +15,14 @@ _HOURS = re.compile(rf"({_TIME})-({_TIME})", re.ASCII)
 _DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
 
-def read(time_zone: str, shifts: str, closed: str) -> RawObject:
+def read(time_zone: str, shifts: str, closed: str, open: str = "") -> RawObject:
     """The parts of a calendar that are not blank, as JSON. Raises `InvalidInput` for shifts that cannot be read."""
-    parts = {"time_zone": time_zone.strip(), "shifts": _read_shifts(shifts), "closed": _read_closed(closed)}
+    parts = {
+        "time_zone": time_zone.strip(),
+        "shifts": _read_shifts(shifts),
+        "closed": _read_periods(closed),
+        "open": _read_periods(open),
+    }
     return {name: value for name, value in parts.items() if value}
 
 
@@ -41,24 +46,25 @@ def _read_shifts(text: str) -> list[RawObject]:
     return shifts
 
 
-def _read_closed(text: str) -> list[str | RawObject]:
+def _read_periods(text: str) -> list[str | RawObject]:
     """Read dates, and periods written FROM..TO, with commas between them. Validation checks each date."""
-    closed: list[str | RawObject] = []
+    periods: list[str | RawObject] = []
     for entry in filter(str.strip, re.split(r"[,;\n]", text)):
         first, is_period, last = entry.partition("..")
         if is_period:
-            closed.append({"from": first.strip(), "to": last.strip()})
+            periods.append({"from": first.strip(), "to": last.strip()})
         else:
-            closed.append(entry.strip())
-    return closed
+            periods.append(entry.strip())
+    return periods
 
 
 def write(calendar: RawObject) -> dict[str, str]:
-    """A calendar's three parts as text. One that is invalid is written as well as it can be."""
+    """A calendar's parts as text. One that is invalid is written as well as it can be."""
     return {
         "time_zone": str(calendar.get("time_zone") or ""),
         "shifts": "; ".join(_shift_text(shift) for shift in _entries(calendar.get("shifts"))),
-        "closed": ", ".join(_closed_text(closed) for closed in _entries(calendar.get("closed"))),
+        "closed": ", ".join(map(_period_text, _entries(calendar.get("closed")))),
+        "open": ", ".join(map(_period_text, _entries(calendar.get("open")))),
     }
 
 
@@ -111,7 +117,7 @@ def _shift_text(shift: object) -> str:
     return f"{','.join(runs)} {str(shift.get('from'))[:5]}-{str(shift.get('to'))[:5]}"
 
 
-def _closed_text(closed: object) -> str:
-    if isinstance(closed, dict):
-        return f"{closed.get('from')}..{closed.get('to')}"
-    return str(closed)
+def _period_text(period: object) -> str:
+    if isinstance(period, dict):
+        return f"{period.get('from')}..{period.get('to')}"
+    return str(period)

@@ -24,7 +24,7 @@ MAX_NAME_LENGTH = 100
 MAX_LABELS = 32
 
 MAX_SHIFTS = 30
-MAX_CLOSED_PERIODS = 2_000
+MAX_PERIODS = 2_000  # that are closed, or open
 CALENDAR_YEARS = range(1970, 9001)
 # With a calendar or deadlines, no timestamp lies further from the start.
 HORIZON_YEARS = 100

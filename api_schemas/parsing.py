@@ -10,7 +10,7 @@ from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from api_schemas.errors import Error, InvalidInput, capped, invalid
 from api_schemas.json_size import check_size
-from api_schemas.limits import DEFAULT_LIMITS, MAX_CLOSED_PERIODS, MAX_LABELS, MAX_SHIFTS, Limits
+from api_schemas.limits import DEFAULT_LIMITS, MAX_LABELS, MAX_PERIODS, MAX_SHIFTS, Limits
 from api_schemas.pydantic_errors import translate
 from api_schemas.request import Job, Request, expand_shorthand
 from api_schemas.rules import broken_rules
@@ -130,7 +130,7 @@ def _refuse_oversized_parts(data: RawObject, limits: Limits) -> None:
 
 def _refuse_oversized_calendar(calendar: RawObject) -> None:
     parts = [calendar]
-    for name, max_length in [("shifts", MAX_SHIFTS), ("closed", MAX_CLOSED_PERIODS)]:
+    for name, max_length in [("shifts", MAX_SHIFTS), ("closed", MAX_PERIODS), ("open", MAX_PERIODS)]:
         entries = calendar.get(name)
         if isinstance(entries, list):
             if len(entries) > max_length:

@@ -15,7 +15,7 @@ _NO_OPTIMUM = "must be greater than 0: at 0 the first job is free to take for ev
 
 # These are lists only in that a query may repeat them, so an error names no place in them.
 _REPEATABLE_FILTERS = ("status", "problem", "source", "job_id", "since", "until", "min_cost", "max_cost")
-_CALENDAR_FIELDS = ("time_zone", "shifts", "closed", "days", "from", "to")
+_CALENDAR_FIELDS = ("time_zone", "shifts", "closed", "open", "days", "from", "to")
 
 # By pydantic's error type. The placeholders are filled from the error's context.
 _WORDING: dict[str, tuple[ErrorCode, str]] = {

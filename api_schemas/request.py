@@ -213,7 +213,7 @@ class Request(Parameters):
     problem: Problem | None = Field(
         default=None,
         title="Problem",
-        description="By default the limit given decides.",
+        description="By default the limit given decides. P1 without a budget lets only the maxima bind.",
     )
     request_id: Id | None = Field(
         default=None,
@@ -249,8 +249,9 @@ class Request(Parameters):
         broken = next(rules.broken_rules(fields), None)
         if broken:
             raise PydanticCustomError("broken_rule", "{rule}", {"rule": str(broken)})
-        fields["problem"] = "P2" if self.resource_budget is None else "P1"
-        if self.resource_budget is None and self.cost_limit is None:  # It has deadlines, and asks to meet them.
+        if self.problem is None:
+            fields["problem"] = "P2" if self.resource_budget is None else "P1"
+        if self.problem == "P2" and self.cost_limit is None:  # It has deadlines, and asks to meet them.
             fields["cost_limit"] = 0.0
         return self
 

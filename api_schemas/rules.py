@@ -42,7 +42,7 @@ def broken_rules(fields: RawObject) -> Iterator[Error]:
             break
 
     yield from _check_rates(fields, has_deadlines)
-    yield from _check_limit(fields, has_deadlines)
+    yield from _check_limit(fields, jobs, has_deadlines)
     yield from time_rules.check_start_and_calendar(fields)
     if fault := _range_fault(fields, fields):
         yield _error_in(fields, "", fault)
@@ -75,7 +75,7 @@ def _check_rates(fields: RawObject, has_deadlines: bool) -> Iterator[Error]:
             yield make_error("missing", name, "the three cost rates go together: give all of them, or none")
 
 
-def _check_limit(fields: RawObject, has_deadlines: bool) -> Iterator[Error]:
+def _check_limit(fields: RawObject, jobs: list[RawObject], has_deadlines: bool) -> Iterator[Error]:
     has_budget = fields.get("resource_budget") is not None
     has_cost_limit = fields.get("cost_limit") is not None
     problem = fields.get("problem")
@@ -86,7 +86,10 @@ def _check_limit(fields: RawObject, has_deadlines: bool) -> Iterator[Error]:
     elif (has_budget and problem == "P2") or (has_cost_limit and problem == "P1"):
         message = "P1 takes resource_budget and P2 takes cost_limit; change the problem or the limit"
         yield make_error("conflicting_fields", "problem", message, problem)
-    elif not has_budget and not has_cost_limit and (problem == "P1" or not has_deadlines):
+    elif not has_budget and problem == "P1":
+        if fields.get("max_resource") is None and any(job.get("max_resource") is None for job in jobs):
+            yield make_error("missing", "resource_budget", "P1 needs resource_budget, or a max_resource for every job")
+    elif not has_budget and not has_cost_limit and not has_deadlines:
         absent = "cost_limit" if problem == "P2" else "resource_budget"
         yield make_error("missing", absent, "give resource_budget (P1) or cost_limit (P2)")
     elif fields.get("cost_limit") == 0 and fields["cost_limit"] is not False and not has_deadlines:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from pydantic import ValidationError
 
-from api_schemas.calendar import Calendar, ClosedPeriod, occurrences, parse_date_or_timestamp
+from api_schemas.calendar import Calendar, ClosedPeriod, Period, occurrences, parse_date_or_timestamp
 from api_schemas.errors import Error, ErrorCode, make_error
 from api_schemas.limits import CALENDAR_YEARS, HORIZON, HORIZON_YEARS
 from api_schemas.types import RawObject
@@ -50,9 +50,8 @@ def check_start_and_calendar(fields: RawObject) -> Iterator[Error]:
         yield make_error("out_of_range", "start_at", message, start.isoformat())
     elif start:
         yield from _check_local_time(start, calendar.zone, "start_at")
-    for index, closed in enumerate(calendar.closed or []):
-        if isinstance(closed, ClosedPeriod):
-            yield from _check_closed_period(closed, calendar.zone, f"calendar.closed[{index}]")
+    yield from _check_periods(calendar.closed, calendar.zone, "calendar.closed")
+    yield from _check_periods(calendar.open, calendar.zone, "calendar.open")
 
 
 def check_deadlines(fields: RawObject, jobs: list[RawObject]) -> Iterator[Error]:
@@ -122,7 +121,13 @@ def _local_time_fault(when: date, zone: tzinfo) -> _Fault | None:
     return _Fault("invalid_local_time", message)
 
 
-def _check_closed_period(period: ClosedPeriod, zone: tzinfo, field: str) -> Iterator[Error]:
+def _check_periods(periods: list[Period] | None, zone: tzinfo, field: str) -> Iterator[Error]:
+    for index, period in enumerate(periods or []):
+        if isinstance(period, ClosedPeriod):
+            yield from _check_period(period, zone, f"{field}[{index}]")
+
+
+def _check_period(period: ClosedPeriod, zone: tzinfo, field: str) -> Iterator[Error]:
     def seconds(when: date, time_of_a_date: time) -> float:
         if not isinstance(when, datetime):
             when = datetime.combine(when, time_of_a_date)

@@ -37,6 +37,7 @@ def test_a_calendar_comes_back_from_its_text():
         "time_zone": "Asia/Shanghai",
         "shifts": [{"days": ["mon", "tue", "thu", "sun"], "from": "22:00", "to": "06:00"}],
         "closed": ["2027-02-06", {"from": "2027-02-08T10:00+08:00", "to": "2027-02-09"}],
+        "open": [{"from": "2027-02-13T06:00", "to": "2027-02-13T12:00"}],
     }
     assert calendar_text.write(calendar)["shifts"] == "mon-tue,thu,sun 22:00-06:00"
     assert calendar_text.read(**calendar_text.write(calendar)) == calendar

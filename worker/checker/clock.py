@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from api_schemas import Request
-from api_schemas.calendar import WEEKDAYS, ClosedPeriod, occurrences
+from api_schemas.calendar import WEEKDAYS, ClosedPeriod, Period, occurrences
 from api_schemas.limits import HORIZON
 from api_schemas.types import SECONDS_PER
 
@@ -23,7 +23,7 @@ class Clock:
     def __init__(self, request: Request) -> None:
         assert request.start_at is not None
         assert request.time_unit is not None
-        self._calendar = request.calendar
+        self._levels = [request.calendar] if request.calendar else []
         self._zone = request.calendar.zone if request.calendar else request.start_at.tzinfo or UTC
         self._start = self._with_offset(request.start_at)
         self.unit = SECONDS_PER[request.time_unit]
@@ -34,16 +34,22 @@ class Clock:
             when = datetime.combine(min(when, date.max - _DAY) + _DAY, time.min)
         return (self._with_offset(when) - self._start).total_seconds()
 
+    def seconds_to_start_of(self, when: date) -> float:
+        """To a timestamp, or to the start of a date."""
+        if not isinstance(when, datetime):
+            when = datetime.combine(max(when, date.min + 2 * _DAY), time.min)
+        return self.seconds_to(when)
+
     def worked_by(self, seconds: Vector) -> Vector:
         """The working seconds up to each of these times; negative before the start."""
-        if self._calendar is None:
+        if not self._levels:
             return seconds
         first = max(seconds.min(initial=0), -_FURTHEST)
         last = min(seconds.max(initial=0), _FURTHEST)
         edges = []
         totals = []
         total = 0.0
-        for opens, closes in self._open_periods(first, last):
+        for opens, closes in self.open_periods(first, last):
             edges += [opens, closes]
             totals += [total, total + closes - opens]
             total += closes - opens
@@ -60,34 +66,38 @@ class Clock:
             when = when.replace(tzinfo=self._zone)
         return when.replace(tzinfo=timezone(when.utcoffset() or timedelta()))
 
-    def _open_periods(self, first: float, last: float) -> Iterator[tuple[float, float]]:
-        """Sweep over the starts and ends of shifts and closed periods, counting how many of each are under way."""
+    def open_periods(self, first: float, last: float) -> Iterator[tuple[float, float]]:
+        """Sweep over the starts and ends of shifts and exceptions, counting how many of each sort are under way."""
+        sorts = [list(self._shifts(first, last))]
+        for level in self._levels:
+            closed = _spans(level.closed)
+            sorts.append(self._in_seconds(_spans(level.open)))
+            sorts.append(self._in_seconds([span for span in closed if not _is_of_dates(span)]))
+            sorts.append(self._in_seconds([span for span in closed if _is_of_dates(span)]))
         changes = []
-        for opens, closes in self._shifts(first, last):
-            changes += [(opens, 1, 0), (closes, -1, 0)]
-        for opens, closes in self._closed_hours():
-            changes += [(opens, 0, 1), (closes, 0, -1)]
-        shifts = closures = 0
+        for sort, periods in enumerate(sorts):
+            for opens, closes in periods:
+                changes += [(opens, sort, 1), (closes, sort, -1)]
+        under_way = [0] * len(sorts)
         since = first
-        for at, shift_change, closure_change in sorted(changes):
-            if shifts > 0 and closures == 0 and at > since:
+        for at, sort, change in sorted(changes):
+            if at > since and _is_open(under_way):
                 yield since, at
-            shifts += shift_change
-            closures += closure_change
+            under_way[sort] += change
             since = at
 
     def _shifts(self, first: float, last: float) -> Iterator[tuple[float, float]]:
-        assert self._calendar is not None
         start = self._start.astimezone(UTC)
         first_day = (start + timedelta(seconds=first)).toordinal() - 3
         last_day = (start + timedelta(seconds=last)).toordinal() + 2
         closed_days: set[int] = set()
-        for opens, closes in self._closed():
-            if not isinstance(opens, datetime) and not isinstance(closes, datetime):
+        for level in self._levels:
+            for opens, closes in filter(_is_of_dates, _spans(level.closed)):
                 closed_days.update(range(max(opens.toordinal(), first_day), min(closes.toordinal(), last_day) + 1))
-        hours = [(shift.days, *shift.minutes()) for shift in self._calendar.shifts or []] or [
-            (list(WEEKDAYS), 0, 24 * 60)
-        ]
+        hours = [(list(WEEKDAYS), 0, 24 * 60)]
+        for level in self._levels:
+            if level.shifts is not None:
+                hours = [(shift.days, *shift.minutes()) for shift in level.shifts]
         for ordinal in range(first_day, last_day + 1):
             midnight = datetime.combine(date.fromordinal(ordinal), time.min)
             for days, start_minute, end_minute in hours:
@@ -97,14 +107,24 @@ class Clock:
                         self.seconds_to(midnight + timedelta(minutes=end_minute)),
                     )
 
-    def _closed_hours(self) -> Iterator[tuple[float, float]]:
-        for opens, closes in self._closed():
-            if isinstance(opens, datetime):
-                yield self.seconds_to(opens), self.seconds_to(closes)
-            elif isinstance(closes, datetime):
-                yield self.seconds_to(datetime.combine(opens, time.min)), self.seconds_to(closes)
+    def _in_seconds(self, spans: list[tuple[date, date]]) -> list[tuple[float, float]]:
+        return [(self.seconds_to_start_of(opens), self.seconds_to(closes)) for opens, closes in spans]
 
-    def _closed(self) -> list[tuple[date, date]]:
-        assert self._calendar is not None
-        entries = self._calendar.closed or []
-        return [(each.from_, each.to) if isinstance(each, ClosedPeriod) else (each, each) for each in entries]
+
+def _is_open(under_way: list[int]) -> bool:
+    """The counts are of shifts, and then for each level of its overtime, its closed hours and its closed dates."""
+    in_shift = under_way[0] > 0
+    in_overtime = False
+    for place in range(1, len(under_way), 3):
+        overtime, closed_hours, closed_dates = under_way[place : place + 3]
+        in_shift = in_shift and not closed_hours
+        in_overtime = (in_overtime or overtime > 0) and not closed_hours and not closed_dates
+    return in_shift or in_overtime
+
+
+def _spans(periods: list[Period] | None) -> list[tuple[date, date]]:
+    return [(each.from_, each.to) if isinstance(each, ClosedPeriod) else (each, each) for each in periods or []]
+
+
+def _is_of_dates(span: tuple[date, date]) -> bool:
+    return not isinstance(span[0], datetime) and not isinstance(span[1], datetime)

@@ -73,6 +73,7 @@ _CALENDAR_PARTS = [
     _parameter("time_zone", str, "--time-zone", "The calendar's zone, such as Europe/Berlin."),
     _parameter("shifts", list[str], "--shifts", f'Such as "{calendar_text.SHIFTS_EXAMPLE}". May be repeated.'),
     _parameter("closed", list[str], "--closed", "A closed date, or FROM..TO. May be repeated."),
+    _parameter("overtime", list[str], "--open", "A date, or FROM..TO, worked outside the shifts. May be repeated."),
 ]
 
 
@@ -86,10 +87,13 @@ class FieldOptions(OptionGroup):
         time_zone: str | None = None,
         shifts: list[str] | None = None,
         closed: list[str] | None = None,
+        overtime: list[str] | None = None,
         **values: Any,
     ) -> None:
         self._fields = {name: _as_json(name, value) for name, value in values.items() if value is not None}
-        self._calendar_parts = calendar_text.read(time_zone or "", ";".join(shifts or []), ",".join(closed or []))
+        self._calendar_parts = calendar_text.read(
+            time_zone or "", ";".join(shifts or []), ",".join(closed or []), ",".join(overtime or [])
+        )
 
     def __bool__(self) -> bool:
         return bool(self._fields or self._calendar_parts)

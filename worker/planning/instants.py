@@ -31,6 +31,13 @@ def instant_of(when: date, zone: tzinfo) -> int:
     return (when - EPOCH) // MICROSECOND
 
 
+def start_of(when: date, zone: tzinfo) -> int:
+    """As `instant_of`, but a date stands for its start."""
+    if isinstance(when, datetime):
+        return instant_of(when, zone)
+    return start_of_day(when.toordinal(), zone)
+
+
 @lru_cache(maxsize=4_096)
 def start_of_day(ordinal: int, zone: tzinfo) -> int:
     """The first instant of a day in the zone."""

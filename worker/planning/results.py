@@ -12,9 +12,12 @@ from typing import Literal, NamedTuple, NotRequired, TypedDict
 
 from api_schemas.errors import Error
 from api_schemas.record import CostBasis
-from api_schemas.types import SECONDS_PER, TimeUnit
+from api_schemas.types import SECONDS_PER, RequestKind, TimeUnit
 from worker.planning.instants import Instants, to_datetime
 from worker.solver.arrays import Floats
+
+# Raise a kind's version when the same request can give another plan.
+SOLVER_VERSIONS: dict[RequestKind, str] = {"rates": "1", "makespan": "1", "deadlines": "2"}
 
 PauseFields = TypedDict("PauseFields", {"from": str, "to": str})
 

@@ -1,6 +1,7 @@
 """A calendar laid out over a span of time: when the machine is open, and when the clocks change."""
 
 from bisect import bisect_left, bisect_right
+from collections.abc import Iterable
 from datetime import date, datetime, time, timedelta, tzinfo
 from functools import lru_cache
 from typing import NamedTuple
@@ -8,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from api_schemas.calendar import WEEKDAYS, Calendar, ClosedPeriod, Weekday
+from api_schemas.calendar import WEEKDAYS, Calendar, ClosedPeriod, Period, Shift, Weekday
 from worker.planning.instants import (
     DAY,
     MINUTE,
@@ -18,6 +19,7 @@ from worker.planning.instants import (
     instant_of,
     local_time,
     offset_at,
+    start_of,
     start_of_day,
 )
 
@@ -33,12 +35,22 @@ class WeeklyShift(NamedTuple):
     end: int
 
 
+Span = tuple[date, date]  # two dates or timestamps; a date at its end is included
+
+
+class Exceptions(NamedTuple):
+    """Where a calendar, or one machine, departs from the shifts. `closed` beats `open`."""
+
+    open: tuple[Span, ...] = ()
+    closed: tuple[Span, ...] = ()
+
+
 class WorkingHours(NamedTuple):
-    """What a calendar says, as a value by which its timetables can be looked up. Without shifts, all hours count."""
+    """What a calendar says, as a value by which its timetables can be looked up."""
 
     zone: tzinfo
-    shifts: tuple[WeeklyShift, ...] = ()
-    closed: tuple[tuple[date, date], ...] = ()
+    shifts: tuple[WeeklyShift, ...] | None = None  # None if all hours count
+    exceptions: tuple[Exceptions, ...] = ()  # Each is applied to what those before it leave.
 
 
 class Periods(NamedTuple):
@@ -63,7 +75,7 @@ class Timetable:
     def __init__(self, hours: WorkingHours, first: int, last: int) -> None:
         self.first = first
         self.last = last
-        self._edges = np.append([first, first], _open_edges(hours, first, last))
+        self._edges = np.append([first, first], open_edges(hours, first, last))
         self._starts = self._edges[::2].copy()
         self._ends = self._edges[1::2].copy()
         self._worked_by_end = np.cumsum(self._ends - self._starts)
@@ -103,15 +115,9 @@ class Timetable:
 
 
 def working_hours(calendar: Calendar) -> WorkingHours:
-    """A calendar's zone, shifts and closed ranges."""
-    shifts = [WeeklyShift(tuple(shift.days), *shift.minutes()) for shift in calendar.shifts or []]
-    closed = []
-    for entry in calendar.closed or []:
-        if isinstance(entry, ClosedPeriod):
-            closed.append((entry.from_, entry.to))
-        else:
-            closed.append((entry, entry))
-    return WorkingHours(zone=calendar.zone, shifts=tuple(shifts), closed=tuple(closed))
+    """A calendar's zone, shifts and exceptions."""
+    exceptions = Exceptions(open=_spans(calendar.open), closed=_spans(calendar.closed))
+    return WorkingHours(zone=calendar.zone, shifts=_weekly(calendar.shifts), exceptions=(exceptions,))
 
 
 def timetable_for(hours: WorkingHours, first: int, last: int) -> Timetable:
@@ -124,13 +130,33 @@ def timetable_for(hours: WorkingHours, first: int, last: int) -> Timetable:
 _kept_timetable = lru_cache(maxsize=128)(Timetable)
 
 
-def _open_edges(hours: WorkingHours, first: int, last: int) -> Instants:
-    """The instants at which the machine opens and closes, in turn."""
+def _weekly(shifts: list[Shift] | None) -> tuple[WeeklyShift, ...] | None:
+    if shifts is None:
+        return None
+    return tuple(WeeklyShift(tuple(shift.days), *shift.minutes()) for shift in shifts)
+
+
+def _spans(periods: list[Period] | None) -> tuple[Span, ...]:
+    return tuple((each.from_, each.to) if isinstance(each, ClosedPeriod) else (each, each) for each in periods or [])
+
+
+def open_edges(hours: WorkingHours, first: int, last: int) -> Instants:
+    """The instants between these two at which the machine opens and closes, in turn.
+
+    A closed date drops the shifts that start on it, whole, and any overtime from its midnight to the next.
+    """
     span = Periods(np.array([first]), np.array([last]))
-    shifts = _shifts(hours, first, last) if hours.shifts else span
-    closed = _closed_hours(hours)
-    edges = np.unique(np.concatenate([*span, *shifts, *closed]))
-    is_open = span.contain(edges) & shifts.contain(edges) & ~closed.contain(edges)
+    shifts = span if hours.shifts is None else _shifts(hours, first, last)
+    every_span = [each for exceptions in hours.exceptions for each in (*exceptions.open, *exceptions.closed)]
+    edges = np.unique(np.concatenate([*span, *shifts, *_as_periods(every_span, hours.zone)]))
+    in_shift = shifts.contain(edges)
+    in_overtime = np.zeros(len(edges), dtype=np.bool_)
+    for exceptions in hours.exceptions:
+        closed_hours = [each for each in exceptions.closed if hours.shifts is None or not _is_whole_days(each)]
+        in_shift &= ~_as_periods(closed_hours, hours.zone).contain(edges)
+        in_overtime |= _as_periods(exceptions.open, hours.zone).contain(edges)
+        in_overtime &= ~_as_periods(exceptions.closed, hours.zone).contain(edges)
+    is_open = span.contain(edges) & (in_shift | in_overtime)
     changes: Instants = edges[is_open != np.append(False, is_open[:-1])]
     return changes
 
@@ -154,33 +180,27 @@ def _shifts(hours: WorkingHours, first: int, last: int) -> Periods:
             by_day[index] = first_showing(midnight + timedelta(minutes=minutes), hours.zone)
         return by_day[on_day]
 
-    starts = []
-    ends = []
-    for shift in hours.shifts:
+    starts = [midnights[:0]]
+    ends = [midnights[:0]]
+    for shift in hours.shifts or ():
         on_day = np.array([weekday in shift.days for weekday in WEEKDAYS])[weekdays] & is_working_day
         starts.append(instants(shift.start, on_day))
         ends.append(instants(shift.end, on_day))
     return Periods(np.concatenate(starts), np.concatenate(ends))
 
 
-def _closed_hours(hours: WorkingHours) -> Periods:
-    """The closed periods that are not a matter of dropping shifts. Without shifts, that is all of them."""
-    pairs = []
-    for first, last in hours.closed:
-        if isinstance(first, datetime):
-            pairs.append((instant_of(first, hours.zone), instant_of(last, hours.zone)))
-        elif isinstance(last, datetime) or not hours.shifts:
-            pairs.append((start_of_day(first.toordinal(), hours.zone), instant_of(last, hours.zone)))
-    return _periods(pairs)
+def _as_periods(spans: Iterable[Span], zone: tzinfo) -> Periods:
+    return _periods([(start_of(first, zone), instant_of(last, zone)) for first, last in spans])
+
+
+def _is_whole_days(span: Span) -> bool:
+    return not any(isinstance(edge, datetime) for edge in span)
 
 
 def _closed_days(hours: WorkingHours) -> Periods:
     """The days whose shifts are dropped, as ordinals."""
-    pairs = []
-    for first, last in hours.closed:
-        if not isinstance(first, datetime) and not isinstance(last, datetime):
-            pairs.append((first.toordinal(), last.toordinal() + 1))
-    return _periods(pairs)
+    spans = [span for exceptions in hours.exceptions for span in exceptions.closed if _is_whole_days(span)]
+    return _periods([(first.toordinal(), last.toordinal() + 1) for first, last in spans])
 
 
 def _periods(pairs: list[tuple[int, int]]) -> Periods:

@@ -15,6 +15,7 @@ _INPUT_LABELS = {name: spec.label for name, spec in (JOB_FIELDS | REQUEST_FIELDS
     "calendar.time_zone": "Time zone",
     "calendar.shifts": "Shifts",
     "calendar.closed": "Closed",
+    "calendar.open": "Overtime",
     "due_at": "Due on",
     "window_end_at": "Window ends on",
     "completion_at": "Done on",

@@ -199,3 +199,28 @@ def test_a_plan_that_no_calendar_can_hold_is_refused(hours, fields, code, field)
     record = plan(hours, "2027-01-18T06:00", **fields)
     assert (record.status, record.errors[0].code, record.errors[0].field) == ("rejected", code, field)
     assert "100 years" in record.errors[0].message
+
+
+SATURDAY_MORNING = {"from": "2027-01-23T06:00", "to": "2027-01-23T10:00"}
+
+
+@pytest.mark.parametrize(
+    ("exceptions", "done_at"),
+    [
+        ({}, "2027-01-25T09:00"),
+        ({"open": [SATURDAY_MORNING]}, "2027-01-23T09:00"),
+        ({"open": ["2027-01-23"]}, "2027-01-23T03:00"),
+        ({"open": [{"from": "2027-01-22T12:00", "to": "2027-01-22T17:00"}]}, "2027-01-22T17:00"),
+        ({"open": [SATURDAY_MORNING], "closed": ["2027-01-23"]}, "2027-01-25T09:00"),
+        (
+            {"open": ["2027-01-23"], "closed": [{"from": "2027-01-23T01:00", "to": "2027-01-23T12:00"}]},
+            "2027-01-23T14:00",
+        ),
+        ({"open": ["2027-01-24"], "shifts": []}, "2027-01-24T11:00"),
+    ],
+)
+def test_overtime_is_worked_unless_it_is_closed(exceptions, done_at):
+    calendar = {"time_zone": "Europe/Berlin", "shifts": [EARLY_SHIFT]} | exceptions
+    on_friday = {"start_at": "2027-01-22T06:00", "time_unit": "hours", "calendar": calendar}
+    result = solved(on_friday | {"jobs": [11], "resource_budget": 1}).result
+    assert result.due_at.isoformat() == f"{done_at}:00+01:00"

@@ -4,6 +4,7 @@ from pytest import approx
 from tests.support.requests import paper, solved, week
 
 USUAL = [{"id": f"A{number}", "nominal_time": 4 + number % 5, "nominal_resource": 2} for number in range(47)]
+HOPELESS = {"max_resource": 2, "jobs": [{"id": "A", "workload": 8, "deadline": 1}, {"workload": 4, "deadline": 6}]}
 
 
 def warnings(request):
@@ -36,7 +37,9 @@ def test_the_same_mistake_in_whole_units_gets_the_same_advice():
         ({"jobs": USUAL[:1], "deadline": 100}, [("far_from_nominal", "A0")]),
         ({"jobs": USUAL[:1], "deadline": 100, "min_resource": 0.1}, []),
         (week(start_at="2027-01-19T06:00", resource_budget=36), [("overdue_at_start", "4721 Flange set")]),
-        (week(start_at="2027-01-18T13:30", resource_budget=36), [("unreachable_deadline", "4721 Flange set")]),
+        (week(start_at="2027-01-18T13:30", resource_budget=36), []),
+        (HOPELESS | {"resource_budget": 3.5, "min_resource": 1}, [("unreachable_deadline", "A")]),
+        (HOPELESS | {"cost_limit": 3}, [("unreachable_deadline", "A")]),
         (week(resource_budget=15), []),
     ],
 )

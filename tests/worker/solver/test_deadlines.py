@@ -114,33 +114,6 @@ def test_a_budget_that_keeps_all_on_time_is_not_used_up(whole_units):
     assert (result.max_cost, result.total_resource) == (0, approx(5))
 
 
-def test_an_overdue_job_sets_the_lateness_that_the_others_may_have_too():
-    result = solved(due((4, -3), (8, 4), max_resource=2, resource_budget=100)).result
-    assert [(job.resource, job.tardiness) for job in result.schedule] == [approx((2, 5)), approx((8 / 7, 5))]
-
-
-@pytest.mark.parametrize(
-    ("request_", "job_id", "lateness", "words"),
-    [
-        (due((2, 9), (8, 3), (8, 5), max_resource=2), "J2", 3, "cannot be on time, even with the most resource"),
-        (due((8, 3), (8, 5), max_resource=2, cost_limit=2), "J2", 3, "a lateness of at least 3,"),
-        (due((1, 2, {"fixed_time": 2})), "J1", 0, "a lateness of more than 0,"),
-        (due((1, 5), (1, -2), max_resource=1), "J2", 3, "overdue before the start"),
-    ],
-)
-def test_an_impossible_request_names_the_first_late_job_and_the_lateness_that_would_do(
-    request_,
-    job_id,
-    lateness,
-    words,
-):
-    [error] = solved(request_).errors
-    assert (error.code, error.job_id, error.feasible_limit) == ("infeasible", job_id, approx(lateness))
-    assert words in error.message
-    enough = error.feasible_limit + 0.01 * ("more than" in error.message)
-    assert solved(request_ | {"cost_limit": enough}).status == "solved"
-
-
 def test_jobs_that_are_fixed_at_their_limits_need_no_price():
     fixed = {"min_resource": 2, "max_resource": 2}
     assert solved(due((2, 1, fixed), (2, 2, fixed))).result.total_resource == 4

@@ -20,9 +20,6 @@ class Statement:
         self.kind = request.kind
         self.k = request.k
         self.count = len(request.jobs)
-        self.is_p1 = request.resource_budget is not None
-        self.limit = request.resource_budget or request.cost_limit or 0.0
-        self.allowed = self.limit * (1 + LIMIT_TOLERANCE)
         self.nominal_resource = self._column("nominal_resource", 1)
         # A job has a workload or else a nominal resource, and the other counts as 1.
         self.load = self._column("workload", 1) * self.nominal_resource
@@ -31,10 +28,17 @@ class Statement:
         self.fixed = self._column("fixed_time", 0)
         self.least = self._column("min_resource", request.min_resource)
         self.most = self._column("max_resource", request.max_resource or np.inf)
-        self.usable_budget = self.allowed
         if request.whole_units:
             self.least = np.ceil(self.least).clip(min=1)
             self.most = np.floor(self.most)
+
+        self.is_p1 = request.cost_limit is None
+        self.limit = request.cost_limit or 0.0
+        if self.is_p1:
+            self.limit = request.resource_budget or float(self.most.sum())
+        self.allowed = self.limit * (1 + LIMIT_TOLERANCE)
+        self.usable_budget = self.allowed
+        if request.whole_units:
             self.usable_budget = min(np.floor(self.allowed), np.ceil(self.limit))
 
         # Without rates, the cost is the makespan, unless there are deadlines.

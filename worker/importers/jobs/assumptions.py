@@ -50,12 +50,17 @@ class Draft:
 def complete(draft: Draft, time_unit: TimeUnit, limits: Limits) -> None:
     """Fill in what is missing, for jobs whose times are in `time_unit`. Raises `InvalidInput`."""
     _complete_times(draft, time_unit)
-    if "resource_budget" in draft.fields or "cost_limit" in draft.fields:
+    if "resource_budget" in draft.fields or "cost_limit" in draft.fields or _only_maxima_bind(draft):
         draft.validated(limits)
     elif draft.has_deadlines:
         _meet_the_deadlines(draft, limits)
     else:
         _share_the_usual_total(draft, limits)
+
+
+def _only_maxima_bind(draft: Draft) -> bool:
+    has_maxima = "max_resource" in draft.fields or all(job.get("max_resource") for job in draft.jobs)
+    return has_maxima and draft.fields.get("problem") == "P1"
 
 
 def _complete_times(draft: Draft, time_unit: TimeUnit) -> None:

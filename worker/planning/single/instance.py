@@ -47,12 +47,12 @@ def prepare(content: Content) -> Prepared:
 
 def to_instance(content: Content) -> solver.Instance:
     """All of a request but its deadlines, which may need a clock."""
-    return solver.Instance(
+    instance = solver.Instance(
         workload=_workloads(content),
         k=content.k,
         rates=_rates(content),
         limit=content.resource_budget or content.cost_limit,
-        is_p1=content.resource_budget is not None,
+        is_p1=content.cost_limit is None,
         time_scale=column(content, "nominal_time", default=1.0),
         fixed_time=column(content, "fixed_time", default=0.0),
         min_resource=_limit_column(content, "min_resource", content.min_resource or None, unlimited=0.0),
@@ -60,6 +60,10 @@ def to_instance(content: Content) -> solver.Instance:
         whole_units=content.whole_units,
         position_exponent=content.position_exponent,
     )
+    if instance.limit is None:  # Only the maxima bind, as they do with a budget that covers them all.
+        _, maxima = instance.resource_limits()
+        instance.limit = float(maxima.sum())
+    return instance
 
 
 def column(content: Content, job_field: str, default: float | Floats) -> Floats | None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from api_schemas.errors import Error, InvalidInput, make_error
 from worker.planning.content import Content
-from worker.planning.results import AsListedFields, PlanTotals, ResultFields, Solved, Unsolved
+from worker.planning.results import SOLVER_VERSIONS, AsListedFields, PlanTotals, ResultFields, Solved, Unsolved
 from worker.planning.single.describing import describe_plan
 from worker.planning.single.instance import Prepared, column, prepare
 from worker.planning.single.warnings import crew_size_advice, plan_warnings
@@ -54,7 +54,7 @@ def _result(prepared: Prepared, plan: solver.Plan, totals: PlanTotals) -> Result
     result: ResultFields = {
         **totals,  # type: ignore[typeddict-item]  # It lacks keys that are optional.
         "certificate": {"lower_bound": plan.lower_bound, "multipliers": plan.prices},
-        "solver_version": solver.VERSION,
+        "solver_version": SOLVER_VERSIONS[prepared.content.kind],
     }
     if plan.stage_ends is not None:
         result["certificate"]["stage_ends"] = plan.stage_ends

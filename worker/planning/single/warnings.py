@@ -88,15 +88,18 @@ def _overdue(prepared: Prepared) -> WarningFields | None:
         return None
     count = np.count_nonzero(deadline <= 0)
     jobs = "1 job was" if count == 1 else f"{count:,} jobs were"
-    message = (
-        f"{jobs} overdue before the start. Only the worst lateness counts, so every other job may be as late, "
-        "even one that could be on time. Give overdue jobs new deadlines that they can meet, and solve again."
-    )
+    effect = "Only the worst lateness counts, so other jobs may be as late, even one that could be on time"
+    message = f"{jobs} overdue before the start. {effect}. Give overdue jobs new deadlines, and solve again."
+    if prepared.instance.is_p1:
+        message = (
+            f"{jobs} overdue before the start. Overdue jobs go first, and may take resource that others need. "
+            "If new dates have been agreed for them, give those, and solve again."
+        )
     return _warning("overdue_at_start", message, prepared.content.job_ids[int(deadline.argmin())])
 
 
 def _unreachable(prepared: Prepared, plan: solver.Plan) -> WarningFields | None:
-    """One job is late even at the maxima, and later ones are late only because that costs nothing more."""
+    """One job is late even at the maxima, and later ones are late although they could have more."""
     instance = prepared.instance
     if instance.max_resource is None or plan.schedule.max_cost == 0:
         return None
@@ -110,9 +113,8 @@ def _unreachable(prepared: Prepared, plan: solver.Plan) -> WarningFields | None:
     if not sets_the_lateness.any() or not others_late:
         return None
     message = (
-        "One job is late even with the most resource. Only the worst lateness counts, so this plan spends nothing "
-        f"to keep later jobs from being as late, and {others_late:,} of them are late. Give that job a deadline "
-        "that it can meet, and solve again."
+        f"One job is late even with the most resource, and {others_late:,} of the jobs behind it are late with less "
+        "than theirs. Give that job a deadline that it can meet, or give a larger resource_budget, and solve again."
     )
     return _warning("unreachable_deadline", message, prepared.content.job_ids[plan.order[sets_the_lateness.argmax()]])
 

@@ -15,7 +15,4 @@ A price is always the Lagrange multiplier of resource: the cost that one more un
 from worker.solver.single.model import Infeasible, Instance, NoPlan, OutOfRange, Plan, Rates
 from worker.solver.single.solve import solve, solve_many
 
-# Raise this when the same request can give another plan.
-VERSION = "1"
-
-__all__ = ["VERSION", "Infeasible", "Instance", "NoPlan", "OutOfRange", "Plan", "Rates", "solve", "solve_many"]
+__all__ = ["Infeasible", "Instance", "NoPlan", "OutOfRange", "Plan", "Rates", "solve", "solve_many"]

@@ -16,7 +16,7 @@ from worker.importers.values import numbers
 
 Question = Literal["soonest", "deadlines", "quote"]
 
-CALENDAR_CONTROLS = ("calendar.time_zone", "calendar.shifts", "calendar.closed")
+CALENDAR_CONTROLS = ("calendar.time_zone", "calendar.shifts", "calendar.closed", "calendar.open")
 # A start for a planner who has none in mind: late is worst, then a later promise, then early.
 SUGGESTED_RATES = {"earliness_cost": "1", "tardiness_cost": "4", "due_date_cost": "2"}
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from worker.solver.arrays import Flags, Floats
-from worker.solver.single.deadlines import fractional, whole
+from worker.solver.single.deadlines import fractional, overdue, whole
 from worker.solver.single.deadlines.proof import resource_bound, usable_ends
 from worker.solver.single.deadlines.sequence import Sequence, Staged, Stages, in_running_order
 from worker.solver.single.model import (
@@ -49,6 +49,8 @@ def solve_with_deadlines(stack: Instance) -> Plans:
     floor = np.maximum(row_max(least_lateness), 0)
     _refuse_infeasible(stack, sequence, least_lateness, floor)
     staged = _allocate(stack, sequence, floor)
+    if stack.is_p1:
+        _spare_later_jobs(stack, sequence, staged, floor)
 
     schedule = build_schedule(stack, sequence.order, staged.resource, DueDateRule.AT_ZERO)
     is_finite = np.logical_and.reduce(np.isfinite(schedule.table))
@@ -101,6 +103,17 @@ def _allocate_one_by_one(stack: Instance, sequence: Sequence, floor: Floats) -> 
         ),
         proven_at=np.array([[staged.proven_at] for staged in each]),
     )
+
+
+def _spare_later_jobs(stack: Instance, sequence: Sequence, staged: Staged, floor: PerInstance) -> None:
+    """Spend what is left of the budget where the maxima set the worst lateness. The proof of that stays as it is."""
+    rows = rows_where((floor > 0) & (staged.proven_at <= floor))
+    if rows and stack.row_count == 1:
+        staged.resource[:] = overdue.spare_later_jobs(sequence, float(stack.usable_budget), staged.resource)
+        return
+    for row in rows:
+        budget = stack.usable_budget.item(row)
+        staged.resource[row] = overdue.spare_later_jobs(select_rows(sequence, row), budget, staged.resource[row])
 
 
 def _listed(stages: Stages) -> tuple[list[list[float]], list[list[int]]]:
