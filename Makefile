@@ -7,7 +7,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: run up test lint bench bench-history chaos
 
 run: .venv/installed
-	$(BIN)/duesolve submit examples/paper.jsonl examples/week.json
+	$(BIN)/duesolve submit examples/paper.jsonl examples/week.json examples/plant.json
 
 up: .venv/installed
 	$(BIN)/duesolve up
@@ -34,6 +34,7 @@ bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.solver
 	$(BIN)/python -m benchmarks.deadlines
 	$(BIN)/python -m benchmarks.whole_units
+	$(BIN)/python -m benchmarks.shop_scale
 
 bench-history: .venv/installed-dev
 	$(BIN)/python -m benchmarks.history

@@ -13,6 +13,7 @@ from api_schemas.analysis import (
     OwnPlan,
     Verification,
 )
+from api_schemas.bottleneck import Bottleneck
 from api_schemas.calendar import Calendar, ClosedPeriod, Shift
 from api_schemas.errors import Error, InvalidInput
 from api_schemas.history import FeedPage, HistoryPage, JobInPlan, JobPage, Total, Usage, UsagePage
@@ -26,21 +27,27 @@ from api_schemas.record import (
     Certificate,
     Pause,
     PlanWarning,
+    Progress,
     Record,
     Result,
     ResultSummary,
     ScheduledJob,
+    ShopJob,
     Summary,
+    WaitedFor,
 )
 from api_schemas.request import Job, Request
+from api_schemas.shop import Alternative, Machine
 
 __all__ = [
+    "Alternative",
     "AsListed",
     "Assignment",
     "AuditEvent",
     "AuditTrail",
     "BatchAnswer",
     "BatchItem",
+    "Bottleneck",
     "Calendar",
     "Certificate",
     "Change",
@@ -61,10 +68,12 @@ __all__ = [
     "JobInPlan",
     "JobPage",
     "Limits",
+    "Machine",
     "OwnPlan",
     "Pause",
     "PlanWarning",
     "ProblemDocument",
+    "Progress",
     "Record",
     "Request",
     "Result",
@@ -72,6 +81,7 @@ __all__ = [
     "ScheduledJob",
     "ServiceStatus",
     "Shift",
+    "ShopJob",
     "Summary",
     "Total",
     "Totals",
@@ -79,6 +89,7 @@ __all__ = [
     "UsagePage",
     "Verification",
     "VerificationPage",
+    "WaitedFor",
     "WebhookStatus",
     "parse_request",
 ]

@@ -6,14 +6,20 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from api_schemas.errors import Error, Scalar
 from api_schemas.limits import MAX_COMPARED_JOBS, MAX_CURVE_POINTS
-from api_schemas.record import CostBasis, PlanFigures, ResultSummary, ScheduledJob, Summary
+from api_schemas.record import CostBasis, PlanFigures, ResultSummary, Schedule, Summary
+from api_schemas.shop import ShopName, StationCount
 from api_schemas.types import JobId, NonNegative, Positive, numeric_id_as_text, omitted_when_none
 
 
 class Verification(BaseModel):
+    """Whether a record holds. A shop's does if it keeps the rules and its bound checks, optimal or not."""
+
     valid: bool
     faults: list[Error]
-    proven_bound: float | None = Field(default=None, description="What the multipliers prove.")
+    proven_bound: float | None = Field(default=None, description="What the certificate proves.")
+    keeps_rules: bool | None = Field(default=None, description="Whether the plan keeps every rule; null with no plan.")
+    optimal: bool | None = Field(default=None, description="Whether it is proven best, or proven that there is none.")
+    gap: float | None = Field(default=None, description="The share of the plan's figure by which the bound is lower.")
 
 
 class Assignment(BaseModel):
@@ -21,6 +27,8 @@ class Assignment(BaseModel):
 
     id: Annotated[JobId, BeforeValidator(numeric_id_as_text)]
     resource: Positive
+    machine: ShopName | None = Field(default=None, description="In a shop. By default the job's own.")
+    station: StationCount | None = Field(default=None, description="In a shop. By default the one where it ends first.")
 
 
 class OwnPlan(BaseModel):
@@ -34,13 +42,14 @@ class OwnPlan(BaseModel):
 
 
 class Evaluation(PlanFigures):
-    """A planner's own plan, beside the optimum."""
+    """A planner's own plan, beside the optimum, or for a shop beside the best plan found."""
 
-    schedule: list[ScheduledJob]
+    schedule: Schedule
     violations: list[Error] = Field(description="The request's limits that the plan breaks.")
-    optimum: ResultSummary | None = Field(description="Null when the request has no plan.")
-    cost_saving: float | None = Field(description="This plan's max_cost less the optimum's.")
-    resource_saving: float | None = Field(description="This plan's total_resource less the optimum's.")
+    optimum: ResultSummary | None = Field(description="Null when the request has no plan that is proven optimal.")
+    best_found: ResultSummary | None = omitted_when_none("For a shop that has been solved: its plan, proven or not.")
+    cost_saving: float | None = Field(description="This plan's max_cost less the best one's.")
+    resource_saving: float | None = Field(description="This plan's total_resource less the best one's.")
 
 
 class CurveRange(BaseModel):

@@ -20,8 +20,8 @@ def read(time_zone: str, shifts: str, closed: str, open: str = "") -> RawObject:
     parts = {
         "time_zone": time_zone.strip(),
         "shifts": _read_shifts(shifts),
-        "closed": _read_periods(closed),
-        "open": _read_periods(open),
+        "closed": read_periods(closed),
+        "open": read_periods(open),
     }
     return {name: value for name, value in parts.items() if value}
 
@@ -46,7 +46,7 @@ def _read_shifts(text: str) -> list[RawObject]:
     return shifts
 
 
-def _read_periods(text: str) -> list[str | RawObject]:
+def read_periods(text: str) -> list[str | RawObject]:
     """Read dates, and periods written FROM..TO, with commas between them. Validation checks each date."""
     periods: list[str | RawObject] = []
     for entry in filter(str.strip, re.split(r"[,;\n]", text)):

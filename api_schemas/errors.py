@@ -1,12 +1,13 @@
 """What is wrong with an input, in a form for programs and people."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import islice
 from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from api_schemas.bottleneck import Bottleneck
 from api_schemas.limits import MAX_ERRORS, MAX_TEXT_LENGTH
 from api_schemas.types import omitted_when_none
 
@@ -14,6 +15,7 @@ Scalar = str | bool | int | float | None
 
 ErrorCode = Literal[
     # A request, or any other input
+    "circle",
     "conflicting_fields",
     "duplicate_job_id",
     "empty_range",
@@ -29,11 +31,14 @@ ErrorCode = Literal[
     "no_working_time",
     "not_finite",
     "out_of_range",
+    "over_crew",
     "past_horizon",
     "too_large",
     "too_long",
     "too_many_errors",
     "too_many_jobs",
+    "too_many_machines",
+    "too_many_running",
     "unknown_field",
     "unknown_time_zone",
     "unsupported_combination",
@@ -44,6 +49,7 @@ ErrorCode = Literal[
     "expired",
     "infeasible",
     "internal_error",
+    "no_plan_found",
     "numeric_range",
     # A planner's own plan
     "above_max_resource",
@@ -57,6 +63,7 @@ ErrorCode = Literal[
     "limit_broken",
     "no_plan",
     "not_proven",
+    "rule_broken",
     "wrong_figure",
     "wrong_jobs",
     # Job lists
@@ -101,6 +108,7 @@ class Error(BaseModel):
     job_id: str | None = omitted_when_none()
     value: Scalar = omitted_when_none("The offending value, shortened if long.")
     feasible_limit: float | None = omitted_when_none("The budget or cost limit that would do.")
+    bottleneck: Bottleneck | None = omitted_when_none("What proves that a shop cannot meet its cost limit.")
 
     def __str__(self) -> str:
         text = self.message
@@ -152,6 +160,14 @@ def capped(errors: Iterable[Error]) -> list[Error]:
     if len(kept) > MAX_ERRORS:
         kept[-1] = make_error("too_many_errors", None, f"only the first {MAX_ERRORS} errors are listed")
     return kept
+
+
+def some_of(names: Sequence[str], most: int = 8) -> str:
+    """Users' names for a message: each in quotes and shortened, and a count of those that do not fit."""
+    text = ", ".join(f"'{storable(name, 60)}'" for name in names[:most])
+    if len(names) > most:
+        text += f" and {len(names) - most:,} more"
+    return text
 
 
 def storable(text: str, length: int) -> str:

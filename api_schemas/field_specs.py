@@ -9,17 +9,22 @@ from pydantic.fields import FieldInfo
 
 from api_schemas.calendar import Calendar, Deadline
 from api_schemas.request import Job, Parameters, Request
+from api_schemas.shop import SHOP_JOB_DEFAULTS
+from api_schemas.types import Name, Text
 
-# How a value is typed in. Each door has one control for each kind.
-ValueKind = Literal["number", "flag", "choice", "text", "pairs", "deadline", "calendar"]
+# How a value is typed in. Each door has one control for each kind. Other lists and objects are typed as JSON.
+ValueKind = Literal["number", "flag", "choice", "text", "pairs", "deadline", "calendar", "json"]
 
 _KINDS: dict[object, ValueKind] = {
     float: "number",
+    int: "number",
     bool: "flag",
     Literal: "choice",
     str: "text",
     datetime: "text",
-    dict: "pairs",
+    dict[Name, Text]: "pairs",
+    dict: "json",
+    list: "json",
     Deadline: "deadline",
     Calendar: "calendar",
 }
@@ -65,3 +70,5 @@ JOB_FIELDS = {
     name: _describe(name, FieldInfo.from_annotation(annotation))
     for name, annotation in get_type_hints(Job, include_extras=True).items()
 }
+# Those that a job list's columns can hold. A header such as Order or Machine keeps the meaning that it has in a list.
+LIST_FIELDS = {name: spec for name, spec in JOB_FIELDS.items() if name not in SHOP_JOB_DEFAULTS and name != "details"}

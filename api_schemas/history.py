@@ -8,7 +8,7 @@ from typing import Annotated, Literal, get_origin
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from api_schemas.limits import MAX_LABELS, MAX_NAME_LENGTH, MAX_PAGE_SIZE, MAX_TEXT_LENGTH, MAX_WAIT_SECONDS
-from api_schemas.record import ScheduledJob, Summary
+from api_schemas.record import ScheduledJob, ShopJob, Summary
 from api_schemas.types import NO_NUL, JobId, Name, Number, Problem, RawObject, Status, require_iso_date
 
 MAX_ALTERNATIVES = 20
@@ -177,7 +177,7 @@ class JobInPlan(BaseModel):
     labels: dict[str, str]
     replay_of: str | None = Field(description="If it is set, the plan is a what-if.")
     position: int = Field(description="The job's place in the plan, from 1.")
-    job: ScheduledJob
+    job: ShopJob | ScheduledJob = Field(union_mode="left_to_right")
 
 
 class JobPage(BaseModel):

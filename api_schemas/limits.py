@@ -1,19 +1,21 @@
 """The limits that the contract states."""
 
+import math
 from datetime import timedelta
 from typing import NamedTuple
 
 
 class Limits(NamedTuple):
-    """The two limits that whoever runs the service can change."""
+    """The limits that whoever runs the service can change."""
 
     jobs: int = 100_000
     request_bytes: int = 32 * 1024 * 1024
+    time_limit: float = 600  # seconds of search
 
 
 DEFAULT_LIMITS = Limits()
 # For reading a stored request, which met the limits of its day.
-NO_LIMITS = Limits(jobs=2**62, request_bytes=2**62)
+NO_LIMITS = Limits(jobs=2**62, request_bytes=2**62, time_limit=math.inf)
 
 ID_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._:-]{0,127}$"
 ID_RULE = "1 to 128 letters, digits and . _ : -, starting with a letter or digit"
@@ -30,6 +32,15 @@ CALENDAR_YEARS = range(1970, 9001)
 HORIZON_YEARS = 100
 HORIZON = timedelta(days=HORIZON_YEARS * 365.25)
 MAX_PAUSES = 1_000  # that a result lists
+
+MAX_SHOP_JOBS = 50_000
+MAX_MACHINES = 1_000
+MAX_STATIONS = 10_000  # of all machines together
+MAX_ALTERNATIVES = 100  # of one job
+MAX_LINKS = 1_000_000  # pairs of a job and one that it waits for
+MAX_CREW = 1_000_000
+MAX_DETAILS = 30
+DEFAULT_TIME_LIMIT = 10.0
 
 MAX_ERRORS = 50
 MAX_BATCH_REQUESTS = 1_000

@@ -10,10 +10,20 @@ from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from api_schemas.errors import Error, InvalidInput, capped, invalid
 from api_schemas.json_size import check_size
-from api_schemas.limits import DEFAULT_LIMITS, MAX_LABELS, MAX_PERIODS, MAX_SHIFTS, Limits
+from api_schemas.limits import (
+    DEFAULT_LIMITS,
+    DEFAULT_TIME_LIMIT,
+    MAX_LABELS,
+    MAX_MACHINES,
+    MAX_PERIODS,
+    MAX_SHIFTS,
+    MAX_SHOP_JOBS,
+    Limits,
+)
 from api_schemas.pydantic_errors import translate
-from api_schemas.request import Job, Request, expand_shorthand
+from api_schemas.request import BROKEN_RULES, Job, Request, expand_shorthand
 from api_schemas.rules import broken_rules
+from api_schemas.shop import shop_sign
 from api_schemas.types import RawObject
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -78,13 +88,14 @@ def validate_request(data: object, limits: Limits = DEFAULT_LIMITS) -> Request:
         raise invalid("wrong_type", None, "a request must be a JSON object", data)
     _refuse_oversized_parts(data, limits)
     try:
-        return Request.model_validate(data)
+        request = Request.model_validate(data)
     except ValidationError as exc:
-        fields = expand_shorthand(data)
-        errors = capped(chain(_field_errors(fields), broken_rules(fields)))
-        if not errors:
-            errors = capped(translate(details) for details in exc.errors())
-        raise InvalidInput(errors) from None
+        raise InvalidInput(_all_errors(expand_shorthand(data), exc)) from None
+    # The default is cut down to a lower limit instead, whether or not it is spelled out.
+    if request.time_limit > limits.time_limit and request.time_limit != DEFAULT_TIME_LIMIT:
+        message = f"is over this service's limit of {limits.time_limit:g} seconds; ask for less"
+        raise invalid("out_of_range", "time_limit", message, request.time_limit)
+    return request
 
 
 def validate(model: type[Model], data: object) -> Model:
@@ -111,6 +122,9 @@ def _refuse_oversized_parts(data: RawObject, limits: Limits) -> None:
     jobs = listed_jobs(data)
     if len(jobs) > limits.jobs:
         raise invalid("too_many_jobs", "jobs", f"over the limit of {limits.jobs:,} jobs; split the request", len(jobs))
+    if len(jobs) > MAX_SHOP_JOBS and shop_sign(data, jobs):
+        message = f"over the limit of {MAX_SHOP_JOBS:,} jobs for a shop; split the request"
+        raise invalid("too_many_jobs", "jobs", message, len(jobs))
     labels = data.get("labels")
     if isinstance(labels, dict) and len(labels) > MAX_LABELS:
         raise invalid("too_long", "labels", f"must have at most {MAX_LABELS} entries", len(labels))
@@ -120,7 +134,9 @@ def _refuse_oversized_parts(data: RawObject, limits: Limits) -> None:
     if len(data) > _MAX_FIELDS:
         raise invalid("too_long", None, _TOO_MANY_FIELDS)
     if isinstance(data.get("calendar"), dict):
-        _refuse_oversized_calendar(data["calendar"])
+        _refuse_oversized_hours(data["calendar"], "calendar")
+    if isinstance(data.get("machines"), dict):
+        _refuse_oversized_machines(data["machines"])
     job_list = data.get("job_list")
     if isinstance(job_list, dict):
         for part in (job_list, job_list.get("columns")):
@@ -128,16 +144,34 @@ def _refuse_oversized_parts(data: RawObject, limits: Limits) -> None:
                 raise invalid("too_long", "job_list", _TOO_MANY_FIELDS)
 
 
-def _refuse_oversized_calendar(calendar: RawObject) -> None:
-    parts = [calendar]
+def _refuse_oversized_machines(machines: RawObject) -> None:
+    if len(machines) > MAX_MACHINES:
+        message = f"over the limit of {MAX_MACHINES:,} machines; split the request"
+        raise invalid("too_many_machines", "machines", message, len(machines))
+    for name, machine in machines.items():
+        if isinstance(machine, dict):
+            _refuse_oversized_hours(machine, f"machines.{name}")
+
+
+def _refuse_oversized_hours(hours: RawObject, field: str) -> None:
+    parts = [hours]
     for name, max_length in [("shifts", MAX_SHIFTS), ("closed", MAX_PERIODS), ("open", MAX_PERIODS)]:
-        entries = calendar.get(name)
+        entries = hours.get(name)
         if isinstance(entries, list):
             if len(entries) > max_length:
-                raise invalid("too_long", f"calendar.{name}", f"must have at most {max_length:,} entries", len(entries))
+                raise invalid("too_long", f"{field}.{name}", f"must have at most {max_length:,} entries", len(entries))
             parts += entries
     if any(isinstance(part, dict) and len(part) > _MAX_FIELDS for part in parts):
-        raise invalid("too_long", "calendar", _TOO_MANY_FIELDS)
+        raise invalid("too_long", field, _TOO_MANY_FIELDS)
+
+
+def _all_errors(fields: RawObject, refusal: ValidationError) -> list[Error]:
+    """Pydantic stops at the first invalid job, and checks no rule unless all fields are valid."""
+    found = refusal.errors(include_url=False)
+    if found[0]["type"] == BROKEN_RULES:
+        return [Error.model_validate(error) for error in found[0]["ctx"]["errors"]]
+    errors = capped(chain(_field_errors(fields), broken_rules(fields, shop_sign(fields, listed_jobs(fields)))))
+    return errors or capped(map(translate, found))
 
 
 def _field_errors(fields: RawObject) -> Iterator[Error]:
@@ -149,7 +183,7 @@ def _field_errors(fields: RawObject) -> Iterator[Error]:
         Request.model_validate(fields)
     except ValidationError as exc:
         for details in exc.errors(include_url=False):
-            if details["type"] != "broken_rule":
+            if details["type"] != BROKEN_RULES:
                 yield translate(details, Request.model_fields)
     for index, job in enumerate(jobs):
         try:

@@ -5,17 +5,23 @@ from difflib import get_close_matches
 
 from pydantic_core import ErrorDetails
 
-from api_schemas.calendar import OWN_ERROR
+from api_schemas.calendar import OWN_ERROR, Calendar
 from api_schemas.errors import Error, ErrorCode, make_error
 from api_schemas.limits import ID_PATTERN, ID_RULE
 from api_schemas.request import ALIASES
+from api_schemas.shop import Alternative, Machine
 
 _TIMESTAMP = "must be written like 2026-12-21T06:00:00+01:00"
 _NO_OPTIMUM = "must be greater than 0: at 0 the first job is free to take for ever, so no optimum exists"
 
 # These are lists only in that a query may repeat them, so an error names no place in them.
 _REPEATABLE_FILTERS = ("status", "problem", "source", "job_id", "since", "until", "min_cost", "max_cost")
-_CALENDAR_FIELDS = ("time_zone", "shifts", "closed", "open", "days", "from", "to")
+# The fields of the objects that lie inside each of these.
+_NESTED_FIELDS: dict[int | str, list[str]] = {
+    "calendar": [*Calendar.model_fields, "days", "from", "to"],
+    "machines": [*Machine.model_fields, "days", "from", "to"],
+    "alternatives": list(Alternative.__annotations__),
+}
 
 # By pydantic's error type. The placeholders are filled from the error's context.
 _WORDING: dict[str, tuple[ErrorCode, str]] = {
@@ -31,11 +37,12 @@ _WORDING: dict[str, tuple[ErrorCode, str]] = {
     "datetime_from_date_parsing": ("wrong_type", _TIMESTAMP),
     "date_from_datetime_parsing": ("wrong_type", "must be a date, such as 2026-12-21"),
     "float_parsing": ("wrong_type", "must be a number, with a decimal point"),
+    "int_type": ("wrong_type", "must be a whole number, without quotes"),
     "int_parsing": ("wrong_type", "must be a whole number"),
     "finite_number": ("not_finite", "must be a finite number"),
     "greater_than": ("out_of_range", "must be greater than {gt:g}"),
     "greater_than_equal": ("out_of_range", "must be {ge:g} or more"),
-    "less_than_equal": ("out_of_range", "must be {le:g} or less"),
+    "less_than_equal": ("out_of_range", "must be {le:,.15g} or less"),
     "literal_error": ("invalid_choice", "must be {expected}"),
     "string_too_short": ("invalid_text", "must not be empty"),
     "string_too_long": ("too_long", "must have at most {max_length} characters"),
@@ -65,13 +72,14 @@ def _code_and_message(details: ErrorDetails, known_fields: Iterable[str]) -> tup
     if error_type == OWN_ERROR:
         return context["code"], context["message"]
     if error_type == "extra_forbidden":
-        if location[0] == "calendar" and len(location) > 1:
-            known_fields = _CALENDAR_FIELDS
+        known_fields = next((_NESTED_FIELDS[part] for part in location[:-1] if part in _NESTED_FIELDS), known_fields)
         return "unknown_field", _unknown_field_message(str(location[-1]), list(known_fields))
     if context.get("pattern") == ID_PATTERN:
         return "invalid_id", f"must be {ID_RULE}"
     if error_type == "greater_than" and location in [("tardiness_cost",), ("due_date_cost",)]:
         return "out_of_range", _NO_OPTIMUM
+    if error_type == "greater_than_equal" and location[-1] in ("workload", "nominal_time"):
+        return "out_of_range", "must be greater than 0; in a shop it may be 0"
     if error_type in _WORDING:
         code, template = _WORDING[error_type]
         return code, template.format(**context)

@@ -1,20 +1,34 @@
 """What the service says about a request."""
 
 from datetime import datetime
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from api_schemas.bottleneck import Bottleneck
 from api_schemas.errors import Error
 from api_schemas.types import Number, Problem, RequestKind, Status, TimeUnit, omitted_when_none
 
 CostBasis = Literal["makespan", "tardiness"]
+# Of the kinds for one machine. A shop's follows from whether any job has a deadline.
 COST_BASES: dict[RequestKind, CostBasis | None] = {"rates": None, "makespan": "makespan", "deadlines": "tardiness"}
-WarningCode = Literal["budget_like_crew_size", "far_from_nominal", "overdue_at_start", "unreachable_deadline"]
+WarningCode = Literal[
+    "budget_like_crew_size",
+    "far_from_nominal",
+    "overdue_at_start",
+    "unreachable_deadline",
+    "fractional_crew",
+    "search_cut_short",
+    "unused_machine",
+]
+WaitCause = Literal["route", "station", "crew", "earliest_start", "pin"]
+StopReason = Literal["proof", "no_gain", "time_limit", "clock", "interrupt"]
+
+COMPILING = "Compiling the search for this computer. That takes under a minute, and is done only once."
 
 
 class ScheduledJob(BaseModel):
-    """A job's place in the plan. Its times are working time, from the start."""
+    """A job's place in the plan. Its times count from the start: in working time, or in a shop in clock time."""
 
     id: str
     resource: Number
@@ -28,6 +42,32 @@ class ScheduledJob(BaseModel):
     completion_at: datetime | None = omitted_when_none()
     deadline: Number | None = omitted_when_none("What its earliness, tardiness and cost are measured against.")
     deadline_at: datetime | None = omitted_when_none()
+    details: dict[str, str] | None = omitted_when_none("As the request gave them.")
+
+
+class WaitedFor(BaseModel):
+    """What set a job's start, apart from its machine's hours."""
+
+    cause: WaitCause = Field(
+        description="The job before in its route, on its station or pinned; or the crew or a date."
+    )
+    job_id: str | None = omitted_when_none("That job. For the crew, one whose end freed people.")
+
+
+class ShopJob(ScheduledJob):
+    """A job's place in a shop's plan. Its lateness counts from the end of its wait."""
+
+    machine: str | None
+    station: int | None = Field(description="From 1. Null for a job with no time and no set-up, which needs none.")
+    order: str | None
+    setup_time: Number = Field(description="The part of processing_time that is fixed time.")
+    wait: Number
+    waited_for: WaitedFor | None
+
+
+Schedule = Annotated[
+    Annotated[list[ShopJob], Field(fail_fast=True)] | list[ScheduledJob], Field(union_mode="left_to_right")
+]
 
 
 class Pause(BaseModel):
@@ -40,7 +80,7 @@ class Pause(BaseModel):
 
 
 class PlanWarning(BaseModel):
-    """A sign that the plan, although optimal, is not what was meant. `code` is stable."""
+    """A sign that the plan may not be what was meant. `code` is stable."""
 
     code: str = Field(examples=["far_from_nominal"])
     message: str = Field(description="What was noticed, and what to do.")
@@ -59,14 +99,18 @@ class AsListed(BaseModel):
     total_resource: Number
     makespan: Number
     late_jobs: int
+    total_cost: Number | None = omitted_when_none("For a shop.")
 
 
 class Certificate(BaseModel):
-    """The proof of optimality: prices of resource, and the bound that follows from them."""
+    """A bound on all plans, and what proves it: for one machine prices of resource, and for a shop its bottleneck."""
 
     lower_bound: Number = Field(description="No plan costs less (P1) or uses less resource (P2).")
     multipliers: list[Number]
     stage_ends: list[int] | None = omitted_when_none("With deadlines: after how many jobs each price's stage ends.")
+    bottleneck: Bottleneck | None = omitted_when_none("For a shop's P1, unless the bound is 0.")
+    optimal: bool | None = omitted_when_none("For a shop: whether its plan meets the bound. Any other plan does.")
+    gap: Number | None = omitted_when_none("For a shop: the share of the plan's figure by which the bound is lower.")
 
 
 class PlanFigures(BaseModel):
@@ -82,27 +126,44 @@ class PlanFigures(BaseModel):
     cost_basis: CostBasis | None = omitted_when_none("Without rates: what max_cost is.")
     time_unit: TimeUnit | None = omitted_when_none("The request's, if it has a calendar or no rates.")
     late_jobs: int | None = omitted_when_none("With deadlines, or beside as_listed.")
+    total_cost: Number | None = omitted_when_none("For a shop: the sum over its orders of their worst job's cost.")
+    late_orders: int | None = omitted_when_none("For a shop with deadlines.")
+    weighted: bool | None = omitted_when_none("For a shop: whether any job has a lateness_weight other than 1.")
 
     @property
     def kind(self) -> RequestKind:
         """The kind of request that the plan answers."""
+        if self.total_cost is not None:
+            return "shop"
         return next(kind for kind, basis in COST_BASES.items() if basis == self.cost_basis)
 
 
 class ResultSummary(PlanFigures):
-    """An optimal plan, without its schedule."""
+    """A plan without its schedule. For one machine it is optimal, and for a shop the best that was found."""
 
     certificate: Certificate
     solver_version: str
     warnings: list[PlanWarning] = Field(default_factory=list)
     as_listed: AsListed | None = omitted_when_none("If every job has a nominal time.")
+    stopped_by: StopReason | None = omitted_when_none("For a shop: what ended the search.")
 
 
 class Result(ResultSummary):
-    """An optimal plan."""
+    """A plan with its schedule."""
 
-    schedule: list[ScheduledJob] = Field(description="The jobs in the order in which they run.")
+    schedule: Schedule = Field(description="The jobs in the order in which they start.")
     pauses: list[Pause] | None = omitted_when_none("With a calendar: closed time up to the end of the last day.")
+    machine_pauses: dict[str, list[Pause]] | None = omitted_when_none("The same, for machines with their own hours.")
+
+
+class Progress(BaseModel):
+    """How far a shop's search has come. The figures are those of the best plan so far."""
+
+    stage: Literal["compiling", "preparing", "searching"]
+    share_done: Number = Field(default=0.0, description="Of its time limit. It may stop sooner.")
+    max_cost: Number | None = omitted_when_none()
+    total_cost: Number | None = omitted_when_none()
+    total_resource: Number | None = omitted_when_none()
 
 
 class RecordHead(BaseModel):
@@ -118,6 +179,7 @@ class RecordHead(BaseModel):
     submitted_at: datetime
     finished_at: datetime | None = None
     errors: list[Error] = Field(default_factory=list)
+    progress: Progress | None = omitted_when_none("While a shop is running.")
 
 
 class Summary(RecordHead):

@@ -5,14 +5,26 @@ The command-line options, the web form and the spreadsheet columns are derived f
 
 from typing import Annotated, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator, with_config
+from pydantic import BaseModel, ConfigDict, Field, StrictBool, model_validator, with_config
 from pydantic_core import PydanticCustomError
 from typing_extensions import TypedDict
 
-from api_schemas import rules
+from api_schemas import rules, shop_rules
 from api_schemas.calendar import Calendar, Deadline
+from api_schemas.errors import capped
 from api_schemas.job_list import JobListSource
-from api_schemas.limits import MAX_LABELS
+from api_schemas.limits import DEFAULT_TIME_LIMIT, MAX_LABELS
+from api_schemas.shop import (
+    SHOP_JOB_DEFAULTS,
+    Alternatives,
+    Crew,
+    Details,
+    JobIds,
+    Machine,
+    Reference,
+    ShopName,
+    shop_sign,
+)
 from api_schemas.types import (
     Id,
     JobId,
@@ -38,6 +50,9 @@ ALIASES = {
     "U": "resource_budget",
     "Q": "cost_limit",
 }
+
+# Pydantic's error type for a request whose fields are valid, but do not fit together.
+BROKEN_RULES = "broken_rule"
 
 EXAMPLE: RawObject = {
     "earliness_cost": 1,
@@ -67,11 +82,11 @@ class Job(TypedDict, total=False):
         Field(title="Job id", description="Unique in the request. By default J1, J2 and so on."),
     ]
     workload: Annotated[
-        Positive | None,
+        NonNegative | None,
         Field(title="Workload", description="The resource with which the job takes one unit of time."),
     ]
     nominal_time: Annotated[
-        Positive | None,
+        NonNegative | None,
         Field(title="Nominal time", description="In place of workload: the time taken with the nominal resource."),
     ]
     nominal_resource: Annotated[
@@ -94,10 +109,56 @@ class Job(TypedDict, total=False):
         Deadline | None,
         Field(title="Deadline", description="A date, a timestamp, or a number of time units from the start."),
     ]
+    details: Annotated[
+        Details | None,
+        Field(title="Details", description="Text that is shown with the job, such as its part and customer."),
+    ]
+    machine: Annotated[
+        ShopName | None,
+        Field(title="Machine", description="Where it runs. Jobs without one share a machine."),
+    ]
+    alternatives: Annotated[
+        Alternatives | None,
+        Field(title="Alternatives", description="Other machines that could take it."),
+    ]
+    order: Annotated[
+        Reference | None,
+        Field(title="Order", description="An order's jobs run one after another, as listed."),
+    ]
+    after: Annotated[
+        JobIds | None,
+        Field(title="After", description="The jobs that it waits for, in place of the one before it in its order."),
+    ]
+    earliest_start: Annotated[
+        Deadline | None,
+        Field(title="Earliest start", description="The start of a date, a timestamp, or time units from the start."),
+    ]
+    wait: Annotated[
+        NonNegative | None,
+        Field(title="Wait", description="Clock time after it that needs no machine and nobody, such as cooling."),
+    ]
+    running: Annotated[
+        StrictBool | None,
+        Field(title="Running", description="It is on its machine now, and its times are what remains."),
+    ]
+    pinned: Annotated[
+        StrictBool | None,
+        Field(title="Pinned", description="It starts before the jobs on its machine that are not pinned."),
+    ]
+    family: Annotated[
+        ShopName | None,
+        Field(title="Family", description="It needs no fixed time after a job of the same family."),
+    ]
+    lateness_weight: Annotated[
+        Positive | None,
+        Field(title="Lateness weight", description="Its lateness counts so many times. By default 1."),
+    ]
 
 
 # The values that mean the same as leaving a job's field out, unless the request gives another for all jobs.
-JOB_DEFAULTS = {"nominal_resource": 1.0, "fixed_time": 0.0, "min_resource": 0.0}
+JOB_DEFAULTS = {"nominal_resource": 1.0, "fixed_time": 0.0, "min_resource": 0.0, "details": {}} | {
+    name: default for name, default in SHOP_JOB_DEFAULTS.items() if default is not None
+}
 
 
 class Parameters(BaseModel):
@@ -179,6 +240,27 @@ class Parameters(BaseModel):
         title="Calendar",
         description="The time zone, the shifts, and closed days and hours.",
     )
+    shop: bool = Field(
+        default=False,
+        strict=True,
+        title="Plan as a shop",
+        description="Search for a plan under a shop's rules. Machines, routes or a crew imply it.",
+    )
+    machines: dict[Name, Machine] | None = Field(
+        default=None,
+        title="Machines",
+        description="By name: count, shifts, open, closed, unattended and set_up_for.",
+    )
+    crew: Crew | None = Field(
+        default=None,
+        title="Crew",
+        description="The most people at work at any moment, over all machines.",
+    )
+    time_limit: Positive = Field(
+        default=DEFAULT_TIME_LIMIT,
+        title="Seconds of search",
+        description="For a shop; by default 10. A longer search may find a better plan.",
+    )
     source: Name | None = Field(
         default=None,
         title="Source",
@@ -192,6 +274,8 @@ class Parameters(BaseModel):
     )
 
     def _kind(self, any_job_has_a_deadline: bool) -> RequestKind:
+        if self.shop:
+            return "shop"
         if self.tardiness_cost is not None:
             return "rates"
         if any_job_has_a_deadline or self.deadline is not None:
@@ -200,7 +284,7 @@ class Parameters(BaseModel):
 
 
 class Request(Parameters):
-    """Jobs for one machine, and one limit. The cost follows from three rates, from deadlines, or is the makespan."""
+    """Jobs for one machine or a whole shop. The cost follows from three rates, from deadlines, or is the makespan."""
 
     model_config = ConfigDict(extra="forbid", json_schema_extra={"examples": [EXAMPLE]})
 
@@ -244,13 +328,22 @@ class Request(Parameters):
         return data
 
     @model_validator(mode="after")
-    def _check_rules_and_settle_the_problem(self) -> Self:
+    def _check_rules_and_settle_what_is_asked(self) -> Self:
         fields = vars(self)
-        broken = next(rules.broken_rules(fields), None)
-        if broken:
-            raise PydanticCustomError("broken_rule", "{rule}", {"rule": str(broken)})
+        sign = shop_sign(fields, self.jobs)
+        errors = capped(rules.broken_rules(fields, sign))
+        if sign and not errors:
+            errors = capped(shop_rules.broken_rules(fields))
+        if errors:
+            raise PydanticCustomError(
+                BROKEN_RULES, "{first}", {"first": str(errors[0]), "errors": [error.model_dump() for error in errors]}
+            )
+        fields["machines"] = self.machines or None
+        if sign:
+            fields["shop"] = fields["whole_units"] = True
         if self.problem is None:
-            fields["problem"] = "P2" if self.resource_budget is None else "P1"
+            has_p1s_limit = self.resource_budget is not None or (sign and self.cost_limit is None)
+            fields["problem"] = "P1" if has_p1s_limit else "P2"
         if self.problem == "P2" and self.cost_limit is None:  # It has deadlines, and asks to meet them.
             fields["cost_limit"] = 0.0
         return self

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from api_schemas import time_rules
 from api_schemas.errors import Error, ErrorCode, make_error
+from api_schemas.shop import ShopSign
 from api_schemas.types import RawObject
 
 _LARGEST = sys.float_info.max
@@ -28,34 +29,58 @@ class _Fault(NamedTuple):
     message: str
 
 
-def broken_rules(fields: RawObject) -> Iterator[Error]:
+def broken_rules(fields: RawObject, shop: ShopSign | None) -> Iterator[Error]:
     """Yield an error for each rule that a request breaks. Its shorthand must have been expanded."""
     jobs = fields.get("jobs")
     if not isinstance(jobs, list):
         jobs = []
     # Every job has an id by now. Most have only a workload besides, and those break no rule.
-    detailed_jobs = [(index, job) for index, job in enumerate(jobs) if len(job) != 2 or job.get("workload") is None]
+    detailed_jobs = [(index, job) for index, job in enumerate(jobs) if len(job) != 2 or not job.get("workload")]
     has_deadlines = fields.get("deadline") is not None
     for _, job in detailed_jobs:
         if job.get("deadline") is not None:
             has_deadlines = True
             break
 
-    yield from _check_rates(fields, has_deadlines)
-    yield from _check_limit(fields, jobs, has_deadlines)
+    yield from _check_shop_costs(fields, shop) if shop else _check_rates(fields, has_deadlines)
+    yield from _check_limit(fields, jobs, has_deadlines, is_shop=bool(shop))
     yield from time_rules.check_start_and_calendar(fields)
-    if fault := _range_fault(fields, fields):
+    is_whole = bool(shop) or fields.get("whole_units") is True
+    if fault := _range_fault(fields, fields, is_whole):
         yield _error_in(fields, "", fault)
     yield from _check_unique_ids(jobs)
     for index, job in detailed_jobs:
-        if fault := _size_fault(job):
+        if fault := _size_fault(job, shop):
             yield _error_in(job, f"jobs[{index}].", fault)
-        if fault := _range_fault(fields, job):
+        if fault := _range_fault(fields, job, is_whole):
             yield _error_in(job, f"jobs[{index}].", fault)
+    if shop:
+        yield from time_rules.check_dates(fields, jobs, "deadline")
+        yield from time_rules.check_dates(fields, jobs, "earliest_start")
+        return
     if has_deadlines and fields.get("tardiness_cost") is None:
-        yield from time_rules.check_deadlines(fields, jobs)
+        yield from time_rules.check_dates(fields, jobs, "deadline")
+        yield from _check_that_all_have_deadlines(fields, jobs)
     if fields.get("position_exponent") and _number(fields["position_exponent"]):
         yield from _check_position_effect(fields, jobs)
+
+
+def _check_shop_costs(fields: RawObject, shop: ShopSign) -> Iterator[Error]:
+    for name in (*RATES, "window_cost", "position_exponent"):
+        if fields.get(name) is not None and (name != "position_exponent" or fields[name]):
+            owner = "this job's" if shop.job else "its"
+            message = (
+                f"is for one machine, and {owner} `{shop.field}` makes the request a shop; leave out one or the other. "
+                "A shop's costs follow from deadline and lateness_weight"
+            )
+            yield make_error("conflicting_fields", name, message, fields[name], shop.job and shop.job["id"])
+
+
+def _check_that_all_have_deadlines(fields: RawObject, jobs: list[RawObject]) -> Iterator[Error]:
+    for index, job in enumerate(jobs if fields.get("deadline") is None else []):
+        if job.get("deadline") is None:
+            message = "other jobs have a deadline; give this one its own, or give the request one for all without"
+            yield make_error("missing", f"jobs[{index}].deadline", message, job_id=job["id"])
 
 
 def _check_rates(fields: RawObject, has_deadlines: bool) -> Iterator[Error]:
@@ -75,7 +100,7 @@ def _check_rates(fields: RawObject, has_deadlines: bool) -> Iterator[Error]:
             yield make_error("missing", name, "the three cost rates go together: give all of them, or none")
 
 
-def _check_limit(fields: RawObject, jobs: list[RawObject], has_deadlines: bool) -> Iterator[Error]:
+def _check_limit(fields: RawObject, jobs: list[RawObject], has_deadlines: bool, is_shop: bool) -> Iterator[Error]:
     has_budget = fields.get("resource_budget") is not None
     has_cost_limit = fields.get("cost_limit") is not None
     problem = fields.get("problem")
@@ -86,6 +111,8 @@ def _check_limit(fields: RawObject, jobs: list[RawObject], has_deadlines: bool) 
     elif (has_budget and problem == "P2") or (has_cost_limit and problem == "P1"):
         message = "P1 takes resource_budget and P2 takes cost_limit; change the problem or the limit"
         yield make_error("conflicting_fields", "problem", message, problem)
+    elif is_shop and not has_cost_limit and problem != "P2":
+        return
     elif not has_budget and problem == "P1":
         if fields.get("max_resource") is None and any(job.get("max_resource") is None for job in jobs):
             yield make_error("missing", "resource_budget", "P1 needs resource_budget, or a max_resource for every job")
@@ -108,7 +135,7 @@ def _check_unique_ids(jobs: list[RawObject]) -> Iterator[Error]:
             yield make_error("duplicate_job_id", f"jobs[{index}].id", message, job_id, job_id)
 
 
-def _size_fault(job: RawObject) -> _Fault | None:
+def _size_fault(job: RawObject, shop: ShopSign | None) -> _Fault | None:
     if job.get("nominal_time") is not None:
         if job.get("workload") is not None:
             return _Fault("conflicting_fields", "nominal_time", "give workload or nominal_time, not both")
@@ -116,16 +143,18 @@ def _size_fault(job: RawObject) -> _Fault | None:
         return _Fault("missing", "workload", "give the job a workload or a nominal_time")
     elif job.get("nominal_resource") is not None:
         return _Fault("conflicting_fields", "nominal_resource", "goes with nominal_time, not with workload")
+    size = "workload" if job.get("nominal_time") is None else "nominal_time"
+    if job[size] == 0 and job[size] is not False and not shop:
+        return _Fault("out_of_range", size, "must be greater than 0")
     return None
 
 
-def _range_fault(fields: RawObject, holder: RawObject) -> _Fault | None:
+def _range_fault(fields: RawObject, holder: RawObject, is_whole: bool) -> _Fault | None:
     """Check the limits of a job, which has the request's where it has none; or those of the request itself."""
     own_min = holder.get("min_resource")
     own_max = holder.get("max_resource")
     if own_max is None and not own_min:
         return None
-    is_whole = fields.get("whole_units") is True
     if type(own_min) is float and type(own_max) is float and own_min <= own_max and not is_whole:
         return None  # The usual case, which is worth settling early.
     least = _number(fields.get("min_resource") if own_min is None else own_min)
@@ -136,7 +165,7 @@ def _range_fault(fields: RawObject, holder: RawObject) -> _Fault | None:
             return _Fault("empty_range", "max_resource", message)
         return _Fault("empty_range", "min_resource", f"must not exceed max_resource, which is {most:g}")
     if is_whole and 0 < most < max(1, math.ceil(least)):
-        message = "with whole_units the limits must hold a whole number of at least 1; widen them"
+        message = "with whole_units, and in a shop, the limits must hold a whole number of at least 1; widen them"
         return _Fault("empty_range", "max_resource", message)
     return None
 

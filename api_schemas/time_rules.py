@@ -6,7 +6,7 @@ Like those in `rules`, they also run on input that has failed validation, and pa
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, tzinfo
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from pydantic import ValidationError
 
@@ -50,40 +50,38 @@ def check_start_and_calendar(fields: RawObject) -> Iterator[Error]:
         yield make_error("out_of_range", "start_at", message, start.isoformat())
     elif start:
         yield from _check_local_time(start, calendar.zone, "start_at")
-    yield from _check_periods(calendar.closed, calendar.zone, "calendar.closed")
-    yield from _check_periods(calendar.open, calendar.zone, "calendar.open")
+    yield from check_periods(calendar.closed, calendar.zone, "calendar.closed")
+    yield from check_periods(calendar.open, calendar.zone, "calendar.open")
 
 
-def check_deadlines(fields: RawObject, jobs: list[RawObject]) -> Iterator[Error]:
-    """Yield what is wrong with the deadlines of a request that has any."""
-    common_deadline = fields.get("deadline")
+def check_dates(
+    fields: RawObject, jobs: list[RawObject], name: Literal["deadline", "earliest_start"]
+) -> Iterator[Error]:
+    """Yield what is wrong with the dates and timestamps in one field of the jobs, or in the request's for all jobs."""
     if fields.get("start_at") is None:
-        deadlines = [common_deadline, *(job.get("deadline") for job in jobs)]
-        if any(map(parse_date_or_timestamp, deadlines)):
-            message = "is required, with time_unit, when a deadline is a date or a timestamp"
-            yield make_error("missing", "start_at", message)
-            return
+        if any(parse_date_or_timestamp(holder.get(name)) for holder in [fields, *jobs]):
+            what = "a deadline" if name == "deadline" else "an earliest start"
+            yield make_error(
+                "missing", "start_at", f"is required, with time_unit, when {what} is a date or a timestamp"
+            )
+        return
     start = _start(fields)
     start_day = start.toordinal() if start else None
     calendar = _calendar(fields)
     zone = calendar.zone if calendar else None
 
-    when = parse_date_or_timestamp(common_deadline)
-    if when and (fault := _deadline_fault(when, start_day, zone)):
-        yield make_error(fault.code, "deadline", fault.message, when.isoformat())
+    when = parse_date_or_timestamp(fields.get(name))
+    if when and (fault := _date_fault(when, start_day, zone)):
+        yield make_error(fault.code, name, fault.message, when.isoformat())
     for index, job in enumerate(jobs):
-        deadline = job.get("deadline")
-        if deadline is None and common_deadline is None:
-            message = "other jobs have a deadline; give this one its own, or give the request one for all without"
-            yield make_error("missing", f"jobs[{index}].deadline", message, job_id=job["id"])
-        when = parse_date_or_timestamp(deadline)
-        if when and (fault := _deadline_fault(when, start_day, zone)):
-            yield make_error(fault.code, f"jobs[{index}].deadline", fault.message, when.isoformat(), job["id"])
+        when = parse_date_or_timestamp(job.get(name))
+        if when and (fault := _date_fault(when, start_day, zone)):
+            yield make_error(fault.code, f"jobs[{index}].{name}", fault.message, when.isoformat(), job["id"])
 
 
-def _deadline_fault(when: date, start_day: int | None, zone: tzinfo | None) -> _Fault | None:
+def _date_fault(when: date, start_day: int | None, zone: tzinfo | None) -> _Fault | None:
     if start_day and abs(when.toordinal() - start_day) > HORIZON.days:
-        return _Fault("past_horizon", f"is more than {HORIZON_YEARS} years from the start; give a real deadline")
+        return _Fault("past_horizon", f"is more than {HORIZON_YEARS} years from the start; give a real date")
     return _local_time_fault(when, zone) if zone else None
 
 
@@ -121,7 +119,8 @@ def _local_time_fault(when: date, zone: tzinfo) -> _Fault | None:
     return _Fault("invalid_local_time", message)
 
 
-def _check_periods(periods: list[Period] | None, zone: tzinfo, field: str) -> Iterator[Error]:
+def check_periods(periods: list[Period] | None, zone: tzinfo, field: str) -> Iterator[Error]:
+    """Yield what is wrong with a list of closed or open periods."""
     for index, period in enumerate(periods or []):
         if isinstance(period, ClosedPeriod):
             yield from _check_period(period, zone, f"{field}[{index}]")

@@ -5,14 +5,14 @@ from datetime import date, datetime
 from typing import Annotated, Any, Literal, TypeGuard
 
 from pydantic import BeforeValidator, Field
-from pydantic_core import PydanticCustomError
+from pydantic_core import PydanticCustomError, PydanticKnownError
 
 from api_schemas.limits import ID_PATTERN, MAX_NAME_LENGTH, MAX_TEXT_LENGTH
 
 Problem = Literal["P1", "P2"]
 # What a request asks, which decides how it is solved, checked and shown: a due date to quote from cost rates, the
-# earliest finish, or to meet each job's deadline.
-RequestKind = Literal["rates", "makespan", "deadlines"]
+# earliest finish, or to meet each job's deadline, all on one machine; or a plan for a whole shop.
+RequestKind = Literal["rates", "makespan", "deadlines", "shop"]
 TimeUnit = Literal["seconds", "minutes", "hours", "days"]
 DecimalMark = Literal["point", "comma"]
 Status = Literal["queued", "running", "solved", "infeasible", "rejected", "failed", "cancelled"]
@@ -68,3 +68,23 @@ def numeric_id_as_text(value: object) -> object:
     if type(value) is int and abs(value) < 2**64:
         return str(value)
     return value
+
+
+def whole_number_as_int(value: object) -> object:
+    """Turn 3.0 into 3, since many programs write every number so."""
+    if type(value) is float and value.is_integer():
+        return int(value)
+    return value
+
+
+def at_most(count: int) -> BeforeValidator:
+    """Refuse a larger object before pydantic looks at its entries, and builds an error for each of a million."""
+
+    def check(value: object) -> object:
+        if isinstance(value, dict) and len(value) > count:
+            raise PydanticKnownError(
+                "too_long", {"field_type": "Object", "max_length": count, "actual_length": len(value)}
+            )
+        return value
+
+    return BeforeValidator(check)

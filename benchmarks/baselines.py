@@ -24,7 +24,8 @@ from db.formats import compress_schedule, outcome_digest
 from db.values import StoredRequest, Submission
 from worker.queue import names
 from worker.runtime import redis_client, startup
-from worker.service.records import solve_contents, summary_fields
+from worker.service.records import summary_fields
+from worker.service.solving import solve_contents
 from worker.service.validation import Message, validate_message
 
 startup.prepare()

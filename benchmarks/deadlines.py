@@ -19,7 +19,7 @@ from benchmarks.report import print_table, seconds
 from tests.support.service import DUESOLVE
 from worker.planning.content import content_of, encode_content
 from worker.planning.single.instance import prepare
-from worker.service.records import solve_contents
+from worker.service.solving import solve_contents
 from worker.solver import single as solver
 
 

@@ -9,7 +9,7 @@ from api_schemas import Limits
 from benchmarks.report import print_table
 from benchmarks.workloads import KINDS, mixed_requests, requests_of
 from worker.runtime import startup
-from worker.service.records import solve_contents
+from worker.service.solving import solve_contents
 from worker.service.validation import Message, validate_message
 
 BATCH_SIZE = 500

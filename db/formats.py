@@ -8,7 +8,7 @@ import hashlib
 import threading
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import NamedTuple, NotRequired, TypedDict
+from typing import Any, NamedTuple, NotRequired, TypedDict
 
 import orjson
 import zstandard
@@ -40,6 +40,8 @@ class ScheduleHeader(TypedDict):
     time_unit: NotRequired[TimeUnit]
     has_deadlines: NotRequired[bool]
     pauses: NotRequired[list[tuple[str, str]]]
+    machine_pauses: NotRequired[dict[str, list[tuple[str, str]]]]
+    columns: NotRequired[dict[str, list[Any]]]  # Any further fields of the rows, by name, such as a shop's machine.
 
 
 class PackedSchedule(NamedTuple):
@@ -47,7 +49,7 @@ class PackedSchedule(NamedTuple):
 
     header: ScheduleHeader
     figures: bytes  # seven little-endian float64: resource, start, time, completion, earliness, tardiness and cost
-    deadlines: bytes = b""  # one little-endian float64
+    deadlines: bytes = b""  # one little-endian float64, which is infinite for a job without a deadline
     # Pairs of little-endian int64, for the start, the completion and any deadline: microseconds since 1970, and
     # the UTC offset in minutes. They are stored since a zone's rules can change.
     timestamps: bytes = b""

@@ -24,6 +24,7 @@ from sqlalchemy import (
     MetaData,
     Table,
     Text,
+    false,
     text,
 )
 
@@ -81,6 +82,9 @@ pending = Table(
     Column("content", LargeBinary, nullable=False),
     Column("not_before", UtcTime),  # a Celery message's eta
     Column("expires_at", UtcTime),
+    Column("is_search", Boolean, nullable=False, server_default=false()),  # A shop, which no batch takes.
+    Column("progress", Text),  # JSON, while a search runs
+    Index("pending_searches", "number", postgresql_where=text("is_search"), sqlite_where=text("is_search = 1")),
     Index("pending_by_time", "submitted_at", "number"),
     Index(
         "pending_by_lease",
@@ -103,6 +107,8 @@ class PendingRow(NamedTuple):
     content: bytes
     not_before: datetime | None
     expires_at: datetime | None
+    is_search: bool
+    progress: str | None
 
 
 outcomes = Table(

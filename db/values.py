@@ -57,6 +57,7 @@ class Submission:
     not_before: datetime | None = None
     expires_at: datetime | None = None
     content: bytes | None
+    needs_search: bool = False
     job_hashes: list[bytes]  # see `formats.job_hashes`
     errors: list[Error]
     is_our_fault: bool = False  # the errors tell why we could not read it, and not what is wrong with it
@@ -89,6 +90,7 @@ class StoredRequest:
     submitted_at: datetime
     finished_at: datetime | None = None
     is_archived: bool = False  # then it has no result, and its one error names the archive
+    progress: str | None = None  # JSON, while its search runs
 
     @property
     def is_open(self) -> bool:
@@ -116,6 +118,7 @@ class Receipt:
     request_id: str
     stored: StoredRequest | None
     errors: list[Error]
+    needs_search: bool = False
 
 
 class ResultEvent(NamedTuple):

@@ -44,6 +44,15 @@ def program():
 
 
 @pytest.fixture(scope="session")
+def compiled_search():
+    """The search's machine code is in its cache, so that no test's own waits have to allow for compiling."""
+    from worker.solver.shop import compiling
+
+    if not compiling.is_done():
+        compiling.compile_all(lambda: None)
+
+
+@pytest.fixture(scope="session")
 def postgres():
     with closing(Postgres()) as server:
         yield server

@@ -11,7 +11,7 @@ from db.connecting.database import Database
 from db.errors import DatabaseUnusable
 
 # The newest migration. Naming it here spares every start the import of Alembic.
-CURRENT = "0002"
+CURRENT = "0003"
 MIGRATIONS = Path(__file__).parents[1] / "migrations"
 
 # Is told how many of how many stored requests a migration has dealt with.

@@ -33,7 +33,7 @@ class Details(TypedDict, total=False):
     labels: dict[str, str]
     errors: list[JsonValue]
     attempt: int
-    reason: Literal["overdue", "outage"]
+    reason: Literal["overdue", "outage", "stopped"]
 
 
 class FileDetails(TypedDict):

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import orjson
-from sqlalchemy import Connection, Row, bindparam, null, select, union_all
+from sqlalchemy import Connection, Row, bindparam, exists, null, select, union_all
 
 from api_schemas.errors import make_error
 from db import formats
@@ -26,6 +26,7 @@ _JOINED = (
         outcomes.c.result,
         outcomes.c.max_cost,
         pending.c.lease_until,
+        pending.c.progress,
     )
     .outerjoin_from(requests, outcomes, outcomes.c.number == requests.c.number)
     .outerjoin(pending, pending.c.number == requests.c.number)
@@ -50,7 +51,19 @@ _TOMBSTONES = (
 )
 # A request that a worker may take at the time in the parameter `now`.
 IS_DUE = pending.c.lease_until.is_(None) & (pending.c.not_before.is_(None) | (pending.c.not_before <= bindparam("now")))
-_ANY_QUEUED = select(pending.c.number).where(IS_DUE).limit(1)
+_OPEN_WORK = select(
+    exists().where(IS_DUE, ~pending.c.is_search),
+    exists().where(IS_DUE, pending.c.is_search),
+    exists().where(pending.c.lease_until > bindparam("now"), pending.c.is_search),
+)
+
+
+class OpenWork(NamedTuple):
+    """Whether any request waits for a batch, any waits for a search, and any is being searched."""
+
+    waits_for_batch: bool
+    waits_for_search: bool
+    is_searching: bool
 
 
 def stored_request(row: Row[*tuple[Any, ...]]) -> StoredRequest:
@@ -73,6 +86,7 @@ def stored_request(row: Row[*tuple[Any, ...]]) -> StoredRequest:
         outcome=outcome,
         submitted_at=row.submitted_at,
         finished_at=row.finished_at,
+        progress=row.progress,
     )
 
 
@@ -136,7 +150,7 @@ def finished_among(database: Database, numbers: Sequence[int]) -> set[int]:
         return set(numbers) - set(connection.scalars(_OPEN, {"numbers": list(numbers)}))
 
 
-def any_queued(database: Database) -> bool:
-    """Whether any request waits for a worker."""
+def open_work(database: Database) -> OpenWork:
+    """What the workers have to do."""
     with database.read() as connection:
-        return connection.scalar(_ANY_QUEUED, {"now": datetime.now(UTC)}) is not None
+        return OpenWork._make(connection.execute(_OPEN_WORK, {"now": datetime.now(UTC)}).one())

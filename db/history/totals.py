@@ -8,7 +8,7 @@ from datetime import UTC, date, datetime
 from functools import cache
 from typing import NamedTuple
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, case, func, select
 
 from api_schemas import Total
 from api_schemas.history import TotalsFilter
@@ -63,7 +63,10 @@ class Backlog:
     delayed: int  # of the queued
     running: int
     overdue: int
-    oldest_seconds: float
+    oldest_seconds: float  # Shops are left out, since a search may rightly take long.
+    queued_searches: int  # of the queued
+    running_searches: int  # of the running
+    oldest_search_seconds: float  # how long a shop has been queued
     unpublished_batches: int
 
 
@@ -146,15 +149,20 @@ def backlog(database: Database) -> Backlog:
     """The backlog, counted in one statement."""
     now = datetime.now(UTC)
     count_pending = select(func.count()).select_from(pending)
+    is_leased = pending.c.lease_until.is_not(None)
+    is_queued_search = pending.c.is_search & ~is_leased
     # A delayed request's wait begins when it is due.
     is_prompt = pending.c.not_before.is_(None) | (pending.c.not_before <= pending.c.submitted_at)
+    first_waiting = select(func.min(case((is_prompt, pending.c.submitted_at), else_=pending.c.not_before)))
     query = select(
         count_pending.scalar_subquery().label("open"),
-        count_pending.where(pending.c.lease_until.is_not(None)).scalar_subquery().label("running"),
+        count_pending.where(is_leased).scalar_subquery().label("running"),
         count_pending.where(pending.c.lease_until < now).scalar_subquery().label("overdue"),
         count_pending.where(pending.c.not_before > now).scalar_subquery().label("delayed"),
-        select(func.min(pending.c.submitted_at)).where(is_prompt).scalar_subquery().label("oldest"),
-        select(func.min(pending.c.not_before)).where(~is_prompt).scalar_subquery().label("first_due"),
+        count_pending.where(is_queued_search).scalar_subquery().label("queued_searches"),
+        count_pending.where(pending.c.is_search, is_leased).scalar_subquery().label("running_searches"),
+        first_waiting.where(~pending.c.is_search).scalar_subquery().label("oldest"),
+        first_waiting.where(is_queued_search).scalar_subquery().label("oldest_search"),
         select(func.count()).select_from(outbox).scalar_subquery().label("unpublished"),
     )
     with database.read() as connection:
@@ -164,6 +172,9 @@ def backlog(database: Database) -> Backlog:
         delayed=row.delayed,
         running=row.running,
         overdue=row.overdue,
-        oldest_seconds=(now - min(now, row.oldest or now, row.first_due or now)).total_seconds(),
+        oldest_seconds=(now - min(now, row.oldest or now)).total_seconds(),
+        queued_searches=row.queued_searches,
+        running_searches=row.running_searches,
+        oldest_search_seconds=(now - min(now, row.oldest_search or now)).total_seconds(),
         unpublished_batches=row.unpublished,
     )

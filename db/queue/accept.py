@@ -227,7 +227,14 @@ def _new_receipt(submission: Submission, number: int, holder: _Existing | None, 
     if errors:
         stored.outcome = Outcome.without_plan(status, errors)
         stored.finished_at = now
-    return Receipt(disposition=disposition, number=number, request_id=request_id, stored=stored, errors=errors)
+    return Receipt(
+        disposition=disposition,
+        number=number,
+        request_id=request_id,
+        stored=stored,
+        errors=errors,
+        needs_search=submission.needs_search,
+    )
 
 
 def _insert(connection: Connection, decided: list[tuple[Submission, Receipt]], now: datetime) -> None:
@@ -299,6 +306,8 @@ def _pending_row(submission: Submission, number: int, now: datetime) -> PendingR
         content=submission.content,
         not_before=submission.not_before,
         expires_at=submission.expires_at,
+        is_search=submission.needs_search,
+        progress=None,
     )
 
 

@@ -16,6 +16,8 @@ from db.queue import outbox
 from db.tables import AuditRow, OutcomeRow, pending
 from db.values import NO_ERRORS, OutboxEntry, Outcome, ResultEvent, StoredRequest
 
+RequeueReason = Literal["overdue", "outage", "stopped"]
+
 BATCH_BYTES = 1024 * 1024
 # The batch shrinks with each attempt that was lost, so that a request which kills its process
 # is soon alone, and has had three attempts alone when it fails.
@@ -38,9 +40,10 @@ _LOCK_OLDEST_QUEUED = (
     select(pending.c.number, pending.c.attempts, pending.c.size, pending.c.expires_at)
     .where(reads.IS_DUE)
     .order_by(pending.c.number)
-    .limit(BATCH_SIZE_BY_ATTEMPT[0])
     .with_for_update(skip_locked=True)
 )
+_LOCK_NEXT_BATCH = _LOCK_OLDEST_QUEUED.where(~pending.c.is_search).limit(BATCH_SIZE_BY_ATTEMPT[0])
+_LOCK_NEXT_SEARCH = _LOCK_OLDEST_QUEUED.where(pending.c.is_search).limit(2)  # The second only shows that more wait.
 _LEASE = (
     update(pending)
     .where(_NUMBERED)
@@ -52,7 +55,7 @@ _DELETE = (
     .where(_NUMBERED)
     .returning(pending.c.number, pending.c.submitted_at, pending.c.attempts, pending.c.reply_to, pending.c.head)
 )
-_REQUEUE = update(pending).values(lease_until=None, claim=None).returning(pending.c.number)
+_REQUEUE = update(pending).values(lease_until=None, claim=None, progress=None).returning(pending.c.number)
 
 
 class Claim(NamedTuple):
@@ -74,14 +77,15 @@ class _Ending(NamedTuple):
         return cls(outcome, formats.outcome_digest(outcome), formats.compress_schedule(outcome.schedule))
 
 
-def claim(database: Database, token: str, actor: str, lease: timedelta) -> Claim | None:
-    """Lease the oldest queued requests, if there are any. The attempt is committed before any computing starts.
+def claim(database: Database, token: str, actor: str, lease: timedelta, search: bool = False) -> Claim | None:
+    """Lease the oldest queued requests, or with `search` the oldest shop, if there are any.
 
-    If some have expired, they are cancelled instead, and the claim is empty.
+    The attempt is committed before any computing starts. If some have expired, they are cancelled instead, and the
+    claim is empty.
     """
     with database.write() as connection:
         now = datetime.now(UTC)
-        queued = connection.execute(_LOCK_OLDEST_QUEUED, {"now": now}).all()
+        queued = connection.execute(_LOCK_NEXT_SEARCH if search else _LOCK_NEXT_BATCH, {"now": now}).all()
         if not queued:
             return None
         expired = [number for number, tries, _, expires_at in queued if expires_at and expires_at <= now and not tries]
@@ -89,7 +93,7 @@ def claim(database: Database, token: str, actor: str, lease: timedelta) -> Claim
             ending = _Ending.of(Outcome.without_plan("cancelled", [_EXPIRED]))
             _finish(connection, dict.fromkeys(expired, ending), actor)
             return Claim(contents={}, more_queued=True)
-        attempts = _next_batch(queued)
+        attempts = _next_batch(queued[:1] if search else queued)
         now = datetime.now(UTC)  # A request may have been accepted since the time above was taken.
         leased = connection.execute(_LEASE, {"numbers": list(attempts), "until": now + lease, "token": token})
         contents: dict[int, bytes] = dict(leased.all())
@@ -115,6 +119,14 @@ def _next_batch(queued: Sequence[Sequence[int]]) -> dict[int, int]:
     return batch
 
 
+def renew(database: Database, number: int, token: str, lease: timedelta, progress: str | None) -> bool:
+    """Extend a search's lease, and note its progress. Returns False if it has been cancelled or queued again."""
+    statement = update(pending).where(pending.c.number == number, pending.c.claim == token)
+    with database.write() as connection:
+        renewed = connection.execute(statement.values(lease_until=datetime.now(UTC) + lease, progress=progress))
+    return renewed.rowcount == 1
+
+
 def finish(database: Database, outcomes: Mapping[int, Outcome], actor: str) -> OutboxEntry | None:
     """Store the outcomes of those requests that are still open. Returns what to publish, if any were."""
     endings = {number: _Ending.of(outcome) for number, outcome in outcomes.items()}
@@ -128,12 +140,12 @@ def cancel(database: Database, number: int, actor: str) -> None:
         _finish(connection, {number: _Ending.of(Outcome(status="cancelled"))}, actor)
 
 
-def release(database: Database, token: str, actor: str) -> None:
-    """Undo a claim that was never worked on, giving its attempt back."""
+def release(database: Database, token: str, actor: str, reason: RequeueReason) -> None:
+    """Undo a claim that is given up through no fault of its requests, giving their attempts back."""
     statement = _REQUEUE.where(pending.c.lease_until.is_not(None), pending.c.claim == token)
     with database.write() as connection:
         numbers = connection.scalars(statement.values(attempts=pending.c.attempts - 1)).all()
-        _audit_requeued(connection, numbers, actor, "outage")
+        _audit_requeued(connection, numbers, actor, reason)
 
 
 def requeue_overdue(database: Database, actor: str) -> int:
@@ -158,7 +170,7 @@ def _audit_requeued(
     connection: Connection,
     numbers: Sequence[int],
     actor: str,
-    reason: Literal["overdue", "outage"],
+    reason: RequeueReason,
 ) -> None:
     now = datetime.now(UTC)
     rows = [audit.row(number, "requeued", actor, {"reason": reason}, now) for number in numbers]

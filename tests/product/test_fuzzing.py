@@ -19,6 +19,7 @@ from tests.support.messages import envelope, malformed_messages
 from tests.support.requests import ROOT, paper
 from tests.support.sheets import read, unzipped, workbook, zipped
 from worker.importers import json_files
+from worker.queue import names
 from worker.queue.celery_messages import unwrap_celery_message
 from worker.queue.dispatch import task_named_in
 from worker.service.validation import validate_message
@@ -141,7 +142,7 @@ def test_celery_messages_and_the_requests_in_them():
             assert bool(submission.content) != bool(
                 json.loads(Outcome.without_plan("rejected", submission.errors).errors)
             )
-            assert task_named_in(raw) is None
+            assert task_named_in(raw, names.WORK_QUEUE) is None
 
 
 def test_cursors_and_json_files():

@@ -35,8 +35,8 @@ def week(**changes):
     return {name: value for name, value in (request | {"request_id": None} | changes).items() if value is not None}
 
 
-def reference_cases():
-    files = sorted((ROOT / "tests" / "cases").glob("*.jsonl"))
+def reference_cases(names=("base", "deadlines", "extended")):
+    files = [ROOT / "tests" / "cases" / f"{name}.jsonl" for name in names]
     return [json.loads(line) for file in files for line in file.read_text().splitlines()]
 
 

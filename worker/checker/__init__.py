@@ -3,6 +3,6 @@
 It shares no code with the solver, which import-linter enforces, so that a bug there cannot hide here.
 """
 
-from worker.checker.single.verify import verify
+from worker.checker.verification import verify
 
 __all__ = ["verify"]

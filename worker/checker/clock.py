@@ -1,19 +1,21 @@
 """Working time, found by walking the calendar day by day. Times are seconds from the request's start."""
 
+import copy
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, time, timedelta, timezone
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from api_schemas import Request
+from api_schemas import Calendar, Machine, Request
 from api_schemas.calendar import WEEKDAYS, ClosedPeriod, Period, occurrences
 from api_schemas.limits import HORIZON
 from api_schemas.types import SECONDS_PER
 
 Vector = NDArray[np.float64]
 
-_FURTHEST = HORIZON.total_seconds() + 7 * 86_400
+FURTHEST = HORIZON.total_seconds() + 7 * 86_400
 _DAY = timedelta(days=1)
 
 
@@ -23,10 +25,17 @@ class Clock:
     def __init__(self, request: Request) -> None:
         assert request.start_at is not None
         assert request.time_unit is not None
-        self._levels = [request.calendar] if request.calendar else []
+        self._seconds_to_edge = cache(self.seconds_to)  # Machines have the same shifts, and so share this.
+        self._levels: list[Calendar | Machine] = [request.calendar] if request.calendar else []
         self._zone = request.calendar.zone if request.calendar else request.start_at.tzinfo or UTC
         self._start = self._with_offset(request.start_at)
         self.unit = SECONDS_PER[request.time_unit]
+
+    def of_machine(self, machine: Machine) -> "Clock":
+        """The clock of one of a shop's machines."""
+        clock = copy.copy(self)
+        clock._levels = [*self._levels, machine]
+        return clock
 
     def seconds_to(self, when: date) -> float:
         """To a timestamp, or to the end of a date."""
@@ -44,8 +53,8 @@ class Clock:
         """The working seconds up to each of these times; negative before the start."""
         if not self._levels:
             return seconds
-        first = max(seconds.min(initial=0), -_FURTHEST)
-        last = min(seconds.max(initial=0), _FURTHEST)
+        first = max(seconds.min(initial=0), -FURTHEST)
+        last = min(seconds.max(initial=0), FURTHEST)
         edges = []
         totals = []
         total = 0.0
@@ -103,8 +112,8 @@ class Clock:
             for days, start_minute, end_minute in hours:
                 if WEEKDAYS[midnight.weekday()] in days and ordinal not in closed_days:
                     yield (
-                        self.seconds_to(midnight + timedelta(minutes=start_minute)),
-                        self.seconds_to(midnight + timedelta(minutes=end_minute)),
+                        self._seconds_to_edge(midnight + timedelta(minutes=start_minute)),
+                        self._seconds_to_edge(midnight + timedelta(minutes=end_minute)),
                     )
 
     def _in_seconds(self, spans: list[tuple[date, date]]) -> list[tuple[float, float]]:

@@ -44,7 +44,7 @@ def verify(
     everything: Annotated[bool, typer.Option("--all", help="Check the whole store.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Check a plan against its proof; if it is stored, also against its audit trail."""
+    """Check that a plan keeps every rule, and its proof; if it is stored, also its audit trail."""
     if everything == bool(request):
         raise invalid("missing", None, "give a stored request's id, or a request and a record, or --all")
     if record is None and fields:
@@ -80,17 +80,22 @@ def evaluate(
     window_end: Annotated[float | None, typer.Option(help="The window's end, with --due-date.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show what your own plan costs, which limits it breaks, and what the optimum saves."""
+    """Show what your own plan costs, which limits it breaks, and what the best plan saves."""
     own_plan = dict(inputs.read_own_plan(plan, sheet_options.decimal))
     if due_date is not None:
         own_plan["due_date"] = due_date
     if window_end is not None:
         own_plan["window_end"] = window_end
-    evaluation = library.evaluate(_load_request(request, fields, sheet_options, remote), validate(OwnPlan, own_plan))
+    parsed_request = _load_request(request, fields, sheet_options, remote)
+    record = None
+    if parsed_request.kind == "shop" and inputs.names_stored_request(request) and not fields:
+        with clients.connect(remote) as client:
+            record = client.record(request).parse()
+    evaluation = library.evaluate(parsed_request, validate(OwnPlan, own_plan), record)
     if as_json:
         terminal.print_json(evaluation)
     else:
-        plan_views.print_evaluation(evaluation)
+        plan_views.print_evaluation(evaluation, parsed_request.problem or "P1")
 
 
 def curve(
@@ -103,7 +108,7 @@ def curve(
     points: Annotated[int, typer.Option(help="How many budgets to try.")] = CurveRange().points,
     as_json: AsJson = False,
 ) -> None:
-    """Show the least cost against the budget, and what one more unit of resource is worth."""
+    """For one machine, show the least cost against the budget, and what one more unit of resource is worth."""
     budgets = validate(CurveRange, {"min_budget": min_budget, "max_budget": max_budget, "points": points})
     parsed_request = _load_request(request, fields, sheet_options, remote)
     with terminal.progress("Solving for each budget"):
@@ -126,8 +131,7 @@ def compare(
     if as_json:
         terminal.print_json(comparison)
     else:
-        plan_views.print_changes("Input", comparison.input)
-        plan_views.print_changes("Plan", comparison.plan)
+        plan_views.print_comparison(comparison)
 
 
 def _load_request(file_or_id: str, fields: FieldOptions, sheet_options: SheetOptions, remote: Remote) -> Request:

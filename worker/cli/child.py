@@ -7,14 +7,25 @@ import sys
 import threading
 import time
 from importlib import import_module
+from typing import TYPE_CHECKING
 
 from worker.runtime import startup
 from worker.runtime.supervisor import Role
 
+if TYPE_CHECKING:
+    import redis
 
-def worker_roles(concurrency: int) -> list[Role]:
-    """The two processes of a worker: Celery with its pool, and intake with the sweeper."""
-    return [Role(main=main, name="pool", arguments=[str(concurrency)]), Role(main=main, name="intake")]
+
+def worker_roles(concurrency: int, searches: int, client: "redis.Redis") -> list[Role]:
+    """A worker's processes: Celery with its pool, intake with the sweeper, and Celery again once there are shops."""
+    from worker.queue.dispatch import is_search_wanted
+
+    roles = [Role(main=main, name="pool", arguments=[str(concurrency)]), Role(main=main, name="intake")]
+    if searches:
+        roles.append(
+            Role(main=main, name="search", arguments=[str(searches)], is_wanted=lambda: is_search_wanted(client))
+        )
+    return roles
 
 
 def api_role(host: str, port: int) -> Role:
@@ -48,6 +59,10 @@ def main(role: str, *arguments: str) -> None:
             from worker.queue.pool_process import run_pool
 
             run_pool(settings, concurrency=int(arguments[0]))
+        elif role == "search":
+            from worker.queue.pool_process import run_search_pool
+
+            run_search_pool(settings, concurrency=int(arguments[0]))
         else:
             from worker.queue.intake_process import run_intake
 

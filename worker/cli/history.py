@@ -186,7 +186,7 @@ def _summary_table(summaries: Sequence[Summary]) -> figures.Table:
 
 def _summary_row(summary: Summary) -> list[str]:
     result = summary.result
-    status: str = summary.status
+    status = plan_text.status_text(summary)
     if summary.replay_of:
         status += " (what-if)"
     if result and result.warnings:

@@ -32,14 +32,15 @@ from api_schemas.history import HistoryFilter, JobQuery, LatestQuery, TotalsFilt
 from api_schemas.limits import ID_RULE, MAX_PAGE_SIZE
 from api_schemas.parsing import Model, dump_json
 from api_schemas.types import OPEN_STATUSES, RawObject, is_id
-from worker.cli import terminal
+from worker.cli import search_progress, terminal
 from worker.cli.exits import UNREACHABLE, WRONG_CALL, Exit
 from worker.presentation.exports import MEDIA_TYPES, HistoryFormat
 from worker.runtime.logs import without_passwords
 from worker.service.errors import InArchive, NotFound, WrongStatus
 from worker.service.records import RecordJson
 
-LONG_POLL_SECONDS = 20
+# Short enough to show a search's progress.
+LONG_POLL_SECONDS = 1
 
 _JSON = {"Content-Type": "application/json"}
 _EXCEPTION_BY_STATUS = {404: NotFound, 409: WrongStatus, 410: InArchive}
@@ -170,8 +171,12 @@ class HttpClient:
         if timeout is None:
             return record
         deadline = time.monotonic() + timeout
-        with terminal.progress("Solving"):
+        with search_progress.shown("Solving") as line:
             while record.status in OPEN_STATUSES:
+                progress = record.parse().progress
+                if progress:  # Its search is under way, and ends at its own time limit.
+                    line.update(progress)
+                    deadline = time.monotonic() + max(timeout, LONG_POLL_SECONDS)
                 seconds_left = deadline - time.monotonic()
                 if seconds_left <= 0:
                     message = f"no result for {record.request_id} in {timeout:g} seconds; it is accepted and kept"

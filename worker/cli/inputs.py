@@ -1,5 +1,6 @@
 """From the files named on the command line to requests and plans."""
 
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -102,7 +103,7 @@ def read_json(name: str) -> Any:
 
 
 def read_own_plan(name: str, decimal: DecimalMark | None) -> OwnPlan:
-    """A plan, a result or a record in JSON; or a sheet with the columns id and resource."""
+    """A plan, result or record in JSON; or a sheet with the columns id and resource, and any machine and station."""
     with _blamed_on(name):
         data = _read(name)
         if _is_json(name, data):
@@ -117,8 +118,7 @@ def read_own_plan(name: str, decimal: DecimalMark | None) -> OwnPlan:
         if "id" not in job_list.headers:
             raise invalid("no_column", None, "a plan needs the columns id and resource; rename its headers")
         _print_notes(name, job_list.notes)
-        schedule = [job | {"id": exports.unguarded(job["id"])} for job in job_list.jobs]
-        return validate(OwnPlan, {"schedule": schedule})
+        return validate(OwnPlan, {"schedule": _assignments(job_list)})
 
 
 def apply_changes(body: bytes, fields: FieldOptions, defaults: RawObject | None = None) -> bytes:
@@ -149,6 +149,20 @@ def _read(name: str) -> bytes:
     if len(data) > MAX_JSON_FILE_BYTES:
         raise invalid("too_large", None, f"is over the limit of {MAX_JSON_FILE_BYTES >> 20} MiB; split it")
     return data
+
+
+def _assignments(job_list: JobList) -> list[RawObject]:
+    place_columns = {column: header.casefold() for column, header in job_list.other_columns.items()}
+    assignments = []
+    for entry in job_list.entries:
+        cells = {header: exports.unguarded(entry.row.text(column)) for column, header in place_columns.items()}
+        station = cells.get("station", "")
+        place = {
+            "machine": cells.get("machine") or None,
+            "station": int(station) if re.fullmatch("[0-9]{1,9}", station) else station or None,
+        }
+        assignments.append(entry.job | {"id": exports.unguarded(entry.job["id"])} | place)
+    return assignments
 
 
 def _is_json(name: str, data: bytes) -> bool:

@@ -14,6 +14,7 @@ from api_schemas import (
     FeedPage,
     HistoryPage,
     JobPage,
+    Progress,
     ServiceStatus,
     Summary,
     Total,
@@ -24,7 +25,7 @@ from api_schemas import (
 from api_schemas.history import HistoryFilter, JobQuery, LatestQuery, TotalsFilter, UsageQuery
 from api_schemas.limits import MAX_PAGE_SIZE
 from api_schemas.types import RawObject
-from worker.cli import server_checks, stores, terminal
+from worker.cli import search_progress, server_checks, stores, terminal
 from worker.cli.child import worker_roles
 from worker.cli.exits import UNREACHABLE, Exit
 from worker.presentation import exports
@@ -154,7 +155,8 @@ class LocalClient:
         with terminal.progress("Submitting") as progress:
             for start in range(0, len(messages), BATCH_SIZE):
                 receipts = submission.submit(store, messages[start : start + BATCH_SIZE])
-                dispatch.enqueue_task(client)
+                for task in dispatch.tasks_for(receipts):
+                    dispatch.enqueue_task(client, task)
                 numbers += [receipt.number for receipt in receipts]
                 progress.update(f"Submitted {len(numbers):,} of {len(messages):,}")
         if timeout is None and self._lacks_service():
@@ -163,8 +165,8 @@ class LocalClient:
         for start in range(0, len(numbers), BATCH_SIZE):
             batch = numbers[start : start + BATCH_SIZE]
             if timeout is not None:
-                with terminal.progress(f"Solving {start + 1:,} of {len(numbers):,}"):
-                    self._wait_until_final(batch, timeout, client)
+                with search_progress.shown(f"Solving {start + 1:,} of {len(numbers):,}") as line:
+                    self._wait_until_final(batch, timeout, client, line)
             stored = requests.by_numbers(store, batch, with_schedule=True)
             for number in batch:
                 yield to_record_json(stored[number])
@@ -178,7 +180,9 @@ class LocalClient:
             raise Exit(UNREACHABLE, without_passwords(message)) from None
         return client
 
-    def _wait_until_final(self, numbers: list[int], timeout: float, client: redis.Redis) -> None:
+    def _wait_until_final(
+        self, numbers: list[int], timeout: float, client: redis.Redis, line: search_progress.Line
+    ) -> None:
         still_open = set(numbers)
         last_progress = time.monotonic()
         has_warned = False
@@ -189,28 +193,33 @@ class LocalClient:
                 last_progress = time.monotonic()
             if not still_open:
                 return
+            [oldest] = requests.by_numbers(self._store, [min(still_open)]).values()
+            if oldest.progress:  # Its search is under way, and ends at its own time limit.
+                line.update(Progress.model_validate_json(oldest.progress))
+                last_progress = time.monotonic()
             waited = time.monotonic() - last_progress
             if waited > timeout:
-                [oldest] = requests.by_numbers(self._store, [min(still_open)]).values()
                 advice = f"see `duesolve show {oldest.info.request_id}` and `duesolve status`"
                 raise Exit(UNREACHABLE, f"no result in {timeout:g} seconds. All that was accepted is kept; {advice}")
             if waited > WARN_AFTER_SECONDS and not has_warned:
                 has_warned = True
                 _warn_if_no_worker(client, self._settings)
-            self._keep_a_worker_running()
-            time.sleep(min(0.01 + waited / 20, 0.5))
+            self._keep_a_worker_running(client)
+            time.sleep(0.05 if oldest.progress else min(0.01 + waited / 20, 0.5))
 
     def _lacks_service(self) -> bool:
         return not self._settings.redis_url and not service_is_running(self._settings)
 
-    def _keep_a_worker_running(self) -> None:
+    def _keep_a_worker_running(self, client: redis.Redis) -> None:
         """With no service configured or running, be the service until this command ends."""
         self._redis_server.keep_running()
         if self._own_worker:
-            self._own_worker.restart_exited()
+            self._own_worker.keep_running()
         elif self._lacks_service():
             log_file = self._resources.enter_context((self._settings.home / "worker.log").open("w"))
-            supervisor = Supervisor(worker_roles(concurrency=1), self._redis_server.url, log_file)
+            supervisor = Supervisor(
+                worker_roles(concurrency=1, searches=1, client=client), self._redis_server.url, log_file
+            )
             self._own_worker = self._resources.enter_context(supervisor)
 
 

@@ -41,7 +41,7 @@ app.add_typer(webhooks.app, name="webhooks", rich_help_panel="Run the service")
 
 @app.callback(invoke_without_command=True)
 def duesolve(show_version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False) -> None:
-    """The provably best job order, resources and due date for one machine."""
+    """Job order, resources and dates: exact for one machine, and with a bound for a whole shop."""
     if show_version:
         print(f"duesolve {version('duesolve')}")
         raise typer.Exit

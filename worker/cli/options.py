@@ -1,6 +1,8 @@
 """Options that several commands share. Those for a request's fields are derived from its declaration."""
 
 import inspect
+import re
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -48,11 +50,14 @@ def _field_parameter(spec: FieldSpec) -> inspect.Parameter:
         "pairs": list[str],
         "deadline": str,
         "calendar": str,
+        "json": str,
     }
     value_type = Literal[spec.choices] if spec.kind == "choice" else value_types[spec.kind]
     help_text = f"{spec.label}. {spec.help}"
     if spec.kind == "pairs":
         help_text += " Written key:value; may be repeated."
+    if spec.kind == "json":
+        help_text += " JSON, or a file that holds it."
     if spec.kind == "calendar":
         return _parameter(
             spec.name, Path, "--calendar", f"{spec.help} A JSON file; the options for its parts override it."
@@ -75,12 +80,18 @@ _CALENDAR_PARTS = [
     _parameter("closed", list[str], "--closed", "A closed date, or FROM..TO. May be repeated."),
     _parameter("overtime", list[str], "--open", "A date, or FROM..TO, worked outside the shifts. May be repeated."),
 ]
+_MACHINE_PARTS = [
+    _parameter("machine_count", list[str], "--machine-count", "NAME=N: a machine's stations. May be repeated."),
+    _parameter("machine_closed", list[str], "--machine-closed", "NAME=DATE or NAME=FROM..TO. May be repeated."),
+]
 
 
 class FieldOptions(OptionGroup):
-    """An option for each field of a request but its jobs, and for each part of its calendar."""
+    """An option for each field of a request but its jobs, and for parts of its calendar and its machines."""
 
-    __signature__ = inspect.Signature([*map(_field_parameter, REQUEST_FIELDS.values()), *_CALENDAR_PARTS])
+    __signature__ = inspect.Signature(
+        [*map(_field_parameter, REQUEST_FIELDS.values()), *_CALENDAR_PARTS, *_MACHINE_PARTS]
+    )
 
     def __init__(
         self,
@@ -88,48 +99,73 @@ class FieldOptions(OptionGroup):
         shifts: list[str] | None = None,
         closed: list[str] | None = None,
         overtime: list[str] | None = None,
+        machine_count: list[str] | None = None,
+        machine_closed: list[str] | None = None,
         **values: Any,
     ) -> None:
         self._fields = {name: _as_json(name, value) for name, value in values.items() if value is not None}
         self._calendar_parts = calendar_text.read(
             time_zone or "", ";".join(shifts or []), ",".join(closed or []), ",".join(overtime or [])
         )
+        self._machine_parts = _read_machine_parts(machine_count, machine_closed)
 
     def __bool__(self) -> bool:
-        return bool(self._fields or self._calendar_parts)
+        return bool(self._fields or self._calendar_parts or self._machine_parts)
 
     def applied_to(self, request: RawObject) -> RawObject:
         """A request with the options that were given in place of its own fields."""
         request = with_changes(request, self._fields)
         if self._calendar_parts:
-            calendar = request.get("calendar")
-            request["calendar"] = (calendar if isinstance(calendar, dict) else {}) | self._calendar_parts
+            request["calendar"] = _object(request.get("calendar")) | self._calendar_parts
+        for name, parts in self._machine_parts.items():
+            machines = _object(request.get("machines"))
+            request["machines"] = machines | {name: _object(machines.get(name)) | parts}
         return request
+
+
+def _object(value: object) -> RawObject:
+    return value if isinstance(value, dict) else {}
+
+
+def _read_machine_parts(counts: list[str] | None, closed: list[str] | None) -> dict[str, RawObject]:
+    machines: dict[str, RawObject] = defaultdict(dict)
+    for name, count in split_pairs(counts, "=", "--machine-count", "NAME=N"):
+        if not re.fullmatch(r"[0-9]{1,9}", count.strip()):
+            raise invalid("invalid_value", "--machine-count", "must be a name and a whole number, as in OVEN=2", count)
+        machines[name]["count"] = int(count)
+    for name, periods in split_pairs(closed, "=", "--machine-closed", "NAME=DATE or NAME=FROM..TO"):
+        machines[name].setdefault("closed", []).extend(calendar_text.read_periods(periods))
+    return machines
 
 
 def _as_json(name: str, value: Any) -> object:
     kind = REQUEST_FIELDS[name].kind
     if kind == "pairs":
         return dict(split_pairs(value, ":", option_name(name), "key:value"))
-    if kind == "calendar":
-        return _read_calendar(value)
+    if kind == "json" and value.lstrip().startswith("{"):
+        return _parse_object(value.encode(errors="backslashreplace"), option_name(name))
+    if kind in ("calendar", "json"):
+        return _read_object(Path(value))
     if kind == "deadline":
         with suppress(ValueError):
             return float(value)
     return value
 
 
-def _read_calendar(path: Path) -> RawObject:
+def _read_object(path: Path) -> RawObject:
     with path.open("rb") as file:
-        data = file.read(DEFAULT_LIMITS.request_bytes + 1)
+        return _parse_object(file.read(DEFAULT_LIMITS.request_bytes + 1), str(path))
+
+
+def _parse_object(data: bytes, place: str) -> RawObject:
     try:
-        calendar = load_json(data)
+        value = load_json(data)
     except InvalidInput as exc:
-        exc.errors[0].field = str(path)
+        exc.errors[0].field = place
         raise
-    if not isinstance(calendar, dict):
-        raise invalid("wrong_type", str(path), "must hold one JSON object, with time_zone, shifts and closed")
-    return calendar
+    if not isinstance(value, dict):
+        raise invalid("wrong_type", place, "must hold one JSON object, as the request's field of that name does")
+    return value
 
 
 @dataclass

@@ -2,15 +2,18 @@
 
 from collections.abc import Sequence
 
-from api_schemas import Changes, Curve, Evaluation, Record, Result, ResultSummary, Verification
+from api_schemas import Changes, Comparison, Curve, Evaluation, Record, Result, ResultSummary, Verification
 from api_schemas.record import PlanFigures
+from api_schemas.types import Problem
 from worker.cli.terminal import print_table, say
 from worker.presentation import figures, plan_text
 from worker.presentation.wording import (
     NOTHING,
     format_count,
+    format_gap,
     format_number,
     format_value,
+    progress_text,
     shortened,
 )
 from worker.presentation.work_lists import MachinePlan
@@ -32,12 +35,14 @@ def print_record(record: Record) -> None:
         for warning in result.warnings:
             say(f"  Warning: {warning}", "yellow")
     else:
-        say(title, "bold green" if result else "bold")
+        say(title, "bold green" if result and not result.late_orders else "bold")
+    if record.progress:
+        say(f"  {progress_text(record.progress)}")
     for error in record.errors:
         say(f"  {error}")
     if result:
         _print_totals(result)
-        say(f"  {'Proof':<16}{plan_text.proof(record)}")
+        _print_proof(record.problem or "P1", result)
         _print_gains(result)
         _print_schedule(result)
     say()
@@ -51,18 +56,23 @@ def print_overview(plans: Sequence[MachinePlan]) -> None:
     say(f"{plan_text.INDEPENDENT_MACHINES}.")
 
 
-def print_evaluation(evaluation: Evaluation) -> None:
-    """A planner's own plan beside the optimum."""
+def print_evaluation(evaluation: Evaluation, problem: Problem) -> None:
+    """A planner's own plan beside the best one."""
     say("Your plan", "bold")
     _print_totals(evaluation)
     for violation in evaluation.violations:
         say(f"  Breaks a limit: {violation}", "red")
-    if evaluation.optimum:
-        say("The optimum", "bold")
-        _print_totals(evaluation.optimum)
+    best = evaluation.best_found or evaluation.optimum
+    if best:
+        say("The stored plan" if evaluation.best_found else "The optimum", "bold")
+        _print_totals(best)
+        if evaluation.best_found:
+            _print_proof(problem, best)
         cost = format_number(evaluation.cost_saving, 4)
         resource = format_number(evaluation.resource_saving, 4)
         say(f"  It saves {cost} in {plan_text.text_of(evaluation).cost_name.lower()} and {resource} in resource.")
+    elif evaluation.kind == "shop":
+        say("No search is made here. To compare with one, submit the request, and evaluate against its id.")
     else:
         say("No plan meets this request's limits.")
     _print_schedule(evaluation)
@@ -87,19 +97,36 @@ def print_curve(curve: Curve) -> None:
 
 
 def print_verification(name: str, verification: Verification) -> None:
-    """Whether a request verified, and if not, why."""
+    """Whether a request verified, and if not, why. That a plan keeps the rules and that it is best are said apart."""
     if not verification.valid:
-        say(f"{name}: NOT verified", "bold red")
+        aside = ", although its plan keeps every rule" if verification.keeps_rules else ""
+        say(f"{name}: NOT verified{aside}", "bold red")
         for error in verification.faults:
             say(f"  {error}")
-    elif verification.proven_bound:
-        say(f"{name}: verified; no plan does better than {format_number(verification.proven_bound)}", "bold green")
-    else:
-        say(f"{name}: verified", "bold green")
+        return
+    findings = ["verified"]
+    if verification.proven_bound:
+        findings.append(f"no plan does better than {format_number(verification.proven_bound)}")
+    say(f"{name}: {'; '.join(findings)}", "bold green")
+    if verification.keeps_rules and verification.optimal:
+        say("  The plan keeps every rule, and is proven optimal in the figure that counts first.")
+    elif verification.keeps_rules:
+        gap = format_gap(verification.gap or 0)
+        say(f"  The plan keeps every rule. It is the best found, and a better one may exist: the gap is {gap}.")
+    elif verification.optimal is False:
+        say("  The search found no plan, but one may exist.")
 
 
-def print_changes(title: str, changes: Changes) -> None:
-    """One half of a comparison."""
+def print_comparison(comparison: Comparison) -> None:
+    """What changed in the input and in the plan, and for shops how each plan stands to its bound."""
+    _print_changes("Input", comparison.input)
+    _print_changes("Plan", comparison.plan)
+    for summary in (comparison.before, comparison.after):
+        if plan_text.standing(summary):
+            say(f"{summary.request_id}: {plan_text.status_text(summary)}")
+
+
+def _print_changes(title: str, changes: Changes) -> None:
     rows = []
     for change in changes.fields:
         rows.append([NOTHING, change.field, format_value(change.before), format_value(change.after)])
@@ -120,7 +147,20 @@ def _print_totals(plan: PlanFigures) -> None:
     for label, value, detail in plan_text.text_of(plan).headlines():
         if detail:
             value += f"  ({detail})"
-        say(f"  {label:<16}{value}", "bold")
+        say(_labelled(label, value, plan), "bold")
+
+
+def _print_proof(problem: Problem, result: ResultSummary) -> None:
+    text = plan_text.text_of(result)
+    standing = text.standing(problem, result.certificate)
+    if standing:
+        say(_labelled("Plan", standing, result), "bold")
+    say(_labelled("Proof", text.proof(problem, result.certificate), result))
+
+
+def _labelled(label: str, value: str, plan: PlanFigures) -> str:
+    width = max(15, len(plan_text.text_of(plan).cost_name) + 1)
+    return f"  {label:<{width}} {value}"
 
 
 def _print_gains(result: ResultSummary) -> None:
@@ -145,6 +185,6 @@ def _print_schedule(plan: Result | Evaluation) -> None:
         table = text.schedule_table(plan.schedule, range(count))
         rows = table.rows
     say()
-    print_table(table.header, [[position, shortened(job, 40), *rest] for position, job, *rest in rows], table.numeric)
+    print_table(table.header, [[shortened(cell, 40) for cell in row] for row in rows], table.numeric)
     if hidden > 10:
         say(f"{hidden:,} jobs are not shown; --json or --output plan.xlsx gives them all.")

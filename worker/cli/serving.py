@@ -24,6 +24,7 @@ from worker.runtime.supervisor import Supervisor
 Host = Annotated[str, typer.Option(help="The address to listen on. Beyond loopback, API keys must exist.")]
 Port = Annotated[int, typer.Option(min=1, max=65535, metavar="N", help="The port to listen on.")]
 Processes = Annotated[int, typer.Option(min=1, max=256, metavar="N", help="How many processes solve.")]
+Searches = Annotated[int, typer.Option(min=0, max=256, metavar="N", help="How many shops are searched at once.")]
 
 # At least two, so that one large request does not hold up the small ones.
 DEFAULT_PROCESSES = min(max(os.cpu_count() or 2, 2), 4)
@@ -34,19 +35,21 @@ class _Address(NamedTuple):
     port: int
 
 
-def up(host: Host = "127.0.0.1", port: Port = 8000, workers: Processes = DEFAULT_PROCESSES) -> None:
+def up(
+    host: Host = "127.0.0.1", port: Port = 8000, workers: Processes = DEFAULT_PROCESSES, searches: Searches = 1
+) -> None:
     """Run the whole service in the foreground, with embedded servers where no URL is set."""
-    _run(workers, _Address(host, port))
+    _run(workers, searches, _Address(host, port))
 
 
-def worker(concurrency: Processes = DEFAULT_PROCESSES) -> None:
+def worker(concurrency: Processes = DEFAULT_PROCESSES, searches: Searches = 1) -> None:
     """Run a Celery worker with its intake and sweeper. Any number may run."""
-    _run(concurrency, address=None)
+    _run(concurrency, searches, address=None)
 
 
 def api(host: Host = "127.0.0.1", port: Port = 8000) -> None:
     """Run the HTTP API and the pages alone."""
-    _run(concurrency=0, address=_Address(host, port))
+    _run(concurrency=0, searches=0, address=_Address(host, port))
 
 
 def migrate() -> None:
@@ -75,9 +78,9 @@ def status(remote: Remote, as_json: AsJson = False) -> None:
 def _print_status(report: ServiceStatus, is_up: bool) -> None:
     for name, value in report.model_dump(exclude={"problems", "warnings", "webhooks"}).items():
         shown = value if isinstance(value, str) else f"{value:,.0f}"
-        terminal.say(f"{label(name):<22}{shown}")
+        terminal.say(f"{label(name):<23}{shown}")
     for webhook in report.webhooks or []:
-        terminal.say(f"{'Webhook ' + webhook.name + ' ':<22}{webhook.backlog:,} behind")
+        terminal.say(f"{'Webhook ' + webhook.name + ' ':<23}{webhook.backlog:,} behind")
     for warning in report.warnings:
         terminal.say(f"Warning: {warning}")
     for problem in report.problems:
@@ -86,18 +89,14 @@ def _print_status(report: ServiceStatus, is_up: bool) -> None:
         terminal.say("Nothing is stuck.", "bold")
 
 
-def _run(concurrency: int, address: _Address | None) -> None:
+def _run(concurrency: int, searches: int, address: _Address | None) -> None:
     from worker.cli import server_checks
+    from worker.runtime import redis_client
     from worker.runtime.valkey import redis_server
     from worker.service import keys
 
     settings = load_settings()
     logs.configure(settings.log_level)
-    roles = []
-    if concurrency:
-        roles += child.worker_roles(concurrency)
-    if address:
-        roles.append(child.api_role(address.host, address.port))
     with suppress(KeyboardInterrupt), ExitStack() as resources:
         with operators_store() as store:
             if address:
@@ -106,13 +105,18 @@ def _run(concurrency: int, address: _Address | None) -> None:
             server_checks.check_before_serving(redis.url, store, settings)
         if concurrency and not settings.redis_url:
             resources.enter_context(service_lock(settings))
+        roles = []
+        if concurrency:
+            roles += child.worker_roles(concurrency, searches, resources.enter_context(redis_client.connect(redis.url)))
+        if address:
+            roles.append(child.api_role(address.host, address.port))
         child.load_what_all_roles_use()
         supervisor = resources.enter_context(Supervisor(roles, redis.url, may_fork=True))
         _print_addresses(settings, str(store), address)
         while True:
             time.sleep(0.2)
             redis.keep_running()
-            supervisor.restart_exited()
+            supervisor.keep_running()
 
 
 def _check_address(address: _Address, has_keys: bool) -> None:

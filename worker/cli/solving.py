@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
-from api_schemas import InvalidInput, Limits
+from api_schemas import InvalidInput, Limits, Progress
 from api_schemas.field_specs import REQUEST_FIELDS
 from api_schemas.parsing import load_json
-from worker.cli import clients, inputs, outputs, terminal
-from worker.cli.exits import NOT_SOLVED, Exit
+from worker.cli import clients, inputs, outputs, search_progress, terminal
+from worker.cli.exits import INTERRUPTED, NOT_SOLVED, Exit
 from worker.cli.options import (
     AsJson,
     FieldOptions,
@@ -21,10 +21,12 @@ from worker.cli.options import (
     Timeout,
     split_pairs,
 )
+from worker.cli.search_progress import Interruption
 from worker.cli.sheet_options import SheetOptions
 from worker.runtime.settings import load_settings
 from worker.service.errors import WrongStatus
-from worker.service.records import RecordJson, solve_without_storing
+from worker.service.records import RecordJson
+from worker.service.solving import solve_without_storing
 
 Files = Annotated[
     list[str],
@@ -36,7 +38,6 @@ Changes = Annotated[
 ]
 
 DEFAULT_TIMEOUT = 300
-BATCH_SIZE = 200
 
 
 def solve(
@@ -48,13 +49,16 @@ def solve(
     output: Output = None,
     save_request: SaveRequest = None,
 ) -> None:
-    """Solve here and now. Needs no service and stores nothing."""
+    """Solve here and now. Needs no service and stores nothing. Ctrl-C ends a search with its best plan so far."""
     limits = load_settings().limits
     requests = inputs.read_requests(files, fields, sheet_options, remote, limits)
     outputs.check_output(output, requests, files)
     outputs.save_requests(save_request, requests, files)
-    records = _solve_in_batches([request.body for request in requests], limits)
+    interruption = Interruption()
+    records = _solve_with_progress([request.body for request in requests], limits, interruption)
     outputs.report(records, as_json, output, sheet_options.decimal, requests)
+    if interruption.is_asked:
+        raise Exit(INTERRUPTED)
 
 
 def submit(
@@ -107,11 +111,20 @@ def cancel(request_id: RequestId, remote: Remote, as_json: AsJson = False) -> No
         terminal.say(f"{request_id}: cancelled")
 
 
-def _solve_in_batches(bodies: list[bytes], limits: Limits) -> Iterator[RecordJson]:
-    for start in range(0, len(bodies), BATCH_SIZE):
-        with terminal.progress(f"Solving {start + 1:,} of {len(bodies):,}"):
-            records = solve_without_storing(bodies[start : start + BATCH_SIZE], limits)
+def _solve_with_progress(bodies: list[bytes], limits: Limits, interruption: Interruption) -> Iterator[RecordJson]:
+    """After an interruption, the requests that follow are left unsolved."""
+
+    def watch(progress: Progress) -> bool:
+        line.update(progress)
+        return interruption.should_wrap_up(progress)
+
+    batches = solve_without_storing(bodies, limits, watch)
+    done = 0
+    while done < len(bodies) and not interruption.is_asked:
+        with search_progress.shown(f"Solving {done + 1:,} of {len(bodies):,}") as line, interruption:
+            records = next(batches)
         yield from records
+        done += len(records)
 
 
 def _typed_value(name: str, text: str) -> object:

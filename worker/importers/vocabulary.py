@@ -8,7 +8,7 @@ import unicodedata
 from enum import Enum, auto
 from functools import lru_cache
 
-from api_schemas.field_specs import JOB_FIELDS
+from api_schemas.field_specs import LIST_FIELDS
 from api_schemas.types import TimeUnit
 
 _LONGEST_HEADER = 120
@@ -225,8 +225,8 @@ def has_word_of(header: str, role: Role) -> bool:
 def certain_headers(field: str) -> list[str]:
     """The headers that are this field without doubt, folded, with the plainest first."""
     headers = _HEADERS[field].split(", ") if field in _HEADERS else []
-    if field in JOB_FIELDS:
-        headers = [field, JOB_FIELDS[field].label, *headers]
+    if field in LIST_FIELDS:
+        headers = [field, LIST_FIELDS[field].label, *headers]
     return [folded(header) for header in headers]
 
 

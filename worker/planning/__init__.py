@@ -1,5 +1,6 @@
 """From a request to its result, with no I/O.
 
-`content` is a request in normal form, and `results` a plan in the contract's terms. `single` leads from one to the
-other. `calendar` maps working time to `instants`, by a `timetable`. `comparison` sets two requests side by side.
+`content` is a request in normal form, and `results` a plan in the contract's terms. `single` and `shop` each lead
+from one to the other. `calendar` maps working time to `instants`, by a `timetable`. `evaluation` works out a planner's
+own plan, and `comparison` sets two requests side by side.
 """

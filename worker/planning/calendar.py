@@ -1,13 +1,14 @@
 """Working time and the clock. The model's time is working time; a `Clock` maps it to instants and back."""
 
 from datetime import UTC, datetime
+from typing import TypedDict
 
 import numpy as np
 
 from api_schemas.errors import invalid
-from api_schemas.limits import HORIZON, HORIZON_YEARS
+from api_schemas.limits import HORIZON, HORIZON_YEARS, MAX_PAUSES
 from api_schemas.types import SECONDS_PER, TimeUnit
-from worker.planning.instants import DAY, EPOCH, MICROSECOND, SECOND, Instants, instant_of, local_time
+from worker.planning.instants import DAY, EPOCH, MICROSECOND, SECOND, Instants, instant_of, local_time, to_text
 from worker.planning.timetable import WorkingHours, timetable_for
 from worker.solver.arrays import Floats
 
@@ -21,6 +22,8 @@ _HORIZON = HORIZON // MICROSECOND
 # Python's dates end with the years 1 and 9999. These leave room for any offset.
 _EARLIEST = (datetime(1, 1, 4, tzinfo=UTC) - EPOCH) // MICROSECOND
 _LATEST = (datetime(9999, 12, 28, tzinfo=UTC) - EPOCH) // MICROSECOND
+
+PauseFields = TypedDict("PauseFields", {"from": str, "to": str})
 
 
 class PastHorizon(Exception):
@@ -44,7 +47,7 @@ class Clock:
         self.zone = hours.zone
         self.start = instant_of(start_at, self.zone)
         self._hours = hours
-        self._unit = SECONDS_PER[time_unit] * SECOND
+        self.unit = SECONDS_PER[time_unit] * SECOND  # the length of one unit of time
         self._earliest = max(self.start - _HORIZON - 2 * DAY, _EARLIEST)
         self._latest = min(self.start + _HORIZON + 2 * DAY, _LATEST)
         self._lay_out(self.start - DAY, self.start + _FIRST_SPAN)
@@ -56,7 +59,7 @@ class Clock:
             is_beyond = (instants < self._earliest) | (instants > self._latest)
             raise PastHorizon(int(is_beyond.argmax()))
         self._cover(first, last)
-        times: Floats = (self._timetable.worked_by(instants) - self._worked_at_start) / self._unit
+        times: Floats = (self._timetable.worked_by(instants) - self._worked_at_start) / self.unit
         return times
 
     def instants(self, times: Floats, start_count: int = 0) -> Instants:
@@ -66,8 +69,8 @@ class Clock:
         times it is the start of the next, when work goes on.
         """
         # No further than this fits the horizon, and nothing that far overflows.
-        furthest = 2 * _HORIZON / self._unit
-        durations = np.rint(np.minimum(np.maximum(times, -furthest), furthest) * self._unit).astype(np.int64)
+        furthest = 2 * _HORIZON / self.unit
+        durations = np.rint(np.minimum(np.maximum(times, -furthest), furthest) * self.unit).astype(np.int64)
         nudge = -_SNAP - (np.abs(durations) * _SNAP_SHARE).astype(np.int64)
         nudge[:start_count] *= -1
         self._cover_working_time(durations)
@@ -76,16 +79,31 @@ class Clock:
         np.maximum(instants, self.start, out=instants, where=durations >= 0)
         return instants
 
+    def instants_after(self, clock_times: Floats) -> Instants:
+        """When so much time has passed since the start, whether or not it was worked."""
+        is_beyond = (clock_times < (self._earliest - self.start) / self.unit) | (
+            clock_times > (self._latest - self.start) / self.unit
+        )
+        if is_beyond.any():
+            raise PastHorizon(int(is_beyond.argmax()))
+        instants: Instants = self.start + np.rint(clock_times * self.unit).astype(np.int64)
+        self._cover(*_extremes(instants))
+        return instants
+
     def offsets(self, instants: Instants) -> Instants:
         """The zone's UTC offset in minutes, at instants that this clock has given or been given."""
         return self._timetable.offsets(instants)
 
-    def closed_edges(self, until: int) -> list[int]:
-        """When the machine stops and goes on, in turn, from the start to the end of the day on which `until` falls."""
+    def pauses(self, until: int) -> list[PauseFields] | None:
+        """The closed periods from the start to the end of the day on which `until` falls. None if they are too many."""
         last_day = local_time(max(until - 1, self.start), self.zone).date()
         end = instant_of(last_day, self.zone)
         self._cover(self.start, end)
-        return self._timetable.closed_edges(self.start, end)
+        edges = self._timetable.closed_edges(self.start, end)
+        if len(edges) > 2 * MAX_PAUSES:
+            return None
+        each_pause = zip(edges[::2], edges[1::2], strict=True)
+        return [{"from": to_text(start, self.zone), "to": to_text(end, self.zone)} for start, end in each_pause]
 
     def _cover_working_time(self, durations: Instants) -> None:
         """Lay out enough weeks for these durations from the start, and for their nudges."""

@@ -7,14 +7,24 @@ from typing import Literal, NamedTuple
 
 import orjson
 
-from api_schemas import Change, Changes, Comparison, JobChange, Record, Request, Summary, calendar_text
+from api_schemas import Change, Changes, Comparison, JobChange, Record, Request, ShopJob, Summary, calendar_text
 from api_schemas.errors import Scalar
 from api_schemas.limits import MAX_COMPARED_JOBS
+from api_schemas.types import RawObject
 from worker.planning.content import encode_content
 
 Values = Mapping[str, Scalar]
 
-_PLAN_FIELDS = ("max_cost", "total_resource", "due_date", "window_end", "makespan", "late_jobs")
+_PLAN_FIELDS = (
+    "max_cost",
+    "total_resource",
+    "due_date",
+    "window_end",
+    "makespan",
+    "late_jobs",
+    "total_cost",
+    "late_orders",
+)
 
 
 class Version(NamedTuple):
@@ -47,15 +57,35 @@ def _input_side(request: Request) -> _Side:
     fields["k"] = request.k
     for key, value in fields.pop("labels", {}).items():
         fields[f"labels.{key}"] = value
+    spelled = request.model_dump(mode="json", include={"calendar", "machines"})
     if fields.pop("calendar", None):
-        calendar = request.model_dump(mode="json", include={"calendar"})["calendar"]
-        for part, text in calendar_text.write(calendar).items():
-            fields[f"calendar.{part}"] = text or None
+        fields |= {f"calendar.{part}": text or None for part, text in calendar_text.write(spelled["calendar"]).items()}
+    if fields.pop("machines", None):
+        for name, machine in spelled["machines"].items():
+            fields |= {f"machines.{name}.{part}": value for part, value in _machine_values(machine).items()}
+    details = columns.pop("details", None) or [None] * len(job_ids)
     names = sorted(columns)
     by_job: dict[str, Values] = {}
     for index, job_id in enumerate(job_ids):
-        by_job[job_id] = {name: columns[name][index] for name in names}
+        values = {name: _as_scalar(columns[name][index]) for name in names}
+        by_job[job_id] = values | {f"details.{name}": text for name, text in (details[index] or {}).items()}
     return _Side(overall=fields, by_job=by_job)
+
+
+def _machine_values(machine: RawObject) -> Values:
+    """A setting at its default has no value, as that of a machine which is not listed."""
+    hours = {part: text or None for part, text in calendar_text.write(machine).items()}
+    if machine["shifts"] is not None:
+        hours["shifts"] = hours["shifts"] or "none"
+    return hours | {
+        "count": None if machine["count"] == 1 else machine["count"],
+        "unattended": machine["unattended"] or None,
+        "set_up_for": _as_scalar(machine["set_up_for"]),
+    }
+
+
+def _as_scalar(value: Scalar | list[object]) -> Scalar:
+    return orjson.dumps(value).decode() if isinstance(value, list) else value
 
 
 def _plan_side(record: Record) -> _Side:
@@ -65,9 +95,13 @@ def _plan_side(record: Record) -> _Side:
         overall |= {name: getattr(record.result, name) for name in _PLAN_FIELDS}
         overall["due_at"] = _iso(record.result.due_at)
         overall["window_end_at"] = _iso(record.result.window_end_at)
+        overall["gap"] = record.result.certificate.gap
         for position, job in enumerate(record.result.schedule, 1):
+            place: Values = {"position": position}
+            if isinstance(job, ShopJob):  # Its place among the jobs of all machines says nothing.
+                place = {"machine": job.machine, "station": job.station}
             by_job[job.id] = {
-                "position": position,
+                **place,
                 "resource": job.resource,
                 "completion": job.completion,
                 "completion_at": _iso(job.completion_at),

@@ -81,8 +81,14 @@ def content_of(request: Request) -> Content:
 
 
 def same_content(first: bytes, second: bytes) -> bool:
-    """Whether two encoded contents are equal. The order of their keys does not count."""
-    return bool(orjson.loads(first) == orjson.loads(second))
+    """Whether two encoded contents are equal. The order of their keys does not count, nor do the jobs' details."""
+    return _without_details(first) == _without_details(second)
+
+
+def _without_details(encoded: bytes) -> object:
+    fields = orjson.loads(encoded)
+    fields["jobs"].pop("details", None)
+    return fields
 
 
 def _read_calendar(calendar_json: bytes) -> tuple[Calendar, WorkingHours]:

@@ -4,22 +4,30 @@ Workers make thousands of these a second, so they are typed dicts and arrays ins
 of `api_schemas.record`. Tests hold the two together.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import starmap
-from typing import Literal, NamedTuple, NotRequired, TypedDict
+from typing import Any, Literal, NamedTuple, NotRequired, TypedDict
 
-from api_schemas.errors import Error
-from api_schemas.record import CostBasis
+from api_schemas.errors import Error, make_error
+from api_schemas.record import CostBasis, StopReason, WarningCode
 from api_schemas.types import SECONDS_PER, RequestKind, TimeUnit
+from worker.planning.calendar import PauseFields
 from worker.planning.instants import Instants, to_datetime
 from worker.solver.arrays import Floats
 
 # Raise a kind's version when the same request can give another plan.
-SOLVER_VERSIONS: dict[RequestKind, str] = {"rates": "1", "makespan": "1", "deadlines": "2"}
+SOLVER_VERSIONS: dict[RequestKind, str] = {"rates": "1", "makespan": "1", "deadlines": "2", "shop": "1"}
 
-PauseFields = TypedDict("PauseFields", {"from": str, "to": str})
+
+OUT_OF_RANGE = make_error(
+    "numeric_range",
+    None,
+    "the plan or its proof does not fit 64-bit floating point; use other units for workload, resource, time or cost "
+    "so that the figures are nearer to 1, or a less extreme k, or a limit further from the least feasible one",
+)
 
 
 class PlanTotals(TypedDict):
@@ -35,6 +43,9 @@ class PlanTotals(TypedDict):
     cost_basis: NotRequired[CostBasis]
     time_unit: NotRequired[TimeUnit]
     late_jobs: NotRequired[int]
+    total_cost: NotRequired[float]
+    late_orders: NotRequired[int]
+    weighted: NotRequired[bool]
 
 
 class CertificateFields(TypedDict):
@@ -43,6 +54,9 @@ class CertificateFields(TypedDict):
     lower_bound: float
     multipliers: list[float]
     stage_ends: NotRequired[list[int]]
+    bottleneck: NotRequired[dict[str, object]]
+    optimal: NotRequired[bool]
+    gap: NotRequired[float]
 
 
 class AsListedFields(TypedDict):
@@ -52,6 +66,7 @@ class AsListedFields(TypedDict):
     total_resource: float
     makespan: float
     late_jobs: int
+    total_cost: NotRequired[float]
 
 
 class WarningFields(TypedDict):
@@ -69,6 +84,7 @@ class ResultFields(PlanTotals):
     solver_version: str
     warnings: NotRequired[list[WarningFields]]
     as_listed: NotRequired[AsListedFields]
+    stopped_by: NotRequired[StopReason]
 
 
 class ScheduleRow(TypedDict):
@@ -86,6 +102,7 @@ class ScheduleRow(TypedDict):
     completion_at: NotRequired[datetime]
     deadline: NotRequired[float]
     deadline_at: NotRequired[datetime]
+    details: NotRequired[dict[str, str]]
 
 
 @dataclass(slots=True, kw_only=True)
@@ -97,11 +114,13 @@ class ScheduleTable:
 
     job_ids: list[str]
     figures: Floats  # the solver's COLUMNS
-    deadlines: Floats | None = None
+    deadlines: Floats | None = None  # infinite for a job without one
     timestamps: Instants | None = None  # an instant and its offset for the start, the completion and any deadline
     pauses: list[PauseFields] | None = None
     start_at: datetime | None = None
     time_unit: TimeUnit | None = None
+    columns: dict[str, list[Any]] | None = None  # Any further fields of the rows, by name.
+    machine_pauses: dict[str, list[PauseFields]] | None = None
 
     def rows(self) -> Iterator[ScheduleRow]:
         """The jobs one by one, as a record lists them."""
@@ -127,11 +146,19 @@ class ScheduleTable:
             timestamps = [time_after(self.start_at, self.time_unit, time) for time in (start, completion)]
         if timestamps:
             row["start_at"], row["completion_at"] = timestamps[:2]
-        if self.deadlines is not None:
+        if self.deadlines is not None and self.deadlines[index] < math.inf:
             row["deadline"] = float(self.deadlines[index])
             if timestamps:
                 row["deadline_at"] = timestamps[2]
+        for name, values in (self.columns or {}).items():
+            if values[index] is not None or name != "details":
+                row[name] = values[index]  # type: ignore[literal-required]
         return row
+
+    def other_fields(self) -> dict[str, object]:
+        """The fields of a result that belong to the schedule and not to the summary, apart from the rows."""
+        fields = {"pauses": self.pauses, "machine_pauses": self.machine_pauses}
+        return {name: value for name, value in fields.items() if value is not None}
 
 
 @dataclass(slots=True, kw_only=True)
@@ -147,6 +174,21 @@ class Unsolved(NamedTuple):
 
     status: Literal["infeasible", "rejected"]
     errors: list[Error]
+
+
+def warning(code: WarningCode, message: str, job_id: str | None = None) -> WarningFields:
+    """A warning, which may be about one job."""
+    fields: WarningFields = {"code": code, "message": message}
+    if job_id is not None:
+        fields["job_id"] = job_id
+    return fields
+
+
+def saving(own: float, best: float, scale: float) -> float:
+    """By how much the best plan's figure is below that of a planner's own, apart from the rounding of such a scale."""
+    if abs(own - best) <= scale * 1e-12:
+        return 0.0
+    return own - best
 
 
 def time_after(start_at: datetime, time_unit: TimeUnit, time: float) -> datetime:

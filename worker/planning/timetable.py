@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from api_schemas.calendar import WEEKDAYS, Calendar, ClosedPeriod, Period, Shift, Weekday
+from api_schemas.shop import Machine
 from worker.planning.instants import (
     DAY,
     MINUTE,
@@ -120,6 +121,15 @@ def working_hours(calendar: Calendar) -> WorkingHours:
     return WorkingHours(zone=calendar.zone, shifts=_weekly(calendar.shifts), exceptions=(exceptions,))
 
 
+def machine_hours(plant: WorkingHours, machine: Machine) -> WorkingHours:
+    """A machine's own shifts replace the plant's, and its exceptions come after the plant's."""
+    if not machine.has_own_hours:
+        return plant
+    shifts = plant.shifts if machine.shifts is None else _weekly(machine.shifts)
+    own = Exceptions(open=_spans(machine.open), closed=_spans(machine.closed))
+    return WorkingHours(plant.zone, shifts, (*plant.exceptions, own))
+
+
 def timetable_for(hours: WorkingHours, first: int, last: int) -> Timetable:
     """The timetable between two instants, which is laid out only once while requests keep asking for it."""
     if last - first > _LONGEST_KEPT:
@@ -163,6 +173,8 @@ def open_edges(hours: WorkingHours, first: int, last: int) -> Instants:
 
 def _shifts(hours: WorkingHours, first: int, last: int) -> Periods:
     """Every shift that touches the span. Only those near a clock change are converted one by one."""
+    if not hours.shifts:
+        return _periods([])
     first_day = local_time(first, hours.zone).toordinal() - 2
     last_day = local_time(last, hours.zone).toordinal()
     days = np.arange(first_day, last_day + 1)
@@ -180,9 +192,9 @@ def _shifts(hours: WorkingHours, first: int, last: int) -> Periods:
             by_day[index] = first_showing(midnight + timedelta(minutes=minutes), hours.zone)
         return by_day[on_day]
 
-    starts = [midnights[:0]]
-    ends = [midnights[:0]]
-    for shift in hours.shifts or ():
+    starts = []
+    ends = []
+    for shift in hours.shifts:
         on_day = np.array([weekday in shift.days for weekday in WEEKDAYS])[weekdays] & is_working_day
         starts.append(instants(shift.start, on_day))
         ends.append(instants(shift.end, on_day))

@@ -1,5 +1,5 @@
 """Plans and history on their way to people.
 
 `wording` and `figures` format single values. `plan_text` words whole plans, through the class in `kinds` that suits
-each. `gantt` and `curve_chart` draw, and `exports` and `work_lists` write files.
+each. `charts` (by `gantt` or `lanes`) and `curve_chart` draw, and `exports` and `work_lists` write files.
 """

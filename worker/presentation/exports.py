@@ -10,10 +10,10 @@ from datetime import datetime
 from itertools import islice
 from typing import Literal
 
-from api_schemas import Record, Result, Summary
+from api_schemas import Record, Result, ScheduledJob, ShopJob, Summary
 from api_schemas.parsing import to_json
 from api_schemas.types import DecimalMark
-from worker.presentation import gantt
+from worker.presentation import charts, plan_text
 from worker.presentation.work_lists import NO_OTHER_COLUMNS, MachinePlan, OtherColumns, add_work_list, new_workbook
 
 PlanFormat = Literal["csv", "xlsx", "svg", "json"]
@@ -58,6 +58,8 @@ _JOB_COLUMNS = (
     "deadline_at",
 )
 _DUE_COLUMNS = ("due_date", "window_end", "due_at", "window_end_at")
+_SHOP_JOB_COLUMNS = ("machine", "station", "order", "setup_time", "wait")
+_BOUND_COLUMNS = ("lower_bound", "gap")
 
 
 def plan_file(
@@ -71,7 +73,7 @@ def plan_file(
     if file_format == "json":
         return record.model_dump_json().encode() + b"\n"
     if file_format == "svg":
-        return gantt.gantt_file(result, record.request_id).encode()
+        return charts.gantt_file(record, result).encode()
     if file_format == "xlsx":
         return _workbook(record, result, other_columns)
     return _BYTE_ORDER_MARK + _csv(_schedule_rows(result), decimal)
@@ -81,7 +83,9 @@ def history_file(summaries: Iterator[Summary], file_format: HistoryFormat) -> It
     """The file in pieces, so that no more than one is in memory. The first has already read from `summaries`."""
     header = b""
     if file_format == "csv":
-        header = _BYTE_ORDER_MARK + _csv([[*_REQUEST_COLUMNS, *_RESULT_COLUMNS, "errors", "late_jobs", "warnings"]])
+        header = _BYTE_ORDER_MARK + _csv(
+            [[*_REQUEST_COLUMNS, *_RESULT_COLUMNS, "errors", "late_jobs", "warnings", "total_cost", *_BOUND_COLUMNS]]
+        )
     while True:
         piece = list(islice(summaries, 500))
         if file_format == "csv":
@@ -110,17 +114,32 @@ def _history_row(summary: Summary) -> Row:
     row += [result.get(name) for name in _RESULT_COLUMNS]
     errors = [": ".join(filter(None, [error.field, error.message])) for error in summary.errors]
     warnings = [warning["code"] for warning in result.get("warnings", [])]
-    return [*row, "; ".join(errors), result.get("late_jobs"), "; ".join(warnings)]
+    row += ["; ".join(errors), result.get("late_jobs"), "; ".join(warnings), result.get("total_cost")]
+    return [*row, *(result.get("certificate", {}).get(name) for name in _BOUND_COLUMNS)]
 
 
 def _schedule_rows(result: Result) -> Iterator[Row]:
-    job_columns = [name for name in _JOB_COLUMNS if getattr(result.schedule[0], name) is not None]
-    due_columns = [name for name in _DUE_COLUMNS if getattr(result, name) is not None]
-    yield ["position", *job_columns, *due_columns]
-    due_values = [getattr(result, name) for name in due_columns]
-    for position, job in enumerate(result.schedule, 1):
-        job_values = [getattr(job, name) for name in job_columns]
-        yield [position, *job_values, *due_values]
+    schedule = result.schedule
+    job_columns = [name for name in _JOB_COLUMNS if any(getattr(job, name) is not None for job in schedule)]
+    due_values = {name: getattr(result, name) for name in _DUE_COLUMNS if getattr(result, name) is not None}
+    has_details = any(job.details for job in schedule)
+    for position, job in enumerate(schedule, 1):
+        values = {"position": position, **{name: getattr(job, name) for name in job_columns}, **due_values}
+        values |= _shop_values(job, result)
+        if has_details:
+            values["details"] = job.details
+        if position == 1:
+            yield list(values)
+        yield list(values.values())
+
+
+def _shop_values(job: ScheduledJob, result: Result) -> dict[str, object]:
+    if not isinstance(job, ShopJob):
+        return {}
+    values = {name: getattr(job, name) for name in _SHOP_JOB_COLUMNS}
+    values["waited_for"] = job.waited_for and job.waited_for.cause
+    values["waited_for_job"] = job.waited_for and job.waited_for.job_id
+    return values | {name: getattr(result.certificate, name) for name in _BOUND_COLUMNS}
 
 
 def _csv(rows: Iterable[Row], decimal: DecimalMark | None = None) -> bytes:
@@ -159,6 +178,9 @@ def _workbook(record: Record, result: Result, other_columns: OtherColumns) -> by
     summary |= {"cost_basis": result.cost_basis, "time_unit": result.time_unit, "late_jobs": result.late_jobs}
     summary |= {f"as_listed.{name}": value for name, value in result.as_listed or []}
     summary |= {f"warning.{warning.code}": warning.message for warning in result.warnings}
+    if result.kind == "shop":
+        summary |= {"total_cost": result.total_cost, "late_orders": result.late_orders, "gap": result.certificate.gap}
+        summary |= {"standing": plan_text.standing(record), "proof": plan_text.proof(record)}
     summary_rows = [(name, value) for name, value in summary.items() if value not in (None, {})]
     sheets: list[tuple[str, int, Iterable[Row]]] = [
         ("Summary", 36, [("field", "value"), *summary_rows]),
@@ -170,12 +192,14 @@ def _workbook(record: Record, result: Result, other_columns: OtherColumns) -> by
         for name, column_width, rows in sheets:
             sheet = book.add_worksheet(name)
             sheet.freeze_panes(1, 0)
-            sheet.set_column(0, 15, column_width)
+            sheet.set_column(0, 25, column_width)
             for row_number, row in enumerate(rows):
                 style = bold if row_number == 0 else None
                 for column, value in enumerate(map(_text_or_number, row)):
-                    write = sheet.write_string if isinstance(value, str) else sheet.write_number
-                    write(row_number, column, value, style)
+                    if isinstance(value, str):
+                        sheet.write_string(row_number, column, value, style)
+                    elif value is not None:
+                        sheet.write_number(row_number, column, value, style)
         plan = MachinePlan(record.labels.get("machine", ""), record, other_columns)
         work_list = add_work_list(book, "Work list", plan, result)
         if result.kind != "rates":  # Programs written for plans with rates may read whichever sheet is active.

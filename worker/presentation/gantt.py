@@ -1,4 +1,4 @@
-"""The Gantt chart, and the chart of resources whose rows match it.
+"""One machine's Gantt chart, with a row for each job; and the chart of resources whose rows match it.
 
 Colour is never the only signal: each bar has a pattern and words too.
 """
@@ -10,25 +10,20 @@ from typing import NamedTuple
 
 from api_schemas import Result, ScheduledJob
 from api_schemas.types import RequestKind
-from worker.presentation import svg
+from worker.presentation import marks, svg
 from worker.presentation.figures import format_clock, format_duration, timing, timing_text
+from worker.presentation.marks import CLOSED, FILLS, LegendEntry, Span
 from worker.presentation.plan_text import text_of
 from worker.presentation.time_axis import TimeAxis
 from worker.presentation.wording import format_number, shortened
 
 MAX_SINGLE_ROWS = 60
 GROUPED_ROWS = 20
-# More would be too thin to see.
-MAX_SHADED_PAUSES = 120
 
 _ROW_HEIGHT = 36
 _TOP = 52
-_CLOSED = "#e3e7ec"
-_FILLS = {"early": svg.BLUE, "on time": "url(#on-time)", "late": "url(#late)"}
 
 Group = list[ScheduledJob]
-Span = tuple[float, float]
-LegendEntry = tuple[str | None, str]  # a swatch and words, or words that start with their own sign
 
 
 class _Style(NamedTuple):
@@ -41,42 +36,23 @@ class _Style(NamedTuple):
 
 
 def _fill_by_timing(job: ScheduledJob) -> str:
-    return _FILLS[timing(job)]
+    return FILLS[timing(job)]
 
 
 _STYLES: dict[RequestKind, _Style] = {
     "rates": _Style(
-        legend=[(fill, state) for state, fill in _FILLS.items()],
+        legend=[(fill, state) for state, fill in FILLS.items()],
         fill=_fill_by_timing,
         remark=lambda job, _: timing(job),
         marks_the_due_date=True,
     ),
     "makespan": _Style(legend=[], fill=lambda _: svg.BLUE, remark=lambda *_: ""),
     "deadlines": _Style(
-        legend=[(_FILLS["on time"], "on time"), (_FILLS["late"], "late"), (None, "┃ deadline")],
+        legend=[(FILLS["on time"], "on time"), (FILLS["late"], "late"), (None, "┃ deadline")],
         fill=_fill_by_timing,
         remark=timing_text,
     ),
 }
-
-
-def gantt(result: Result, beside: Sequence[Result] = ()) -> str:
-    """When each job runs, against its deadline or the due date. The plans `beside` it share its axis."""
-    parts, height = _gantt_parts(_with_longest_pauses(result, beside), TimeAxis([result, *beside]))
-    return svg.chart(parts, height, _description(result))
-
-
-def gantt_file(result: Result, name: str) -> str:
-    """The Gantt chart as a file of its own, with a title and a margin."""
-    parts, height = _gantt_parts(result, TimeAxis([result]))
-    cost = f"{text_of(result).cost_name.lower()} {format_number(result.max_cost)}"
-    title = f"{shortened(name, 50)}: {cost}, resource {format_number(result.total_resource)}"
-    framed = [
-        svg.bar(0, 1, 0, height + 44, "white"),
-        svg.text(title, 0, 26, dx=20, font_weight="bold"),
-        svg.element("svg", "".join(parts), x=20, y=34, width=860),
-    ]
-    return svg.chart(framed, height + 44, _description(result), width=900)
 
 
 def resources(result: Result) -> str:
@@ -104,23 +80,16 @@ def _with_longest_pauses(result: Result, beside: Sequence[Result]) -> Result:
     return result
 
 
-def _description(result: Result) -> str:
-    return f"Gantt chart of {len(result.schedule):,} jobs that take {format_duration(result.makespan, result)}"
-
-
-def _gantt_parts(result: Result, axis: TimeAxis) -> tuple[list[str], float]:
+def draw(result: Result, axis: TimeAxis, beside: Sequence[Result]) -> tuple[list[str], float]:
+    """The chart's shapes and its height."""
+    result = _with_longest_pauses(result, beside)
     groups = _groups(result)
     marks_the_due_date = _STYLES[result.kind].marks_the_due_date
     bottom = _TOP + _ROW_HEIGHT * len(groups)
-    pauses = _pause_spans(result, axis)
-    parts = [_patterns(), *_legend(result, has_pauses=bool(pauses))]
-    parts += [svg.bar(*pause, _TOP, bottom - _TOP, _CLOSED) for pause in pauses]
-    for x, label in axis.ticks():
-        parts.append(svg.line(x, _TOP, x, bottom + 4, svg.GRID))
-        parts.append(svg.text(label, x, bottom + 17, svg.anchor_at(x), fill=svg.FAINT))
-        if axis.is_dated and not marks_the_due_date:  # Then there is room for them on top too.
-            parts.append(svg.text(label, x, _TOP - 6, svg.anchor_at(x), fill=svg.FAINT))
-    parts.append(svg.text(axis.caption(), 0.5, bottom + 34, "middle", fill=svg.FAINT))
+    pauses = marks.pause_spans(result.pauses, axis)
+    parts = [marks.patterns(), *_legend(result, has_pauses=bool(pauses))]
+    parts += [svg.bar(*pause, _TOP, bottom - _TOP, CLOSED) for pause in pauses]
+    parts += marks.time_grid(axis, _TOP, bottom, labels_on_top=axis.is_dated and not marks_the_due_date)
     if marks_the_due_date:
         parts += _due_date_marks(result, axis, bottom)
     for index, group in enumerate(groups):
@@ -194,7 +163,7 @@ def _due_date_marks(result: Result, axis: TimeAxis, bottom: float) -> list[str]:
 
 def _groups(result: Result) -> list[Group]:
     """A row for each job; or, if they are many, for runs of them."""
-    jobs = result.schedule
+    jobs: Group = list(result.schedule)
     if len(jobs) <= MAX_SINGLE_ROWS:
         return [[job] for job in jobs]
     runs = [jobs]
@@ -205,12 +174,6 @@ def _groups(result: Result) -> list[Group]:
     for run in runs:
         groups += [run[start : start + size] for start in range(0, len(run), size)]
     return groups
-
-
-def _pause_spans(result: Result, axis: TimeAxis) -> list[Span]:
-    if not axis.is_dated or not result.pauses or len(result.pauses) > MAX_SHADED_PAUSES:
-        return []
-    return [(axis.place_timestamp(pause.from_), axis.place_timestamp(pause.to)) for pause in result.pauses]
 
 
 def _outside(pauses: list[Span], span: Span) -> list[Span]:
@@ -227,26 +190,7 @@ def _outside(pauses: list[Span], span: Span) -> list[Span]:
 def _legend(result: Result, has_pauses: bool) -> list[str]:
     entries = list(_STYLES[result.kind].legend)
     if has_pauses:
-        entries.append((_CLOSED, "closed"))
+        entries.append((CLOSED, "closed"))
     if any(map(text_of(result).sets_the_cost, result.schedule)):
         entries.append((None, "◆ worst"))
-    parts = []
-    x = 0
-    for fill, words in entries:
-        if fill:
-            parts.append(svg.element("rect", x=x, y=8, width=13, height=12, fill=fill))
-            x += 16
-        parts.append(svg.text(words, 0, 19, dx=x, font_size=12))
-        x += round(6.4 * len(words)) + 8
-    return parts
-
-
-def _patterns() -> str:
-    tile = {"width": 6, "height": 6, "patternUnits": "userSpaceOnUse"}
-    stripes = svg.element("rect", width=6, height=6, fill=svg.ORANGE)
-    stripes += svg.element("rect", width=2, height=6, fill="#fbd9bf")
-    dots = svg.element("rect", width=6, height=6, fill=svg.GREEN)
-    dots += svg.element("circle", cx=3, cy=3, r=1.3, fill="white")
-    late = svg.element("pattern", stripes, id="late", patternTransform="rotate(45)", **tile)
-    on_time = svg.element("pattern", dots, id="on-time", **tile)
-    return svg.element("defs", late + on_time)
+    return marks.legend(entries)

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from api_schemas import JobInPlan, Record, Summary, Usage
+from api_schemas import JobInPlan, Record, ShopJob, Summary, Usage
 from api_schemas.record import PlanFigures
 from api_schemas.types import RequestKind
 from worker.presentation.figures import Table, format_clock, timing
 from worker.presentation.kinds.base import Cell, PlanText
+from worker.presentation.kinds.shop import ShopText
 from worker.presentation.kinds.single import DeadlinesText, MakespanText, RatesText
 from worker.presentation.wording import NOTHING, format_count, format_number
 
@@ -17,7 +18,12 @@ INDEPENDENT_MACHINES = (
     "The plans share no people, and do not wait for an order's operations on other machines"
 )
 
-_TEXTS: dict[RequestKind, type[PlanText]] = {"rates": RatesText, "makespan": MakespanText, "deadlines": DeadlinesText}
+_TEXTS: dict[RequestKind, type[PlanText]] = {
+    "rates": RatesText,
+    "makespan": MakespanText,
+    "deadlines": DeadlinesText,
+    "shop": ShopText,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,12 +53,12 @@ def overview(plans: Sequence[tuple[str, Record | Summary]]) -> Overview:
     """The main figures of each machine's plan. A column that no plan has a figure for is left out."""
     rows: list[dict[str, Cell]] = []
     for machine, record in plans:
-        rows.append({"Machine": machine, "Status": record.status, "Jobs": record.job_count})
+        rows.append({"Machine": machine, "Status": status_text(record), "Jobs": record.job_count})
         result = record.result
         if result is None:
             continue
         if result.warnings:
-            rows[-1]["Status"] = f"solved, with {format_count(len(result.warnings), 'warning')}"
+            rows[-1]["Status"] = f"{status_text(record)}, with {format_count(len(result.warnings), 'warning')}"
         rows[-1] |= text_of(result).overview_cells()
     header = list(dict.fromkeys(name for row in rows for name in row))
     return Overview(header=header, rows=[[row.get(name) for name in header] for row in rows])
@@ -78,7 +84,7 @@ def job_table(plans: Sequence[JobInPlan]) -> Table:
                 format_number(job.resource, 6),
                 completion,
                 deadline,
-                timing(job),
+                NOTHING if isinstance(job, ShopJob) and job.deadline is None else timing(job),
             ]
         )
     header = ["Request", "Plan", "Submitted (UTC)", "Place", "Resource", "Completion", "Deadline", "Timing"]
@@ -111,14 +117,23 @@ def text_of(plan: PlanFigures) -> PlanText:
 def goal(record: Record | Summary) -> str:
     """What was sought, as far as the record shows it."""
     if record.result is None or record.problem is None:
-        return "Within a resource budget" if record.problem == "P1" else "With the least resource"
+        return "With little cost" if record.problem == "P1" else "With little resource"
     return text_of(record.result).goal(record.problem)
 
 
 def proof(record: Record | Summary) -> str:
     """What the certificate of a solved record says, as a sentence without its full stop."""
-    result = record.result
-    assert result is not None
-    if record.problem == "P2":
-        return f"no plan uses less resource than {format_number(result.certificate.lower_bound)}"
-    return text_of(result).cost_bound(result.certificate.lower_bound)
+    assert record.result is not None
+    return text_of(record.result).proof(record.problem or "P1", record.result.certificate)
+
+
+def standing(record: Record | Summary) -> str | None:
+    """For a shop's plan, whether it is proven optimal or else its gap."""
+    if record.result is None:
+        return None
+    return text_of(record.result).standing(record.problem or "P1", record.result.certificate)
+
+
+def status_text(record: Record | Summary) -> str:
+    """The status, with a shop's standing."""
+    return ", ".join(filter(None, [record.status, standing(record)]))

@@ -20,7 +20,7 @@ class TimeAxis:
     """Plans that are drawn on the same axis have the same scale."""
 
     def __init__(self, results: Sequence[Result]) -> None:
-        self._horizon = max(result.makespan for result in results)
+        self._horizon = max(result.makespan for result in results) or 1.0
         self._timestamps = sorted(timestamp for result in results for timestamp in _known_timestamps(result))
         all_have_dates = all(result.due_at for result in results)
         self.is_dated = all_have_dates and self._timestamps[-1] - self._timestamps[0] >= _SHORTEST_DATED_SPAN

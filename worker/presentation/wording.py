@@ -3,7 +3,7 @@
 import re
 from datetime import datetime
 
-from api_schemas import AuditEvent
+from api_schemas import AuditEvent, Progress
 from api_schemas.field_specs import JOB_FIELDS, REQUEST_FIELDS
 
 NOTHING = "–"
@@ -86,6 +86,24 @@ def shortened(text: str, length: int) -> str:
     head = length // 2
     tail = length - head - 1
     return f"{text[:head]}…{text[-tail:]}"
+
+
+def details_text(details: dict[str, str] | None) -> str:
+    """A job's details in one line."""
+    return "; ".join(f"{name}: {text}" for name, text in (details or {}).items())
+
+
+def format_gap(gap: float) -> str:
+    """In per cent. A gap too small to show is not shown as none."""
+    return "under 0.1%" if 0 < gap < 0.001 else f"{gap:.1%}"
+
+
+def progress_text(progress: Progress) -> str:
+    """How far a search has come, in a few words."""
+    if progress.stage != "searching":
+        return progress.stage
+    worst, total = format_number(progress.max_cost, 5), format_number(progress.total_cost, 5)
+    return f"searching, {progress.share_done:.0%} of the time limit; best so far: worst cost {worst}, total {total}"
 
 
 def event_details(event: AuditEvent) -> str:

@@ -7,9 +7,13 @@ from contextlib import contextmanager
 from datetime import datetime, time, timedelta
 from typing import Any, NamedTuple
 
-from api_schemas import Record, Result, ScheduledJob
+from api_schemas import Record, Result, ScheduledJob, ShopJob
+from api_schemas.limits import MAX_DETAILS
 from worker.presentation import plan_text
 from worker.presentation.figures import timing
+from worker.presentation.kinds.shop import place_name
+from worker.presentation.lanes import in_machine_order
+from worker.presentation.wording import details_text
 
 Value = str | float | datetime | None
 
@@ -62,26 +66,47 @@ def machines_workbook(plans: Sequence[MachinePlan]) -> bytes:
 
 
 def add_work_list(book: Any, sheet_name: str, plan: MachinePlan, result: Result) -> Any:
-    """Add a sheet with a plan's jobs in running order, and return it. Times are local, as date cells."""
+    """Add a sheet with a plan's jobs in running order, machine by machine, and return it. Times are local."""
     unit = f" ({result.time_unit})" if result.time_unit else ""
-    has_deadlines = result.kind == "deadlines"
-    header = ["#", "Job", "Resource", "Start", "Completion", f"Time{unit}"]
+    has_deadlines = result.cost_basis == "tardiness"
+    shop_jobs = sorted((job for job in result.schedule if isinstance(job, ShopJob)), key=in_machine_order)
+    detail_names = list(dict.fromkeys(name for job in result.schedule for name in job.details or {}))
+    own_names = detail_names[:MAX_DETAILS]
+
+    header = [
+        "#",
+        *(["Machine", "Order"] if shop_jobs else []),
+        "Job",
+        "Resource",
+        "Start",
+        "Completion",
+        f"Time{unit}",
+    ]
     if has_deadlines:
         header += ["Deadline", f"Late by{unit}"]
+    header += [*plan.other_columns.headers, *own_names]
+    if own_names != detail_names:
+        header.append("Other details")
 
     def row(position: int, job: ScheduledJob) -> list[Value]:
+        values: list[Value] = [position]
+        if isinstance(job, ShopJob):
+            values += [place_name(job), job.order]
         start = _excel_value(job.start_at or job.start)
         completion = _excel_value(job.completion_at or job.completion)
-        values: list[Value] = [position, job.id, job.resource, start, completion, job.processing_time]
+        values += [job.id, job.resource, start, completion, job.processing_time]
         if has_deadlines:
             values += [_deadline(job), job.tardiness if timing(job) == "late" else None]
-        return [*values, *plan.other_columns.by_job.get(job.id, [])]
+        details = dict(job.details or {})
+        values += [*plan.other_columns.by_job.get(job.id, []), *(details.pop(name, None) for name in own_names)]
+        return [*values, details_text(details)] if details else values
 
-    figures = "; ".join(f"{label}: {value}" for label, value, _ in plan_text.text_of(result).headlines())
-    remarks = [figures, *(f"Warning: {warning}" for warning in result.warnings)]
-    rows = (row(position, job) for position, job in enumerate(result.schedule, 1))
-    title = f"Work list: {plan.machine or plan.record.request_id}"
-    return _add_sheet(book, sheet_name, title, remarks, [*header, *plan.other_columns.headers], rows)
+    remarks = ["; ".join(f"{label}: {value}" for label, value, _ in plan_text.text_of(result).headlines())]
+    if shop_jobs:
+        remarks.append(f"Plan: {plan_text.standing(plan.record)}; {plan_text.proof(plan.record)}.")
+    remarks += [f"Warning: {warning}" for warning in result.warnings]
+    rows = (row(position, job) for position, job in enumerate(shop_jobs or result.schedule, 1))
+    return _add_sheet(book, sheet_name, f"Work list: {plan.machine or plan.record.request_id}", remarks, header, rows)
 
 
 def _add_sheet(

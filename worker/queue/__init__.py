@@ -2,8 +2,9 @@
 
 `intake` stores what arrives on the request `stream`, and `dispatch` enqueues the work task. A process of the
 Celery `app` runs it (`tasks`): it claims a batch from the database, solves it, stores it and publishes the
-`results`. The `relay` moves `send_task` messages into the stream, and the `sweeper` makes good whatever a
+`results`. A shop goes to `search_task` instead, and `claimant` has what the two share.
+The `relay` moves `send_task` messages into the stream, and the `sweeper` makes good whatever a
 crash or an outage left undone. The `celery_` modules read senders' messages, answer them, and answer
 `celery inspect`. `webhooks` sends the feed to its receivers. `presence`, `redis_server` and `health` tell how all
-that is doing. A worker is two processes: `pool_process` and `intake_process`.
+that is doing. A worker's processes are in `pool_process` and `intake_process`.
 """

@@ -15,8 +15,8 @@ from worker.queue.transport import ScreenedTransport
 from worker.runtime import redis_client
 
 
-def make_app(redis_url: str) -> Celery:
-    """The Celery app, with Redis as its broker."""
+def make_app(redis_url: str, queue: str) -> Celery:
+    """The Celery app that serves one of our queues, with Redis as its broker."""
     app = Celery("duesolve", set_as_current=False, fixups=[])
     app.conf.update(
         broker_url=_broker_url(redis_url),
@@ -31,7 +31,7 @@ def make_app(redis_url: str) -> Celery:
         },
         broker_connection_max_retries=None,
         broker_channel_error_retry=True,
-        task_default_queue=names.WORK_QUEUE,
+        task_default_queue=queue,
         task_ignore_result=True,
         # Together, these leave a message to an idle worker instead of holding it behind a busy process.
         task_acks_late=True,

@@ -45,6 +45,7 @@ StallCode = Literal[
     "waiting_worker",
     "overdue",
     "slow_backlog",
+    "no_search",
     "slow_intake",
     "failing_webhook",
 ]
@@ -64,6 +65,7 @@ class RedisFigures:
     workers: list[presence.Worker]
     waiting_in_redis: int
     oldest_entry_seconds: float
+    has_searched_lately: bool = False
     write_error: str | None
     warnings: list[str]
 
@@ -94,6 +96,7 @@ def redis_figures(client: redis.Redis, settings: Settings) -> RedisFigures | Dow
             workers=presence.workers(client),
             waiting_in_redis=celery_count + sum(client.xlen(stream) for stream in streams),
             oldest_entry_seconds=max([float(celery_age), *ages]),
+            has_searched_lately=bool(client.exists(names.LAST_SEARCH)),
             write_error=redis_server.write_error(client),
             warnings=redis_warnings(client, settings),
         )
@@ -145,6 +148,12 @@ def problems(database: DatabaseFigures | Down, queue: RedisFigures | Down, setti
     too_long_seconds = 2 * settings.lease_seconds
     if not isinstance(database, Down):
         found += _backlog_problems(database, too_long_seconds)
+        is_searching = database.backlog.running_searches or isinstance(queue, Down) or queue.has_searched_lately
+        if database.backlog.oldest_search_seconds > max(too_long_seconds, presence.EXPIRY_SECONDS) and not is_searching:
+            text = (
+                "Shops are queued, but none is being searched; run a worker whose --searches is not 0, or see its log."
+            )
+            found.append(Stall("no_search", text))
     if not isinstance(queue, Down) and queue.oldest_entry_seconds > too_long_seconds:
         found.append(
             Stall("slow_intake", "Entries have long been waiting in Redis, not yet accepted; see the workers' logs.")

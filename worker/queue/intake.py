@@ -57,16 +57,16 @@ class Intake:
             return False
         messages = [self._to_message(entry) for entry in entries if entry.fields]
         try:
-            dispositions = {receipt.disposition for receipt in submission.submit(self._store, messages)}
+            receipts = submission.submit(self._store, messages)
         except DatabaseUnavailable:
             with suppress(redis.RedisError):
                 self._stream.release(entries)
             raise
-        if "accepted" in dispositions:
-            dispatch.enqueue_task(self._redis)
+        for task in dispatch.tasks_for(receipts):
+            dispatch.enqueue_task(self._redis, task)
         self._committed = entries
         self._remove_committed()
-        if dispositions - {"accepted"}:
+        if any(receipt.disposition != "accepted" for receipt in receipts):
             results.publish_due(self._store, self._redis)
         return True
 

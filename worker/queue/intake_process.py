@@ -31,6 +31,8 @@ def run_intake(settings: Settings) -> None:
     presence = Presence(client, store)
     intake = Intake(store, client, RequestStream(client, abandoned_after=settings.lease_seconds / 3))
 
+    sweep = sweeper.Sweeper(store, client, settings.lease_seconds).step
+
     def take_in() -> None:
         presence.renew()
         intake.step()
@@ -39,7 +41,7 @@ def run_intake(settings: Settings) -> None:
         loops = [
             threads.submit(_repeat, "intake", take_in, stop),
             threads.submit(_repeat, "relay", Relay(client).step, stop),
-            threads.submit(_repeat, "sweeper", sweeper.Sweeper(store, client).step, stop, sweeper.INTERVAL_SECONDS),
+            threads.submit(_repeat, "sweeper", sweep, stop, sweeper.INTERVAL_SECONDS),
             threads.submit(_repeat, "inspection", Inspection(client).step, stop),
             threads.submit(webhooks.run, store, stop),
         ]

@@ -14,6 +14,11 @@ INTAKE_GROUP = "intake"
 WORK_QUEUE = "duesolve:work"
 WORK_TASK = "duesolve.work"
 INTAKE_TASK = "duesolve.take_in_large"
+SEARCH_QUEUE = "duesolve:searches"
+SEARCH_TASK = "duesolve.search"
+QUEUE_BY_TASK = {WORK_TASK: WORK_QUEUE, INTAKE_TASK: WORK_QUEUE, SEARCH_TASK: SEARCH_QUEUE}
+# It exists for a while after any shop was seen being searched.
+LAST_SEARCH = "duesolve:last-search"
 # Entries of the request stream that would hold up the others, and so are taken in by the pool.
 LARGE_STREAM = "duesolve:large-requests"
 # For each stream, the consumers that have read an entry which was delivered before.

@@ -4,6 +4,7 @@ A worker's intake process says that it is there, and its pool that it has carrie
 All times are Redis's own, which every machine shares.
 """
 
+import math
 import os
 import time
 from typing import Any, NamedTuple
@@ -40,6 +41,9 @@ local now = tonumber(redis.call('TIME')[1])
 redis.call('ZREMRANGEBYSCORE', KEYS[1], 0, now - ARGV[1])
 redis.call('ZADD', KEYS[1], 'GT', now + ARGV[3], ARGV[2])
 """
+_REMEMBER = """#!lua flags=allow-oom
+redis.call('SET', KEYS[1], 1, 'EX', ARGV[1])
+"""
 
 
 class Worker(NamedTuple):
@@ -72,6 +76,11 @@ def workers(client: Any) -> list[Worker]:
         if int(seen) >= oldest:
             present.append(Worker(name.decode(), database, name in solving, waiting_for))
     return present
+
+
+def note_search(client: redis.Redis, lease_seconds: float) -> None:
+    """Say that a shop is being searched. That is remembered for long enough to start again after a crash."""
+    client.eval(_REMEMBER, 1, names.LAST_SEARCH, math.ceil(lease_seconds) + EXPIRY_SECONDS)
 
 
 def check_not_shared(client: redis.Redis, store: Store) -> None:

@@ -5,7 +5,7 @@ import time
 
 import redis
 
-from worker.queue import dispatch, names, results
+from worker.queue import dispatch, names, presence, results
 from worker.runtime.logs import worker_name
 from worker.service import DatabaseUnavailable, work
 from worker.service.store import Store
@@ -22,9 +22,10 @@ IDLE_TASK_SECONDS = 2
 class Sweeper:
     """Any number may run."""
 
-    def __init__(self, store: Store, client: redis.Redis) -> None:
+    def __init__(self, store: Store, client: redis.Redis, lease_seconds: float) -> None:
         self._store = store
         self._redis = client
+        self._lease_seconds = lease_seconds
         self._name = worker_name()
         self._grace_until = 0.0
         self._next_idle_task = 0.0
@@ -49,5 +50,10 @@ class Sweeper:
         if time.monotonic() >= self._next_idle_task:
             self._next_idle_task = time.monotonic() + IDLE_TASK_SECONDS
             dispatch.enqueue_task(self._redis, names.WORK_TASK)
-        elif work.any_queued(self._store):
+        open_work = work.open_work(self._store)
+        if open_work.waits_for_batch:
             dispatch.enqueue_task(self._redis, names.WORK_TASK, max_queue_length=1)
+        if open_work.waits_for_search:
+            dispatch.enqueue_task(self._redis, names.SEARCH_TASK, max_queue_length=1)
+        if open_work.is_searching:
+            presence.note_search(self._redis, self._lease_seconds)

@@ -33,10 +33,10 @@ class ScreenedChannel(redis.Channel):  # type: ignore[misc]
         finally:
             self._in_poll = None
         outages.note_success("pool")
-        task = popped and dispatch.task_named_in(popped[1])
+        task = popped and dispatch.task_named_in(popped[1], popped[0].decode())
         if task:
             # A fresh one, so that nothing from outside reaches Celery.
-            self.connection._deliver(dispatch.task_message(task), names.WORK_QUEUE)
+            self.connection._deliver(dispatch.task_message(task), names.QUEUE_BY_TASK[task])
             return True
         if popped:
             with self.conn_or_acquire() as other_client:

@@ -31,6 +31,7 @@ class Settings(BaseSettings):
     database_url: str | None = Field(default=None, repr=False)
     max_jobs: int = Field(default=DEFAULT_LIMITS.jobs, ge=1)
     max_request_bytes: int = Field(default=DEFAULT_LIMITS.request_bytes, ge=1)
+    max_time_limit: float = Field(default=DEFAULT_LIMITS.time_limit, gt=0, allow_inf_nan=False)
     max_backlog: int = Field(default=100_000, ge=1)
     lease_seconds: float = Field(default=30, ge=1, le=86_400)
     celery_backend_url: str | None = Field(default=None, repr=False, pattern="^rediss?://")
@@ -63,7 +64,7 @@ class Settings(BaseSettings):
     @property
     def limits(self) -> Limits:
         """The limits on a request."""
-        return Limits(jobs=self.max_jobs, request_bytes=self.max_request_bytes)
+        return Limits(jobs=self.max_jobs, request_bytes=self.max_request_bytes, time_limit=self.max_time_limit)
 
     def private_home(self) -> Path:
         """The home folder, made if it is missing."""

@@ -31,13 +31,13 @@ class Role:
     main: Callable[..., None]
     name: str
     arguments: Sequence[str] = ()
+    is_wanted: Callable[[], bool] | None = None  # If given, the process is started on demand, and may end by itself.
 
 
 class _Child:
     """A process that reads a pipe from us, and stops when it closes: at our exit, or at our death."""
 
     def __init__(self, role: Role, environment: dict[str, str], log_file: IO[str] | None, forks: bool) -> None:
-        self.role = role
         self.started = time.monotonic()
         self._exit_status: int | None = None
         self._spawned = None
@@ -103,35 +103,38 @@ class Supervisor:
             "DUESOLVE_REDIS_URL": redis_url,
             NAME_VARIABLE: logs.worker_name(),
         }
-        self._children: list[_Child] = []
+        self._children: dict[str, _Child] = {}
 
     def __enter__(self) -> Self:
-        self._children = [self._start(role) for role in self._roles]
+        self.keep_running()
         return self
 
-    def restart_exited(self) -> None:
-        """Start again each child that has exited. Call this often."""
-        for index, child in enumerate(self._children):
-            if child.exit_status() is not None and time.monotonic() > child.started + RESTART_PAUSE_SECONDS:
-                log.error(
-                    "restarting a process", extra=logs.fields(role=child.role.name, exit_status=child.exit_status())
-                )
-                self._children[index] = self._start(child.role)
-                child.tell_to_stop()  # Processes of its own may still be reading.
+    def keep_running(self) -> None:
+        """Start each role that has no process and should have one. Call this often."""
+        for role in self._roles:
+            self._forget_if_exited(role)
+            if role.name not in self._children and (role.is_wanted is None or role.is_wanted()):
+                self._children[role.name] = _Child(role, self._environment, self._log_file, self._forks)
 
     def __exit__(self, *_: object) -> None:
         deadline = time.monotonic() + STOP_SECONDS
-        for child in self._children:
+        for child in self._children.values():
             child.tell_to_stop()
         try:
-            for child in self._children:
+            for child in self._children.values():
                 child.wait(deadline)
         finally:  # A second Ctrl-C ends the wait.
-            for child in self._children:
+            for child in self._children.values():
                 child.kill()
 
-    def _start(self, role: Role) -> _Child:
-        return _Child(role, self._environment, self._log_file, self._forks)
+    def _forget_if_exited(self, role: Role) -> None:
+        child = self._children.get(role.name)
+        if child is None or child.exit_status() is None or time.monotonic() < child.started + RESTART_PAUSE_SECONDS:
+            return
+        if role.is_wanted is None or child.exit_status():
+            log.error("restarting a process", extra=logs.fields(role=role.name, exit_status=child.exit_status()))
+        del self._children[role.name]
+        child.tell_to_stop()  # Processes of its own may still be reading.
 
 
 def _run_forked(role: Role, environment: dict[str, str], read_end: int) -> NoReturn:

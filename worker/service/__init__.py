@@ -9,7 +9,8 @@
 | `analysis`, `verification` | Evaluate, curve, compare and verify |
 | `history` | Pages, exports, totals, the latest plans, and one job's plans |
 | `feed`, `webhooks` | Finished requests in order; their receivers and signed events |
-| `work` | What workers do: claim, solve, finish, requeue, publish |
+| `solving` | Solve a batch, or search a shop; with no store, too |
+| `work` | What workers do: claim, solve, renew a lease, finish, requeue, publish |
 | `archives`, `archive_file` | Move old requests into a file and back; that file's format |
 | `keys`, `monitoring` | API keys and sessions; figures for `status` and the metrics |
 

@@ -2,17 +2,19 @@
 
 from api_schemas import Comparison, Curve, CurveRange, Evaluation, OwnPlan
 from api_schemas.parsing import load_json, validate
-from worker.planning import comparison
-from worker.planning.single import evaluation
+from worker.planning import comparison, evaluation
 from worker.planning.single.curve import curve as cost_curve
 from worker.service import requests
+from worker.service.records import to_summary
 from worker.service.store import Store
 
 
 def evaluate(store: Store, request_id: str, own_plan: bytes) -> Evaluation:
-    """The cost of a planner's own plan, given as JSON, beside the optimum."""
+    """The cost of a planner's own plan, given as JSON, beside the best one."""
     request = requests.parsed(store, request_id)
-    return evaluation.evaluate(request, validate(OwnPlan, load_json(own_plan, store.limits)))
+    return evaluation.evaluate(
+        request, validate(OwnPlan, load_json(own_plan, store.limits)), to_summary(requests.get(store, request_id))
+    )
 
 
 def curve(store: Store, request_id: str, budgets: CurveRange) -> Curve:

@@ -1,23 +1,20 @@
 """Solutions on their way into the store, and stored requests on their way out as summaries and records."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 from itertools import islice
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import numpy as np
 import orjson
 
-from api_schemas import Limits, Record, ScheduledJob, Summary
+from api_schemas import Record, ScheduledJob, ShopJob, Summary
 from api_schemas.parsing import to_json
 from api_schemas.types import Problem, Status
 from db import formats
 from db.values import Outcome, StoredRequest
-from worker.planning.content import decode_content
+from worker.planning.calendar import PauseFields
 from worker.planning.results import ScheduleTable, Solved, Unsolved
-from worker.planning.single import solving
-from worker.service.validation import Message, validate_message
 
 
 class SummaryFields(TypedDict):
@@ -33,6 +30,7 @@ class SummaryFields(TypedDict):
     submitted_at: datetime
     finished_at: datetime | None
     errors: list[object]
+    progress: NotRequired[object]
     result: dict[str, object] | None
 
 
@@ -49,31 +47,6 @@ class RecordJson:
         return Record.model_validate_json(self.json)
 
 
-def solve_contents(contents: Sequence[bytes]) -> list[Outcome]:
-    """Solve a batch of encoded contents, and give each solution the form in which it is stored."""
-    solutions = solving.solve([decode_content(content) for content in contents])
-    return [_to_outcome(solution) for solution in solutions]
-
-
-def solve_without_storing(bodies: Sequence[bytes], limits: Limits) -> list[RecordJson]:
-    """Validate and solve a batch here and now, giving the records that the service would give."""
-    submitted_at = datetime.now(UTC)
-    submissions = [validate_message(Message(body=body, door="cli", actor=""), limits) for body in bodies]
-    outcomes = iter(solve_contents([submission.content for submission in submissions if submission.content]))
-    records = []
-    for submission in submissions:
-        outcome = next(outcomes) if submission.content else Outcome.without_plan("rejected", submission.errors)
-        request = StoredRequest(
-            number=0,
-            info=submission.info,
-            outcome=outcome,
-            submitted_at=submitted_at,
-            finished_at=datetime.now(UTC),
-        )
-        records.append(to_record_json(request))
-    return records
-
-
 def summary_fields(request: StoredRequest) -> SummaryFields:
     """A request's summary, ready for `to_json`."""
     info = request.info
@@ -81,7 +54,7 @@ def summary_fields(request: StoredRequest) -> SummaryFields:
     result = orjson.loads(outcome.result or "null")
     if result:
         result.setdefault("warnings", [])
-    return {
+    fields: SummaryFields = {
         "request_id": info.request_id,
         "status": outcome.status,
         "problem": info.problem,
@@ -94,6 +67,9 @@ def summary_fields(request: StoredRequest) -> SummaryFields:
         "errors": orjson.loads(outcome.errors),
         "result": result,
     }
+    if request.progress:
+        fields["progress"] = orjson.loads(request.progress)
+    return fields
 
 
 def to_summary(request: StoredRequest) -> Summary:
@@ -106,7 +82,7 @@ def to_record(request: StoredRequest) -> Record:
     fields = summary_fields(request)
     if fields["result"] and request.outcome.schedule:
         table = _unpack_schedule(request.outcome.schedule)
-        fields["result"] |= {"schedule": table.rows(), "pauses": table.pauses}
+        fields["result"] |= {"schedule": list(table.rows()), **table.other_fields()}
     return Record.model_validate(fields)
 
 
@@ -119,8 +95,7 @@ def to_record_json(request: StoredRequest) -> RecordJson:
         # In pieces, since the dicts of all rows would take several times the memory of their JSON.
         pieces = iter(lambda: list(islice(rows, 1_000)), [])
         fields["result"]["schedule"] = [orjson.Fragment(to_json(piece)[1:-1]) for piece in pieces]
-        if table.pauses is not None:
-            fields["result"]["pauses"] = table.pauses
+        fields["result"] |= table.other_fields()
     return RecordJson(request_id=request.info.request_id, status=request.outcome.status, json=to_json(fields))
 
 
@@ -129,10 +104,12 @@ def find_job(request: StoredRequest, job_id: str) -> tuple[int, ScheduledJob]:
     assert request.outcome.schedule is not None
     table = _unpack_schedule(request.outcome.schedule)
     index = table.job_ids.index(job_id)
-    return index + 1, ScheduledJob.model_validate(table.row(index))
+    row = table.row(index)
+    return index + 1, (ShopJob if "machine" in row else ScheduledJob).model_validate(row)
 
 
-def _to_outcome(solution: Solved | Unsolved) -> Outcome:
+def to_outcome(solution: Solved | Unsolved) -> Outcome:
+    """A solution in the form in which it is stored."""
     if isinstance(solution, Unsolved):
         return Outcome.without_plan(solution.status, solution.errors)
     return Outcome(
@@ -150,7 +127,11 @@ def _pack_schedule(table: ScheduleTable) -> bytes:
         header["start_at"] = table.start_at.isoformat()
         header["time_unit"] = table.time_unit
     if table.pauses is not None:
-        header["pauses"] = [(pause["from"], pause["to"]) for pause in table.pauses]
+        header["pauses"] = _pack_pauses(table.pauses)
+    if table.machine_pauses:
+        header["machine_pauses"] = {name: _pack_pauses(pauses) for name, pauses in table.machine_pauses.items()}
+    if table.columns:
+        header["columns"] = table.columns
     deadlines = timestamps = b""
     if table.deadlines is not None:
         header["has_deadlines"] = True
@@ -170,8 +151,19 @@ def _unpack_schedule(packed: bytes) -> ScheduleTable:
     if timestamps:
         table.timestamps = np.frombuffer(timestamps, "<i8").reshape(job_count, -1, 2)
     if "pauses" in header:
-        table.pauses = [{"from": start, "to": end} for start, end in header["pauses"]]
+        table.pauses = _unpack_pauses(header["pauses"])
+    if "machine_pauses" in header:
+        table.machine_pauses = {name: _unpack_pauses(pauses) for name, pauses in header["machine_pauses"].items()}
+    table.columns = header.get("columns")
     if "start_at" in header:
         table.start_at = datetime.fromisoformat(header["start_at"])
         table.time_unit = header["time_unit"]
     return table
+
+
+def _pack_pauses(pauses: list[PauseFields]) -> list[tuple[str, str]]:
+    return [(pause["from"], pause["to"]) for pause in pauses]
+
+
+def _unpack_pauses(pauses: list[tuple[str, str]]) -> list[PauseFields]:
+    return [{"from": start, "to": end} for start, end in pauses]

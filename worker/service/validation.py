@@ -65,6 +65,7 @@ def validate_message(message: Message, limits: Limits) -> Submission:
         not_before=message.not_before,
         expires_at=message.expires_at,
         content=encode_content(request),
+        needs_search=request.shop,
         job_hashes=job_hashes(map(itemgetter("id"), request.jobs)),
         errors=[],
     )

@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from datetime import timedelta
 
 import db.queue.work
+from api_schemas import Progress
 from api_schemas.errors import make_error
 from db.history import job_index, reads
 from db.queue import outbox
 from db.values import OutboxEntry, Outcome
 from worker.runtime import logs
-from worker.service.records import solve_contents
+from worker.service import solving
 from worker.service.store import Store
 
 log = logging.getLogger(__name__)
@@ -26,20 +27,29 @@ _INTERNAL_ERROR = make_error(
 )
 
 
-def claim(store: Store, token: str, actor: str, lease: timedelta) -> Claim | None:
-    """Lease the oldest queued requests, if there are any. Each uses up an attempt."""
-    return db.queue.work.claim(store.database, token, actor, lease)
+class SearchGivenUp(Exception):
+    """A search's result is no longer wanted from this worker."""
 
 
-def release(store: Store, token: str, actor: str) -> None:
+def claim(store: Store, token: str, actor: str, lease: timedelta, search: bool = False) -> Claim | None:
+    """Lease the oldest queued requests, or with `search` the oldest shop, if there are any. Each uses up an attempt."""
+    return db.queue.work.claim(store.database, token, actor, lease, search)
+
+
+def renew(store: Store, number: int, token: str, lease: timedelta, progress: Progress) -> bool:
+    """Extend a search's lease, and note its progress. Returns False if it has been cancelled or queued again."""
+    return db.queue.work.renew(store.database, number, token, lease, progress.model_dump_json())
+
+
+def release(store: Store, token: str, actor: str, reason: db.queue.work.RequeueReason) -> None:
     """Undo the claim with this token, if it went through, giving its attempts back."""
-    db.queue.work.release(store.database, token, actor)
+    db.queue.work.release(store.database, token, actor, reason)
 
 
 def solve(contents: Mapping[int, bytes]) -> tuple[dict[int, Outcome], dict[int, Exception]]:
     """The outcomes of a claim's requests, and the bugs that any of them brought out. Those alone fail."""
     try:
-        return dict(zip(contents, solve_contents(list(contents.values())), strict=True)), {}
+        return dict(zip(contents, solving.solve_contents(list(contents.values())), strict=True)), {}
     except Exception as exc:
         if len(contents) == 1:
             [number] = contents
@@ -51,6 +61,18 @@ def solve(contents: Mapping[int, bytes]) -> tuple[dict[int, Outcome], dict[int, 
         outcomes |= own_outcome
         bugs |= own_bug
     return outcomes, bugs
+
+
+def search(
+    store: Store, number: int, content: bytes, watcher: solving.Watcher
+) -> tuple[dict[int, Outcome], dict[int, Exception]]:
+    """As `solve`, for one shop. To give it up, the watcher raises `SearchGivenUp`."""
+    try:
+        return {number: solving.search(content, store.limits, watcher)}, {}
+    except SearchGivenUp:
+        raise
+    except Exception as exc:
+        return {number: Outcome.without_plan("failed", [_INTERNAL_ERROR])}, {number: exc}
 
 
 def log_bugs(store: Store, bugs: Mapping[int, Exception]) -> None:
@@ -69,9 +91,9 @@ def requeue_overdue(store: Store, actor: str) -> int:
     return db.queue.work.requeue_overdue(store.database, actor)
 
 
-def any_queued(store: Store) -> bool:
-    """Whether any request waits for a worker."""
-    return reads.any_queued(store.database)
+def open_work(store: Store) -> reads.OpenWork:
+    """What the workers have to do."""
+    return reads.open_work(store.database)
 
 
 def take_unpublished(store: Store) -> OutboxEntry | None:

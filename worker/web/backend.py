@@ -57,6 +57,7 @@ class Backend:
         self._group_commit = GroupCommit(self._commit)
         self._is_busy = False
         self._has_new_work = asyncio.Event()
+        self._tasks_to_enqueue: set[str] = set()
         self._backlog = 0
         self._backlog_counted_at = 0.0
 
@@ -122,6 +123,7 @@ class Backend:
         if accepted:
             self._backlog += accepted
             self._is_busy = accepted > 1
+            self._tasks_to_enqueue |= dispatch.tasks_for(receipts)
             self._has_new_work.set()
         return receipts
 
@@ -130,7 +132,9 @@ class Backend:
         while True:
             await self._has_new_work.wait()
             self._has_new_work.clear()
-            await to_thread.run_sync(dispatch.enqueue_task, self._redis, abandon_on_cancel=True)
+            tasks, self._tasks_to_enqueue = self._tasks_to_enqueue, set()
+            for task in tasks:
+                await to_thread.run_sync(dispatch.enqueue_task, self._redis, task, abandon_on_cancel=True)
             if self._is_busy:
                 await asyncio.sleep(BUSY_DISPATCH_SECONDS)
 

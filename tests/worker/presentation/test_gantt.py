@@ -4,11 +4,11 @@ import pytest
 from pytest import approx
 
 from tests.support.requests import solved, week
-from worker.presentation import gantt
+from worker.presentation import charts
 
 
 def chart_of(request):
-    return ElementTree.fromstring(gantt.gantt(solved(request).result))
+    return ElementTree.fromstring(charts.gantt_chart(solved(request).result))
 
 
 def shares(chart, tag, attribute, **wanted):
@@ -42,4 +42,4 @@ def test_the_axis_has_a_few_labels_whatever_its_span(hours):
 def test_thousands_of_deadlines_make_a_small_chart():
     jobs = [{"workload": 1 + number % 2, "deadline": 1.5 * number} for number in range(3000)]
     result = solved({"jobs": jobs, "resource_budget": 3000, "min_resource": 1}).result
-    assert len(gantt.gantt(result)) < 20_000
+    assert len(charts.gantt_chart(result)) < 20_000

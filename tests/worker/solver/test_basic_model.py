@@ -9,7 +9,7 @@ from pytest import approx
 from api_schemas import parse_request
 from tests.support.requests import paper, random_request, random_variants, solved
 from worker.planning.content import encode_content
-from worker.service.records import solve_contents
+from worker.service.solving import solve_contents
 from worker.solver import single as solver
 from worker.solver.single import closed_form
 

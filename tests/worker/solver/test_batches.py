@@ -10,7 +10,7 @@ from benchmarks.workloads import mixed_requests
 from tests.support.requests import paper, random_deadline_request, random_request, random_variants
 from worker import library
 from worker.planning.content import encode_content
-from worker.service.records import solve_contents, solve_without_storing
+from worker.service.solving import solve_contents, solve_without_storing
 from worker.solver.single import stacking
 
 WORKLOAD = mixed_requests(80)
@@ -76,7 +76,8 @@ def test_like_requests_that_outgrow_one_stack_are_split(outcomes_alone, monkeypa
 
 
 def test_the_checker_confirms_each_plan_of_a_mixed_batch():
-    records = solve_without_storing([orjson.dumps(request) for request in WORKLOAD], NO_LIMITS)
+    batches = solve_without_storing([orjson.dumps(request) for request in WORKLOAD], NO_LIMITS, lambda _: False)
+    records = [record for batch in batches for record in batch]
     for request, record in zip(WORKLOAD, records, strict=True):
         assert record.status == "solved"
         assert library.verify(parse_request(request), record.parse()).faults == []

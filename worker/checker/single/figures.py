@@ -66,6 +66,9 @@ def figure_errors(statement: Statement, result: Result, jobs: Indexes) -> Iterat
     if result.as_listed:
         yield from _as_listed_errors(statement, result.as_listed)
     yield from timestamp_errors(statement, result, jobs)
+    for index, (row, job) in enumerate(zip(result.schedule, jobs.tolist(), strict=True)):
+        if row.details != (statement.request.jobs[job].get("details") or None):
+            yield make_error("wrong_figure", f"schedule[{index}].details", "are not the job's", job_id=row.id)
 
 
 def _resource_errors(statement: Statement, result: Result, jobs: Indexes, resource: Vector) -> Iterator[Error]:

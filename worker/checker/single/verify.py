@@ -1,4 +1,4 @@
-"""Whether a record holds."""
+"""Whether a record for one machine holds."""
 
 import math
 from collections.abc import Iterator
@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from api_schemas import Error, Record, Request, Result, Verification
+from api_schemas import Error, Record, Request, Result
 from api_schemas.errors import capped, make_error
+from worker.checker.findings import WRONG_JOBS, Findings
 from worker.checker.single import deadlines
 from worker.checker.single.bound import dual_by_first_job, proven_bound
 from worker.checker.single.figures import Indexes, figure_errors, jobs_in_order
@@ -22,28 +23,19 @@ class _Proof(NamedTuple):
     errors: list[Error]
 
 
-@np.errstate(all="ignore")
-def verify(request: Request, record: Record) -> Verification:
-    """Check that a record's plan is feasible and optimal and has the right figures, or that it rightly has none."""
-    result = record.result
-    if record.status == "infeasible" and result is None:
-        return _verification(list(_infeasibility_errors(Statement(request), record)))
-    if record.status != "solved" or result is None:
-        message = "only a solved or infeasible record can be verified"
-        return _verification([make_error("no_plan", "status", message, record.status)])
-
+def check_plan(request: Request, result: Result) -> Findings:
+    """A plan for one machine always claims to be optimal."""
     statement = Statement(request)
     jobs = jobs_in_order(statement, result)
     if jobs is None:
-        return _verification([make_error("wrong_jobs", "schedule", "does not hold each of the request's jobs once")])
+        return WRONG_JOBS
     proof = _PROOFS[statement.kind](statement, result, jobs)
-    return _verification(capped(figure_errors(statement, result, jobs)) + proof.errors, proof.bound)
+    return Findings(capped(figure_errors(statement, result, jobs)), proof.errors, proof.bound)
 
 
-def _verification(errors: list[Error], bound: float | None = None) -> Verification:
-    if bound is not None and not math.isfinite(bound):
-        bound = None
-    return Verification(valid=not errors, faults=errors, proven_bound=bound)
+def check_refusal(request: Request, record: Record) -> Findings:
+    """Check that a request has no plan, and the limit that is said to have one."""
+    return Findings([], list(_infeasibility_errors(Statement(request), record)))
 
 
 def _due_date_proof(statement: Statement, result: Result, _: Indexes) -> _Proof:

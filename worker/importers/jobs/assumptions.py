@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 from api_schemas import InvalidInput, Limits, Request, parse_request
 from api_schemas.calendar import parse_date_or_timestamp
+from api_schemas.shop import shop_sign
 from api_schemas.types import RawObject, TimeUnit
 from worker.importers.errors import Advice, Note, Remedy
 from worker.importers.jobs.times import TIMES
@@ -50,7 +51,7 @@ class Draft:
 def complete(draft: Draft, time_unit: TimeUnit, limits: Limits) -> None:
     """Fill in what is missing, for jobs whose times are in `time_unit`. Raises `InvalidInput`."""
     _complete_times(draft, time_unit)
-    if "resource_budget" in draft.fields or "cost_limit" in draft.fields or _only_maxima_bind(draft):
+    if "resource_budget" in draft.fields or "cost_limit" in draft.fields or _needs_no_limit(draft):
         draft.validated(limits)
     elif draft.has_deadlines:
         _meet_the_deadlines(draft, limits)
@@ -58,7 +59,10 @@ def complete(draft: Draft, time_unit: TimeUnit, limits: Limits) -> None:
         _share_the_usual_total(draft, limits)
 
 
-def _only_maxima_bind(draft: Draft) -> bool:
+def _needs_no_limit(draft: Draft) -> bool:
+    """A shop gives each job its usual resource by itself, and P1 can leave it to the maxima."""
+    if shop_sign(draft.fields, draft.jobs):
+        return True
     has_maxima = "max_resource" in draft.fields or all(job.get("max_resource") for job in draft.jobs)
     return has_maxima and draft.fields.get("problem") == "P1"
 

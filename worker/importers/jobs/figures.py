@@ -5,7 +5,7 @@ from functools import partial
 
 from api_schemas import Error, InvalidInput
 from api_schemas.errors import invalid
-from api_schemas.field_specs import JOB_FIELDS
+from api_schemas.field_specs import LIST_FIELDS
 from api_schemas.job_list import ReadingChoices
 from api_schemas.types import DecimalMark, RawObject
 from worker.importers import vocabulary
@@ -19,8 +19,8 @@ from worker.importers.values import numbers
 UNCALCULATED = "is a formula that was never calculated; open the workbook in Excel, let it calculate, and save it"
 
 _DASHES = ("-", "–", "—")
-_TEXT_FIELDS = {name for name, spec in JOB_FIELDS.items() if spec.kind in ("text", "choice")}
-_FLAG_FIELDS = {name for name, spec in JOB_FIELDS.items() if spec.kind == "flag"}
+_TEXT_FIELDS = {name for name, spec in LIST_FIELDS.items() if spec.kind in ("text", "choice")}
+_FLAG_FIELDS = {name for name, spec in LIST_FIELDS.items() if spec.kind == "flag"}
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 

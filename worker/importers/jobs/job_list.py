@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from api_schemas import Error, InvalidInput
 from api_schemas.errors import capped, invalid, make_error
-from api_schemas.field_specs import JOB_FIELDS
+from api_schemas.field_specs import LIST_FIELDS
 from api_schemas.job_list import ReadingChoices
 from api_schemas.limits import MAX_ERRORS
 from api_schemas.types import RawObject, TimeUnit
@@ -24,7 +24,7 @@ from worker.importers.vocabulary import Role
 from worker.presentation.work_lists import OtherColumns
 
 # What a column can hold: a job's field, or something that its time is worked out from.
-COLUMN_LABELS = {name: spec.label for name, spec in JOB_FIELDS.items()} | {"quantity": "Quantity", "unit": "Unit"}
+COLUMN_LABELS = {name: spec.label for name, spec in LIST_FIELDS.items()} | {"quantity": "Quantity", "unit": "Unit"}
 MAX_MACHINES = 200
 
 _MAX_OTHER_COLUMNS = 30

@@ -9,16 +9,19 @@ from api_schemas.errors import invalid
 from api_schemas.limits import MAX_CURVE_WORK
 from api_schemas.record import COST_BASES
 from worker.planning.content import content_of
+from worker.planning.results import OUT_OF_RANGE
 from worker.planning.single.instance import prepare
-from worker.planning.single.solving import OUT_OF_RANGE
 from worker.solver import single as solver
 
 
 def curve(request: Request, budgets: CurveRange | None = None) -> Curve:
     """The least cost at evenly spaced budgets, and what one more unit saves at the current one.
 
-    Raises `InvalidInput` for an empty range, too many points, or a P2 request that has no plan.
+    Raises `InvalidInput` for a shop, an empty range, too many points, or a P2 request that has no plan.
     """
+    if request.kind == "shop":
+        message = "the curve is for one machine, and this request is a shop; replay it with another budget, and compare"
+        raise invalid("unsupported_combination", "shop", message)
     budgets = budgets or CurveRange()
     max_points = max(2, MAX_CURVE_WORK // len(request.jobs))
     if budgets.points > max_points:

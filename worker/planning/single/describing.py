@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from api_schemas.errors import invalid
-from api_schemas.limits import HORIZON_YEARS, MAX_PAUSES
+from api_schemas.limits import HORIZON_YEARS
 from api_schemas.record import COST_BASES
 from api_schemas.types import TimeUnit
-from worker.planning.calendar import Clock, PastHorizon
-from worker.planning.instants import Instants, to_datetime, to_text
-from worker.planning.results import PauseFields, PlanTotals, ScheduleTable, time_after
+from worker.planning.calendar import PastHorizon
+from worker.planning.instants import Instants, to_datetime
+from worker.planning.results import PlanTotals, ScheduleTable, time_after
 from worker.planning.single.instance import Prepared
 from worker.solver.arrays import Order
 from worker.solver.single.model import Schedule
@@ -34,6 +34,8 @@ def describe_plan(prepared: Prepared, order: Order, schedule: Schedule) -> tuple
     content = prepared.content
     job_ids = content.job_ids
     table = ScheduleTable(job_ids=[job_ids[index] for index in order.tolist()], figures=schedule.table.T)
+    if "details" in content.jobs:
+        table.columns = {"details": [content.jobs["details"][index] for index in order.tolist()]}
     if prepared.instance.deadline is not None:
         table.deadlines = prepared.instance.deadline[order]
     dates = None
@@ -41,7 +43,7 @@ def describe_plan(prepared: Prepared, order: Order, schedule: Schedule) -> tuple
         table.timestamps, dates = _timestamps_by_clock(prepared, order, schedule)
         if content.calendar:
             last_completion = table.timestamps.item(-1, 1, 0)
-            table.pauses = _pauses(prepared.clock, until=last_completion)
+            table.pauses = prepared.clock.pauses(until=last_completion)
     elif content.start_at and content.time_unit:
         table.start_at = content.start_at
         table.time_unit = content.time_unit
@@ -96,14 +98,6 @@ def _timestamps_by_clock(prepared: Prepared, order: Order, schedule: Schedule) -
     with_offsets = np.array([instants, clock.offsets(instants)])
     due_at, window_end_at = starmap(to_datetime, with_offsets[:, -2:].T.tolist())
     return with_offsets[:, :-2].reshape(2, -1, count).T, _Dates(due_at, window_end_at)
-
-
-def _pauses(clock: Clock, until: int) -> list[PauseFields] | None:
-    edges = clock.closed_edges(until)
-    if len(edges) > 2 * MAX_PAUSES:
-        return None
-    each_pause = zip(edges[::2], edges[1::2], strict=True)
-    return [{"from": to_text(start, clock.zone), "to": to_text(end, clock.zone)} for start, end in each_pause]
 
 
 def _dates_after(start_at: datetime, time_unit: TimeUnit, schedule: Schedule) -> _Dates:

@@ -7,7 +7,7 @@ import numpy as np
 from api_schemas import Error, Evaluation, InvalidInput, OwnPlan, Request, ResultSummary
 from api_schemas.errors import capped, invalid, make_error
 from worker.planning.content import content_of
-from worker.planning.results import Solved
+from worker.planning.results import OUT_OF_RANGE, Solved, saving
 from worker.planning.single import solving
 from worker.planning.single.describing import describe_plan
 from worker.planning.single.instance import prepare
@@ -17,15 +17,8 @@ from worker.solver.single.weights import position_weights
 
 
 def evaluate(request: Request, plan: OwnPlan) -> Evaluation:
-    """Work out the cost of `plan`, list the limits that it breaks, and say what the optimum saves.
-
-    Raises `InvalidInput` unless the plan holds each of the request's jobs once.
-    """
+    """Work out the cost of a plan that holds each job once, list the limits that it breaks, and find the optimum."""
     index_by_id = {job["id"]: index for index, job in enumerate(request.jobs)}
-    mismatches = capped(_mismatched_jobs(index_by_id, plan))
-    if mismatches:
-        raise InvalidInput(mismatches)
-
     content = content_of(request)
     prepared = prepare(content)
     instance = prepared.instance
@@ -35,7 +28,7 @@ def evaluate(request: Request, plan: OwnPlan) -> Evaluation:
     with np.errstate(all="ignore"):
         schedule = build_schedule(instance, order, resource, dates)
     if not (np.isfinite(schedule.table).all() and np.isfinite(schedule.total_resource)):
-        raise InvalidInput([solving.OUT_OF_RANGE])
+        raise InvalidInput([OUT_OF_RANGE])
     totals, table = describe_plan(prepared, order, schedule)
 
     optimum = cost_saving = resource_saving = None
@@ -44,8 +37,8 @@ def evaluate(request: Request, plan: OwnPlan) -> Evaluation:
         optimum = ResultSummary.model_validate(best.result)
         # Tardiness is a difference of times, and only as exact as they are.
         cost_scale = optimum.makespan if content.kind == "deadlines" else optimum.max_cost
-        cost_saving = _saving(schedule.max_cost, optimum.max_cost, cost_scale)
-        resource_saving = _saving(schedule.total_resource, optimum.total_resource, optimum.total_resource)
+        cost_saving = saving(schedule.max_cost, optimum.max_cost, cost_scale)
+        resource_saving = saving(schedule.total_resource, optimum.total_resource, optimum.total_resource)
     return Evaluation.model_validate(
         {
             **totals,
@@ -56,26 +49,6 @@ def evaluate(request: Request, plan: OwnPlan) -> Evaluation:
             "resource_saving": resource_saving,
         }
     )
-
-
-def _saving(own: float, best: float, scale: float) -> float:
-    if abs(own - best) <= scale * LIMIT_TOLERANCE:
-        return 0.0
-    return own - best
-
-
-def _mismatched_jobs(index_by_id: dict[str, int], plan: OwnPlan) -> Iterator[Error]:
-    seen = set()
-    for index, row in enumerate(plan.schedule):
-        field = f"schedule[{index}].id"
-        if row.id not in index_by_id:
-            yield make_error("unknown_job", field, "the request has no such job; remove it", row.id)
-        elif row.id in seen:
-            yield make_error("duplicate_job_id", field, "is listed twice; keep one", row.id)
-        seen.add(row.id)
-    for job_id in index_by_id:
-        if job_id not in seen:
-            yield make_error("missing", "schedule", "this job is left out; add it", job_id=job_id)
 
 
 def _own_window(request: Request, plan: OwnPlan) -> tuple[float, float] | None:

@@ -6,20 +6,21 @@ import numpy as np
 
 from api_schemas.errors import Error, InvalidInput, make_error
 from worker.planning.content import Content
-from worker.planning.results import SOLVER_VERSIONS, AsListedFields, PlanTotals, ResultFields, Solved, Unsolved
+from worker.planning.results import (
+    OUT_OF_RANGE,
+    SOLVER_VERSIONS,
+    AsListedFields,
+    PlanTotals,
+    ResultFields,
+    Solved,
+    Unsolved,
+)
 from worker.planning.single.describing import describe_plan
 from worker.planning.single.instance import Prepared, column, prepare
 from worker.planning.single.warnings import crew_size_advice, plan_warnings
 from worker.solver import single as solver
 from worker.solver.single.schedule import build_schedule, count_late_jobs
 from worker.solver.single.weights import position_weights
-
-OUT_OF_RANGE = make_error(
-    "numeric_range",
-    None,
-    "the plan or its proof does not fit 64-bit floating point; use other units for workload, resource, time or cost "
-    "so that the figures are nearer to 1, or a less extreme k, or a limit further from the least feasible one",
-)
 
 
 def solve(contents: Sequence[Content]) -> list[Solved | Unsolved]:

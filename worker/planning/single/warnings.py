@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from api_schemas.record import WarningCode
-from worker.planning.results import WarningFields
+from worker.planning.results import WarningFields, warning
 from worker.planning.single.instance import Prepared, column
 from worker.solver import single as solver
 from worker.solver.arrays import Floats
@@ -23,7 +22,7 @@ def plan_warnings(prepared: Prepared, plan: solver.Plan) -> list[WarningFields]:
         warnings.append(_far_from_nominal(prepared, plan))
     if prepared.instance.deadline is not None:
         warnings.append(_overdue(prepared) or _unreachable(prepared, plan))
-    return [warning for warning in warnings if warning]
+    return [each for each in warnings if each]
 
 
 def crew_size_advice(prepared: Prepared) -> str | None:
@@ -49,7 +48,7 @@ def _crew_size(prepared: Prepared) -> WarningFields | None:
     # Whoever gives every job a minimum, and a budget that covers them, knows what the budget is.
     if advice is None or (minima is not None and minima.all()):
         return None
-    return _warning("budget_like_crew_size", advice)
+    return warning("budget_like_crew_size", advice)
 
 
 def _far_from_nominal(prepared: Prepared, plan: solver.Plan) -> WarningFields | None:
@@ -78,7 +77,7 @@ def _far_from_nominal(prepared: Prepared, plan: solver.Plan) -> WarningFields | 
         f"{resource[worst]:.3g} instead of {nominal[worst]:g}. Times that far from the usual are guesses. "
         f"Set {limit} to what a job can really run with, and check the limit of the request."
     )
-    return _warning("far_from_nominal", message, prepared.content.job_ids[worst])
+    return warning("far_from_nominal", message, prepared.content.job_ids[worst])
 
 
 def _overdue(prepared: Prepared) -> WarningFields | None:
@@ -95,7 +94,7 @@ def _overdue(prepared: Prepared) -> WarningFields | None:
             f"{jobs} overdue before the start. Overdue jobs go first, and may take resource that others need. "
             "If new dates have been agreed for them, give those, and solve again."
         )
-    return _warning("overdue_at_start", message, prepared.content.job_ids[int(deadline.argmin())])
+    return warning("overdue_at_start", message, prepared.content.job_ids[int(deadline.argmin())])
 
 
 def _unreachable(prepared: Prepared, plan: solver.Plan) -> WarningFields | None:
@@ -116,7 +115,7 @@ def _unreachable(prepared: Prepared, plan: solver.Plan) -> WarningFields | None:
         f"One job is late even with the most resource, and {others_late:,} of the jobs behind it are late with less "
         "than theirs. Give that job a deadline that it can meet, or give a larger resource_budget, and solve again."
     )
-    return _warning("unreachable_deadline", message, prepared.content.job_ids[plan.order[sets_the_lateness.argmax()]])
+    return warning("unreachable_deadline", message, prepared.content.job_ids[plan.order[sets_the_lateness.argmax()]])
 
 
 def _nominal_resources(prepared: Prepared) -> Floats | None:
@@ -126,10 +125,3 @@ def _nominal_resources(prepared: Prepared) -> Floats | None:
         return None
     nominal = column(prepared.content, "nominal_resource", default=1.0)
     return np.where(np.isnan(nominal_time), np.nan, 1.0 if nominal is None else nominal)
-
-
-def _warning(code: WarningCode, message: str, job_id: str | None = None) -> WarningFields:
-    warning: WarningFields = {"code": code, "message": message}
-    if job_id is not None:
-        warning["job_id"] = job_id
-    return warning

@@ -4,11 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
-from api_schemas import AsListed, ScheduledJob
+from api_schemas import AsListed, Certificate, ScheduledJob
 from api_schemas.record import PlanFigures
 from api_schemas.types import Problem
 from worker.presentation.figures import UNIT_SYMBOLS, Gain, Headline, Table, cost_name, format_clock, format_duration
-from worker.presentation.wording import format_number
+from worker.presentation.wording import details_text, format_number
 
 Cell = str | float | datetime | None
 
@@ -40,6 +40,16 @@ class PlanText(ABC):
     def job_cells(self, job: ScheduledJob, with_seconds: bool) -> dict[str, str]:
         """A job's row of the schedule, by header."""
 
+    def proof(self, problem: Problem, certificate: Certificate) -> str:
+        """What the certificate says, as a sentence without its full stop."""
+        if problem == "P2":
+            return f"no plan uses less resource than {format_number(certificate.lower_bound)}"
+        return self.cost_bound(certificate.lower_bound)
+
+    def standing(self, problem: Problem, certificate: Certificate) -> str | None:
+        """In a few words, whether the plan is proven best. None for a kind whose plans all are."""
+        return None
+
     def overview_cells(self) -> dict[str, Cell]:
         """The plan's row in a table of several plans, by header."""
         return {"Total resource": self.plan.total_resource, self._with_unit("Makespan"): self.plan.makespan}
@@ -62,6 +72,9 @@ class PlanText(ABC):
         if first.start_at and last.completion_at:
             with_seconds = (last.completion_at - first.start_at) / len(schedule) < timedelta(minutes=5)
         rows = [{"#": f"{index + 1:,}"} | self.job_cells(schedule[index], with_seconds) for index in indexes]
+        if any(job.details for job in schedule):
+            for index, cells in zip(indexes, rows, strict=True):
+                cells["Details"] = details_text(schedule[index].details)
         numeric = ["#", "Resource", "Time", "Cost"]
         if first.start_at is None:
             numeric += ["Start", "Completion", "Deadline"]

@@ -64,9 +64,16 @@ class _Metrics(Collector):
         by_status.add_metric(["queued"], backlog.queued)
         by_status.add_metric(["running"], backlog.running)
         yield by_status
+        searches = GaugeMetricFamily("duesolve_searches", "Open requests that are shops.", labels=["status"])
+        searches.add_metric(["queued"], backlog.queued_searches)
+        searches.add_metric(["running"], backlog.running_searches)
+        yield searches
+        yield GaugeMetricFamily(
+            "duesolve_oldest_search_age_seconds", "Age of the oldest queued shop.", backlog.oldest_search_seconds
+        )
         yield GaugeMetricFamily(
             "duesolve_oldest_request_age_seconds",
-            "Age of the oldest open request.",
+            "Age of the oldest open request that is no shop.",
             backlog.oldest_seconds,
         )
         yield GaugeMetricFamily(

@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple
 
 from api_schemas import Error, InvalidInput, calendar_text
 from api_schemas.errors import invalid, storable
-from api_schemas.field_specs import JOB_FIELDS, PARAMETER_FIELDS, FieldSpec
-from api_schemas.parsing import listed_jobs
+from api_schemas.field_specs import JOB_FIELDS, LIST_FIELDS, PARAMETER_FIELDS, FieldSpec
+from api_schemas.parsing import dump_json, listed_jobs, load_json
 from api_schemas.request import expand_shorthand, without_aliases
 from api_schemas.rules import RATES
 from api_schemas.types import RawObject
@@ -77,10 +77,16 @@ def question_of(request: RawObject) -> Question:
     return "soonest"
 
 
+def fit_a_table(jobs: list[object]) -> bool:
+    """Whether `jobs_as_text` would keep all that these jobs say."""
+    beyond_lists = JOB_FIELDS.keys() - LIST_FIELDS.keys()
+    return not any(isinstance(job, dict) and job.get(name) is not None for job in jobs for name in beyond_lists)
+
+
 def jobs_as_text(jobs: list[object]) -> str:
     """Jobs as CSV, with a column for each field that any of them has."""
     rows = expand_shorthand({"jobs": jobs})["jobs"]
-    names = [name for name in JOB_FIELDS if any(row.get(name) is not None for row in rows)]
+    names = [name for name in LIST_FIELDS if any(row.get(name) is not None for row in rows)]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(names)
@@ -94,6 +100,8 @@ def _read_value(spec: FieldSpec, text: str) -> object:
         return _read_number(spec.name, text)
     if spec.kind == "pairs":
         return _read_pairs(spec.name, text)
+    if spec.kind == "json":
+        return _read_json(spec.name, text)
     if spec.kind == "flag":
         return text == "yes"
     return text
@@ -108,6 +116,14 @@ def _read_number(name: str, text: str) -> float:
         message = f"could mean {low:.15g} or {high:.15g}; write {_number_text(low)} or {_number_text(high)}"
         raise invalid("bad_number", name, message, text)
     return values[0]
+
+
+def _read_json(name: str, text: str) -> object:
+    try:
+        return load_json(text.encode(errors="backslashreplace"))
+    except InvalidInput as exc:
+        exc.errors[0].field = name
+        raise
 
 
 def _read_pairs(name: str, text: str) -> dict[str, str]:
@@ -126,6 +142,8 @@ def _control_text(spec: FieldSpec, value: object) -> str:
     if spec.kind == "pairs":
         pairs = value if isinstance(value, dict) else {}
         return "\n".join(f"{_as_text(key)}:{_as_text(text)}" for key, text in pairs.items())
+    if spec.kind == "json" and value is not None:
+        return dump_json(value).decode()
     if isinstance(value, float):
         return _number_text(value)
     return _as_text(value)

@@ -13,6 +13,7 @@ from api_schemas.errors import invalid, storable
 from api_schemas.job_list import ReadingChoices
 from api_schemas.parsing import listed_jobs
 from api_schemas.request import expand_shorthand
+from api_schemas.shop import shop_sign
 from api_schemas.types import RawObject
 from worker.importers.cells import MAX_FILE_BYTES
 from worker.importers.errors import FileError, Remedy
@@ -42,15 +43,21 @@ def filled_from(request: RawObject) -> JobForm:
     fields = {name: value for name, value in request.items() if name == "start_at" or name not in assumed}
     values = form_fields.fill_controls(fields)
     values["question"] = form_fields.question_of(request)
-    has_limit = values["resource_budget"] or values["cost_limit"]
-    if values["question"] == "deadlines" and not has_limit and not assumed:
-        values["cost_limit"] = "0"  # which is what it meant, and keeps anything else from being assumed
     jobs = listed_jobs(request)
-    if len(jobs) > MOST_EDITABLE_JOBS:
+    if not (values["resource_budget"] or values["cost_limit"] or assumed):
+        _spell_out_the_limit(values, request)
+    if len(jobs) > MOST_EDITABLE_JOBS or not form_fields.fit_a_table(jobs):
         return JobForm(values=values, stored_jobs=len(jobs))
     if assumptions.MINIMA in assumed:
         jobs = importing.without_assumed_minima(jobs)
     return JobForm(values=values | {"jobs": form_fields.jobs_as_text(jobs) if jobs else ""})
+
+
+def _spell_out_the_limit(values: dict[str, str], request: RawObject) -> None:
+    """The form has no control for `problem`. What a request without a limit meant keeps others from being assumed."""
+    problem = request.get("problem") or ("P1" if shop_sign(request, listed_jobs(request)) else "P2")
+    if problem == "P2" and values["question"] == "deadlines":
+        values["cost_limit"] = "0"
 
 
 def change_page(store: Store, visitor: Visitor, request_id: str) -> Response:
@@ -91,6 +98,8 @@ def process(
 
     fields, form.field_errors = form_fields.read_fields(values, values.get("question", ""))
     fields |= _untouched_labels(earlier, values)
+    if earlier.get("problem") == "P1" and "cost_limit" not in fields:
+        fields["problem"] = "P1"
     try:
         ready = _make_requests(form, fields, earlier, limits)
     except InvalidInput as exc:

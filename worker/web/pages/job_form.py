@@ -31,7 +31,7 @@ class JobForm:
     values: dict[str, str]
     table: Table | None = None
     job_list: JobList | None = None
-    stored_jobs: int = 0  # how many are taken from the request being changed, if too many to edit
+    stored_jobs: int = 0  # how many are taken from the request being changed, if they cannot be edited
     file_errors: list[Error] = field(default_factory=list)
     field_errors: list[Error] = field(default_factory=list)
     is_held_back: bool = False  # Plan was pressed, but the planner has not yet seen how the jobs were read.
@@ -64,7 +64,7 @@ class JobForm:
         errors = defaultdict(list)
         errors["jobs"] = [_in_labels(error) for error in worded(self.file_errors, form_choices.advise)]
         for error in worded(self.field_errors, form_choices.advise):
-            control = re.sub(r"^(labels|calendar\.\w+).*", r"\1", error.field or "", flags=re.DOTALL)
+            control = re.sub(r"^(labels|machines|calendar\.\w+).*", r"\1", error.field or "", flags=re.DOTALL)
             control = {"calendar": "calendar.shifts"}.get(control, control)
             if control in _CONTROLS:
                 errors[control].append(_in_labels(error).model_copy(update={"field": None}))

@@ -11,7 +11,7 @@ from markupsafe import Markup
 
 from api_schemas import ProblemDocument
 from api_schemas.field_specs import JOB_FIELDS, PARAMETER_FIELDS
-from worker.presentation import figures, gantt, plan_text, wording
+from worker.presentation import charts, figures, gantt, plan_text, wording
 from worker.presentation.curve_chart import curve_chart
 from worker.web.access import Caller
 from worker.web.conventions import route_path
@@ -40,11 +40,13 @@ _templates.filters |= {
     "value": wording.format_value,
     "change": wording.format_change,
     "visible": wording.visible,
+    "gap": wording.format_gap,
+    "progress": wording.progress_text,
     "details": wording.event_details,
     "label": wording.label,
     "grouped": "{:,}".format,
     # The charts escape their own text.
-    "gantt": lambda result, beside=(): Markup(gantt.gantt(result, beside)),
+    "gantt": lambda result, beside=(): Markup(charts.gantt_chart(result, beside)),
     "resource_chart": lambda result: Markup(gantt.resources(result)),
     "curve_chart": lambda curve: Markup(curve_chart(curve)),
 }

@@ -119,6 +119,9 @@ def _shown_parameters(given: RawObject) -> RawObject:
     """What a valid request asked for. Its source and labels are shown apart, as links."""
     names = [name for name in PARAMETER_FIELDS if name not in ("source", "labels")]
     shown = {name: given[name] for name in names if given.get(name, False) is not False}
+    machines = shown.pop("machines", None)
+    if machines:
+        shown["machines"] = shortened(", ".join(machines), 200)
     for part, text in calendar_text.write(shown.pop("calendar", {})).items():
         if text:
             shown[f"calendar.{part}"] = shortened(text, 200)
@@ -137,7 +140,8 @@ def _analysis_page(store: Store, visitor: Visitor, request_id: str) -> Response:
 
 def _curve(store: Store, request_id: str) -> Curve | None:
     stored = requests.get(store, request_id)
-    if stored.outcome.status != "solved":
+    result = records.to_summary(stored).result
+    if result is None or result.kind == "shop":
         return None
     points = max(2, min(31, MAX_CURVE_WORK // 3 // (stored.info.job_count or 1)))
     with suppress(InvalidInput):

@@ -1,0 +1,27 @@
+"""What proves a shop's lower bound."""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from api_schemas.types import Number, omitted_when_none
+
+
+class Bottleneck(BaseModel):
+    """Why no plan costs less than the bound. Its times are clock time from the start.
+
+    In a cheaper plan, the jobs that must lie between `from` and `to` would need more time than the `machines` are open,
+    or more than the `crew` can work. For a `route`, the job cannot be done before `to`, even with no other in its way.
+    """
+
+    model_config = ConfigDict(serialize_by_alias=True)
+
+    kind: Literal["machines", "crew", "route"]
+    machines: list[str | None] = Field(default_factory=list, description="Null is the machine of jobs that name none.")
+    job_id: str | None = omitted_when_none("For a route, its late job.")
+    from_: Number = Field(alias="from")
+    to: Number
+    from_at: datetime | None = omitted_when_none()
+    to_at: datetime | None = omitted_when_none()
+    work: Number | None = omitted_when_none("What those jobs need at least: time on a station, or time by people.")

@@ -1,0 +1,116 @@
+"""The parts of a request that only a shop has, and what makes a request one."""
+
+from collections.abc import Iterable, Mapping
+from typing import Annotated, NamedTuple, NotRequired, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator, with_config
+from typing_extensions import TypedDict
+
+from api_schemas.calendar import Periods, Shifts
+from api_schemas.limits import MAX_ALTERNATIVES, MAX_CREW, MAX_DETAILS, MAX_SHOP_JOBS, MAX_STATIONS
+from api_schemas.types import JobId, Name, Positive, RawObject, Text, at_most, numeric_id_as_text, whole_number_as_int
+
+# Factory systems number their machines, orders and families as often as they name them.
+ShopName = Annotated[Name, BeforeValidator(numeric_id_as_text)]
+Reference = Annotated[JobId, BeforeValidator(numeric_id_as_text)]
+Crew = Annotated[int, Field(strict=True, ge=1, le=MAX_CREW), BeforeValidator(whole_number_as_int)]
+StationCount = Annotated[int, Field(strict=True, ge=1, le=MAX_STATIONS), BeforeValidator(whole_number_as_int)]
+JobIds = Annotated[list[Reference], Field(max_length=MAX_SHOP_JOBS, fail_fast=True)]
+Details = Annotated[dict[Name, Text], Field(max_length=MAX_DETAILS), at_most(MAX_DETAILS)]
+
+# A job's fields that only a shop has, each with the value that means the same as leaving it out.
+SHOP_JOB_DEFAULTS: dict[str, object] = {
+    "machine": None,
+    "alternatives": [],
+    "order": None,
+    "after": None,
+    "earliest_start": 0.0,
+    "wait": 0.0,
+    "running": False,
+    "pinned": False,
+    "family": None,
+    "lateness_weight": 1.0,
+}
+_SHOP_JOB_FIELDS = frozenset(SHOP_JOB_DEFAULTS)
+_MOST_FIELDS = 20
+
+
+@with_config(ConfigDict(extra="forbid"))
+class Alternative(TypedDict):
+    """Another machine that could take a job."""
+
+    machine: ShopName
+    time_factor: NotRequired[Annotated[Positive | None, Field(description="Multiplies its time, but not its set-up.")]]
+
+
+def _with_time_factor(alternative: Alternative) -> Alternative:
+    return {"machine": alternative["machine"], "time_factor": alternative.get("time_factor") or 1.0}
+
+
+Alternatives = Annotated[
+    list[Annotated[Alternative, at_most(_MOST_FIELDS), AfterValidator(_with_time_factor)]],
+    Field(max_length=MAX_ALTERNATIVES, fail_fast=True),
+]
+
+
+class Machine(BaseModel):
+    """How a machine differs from one station that works the calendar's hours."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    count: StationCount = Field(default=1, description="How many identical stations it has.")
+    shifts: Shifts | None = Field(default=None, description="In place of the calendar's.")
+    open: Periods | None = Field(default=None, description="Worked although the shifts or the calendar say otherwise.")
+    closed: Periods | None = Field(default=None, description="Beats all else.")
+    unattended: bool = Field(default=False, strict=True, description="Its jobs take nobody from the crew.")
+    set_up_for: list[ShopName | None] | None = Field(
+        default=None,
+        max_length=MAX_STATIONS,
+        fail_fast=True,
+        description="Each station's family at the start, or null for none.",
+    )
+
+    @property
+    def has_own_hours(self) -> bool:
+        """Whether it departs from the calendar."""
+        return self.shifts is not None or bool(self.open or self.closed)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand_shorthand(cls, data: object) -> object:
+        """Null is the same as leaving a field out, and one family stands for that of every station."""
+        if not isinstance(data, dict):
+            return data
+        fields = {name: value for name, value in data.items() if value is not None or name not in cls.model_fields}
+        count = whole_number_as_int(fields.get("count", 1))
+        if isinstance(fields.get("set_up_for"), str) and type(count) is int:
+            fields["set_up_for"] = [fields["set_up_for"]] * min(count, MAX_STATIONS)
+        return fields
+
+    @model_validator(mode="after")
+    def _drop_empty_lists(self) -> Self:
+        self.open = self.open or None
+        self.closed = self.closed or None
+        if not any(self.set_up_for or []):
+            self.set_up_for = None
+        return self
+
+
+class ShopSign(NamedTuple):
+    """The field that makes a request a shop, and the job that has it, if a job does."""
+
+    field: str
+    job: Mapping[str, object] | None = None
+
+
+def shop_sign(fields: RawObject, jobs: Iterable[object]) -> ShopSign | None:
+    """The first thing that makes a request a shop, or None if it is for one machine. The request may be invalid."""
+    for job in jobs:
+        if isinstance(job, dict) and not _SHOP_JOB_FIELDS.isdisjoint(job):
+            for name, default in SHOP_JOB_DEFAULTS.items():
+                if job.get(name) is not None and job[name] != default:
+                    return ShopSign(name, job)
+    for name in ("machines", "crew", "shop"):
+        if fields.get(name):
+            return ShopSign(name)
+    return None

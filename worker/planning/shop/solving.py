@@ -1,0 +1,172 @@
+"""From a shop's content to its solution, by a search."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from api_schemas import Bottleneck, InvalidInput, Progress
+from api_schemas.errors import make_error
+from worker.planning.calendar import PastHorizon
+from worker.planning.content import Content
+from worker.planning.instants import to_datetime
+from worker.planning.results import SOLVER_VERSIONS, AsListedFields, CertificateFields, ResultFields, Solved, Unsolved
+from worker.planning.shop.describing import deadline_instants, describe_plan, plan_totals
+from worker.planning.shop.instance import Instance, past_horizon
+from worker.planning.shop.jobs import ShopJobs
+from worker.planning.shop.warnings import shop_warnings
+from worker.solver.shop import scoring
+from worker.solver.shop.data import Plan, Record
+from worker.solver.shop.goals import OPTIMALITY
+from worker.solver.shop.stopping import Stop
+
+if TYPE_CHECKING:
+    from worker.solver.shop.bound import Bound
+    from worker.solver.shop.search import Solution
+
+# Is told how far a search has come, many times a second. It returns whether to wrap up with the best plan so far, and
+# may raise to give the search up.
+Watcher = Callable[[Progress], bool]
+
+
+def solve(content: Content, time_limit: float, watcher: Watcher) -> Solved | Unsolved:
+    """Search for about `time_limit` seconds. Numba is loaded only once the request is known to need it."""
+    try:
+        watcher(Progress(stage="preparing"))
+        jobs = ShopJobs(content)
+        if jobs.clock:
+            deadline_instants(jobs, jobs.clock)
+        instance = Instance(jobs)
+        least_resource = int(instance.shop.jobs["least"].sum())
+        if least_resource > instance.shop.budget:
+            return _short_budget(content, least_resource)
+        solution = _search(instance, time_limit, watcher)
+        if content.cost_limit is not None and not scoring.keeps_cost_limit(instance.shop, solution.plan.totals[0]):
+            return _over_cost_limit(instance, solution)
+        return _solved(instance, solution)
+    except InvalidInput as exc:
+        return Unsolved("rejected", exc.errors)
+
+
+def _search(instance: Instance, time_limit: float, watcher: Watcher) -> "Solution":
+    from worker.solver.shop import compiling, first_plans, search
+
+    if not compiling.is_done():
+        compiling.compile_all(lambda: watcher(Progress(stage="compiling")))
+    watcher(Progress(stage="preparing"))
+    while not instance.reaches_furthest:
+        try:  # A better plan may end later than the first, so that one must fit twice.
+            first_plans.first_plan(instance.shop._replace(horizon=instance.shop.horizon / 2))
+            break
+        except first_plans.BeyondHorizon as exc:
+            instance.reach_further(exc.job)
+            watcher(Progress(stage="preparing"))
+
+    def watch(share_done: float, best: Record) -> bool:
+        figures = {"max_cost": best.max_cost, "total_cost": best.total_cost, "total_resource": float(best.resource)}
+        return watcher(Progress(stage="searching", share_done=share_done, **figures))
+
+    least, most, nominal = np.transpose(instance.jobs.ranges)
+    try:
+        return search.solve(instance.shop, np.clip(nominal, least, most), Stop(time_limit, watch))
+    except first_plans.BeyondHorizon as exc:
+        raise past_horizon(instance.jobs, exc.job) from None
+
+
+def _solved(instance: Instance, solution: "Solution") -> Solved:
+    totals, table = describe_plan(instance, solution.plan)
+    if instance.jobs.content.cost_limit is None:
+        certificate = _cost_certificate(instance, solution.bound, totals["max_cost"])
+    else:
+        certificate = _certificate(float(instance.shop.jobs["least"].sum()), totals["total_resource"])
+    result: ResultFields = {
+        **totals,  # type: ignore[typeddict-item]  # It lacks keys that are optional.
+        "certificate": certificate,
+        "solver_version": SOLVER_VERSIONS["shop"],
+        "stopped_by": solution.stopped_by,
+    }
+    warnings = shop_warnings(instance.jobs, solution.stopped_by)
+    if warnings:
+        result["warnings"] = warnings
+    if solution.as_listed and "workload" not in instance.jobs.content.jobs:
+        result["as_listed"] = _as_listed(instance, solution.as_listed)
+    return Solved(result=result, schedule=table)
+
+
+def _certificate(bound: float, figure: float) -> CertificateFields:
+    gap = 1 - bound / figure if figure else 0.0
+    return {"lower_bound": bound, "multipliers": [], "optimal": gap == 0, "gap": gap}
+
+
+def _cost_certificate(instance: Instance, bound: "Bound", max_cost: float) -> CertificateFields:
+    """Bisection ends a hair below the figure that it closes in on, which is often the plan's, or a round one."""
+    cost = bound.cost
+    rounded = float(f"{cost:.6g}")
+    if cost >= max_cost * (1 - OPTIMALITY):
+        cost = max_cost
+    elif abs(rounded - cost) <= cost * OPTIMALITY / 25:
+        cost = rounded
+    certificate = _certificate(cost, max_cost)
+    bottleneck = _bottleneck(instance, bound)
+    if bottleneck and cost:
+        certificate["bottleneck"] = bottleneck.model_dump(mode="json")
+    return certificate
+
+
+def _bottleneck(instance: Instance, bound: "Bound") -> Bottleneck | None:
+    found = bound.bottleneck
+    if found is None:
+        return None
+    jobs = instance.jobs
+    names = [jobs.machine_names[machine] for machine in found.machines]
+    bottleneck = Bottleneck.model_validate(
+        {"kind": found.kind, "machines": names, "from": found.start, "to": found.end}
+    )
+    if found.kind == "route":
+        bottleneck.job_id = jobs.ids[found.job]
+    else:
+        bottleneck.work = found.work
+    if jobs.clock:
+        with suppress(PastHorizon):
+            instants = jobs.clock.instants_after(np.array([found.start, found.end]))
+            offsets = jobs.clock.offsets(instants)
+            bottleneck.from_at, bottleneck.to_at = map(to_datetime, instants.tolist(), offsets.tolist())
+    return bottleneck
+
+
+def _as_listed(instance: Instance, plan: Plan) -> AsListedFields:
+    totals = plan_totals(instance, plan)
+    return {
+        "max_cost": totals["max_cost"],
+        "total_resource": totals["total_resource"],
+        "makespan": totals["makespan"],
+        "late_jobs": totals.get("late_jobs", 0),
+        "total_cost": totals["total_cost"],
+    }
+
+
+def _short_budget(content: Content, least_resource: int) -> Unsolved:
+    message = (
+        f"the budget does not cover the least resource that the jobs must have; raise it to at least {least_resource}. "
+        "It is a sum over all jobs: for people who go from job to job, give crew instead"
+    )
+    error = make_error("infeasible", "resource_budget", message, content.resource_budget)
+    error.feasible_limit = float(least_resource)
+    return Unsolved("infeasible", [error])
+
+
+def _over_cost_limit(instance: Instance, solution: "Solution") -> Unsolved:
+    limit = instance.shop.cost_limit
+    best_cost = plan_totals(instance, solution.plan)["max_cost"]
+    advice = f"raise it to {best_cost:.15g}, which the best plan found costs, or leave it out to get that plan"
+    if solution.bound.cost * (1 - OPTIMALITY) > limit:
+        message = f"no plan costs less than {solution.bound.cost:.7g}, so none meets this limit; {advice}"
+        error = make_error("infeasible", "cost_limit", message, limit)
+        error.bottleneck = _bottleneck(instance, solution.bound)
+        error.job_id = error.bottleneck.job_id if error.bottleneck else None
+    else:
+        message = f"the search found no plan within this limit, although one may exist; raise time_limit, or {advice}"
+        error = make_error("no_plan_found", "cost_limit", message, limit)
+    error.feasible_limit = best_cost
+    return Unsolved("infeasible", [error])

@@ -1,0 +1,133 @@
+"""The wording of a shop's plan. It is called optimal only in the one figure for which it meets its bound."""
+
+from api_schemas import AsListed, Bottleneck, Certificate, ScheduledJob, ShopJob
+from api_schemas.types import Problem
+from worker.presentation.figures import Gain, Headline, format_clock, format_duration, timing_text
+from worker.presentation.kinds.base import Cell, PlanText, moment
+from worker.presentation.wording import NOTHING, format_gap, format_number, shortened
+
+NO_MACHINE = "(no machine)"
+
+_MOST_NAMED_MACHINES = 6
+
+
+class ShopText(PlanText):
+    """Without deadlines, all jobs count as due at the start, and so an order's cost is when it is done."""
+
+    @property
+    def cost_name(self) -> str:
+        return self._figure_name("Worst", undated="Latest")
+
+    def goal(self, problem: Problem) -> str:
+        if problem == "P2":
+            return "A shop, with little resource within a cost limit"
+        return "A shop, with little lateness" if self._has_deadlines else "A shop, finished early"
+
+    def headlines(self) -> list[Headline]:
+        plan = self.plan
+        finish = Headline("Makespan", self._duration(plan.makespan))
+        if plan.due_at:
+            finish = Headline("Last job ends", format_clock(plan.due_at, is_end=True), f"UTC{plan.due_at:%z}")
+        costs = [
+            Headline(self.cost_name, self._cost(plan.max_cost), self._time_note),
+            Headline(self._figure_name("Total", undated="Summed"), self._cost(plan.total_cost or 0), "over all orders"),
+        ]
+        if not self._has_deadlines:
+            return [finish, *costs, self._total_resource()]
+        late_orders = Headline("Late orders", f"{plan.late_orders:,}" if plan.late_orders else "none")
+        return [late_orders, *costs, self._total_resource(), finish]
+
+    def cost_bound(self, bound: float) -> str:
+        if self.plan.max_cost == 0:
+            return "every order is on time"
+        if bound == 0:
+            return "a plan with every order on time is not ruled out"
+        return f"no plan has a {self.cost_name.lower()} below {self._cost(bound)}"
+
+    def proof(self, problem: Problem, certificate: Certificate) -> str:
+        sentence = super().proof(problem, certificate)
+        if certificate.bottleneck:
+            sentence += f", since {self._bottleneck(certificate.bottleneck)}"
+        return sentence
+
+    def standing(self, problem: Problem, certificate: Certificate) -> str:
+        figure = "total resource" if problem == "P2" else self.cost_name.lower()
+        if certificate.optimal:
+            return f"proven optimal in {figure}"
+        return f"best found, gap {format_gap(certificate.gap or 0)}"
+
+    def job_cells(self, job: ScheduledJob, with_seconds: bool) -> dict[str, str]:
+        assert isinstance(job, ShopJob)
+        cells = {"Job": job.id, "Order": job.order or NOTHING, "Machine": place_name(job)}
+        cells |= self._time_cells(job, with_seconds)
+        if self._has_deadlines:
+            cells["Deadline"] = moment(job.deadline_at, job.deadline, with_seconds)
+            cells["Timing"] = ""
+        if job.deadline is not None:
+            cells["Timing"] = timing_text(job, self.plan) + " ◆" * self.sets_the_cost(job)
+        cells["Waited for"] = waited_for_text(job)
+        return cells
+
+    def overview_cells(self) -> dict[str, Cell]:
+        cells: dict[str, Cell] = {"Late orders": self.plan.late_orders} if self._has_deadlines else {}
+        cost_header = self.cost_name if self.plan.weighted else self._with_unit(self.cost_name)
+        return cells | {cost_header: self.plan.max_cost} | super().overview_cells()
+
+    def gains(self, listed: AsListed) -> list[Gain]:
+        total_name = self._figure_name("Total", undated="Summed")
+        return [
+            Gain(self.cost_name, self._cost(listed.max_cost), self._cost(self.plan.max_cost)),
+            Gain(total_name, self._cost(listed.total_cost or 0), self._cost(self.plan.total_cost or 0)),
+            *super().gains(listed),
+        ]
+
+    @property
+    def _has_deadlines(self) -> bool:
+        return self.plan.cost_basis == "tardiness"
+
+    @property
+    def _time_note(self) -> str:
+        return "by the clock" if self.plan.time_unit else ""
+
+    def _figure_name(self, dated: str, undated: str) -> str:
+        weighted = " weighted" if self.plan.weighted else ""
+        return f"{dated}{weighted} lateness" if self._has_deadlines else f"{undated}{weighted} finish"
+
+    def _cost(self, value: float) -> str:
+        """A weighted time is no longer in the plan's unit."""
+        return format_number(value, 6) if self.plan.weighted else format_duration(value, self.plan, 6)
+
+    def _bottleneck(self, bottleneck: Bottleneck) -> str:
+        end = moment(bottleneck.to_at, bottleneck.to)
+        if bottleneck.kind == "route":
+            job_id = shortened(bottleneck.job_id or "", 40)
+            return f"job {job_id} cannot be done before {end}, even with no other in its way"
+        period = f"from {moment(bottleneck.from_at, bottleneck.from_, is_end=False)} to {end}"
+        work = format_duration(bottleneck.work or 0, self.plan, 6)
+        if bottleneck.kind == "crew":
+            return f"{work} of people's work would have to be done {period}, which takes the whole crew"
+        names = [shortened(name or NO_MACHINE, 30) for name in bottleneck.machines[:_MOST_NAMED_MACHINES]]
+        if len(bottleneck.machines) > len(names):
+            names.append(f"{len(bottleneck.machines) - len(names):,} more")
+        return f"{work} of work would have to be done {period}, which fills {', '.join(names)}"
+
+
+def place_name(job: ShopJob) -> str:
+    """Its machine, with the number of any station but the first."""
+    name = job.machine or NO_MACHINE
+    return f"{name} #{job.station}" if (job.station or 1) > 1 else name
+
+
+def waited_for_text(job: ShopJob) -> str:
+    """What set a job's start, in a few words."""
+    if job.waited_for is None:
+        return ""
+    other = job.waited_for.job_id
+    words = {
+        "route": f"{other}, before it in its route",
+        "station": f"{other}, on its machine",
+        "pin": f"{other}, which is pinned",
+        "crew": "the crew",
+        "earliest_start": "its earliest start",
+    }
+    return words[job.waited_for.cause]
