@@ -1,4 +1,4 @@
-"""The fault tests, mixed at length: on each database, 100 seeded faults amid 100,000 requests.
+"""The fault tests, mixed at length: on each database, 100 seeded faults amid 100,000 requests, some of them shops.
 
 SEED in the environment chooses the order of the faults and the lengths of the outages.
 """
@@ -16,6 +16,7 @@ from tests.support.faults import FAULTS, LEASE_SECONDS, Scene
 from tests.support.load import Load
 from tests.support.servers import PgBouncer, Postgres, Valkey, wait_until
 from tests.support.service import Service
+from worker.solver.shop import compiling
 
 FAULT_COUNT, REQUEST_COUNT = 100, 100_000
 
@@ -42,7 +43,7 @@ def run(engine: str) -> list[str]:
         service = held.enter_context(closing(Service(folder, valkey, url, traps=True, lease_seconds=LEASE_SECONDS)))
         scene = Scene(service, postgres, rng=rng).start()
         scene.load = load = held.enter_context(
-            Load(service, {"stream": 15, "anonymous": 3, "celery": 6, "http": 6}, pause_seconds=0.05)
+            Load(service, {"stream": 15, "anonymous": 3, "celery": 6, "http": 6, "shop": 2}, pause_seconds=0.05)
         )
         held.push(lambda failure, *_: failure and print_evidence(service))
         for fault in faults:
@@ -52,9 +53,17 @@ def run(engine: str) -> list[str]:
         wait_until(lambda: load.total_sent() >= REQUEST_COUNT, "the last requests to be sent", 600)
         solved = load.assert_nothing_lost()
         retried = service.count("audit_events WHERE event = 'requeued'")
-    return [engine, str(len(faults)), f"{solved:,}", f"{retried:,}", f"{time.monotonic() - started:.0f}"]
+    return [
+        engine,
+        str(len(faults)),
+        f"{solved:,}",
+        f"{load.sent['shop']:,}",
+        f"{retried:,}",
+        f"{time.monotonic() - started:.0f}",
+    ]
 
 
 if __name__ == "__main__":
-    header = ["Database", "Faults", "Accepted, solved once and published", "Requeued", "Seconds"]
+    compiling.compile_all(lambda: None)
+    header = ["Database", "Faults", "Accepted, solved once and published", "Of them shops", "Requeued", "Seconds"]
     print_table(header, map(run, engines("Postgres", "PgBouncer", "SQLite")))

@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 from contextlib import closing
 
 import pytest
@@ -18,6 +19,8 @@ settings.load_profile("seeded")
 
 def pytest_configure():
     startup.prepare()  # The collector and NumPy's threads cost the tests as much as they would the product.
+    # A background job inherits SIGINT as ignored, and would hand that on to the commands that the tests interrupt.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.hookimpl(trylast=True)

@@ -43,6 +43,11 @@ def kill_a_pool_child(scene):
     scene.service.sprung("die-solving")
 
 
+def kill_a_search(scene):
+    scene.service.arm("die-searching")
+    scene.service.sprung("die-searching")
+
+
 def kill_a_whole_worker(scene):
     victim = _caught_with_work_in_hand(scene)
     kill_family(victim)
@@ -135,8 +140,8 @@ def race_one_id_through_every_door(scene):
 def send_malformed_messages(scene):
     service, messages = scene.service, malformed_messages()
     rejected = "outcomes WHERE status = 'rejected'"
-    expected = service.count(rejected) + 2 * len(messages) + 2
-    for queue in ("duesolve", "duesolve:work"):
+    expected = service.count(rejected) + 3 * len(messages) + 2
+    for queue in ("duesolve", "duesolve:work", "duesolve:searches"):
         service.redis.lpush(queue, *malformed_messages())
     service.redis.xadd("duesolve:requests", {"request": b"\xff{"})
     service.redis.xadd("duesolve:requests", {"another field": "1"})
@@ -195,6 +200,7 @@ def _limit_file_size(service, limit):
 
 FAULTS = [
     kill_a_pool_child,
+    kill_a_search,
     kill_a_whole_worker,
     kill_intake_between_commit_and_acknowledgement,
     kill_the_api,

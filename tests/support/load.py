@@ -18,10 +18,24 @@ from tests.support.messages import envelope
 from tests.support.receiver import Receiver
 from tests.support.requests import PAPER_COST, paper
 from tests.support.servers import wait_until
+from tests.support.shops import job, shop
 from tests.support.store import store_of
 from worker.service import webhooks
 
 _TRAIL = re.compile(r"accepted started( requeued started)*( requeued)? solved")
+SHOP_PAUSE_SECONDS = 0.5
+SHOP_COST = 7
+
+
+def small_shop(**fields):
+    """Three orders over two machines. Its search cannot stop at once, since nothing proves the total cost."""
+    times = {"A": (1, 3), "B": (2, 2), "C": (3, 1)}
+    jobs = [
+        job(f"{order}-{machine}", machine, time, order=order)
+        for order, both in times.items()
+        for machine, time in zip(("SAW", "MILL"), both, strict=True)
+    ]
+    return shop(*jobs, **fields)
 
 
 class Load:
@@ -31,7 +45,7 @@ class Load:
         self.service, self.name, self._bursts = service, uuid.uuid4().hex[:8], bursts
         self.sent, self.announced, self._position = Counter(), set(), "0"
         self._stop, self._done, self._reading = threading.Event(), threading.Event(), threading.Lock()
-        self._threads = ThreadPoolExecutor(6)
+        self._threads = ThreadPoolExecutor(7)
         self._in_feed, self._cursor = Counter(), ""
         self._pause_seconds = pause_seconds
         self.archives = []
@@ -46,6 +60,7 @@ class Load:
             "anonymous": self._by_stream,
             "celery": self._by_celery,
             "http": self._by_http,
+            "shop": self._by_stream,
         }
         self._producers = [self._threads.submit(self._produce, door, send) for door, send in doors.items()]
         self._listener = self._threads.submit(self._listen)
@@ -98,13 +113,15 @@ class Load:
         stored, ids = Counter(), set()
         for (request_id, source, status, cost), events in groupby(rows, key=lambda row: row[:4]):
             names, times = zip(*(event[4:] for event in events if event[4] != "duplicate"), strict=True)
-            assert (status, cost) == ("solved", approx(PAPER_COST)), request_id
+            assert (status, cost) == ("solved", approx(SHOP_COST if source.endswith("shop") else PAPER_COST)), (
+                request_id
+            )
             assert _TRAIL.fullmatch(" ".join(names)), (request_id, names)
             assert list(times) == sorted(times), request_id
             assert request_id not in ids
             ids.add(request_id)
             stored[source.partition("-")[2]] += 1
-        for door in ("stream", "celery", "http"):
+        for door in ("stream", "celery", "http", "shop"):
             assert stored[door] == self.sent[door] > 0, door
         # Requests without an id: a flush may destroy some, and an unacknowledged XADD may yet arrive.
         assert -self.sent["flushed"] <= stored["anonymous"] - self.sent["anonymous"] <= self.sent["unacknowledged"]
@@ -122,10 +139,11 @@ class Load:
         return sum(self.sent[door] for door in self._bursts)
 
     def _produce(self, door, send):
-        while not self._stop.wait(self._pause_seconds):
+        make, pause_seconds = (small_shop, SHOP_PAUSE_SECONDS) if door == "shop" else (paper, self._pause_seconds)
+        while True:
             numbers = range(self.sent[door], self.sent[door] + self._bursts[door])
             ids = [None if door == "anonymous" else f"{self.name}-{door}-{number}" for number in numbers]
-            burst = [paper(request_id=request_id, source=f"{self.name}-{door}") for request_id in ids]
+            burst = [make(request_id=request_id, source=f"{self.name}-{door}") for request_id in ids]
             while not self._done.is_set():
                 with suppress(redis.RedisError, httpx.HTTPError):
                     send(burst)
@@ -135,6 +153,8 @@ class Load:
                     self.sent["unacknowledged"] += len(burst)
                     break
                 self._done.wait(0.1)
+            if self._stop.wait(pause_seconds):
+                return
 
     def _by_stream(self, burst):
         with self.service.redis.pipeline() as together:

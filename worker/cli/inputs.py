@@ -21,7 +21,7 @@ from worker.cli.exits import WRONG_CALL, Exit
 from worker.cli.options import FieldOptions, Remote, option_name
 from worker.cli.sheet_options import SheetOptions, advise
 from worker.importers import json_files
-from worker.importers.errors import Note, worded
+from worker.importers.errors import Note, Remedy, worded
 from worker.importers.formats.decoding import decode
 from worker.importers.jobs import requests
 from worker.importers.jobs.job_list import JobList, read_jobs, wanted_for_jobs
@@ -117,7 +117,7 @@ def read_own_plan(name: str, decimal: DecimalMark | None) -> OwnPlan:
         job_list = read_jobs(read_table(data, wanted, choices), wanted, choices, UnitSettings(), NO_LIMITS.jobs)
         if "id" not in job_list.headers:
             raise invalid("no_column", None, "a plan needs the columns id and resource; rename its headers")
-        _print_notes(name, job_list.notes)
+        _print_notes(name, [note for note in job_list.notes if not note.advice or note.advice.remedy != Remedy.SPLIT])
         return validate(OwnPlan, {"schedule": _assignments(job_list)})
 
 

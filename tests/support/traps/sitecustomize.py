@@ -42,6 +42,13 @@ def when_solving(contents):
         time.sleep(3600)
 
 
+def when_searching(content, *_):
+    if b'"source":"kills"' in content or springs("die-searching"):
+        os.kill(os.getpid(), signal.SIGKILL)
+    if b'"source":"raises"' in content:
+        raise ZeroDivisionError("a bug")
+
+
 def when_validating(message, _):
     if b"kills-its-reader" in message.body and not message.error:
         os.kill(os.getpid(), signal.SIGKILL)
@@ -61,9 +68,16 @@ if {"worker", "pool", "intake"} & set(sys.orig_argv):
     from db.queue import work
     from worker.planning.single import solving
     from worker.queue import stream
+    from worker.service import solving as service_solving
     from worker.service import submission
 
     before(solving, "solve", when_solving)
+    before(service_solving, "search", when_searching)
     before(submission, "validate_message", when_validating)
     before(work, "finish", when_storing)
     before(stream.RequestStream, "remove", when_acknowledging)
+
+    if "TEST_SEARCH_IDLE_SECONDS" in os.environ:
+        from worker.queue import pool_process
+
+        pool_process.SEARCH_IDLE_SECONDS = float(os.environ["TEST_SEARCH_IDLE_SECONDS"])

@@ -9,7 +9,7 @@ from tests.support.service import Service
 
 
 @pytest.fixture(scope="module")
-def scene(engine, new_database_url, tmp_path_factory, program, request):
+def scene(engine, new_database_url, tmp_path_factory, program, compiled_search, request):
     """Postgres is behind PgBouncer here, and reached directly in all other tests of processes."""
     url = new_database_url()
     postgres = None
@@ -25,7 +25,9 @@ def scene(engine, new_database_url, tmp_path_factory, program, request):
 @pytest.mark.parametrize("fault", FAULTS)
 def test_no_accepted_request_is_lost(scene, fault):
     restarts = scene.service.logged("restarting a process")
-    with Load(scene.service, {"stream": 6, "anonymous": 3, "celery": 3, "http": 3}, pause_seconds=0.2) as scene.load:
+    with Load(
+        scene.service, {"stream": 6, "anonymous": 3, "celery": 3, "http": 3, "shop": 1}, pause_seconds=0.2
+    ) as scene.load:
         scene.load.wait_for_progress()
         fault(scene)
         scene.load.wait_for_progress()

@@ -109,6 +109,7 @@ def _to_shop(jobs: ShopJobs, layout: hours.Layout) -> Shop:
         crew=content.crew or 0,
         budget=content.resource_budget or np.inf,
         cost_limit=-1.0 if content.cost_limit is None else content.cost_limit,
+        shortest_time=_shortest_time(table, options, content.k),
         horizon=layout.horizon,
     )
 
@@ -181,6 +182,14 @@ def _can_set_cost(table: Records, predecessors: Indexes) -> np.ndarray:
     can_set_cost: np.ndarray = table["deadline"] < np.inf
     can_set_cost[predecessors[is_outdone]] = False
     return can_set_cost
+
+
+@np.errstate(all="ignore")
+def _shortest_time(table: Records, options: Records, k: float) -> float:
+    jobs = table.repeat(table["end_option"] - table["first_option"])
+    run_times = options["time_factor"] * jobs["scale"] * (jobs["load"] / options["most"]) ** k
+    times = np.append(run_times, table["setup"])
+    return float(times[times > 0].min(initial=np.inf))
 
 
 @np.errstate(all="ignore")

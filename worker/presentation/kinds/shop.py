@@ -87,7 +87,9 @@ class ShopText(PlanText):
 
     @property
     def _time_note(self) -> str:
-        return "by the clock" if self.plan.time_unit else ""
+        if self.plan.time_unit is None:
+            return ""
+        return f"clock {self.plan.time_unit} times weight" if self.plan.weighted else "by the clock"
 
     def _figure_name(self, dated: str, undated: str) -> str:
         weighted = " weighted" if self.plan.weighted else ""

@@ -66,7 +66,7 @@ def _sample_calls() -> list[tuple[Any, tuple[object, ...]]]:
     indexes = np.zeros(0, np.int32)
     floats = np.zeros(0)
     arrays: list[Any] = [np.zeros(0, record) for record in (JOB, OPTION, MACHINE, PERIOD)] + [indexes] * 7
-    shop = Shop._make([*arrays, 0, 0.0, 0, 0.0, 0.0, 0.0])
+    shop = Shop._make([*arrays, 0, 0.0, 0, 0.0, 0.0, 0.0, 0.0])
     plan = empty_plan(shop)
     trials = trials_on(plan)
     windows = np.zeros(0, WINDOW)

@@ -45,7 +45,8 @@ def earliest_start(
     blocker = NONE
     while start <= give_up_at:
         end = end_of_work(periods, period, start, work)
-        step = _first_shortage(shop, plan, period, step, start, end, people, tolerance(end, work))
+        overlap = tolerance(end, shop.shortest_time)  # No other job may fit inside what is taken for rounding.
+        step = _first_shortage(shop, plan, period, step, start, end, people, overlap)
         if step == NONE:
             break
         step += 1

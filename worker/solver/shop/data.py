@@ -83,6 +83,7 @@ class Shop(NamedTuple):
     crew: int  # 0 for no limit
     budget: float  # infinite for none
     cost_limit: float  # negative for none
+    shortest_time: float  # of any job or set-up that takes time at all
     horizon: float  # How far the periods are laid out. No job may end later.
 
 

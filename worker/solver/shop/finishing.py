@@ -6,7 +6,7 @@ import numpy as np
 
 from worker.solver.arrays import Floats
 from worker.solver.shop import compiled, scoring
-from worker.solver.shop.data import Plan, Shop
+from worker.solver.shop.data import ANY, Plan, Shop
 from worker.solver.shop.first_plans import sort_sequence
 from worker.solver.shop.stopping import Stop
 from worker.solver.shop.tidying import GAP
@@ -24,6 +24,7 @@ def finish(shop: Shop, plan: Plan, stop: Stop) -> Plan:
     fill_gaps(shop, trials, stop)
     trim_resources(shop, trials, stop, share=0.6)
     _follow_the_list(shop, trials, stop, share=0.4)
+    _rechoose_stations(shop, trials)
     fill_gaps(shop, trials, stop)
     return trials.current
 
@@ -90,6 +91,13 @@ def _follow_the_list(shop: Shop, trials: Trials, stop: Stop, share: float) -> No
             stop.charge(trials.trial)
             if stop.is_cut_short(trials.current) or not has_allowance():
                 return
+
+
+def _rechoose_stations(shop: Shop, trials: Trials) -> None:
+    """Where it makes no difference, let no job stay on a station that it came to by chance."""
+    trials.trial.slots["station"] = ANY
+    trials.state[0].first_edit = 0
+    compiled.keep_if_no_worse(shop, trials)
 
 
 def _done_by(shop: Shop, plan: Plan) -> Floats:

@@ -73,10 +73,12 @@ def move_to(shop: Shop, trials: Trials, job: int, target: int) -> None:
 
 @kernel
 def assign(shop: Shop, trials: Trials, job: int, option: int, station: int) -> None:
-    """Put a job on another machine or station. Either may be ANY."""
+    """Put a job on another machine or station. Either may be ANY. One that takes no station goes where it is first."""
+    if shop.jobs[job].is_instant:
+        option = station = ANY
     slot = trials.trial.slots[job]
     slot.option = option
-    slot.station = ANY if shop.jobs[job].is_instant else station
+    slot.station = station
     note_edit(trials, slot.position)
     if option != ANY:
         set_resource(shop, trials, job, slot.resource)

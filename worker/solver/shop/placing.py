@@ -200,7 +200,8 @@ def _choose_station(shop: Shop, plan: Plan, job: int) -> bool:
             continue
         resource = min(wanted, shop.options[option].most)
         time = run_time(shop, job, option, resource)
-        station, finish = NONE, 0.0
+        station = NONE
+        finish = slot.start if pinned == NONE else max(slot.start, plan.slots[pinned].start)
         if not facts.is_instant:
             station, free_at = _best_station(shop, plan, job, machine)
             work = setup_time(shop, job, station, plan.last_on_station[station]) + time

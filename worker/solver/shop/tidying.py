@@ -79,7 +79,7 @@ def follow_the_list(shop: Shop, trials: Trials, job: int, listed_at: Indexes) ->
     has_moved = False
     if slot.option != shop.jobs[job].first_option:
         moves.assign(shop, trials, job, shop.jobs[job].first_option, ANY)
-        has_moved = keep_if_no_worse(shop, trials)
+        has_moved = keep_if_no_worse(shop, trials) and slot.option == shop.jobs[job].first_option
     while slot.previous != NONE and listed_at[slot.previous] > listed_at[job]:
         previous = slot.previous
         moves.pull(shop, trials, job, trials.current.slots[previous].position, True)
