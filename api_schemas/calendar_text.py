@@ -10,6 +10,7 @@ from api_schemas.types import RawObject
 
 SHIFTS_EXAMPLE = "mon-fri 06:00-14:00"
 
+_NO_SHIFTS = "none"
 _TIME = r"\d?\d(?:[:.]\d\d)?"
 _HOURS = re.compile(rf"({_TIME})-({_TIME})", re.ASCII)
 _DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -23,7 +24,12 @@ def read(time_zone: str, shifts: str, closed: str, open: str = "") -> RawObject:
         "closed": read_periods(closed),
         "open": read_periods(open),
     }
-    return {name: value for name, value in parts.items() if value}
+    return {name: value for name, value in parts.items() if value or (name == "shifts" and _says_none(shifts))}
+
+
+def _says_none(shifts: str) -> bool:
+    """Blank shifts mean that all hours are worked, so a calendar with overtime alone needs a word for it."""
+    return shifts.strip().casefold() == _NO_SHIFTS
 
 
 def _read_shifts(text: str) -> list[RawObject]:
@@ -32,7 +38,7 @@ def _read_shifts(text: str) -> list[RawObject]:
     Hours without days are for every day.
     """
     shifts: list[RawObject] = []
-    for line in re.split(r"[;\n]", text):
+    for line in [] if _says_none(text) else re.split(r"[;\n]", text):
         words = re.sub(r"\s*[-–—]\s*", "-", line).casefold().replace(",", " ").split()
         days: list[str] | None = None
         for is_hours, run in groupby(words, key=lambda word: bool(_HOURS.fullmatch(word))):
@@ -60,9 +66,10 @@ def read_periods(text: str) -> list[str | RawObject]:
 
 def write(calendar: RawObject) -> dict[str, str]:
     """A calendar's parts as text. One that is invalid is written as well as it can be."""
+    shifts = "; ".join(filter(None, map(_shift_text, _entries(calendar.get("shifts")))))
     return {
         "time_zone": str(calendar.get("time_zone") or ""),
-        "shifts": "; ".join(_shift_text(shift) for shift in _entries(calendar.get("shifts"))),
+        "shifts": shifts or ("" if calendar.get("shifts") is None else _NO_SHIFTS),
         "closed": ", ".join(map(_period_text, _entries(calendar.get("closed")))),
         "open": ", ".join(map(_period_text, _entries(calendar.get("open")))),
     }

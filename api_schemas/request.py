@@ -187,7 +187,7 @@ class Parameters(BaseModel):
     resource_budget: Positive | None = Field(
         default=None,
         title="Resource budget",
-        description="P1: the sum of all jobs' resources. For a crew that goes from job to job, use the max resource.",
+        description="P1: the sum of all jobs' resources. For people who go from job to job, use max resource or crew.",
     )
     cost_limit: NonNegative | None = Field(
         default=None,

@@ -41,3 +41,8 @@ def test_a_calendar_comes_back_from_its_text():
     }
     assert calendar_text.write(calendar)["shifts"] == "mon-tue,thu,sun 22:00-06:00"
     assert calendar_text.read(**calendar_text.write(calendar)) == calendar
+
+
+def test_a_calendar_of_overtime_alone_does_not_come_back_as_always_open():
+    calendar = {"time_zone": "UTC", "shifts": [], "open": ["2027-02-13"]}
+    assert calendar_text.read(**calendar_text.write(calendar)) == calendar

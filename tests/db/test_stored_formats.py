@@ -1,5 +1,6 @@
 """A database of each released format opens, upgrades and reads whole."""
 
+import gzip
 import json
 import shutil
 from contextlib import closing
@@ -29,6 +30,8 @@ from tests.support.store import (
 )
 from worker.service import archives
 from worker.service import history as questions
+
+pytestmark = pytest.mark.usefixtures("compiled_search")
 
 VERSIONS = sorted({path.name.partition("-")[0] for path in FOLDER.glob("*.json")})
 
@@ -79,6 +82,9 @@ def test_a_released_database_reads_whole_and_goes_on_working(version, engine, ur
         work.requeue_overdue(database, "worker:test")
         solve_all(database)
         assert {status(database, name) for name in ("queued", "running", "new")} == {"solved"}
+        assert {each.info.request_id for each in history.everything(database, HistoryFilter()) if each.is_open} <= {
+            "delayed"
+        }
         assert verify_all(database)[1] == []
 
 
@@ -124,9 +130,11 @@ def test_a_request_that_a_release_accepted_is_a_duplicate_when_sent_again(versio
 
 @pytest.mark.parametrize("path", sorted(FOLDER.glob("archive-*")), ids=lambda path: path.name)
 def test_a_released_archive_verifies_and_is_restored(database, path):
-    assert list(archives.verify_file(path)) == [None] * 10
-    assert archives.restore(store_of(database), path, "user:test", lambda *_: None).counts == {"restored": 10}
-    assert verify_all(database) == (10, [])
+    count = json.loads(gzip.decompress(path.read_bytes()).splitlines()[-1])["requests"]
+    assert count >= 10
+    assert list(archives.verify_file(path)) == [None] * count
+    assert archives.restore(store_of(database), path, "user:test", lambda *_: None).counts == {"restored": count}
+    assert verify_all(database) == (count, [])
 
 
 @pytest.mark.parametrize("version", ["0001"])

@@ -53,7 +53,7 @@ def test_batches_shrink_with_each_lost_attempt_until_the_request_fails(database)
 def test_a_claim_that_is_handed_back_uses_no_attempt(database):
     send(database, paper(request_id="a"))
     claim(database)
-    work.release(database, "token", "worker:test")
+    work.release(database, "token", "worker:test", "outage")
     solve_all(database)
     assert [event.details["attempt"] for event in trail(database, "a") if event.event == "started"] == [1, 1]
 

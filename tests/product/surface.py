@@ -117,8 +117,9 @@ def _seen_from_outside():
 def _cause_every_audit_event(database):
     make.fill(database)
     send(database, paper(request_id="cancelled"))
-    claim(database)
-    work.release(database, "token", "worker:test")
+    for reason in ("outage", "stopped"):
+        claim(database)
+        work.release(database, "token", "worker:test", reason)
 
 
 def _audit_events(service):
@@ -159,10 +160,12 @@ def _exported_columns(service):
     """Columns are pinned with their places, since a spreadsheet's formulas refer to those."""
     for name in ("plan.csv", "plan.xlsx"):
         service.run("show", "solved", "--output", name)
+    service.run("show", "plant", "--output", "shop.csv")
     book = openpyxl.load_workbook(service.folder / "plan.xlsx")
     headers = {
         "history.csv": _csv_header(service.run("export", "--format", "csv").stdout),
         "plan.csv": _csv_header((service.folder / "plan.csv").read_text()),
+        "shop.csv": _csv_header((service.folder / "shop.csv").read_text()),
         "plan.xlsx Schedule": next(book["Schedule"].values),
     }
     for file, header in headers.items():

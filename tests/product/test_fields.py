@@ -10,7 +10,7 @@ import pytest
 import typer.main
 
 from api_schemas import AsListed, Certificate, PlanWarning, ResultSummary, ScheduledJob, Summary, parse_request
-from api_schemas.field_specs import JOB_FIELDS, PARAMETER_FIELDS, REQUEST_FIELDS
+from api_schemas.field_specs import JOB_FIELDS, LIST_FIELDS, PARAMETER_FIELDS, REQUEST_FIELDS
 from api_schemas.request import with_changes
 from tests.support.requests import ROOT, solved, week
 from tests.support.sheets import read
@@ -32,15 +32,20 @@ SAMPLES = {
     "deadline": 7.5,
     "calendar": week()["calendar"],
 }
-
+# Where a sample of its kind would not do.
+SAMPLES_BY_FIELD = {"crew": 2.0, "machines": {"OVEN": {"count": 2}}, "details": {"Part": "Flange"}}
 
 RATES = {"earliness_cost": 1, "tardiness_cost": 4, "due_date_cost": 2}
 # What a field cannot go without.
 NEEDS = dict.fromkeys([*RATES, "window_cost"], RATES) | {"deadline": {"resource_budget": 9}}
 WITHOUT_EFFECT_ON_THE_PLAN = {"source", "labels", "id"}
+# Each has its example in tests/worker/planning/test_shops.py.
+OF_A_SHOP = {"shop", "machines", "crew", "time_limit"}
 
 
 def sample(spec):
+    if spec.name in SAMPLES_BY_FIELD:
+        return SAMPLES_BY_FIELD[spec.name]
     return spec.choices[-1] if spec.kind == "choice" else SAMPLES[spec.kind]
 
 
@@ -54,7 +59,12 @@ def test_each_request_field_is_an_option(command):
 def test_an_option_gives_its_field(name, tmp_path):
     value = sample(REQUEST_FIELDS[name])
     (tmp_path / "calendar.json").write_text(json.dumps(SAMPLES["calendar"]))
-    as_typed = {"pairs": ["line:3"], "deadline": "7.5", "calendar": tmp_path / "calendar.json"}
+    as_typed = {
+        "pairs": ["line:3"],
+        "deadline": "7.5",
+        "calendar": tmp_path / "calendar.json",
+        "json": json.dumps(value),
+    }
     assert FieldOptions(**{name: as_typed.get(REQUEST_FIELDS[name].kind, value)}).applied_to({}) == {name: value}
 
 
@@ -68,7 +78,7 @@ def test_each_parameter_comes_back_from_the_form_as_it_went_in(name):
     assert form_fields.read_fields(sent_back, form.values["question"]) == (request, [])
 
 
-@pytest.mark.parametrize("name", JOB_FIELDS)
+@pytest.mark.parametrize("name", LIST_FIELDS)
 def test_each_job_field_comes_back_from_a_job_list_as_it_went_in(name):
     size = "nominal_time" if name.startswith("nominal") else "workload"
     jobs = [{"id": "A", size: 4.0, name: sample(JOB_FIELDS[name])}]
@@ -76,7 +86,7 @@ def test_each_job_field_comes_back_from_a_job_list_as_it_went_in(name):
 
 
 def test_a_job_list_keeps_deadlines_that_are_dates():
-    jobs = [{name: job[name] for name in JOB_FIELDS if name in job} for job in week()["jobs"]]
+    jobs = [{name: job[name] for name in LIST_FIELDS if name in job} for job in week()["jobs"]]
     for before, after in zip(jobs, read(form_fields.jobs_as_text(jobs)).jobs, strict=True):
         assert datetime.fromisoformat(after.pop("deadline")) == datetime.fromisoformat(before.pop("deadline"))
         assert after == before
@@ -84,8 +94,8 @@ def test_a_job_list_keeps_deadlines_that_are_dates():
 
 @pytest.mark.parametrize(
     ("holder", "name"),
-    [("request", name) for name in PARAMETER_FIELDS if name not in WITHOUT_EFFECT_ON_THE_PLAN]
-    + [("job", name) for name in JOB_FIELDS if name not in WITHOUT_EFFECT_ON_THE_PLAN],
+    [("request", name) for name in PARAMETER_FIELDS if name not in WITHOUT_EFFECT_ON_THE_PLAN | OF_A_SHOP]
+    + [("job", name) for name in LIST_FIELDS if name not in WITHOUT_EFFECT_ON_THE_PLAN],
 )
 def test_each_field_reaches_the_solver_and_the_checker(holder, name):
     """Use a new field in both `planning` and `checker`, or list it as having no effect."""

@@ -34,6 +34,11 @@ def finish(database, claimed):
 def solve_all(database):
     while claimed := claim(database):
         finish(database, claimed)
+    while claimed := work.claim(store_of(database), "token", "worker:test", LEASE, search=True):
+        [(number, content)] = claimed.contents.items()
+        outcomes, bugs = work.search(store_of(database), number, content, lambda _: False)
+        assert bugs == {}
+        work.finish(store_of(database), outcomes, "worker:test")
 
 
 def cancel(database, request_id):

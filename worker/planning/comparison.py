@@ -75,8 +75,6 @@ def _input_side(request: Request) -> _Side:
 def _machine_values(machine: RawObject) -> Values:
     """A setting at its default has no value, as that of a machine which is not listed."""
     hours = {part: text or None for part, text in calendar_text.write(machine).items()}
-    if machine["shifts"] is not None:
-        hours["shifts"] = hours["shifts"] or "none"
     return hours | {
         "count": None if machine["count"] == 1 else machine["count"],
         "unattended": machine["unattended"] or None,
@@ -95,7 +93,6 @@ def _plan_side(record: Record) -> _Side:
         overall |= {name: getattr(record.result, name) for name in _PLAN_FIELDS}
         overall["due_at"] = _iso(record.result.due_at)
         overall["window_end_at"] = _iso(record.result.window_end_at)
-        overall["gap"] = record.result.certificate.gap
         for position, job in enumerate(record.result.schedule, 1):
             place: Values = {"position": position}
             if isinstance(job, ShopJob):  # Its place among the jobs of all machines says nothing.

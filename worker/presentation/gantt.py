@@ -68,25 +68,12 @@ def resources(result: Result) -> str:
     return svg.chart(parts, _ROW_HEIGHT * len(groups) + 1, "Bar chart of the resource of each job")
 
 
-def _with_longest_pauses(result: Result, beside: Sequence[Result]) -> Result:
-    """A plan lists pauses only until it ends. A longer plan with the same ones so far has those that follow."""
-    own = result.pauses
-    if not own:
-        return result
-    for other in beside:
-        theirs = other.pauses or own
-        if theirs[: len(own) - 1] == own[:-1] and theirs[-1].to > own[-1].to:
-            return result.model_copy(update={"pauses": theirs})
-    return result
-
-
 def draw(result: Result, axis: TimeAxis, beside: Sequence[Result]) -> tuple[list[str], float]:
     """The chart's shapes and its height."""
-    result = _with_longest_pauses(result, beside)
     groups = _groups(result)
     marks_the_due_date = _STYLES[result.kind].marks_the_due_date
     bottom = _TOP + _ROW_HEIGHT * len(groups)
-    pauses = marks.pause_spans(result.pauses, axis)
+    pauses = marks.pause_spans(result.pauses, [other.pauses for other in beside], axis)
     parts = [marks.patterns(), *_legend(result, has_pauses=bool(pauses))]
     parts += [svg.bar(*pause, _TOP, bottom - _TOP, CLOSED) for pause in pauses]
     parts += marks.time_grid(axis, _TOP, bottom, labels_on_top=axis.is_dated and not marks_the_due_date)

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from api_schemas import Result, ShopJob
+from api_schemas import Pause, Result, ShopJob
 from worker.presentation import marks, svg
 from worker.presentation.kinds.shop import place_name
 from worker.presentation.time_axis import TimeAxis
@@ -37,7 +37,7 @@ def in_machine_order(job: ShopJob) -> tuple[list[str], int]:
     return [*(part.casefold().zfill(100 * part.isdigit()) for part in parts), job.machine or ""], job.station or 0
 
 
-def draw(result: Result, axis: TimeAxis, _: Sequence[Result]) -> tuple[list[str], float]:
+def draw(result: Result, axis: TimeAxis, beside: Sequence[Result]) -> tuple[list[str], float]:
     """The chart's shapes and its height."""
     jobs = [job for job in result.schedule if isinstance(job, ShopJob)]
     has_deadlines = result.cost_basis == "tardiness"
@@ -54,7 +54,8 @@ def draw(result: Result, axis: TimeAxis, _: Sequence[Result]) -> tuple[list[str]
     for index, lane in enumerate(lanes[:MAX_LANES]):
         y = _TOP + index * _LANE_HEIGHT
         bars = _bars(lane, late_orders, axis)
-        pauses = marks.pause_spans((result.machine_pauses or {}).get(lane[0].machine or "", result.pauses), axis)
+        own, *others = (_pauses_of(lane[0].machine, each) for each in (result, *beside))
+        pauses = marks.pause_spans(own, others, axis)
         is_shaded |= bool(pauses)
         parts += _lane(lane, bars, pauses, y)
 
@@ -68,6 +69,10 @@ def draw(result: Result, axis: TimeAxis, _: Sequence[Result]) -> tuple[list[str]
         return parts, bottom + 42
     parts.append(svg.text(f"{len(lanes) - MAX_LANES:,} more stations are not drawn.", 0, bottom + 52))
     return parts, bottom + 60
+
+
+def _pauses_of(machine: str | None, result: Result) -> list[Pause] | None:
+    return (result.machine_pauses or {}).get(machine or "", result.pauses)
 
 
 def _bars(lane: list[ShopJob], late_orders: set[str | tuple[str]], axis: TimeAxis) -> list[_Bar]:
@@ -105,6 +110,6 @@ def _lane(lane: list[ShopJob], bars: list[_Bar], pauses: list[marks.Span], y: fl
 
 def _label(bar: _Bar, top: float) -> str:
     """In a frame of the bar's size, which cuts it off where the chart is narrow."""
-    words = svg.text(bar.label, 0, 13, dx=3, font_size=11)
+    words = svg.text(bar.label, 0, 13, dx=3, font_size=11, fill="white", stroke=svg.INK, stroke_width=2)
     frame = {"x": svg.percent(bar.start), "y": top, "width": svg.percent(bar.end - bar.start), "height": _BAR_HEIGHT}
     return svg.element("svg", words, **frame)

@@ -1,5 +1,7 @@
 """What the Gantt charts of one machine and of a shop have in common: fills, the legend, the grid and closed time."""
 
+from collections.abc import Iterable
+
 from api_schemas import Pause
 from worker.presentation import svg
 from worker.presentation.time_axis import TimeAxis
@@ -25,8 +27,14 @@ def time_grid(axis: TimeAxis, top: float, bottom: float, labels_on_top: bool) ->
     return parts
 
 
-def pause_spans(pauses: list[Pause] | None, axis: TimeAxis) -> list[Span]:
-    """Where closed time is shaded."""
+def pause_spans(pauses: list[Pause] | None, of_other_plans: Iterable[list[Pause] | None], axis: TimeAxis) -> list[Span]:
+    """Where closed time is shaded.
+
+    A plan lists pauses only until it ends. A longer plan with the same ones so far has those that follow.
+    """
+    for theirs in of_other_plans:
+        if pauses and theirs and theirs[: len(pauses) - 1] == pauses[:-1] and theirs[-1].to > pauses[-1].to:
+            pauses = theirs
     if not axis.is_dated or not pauses or len(pauses) > MAX_SHADED_PAUSES:
         return []
     return [(axis.place_timestamp(pause.from_), axis.place_timestamp(pause.to)) for pause in pauses]

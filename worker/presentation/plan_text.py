@@ -117,7 +117,7 @@ def text_of(plan: PlanFigures) -> PlanText:
 def goal(record: Record | Summary) -> str:
     """What was sought, as far as the record shows it."""
     if record.result is None or record.problem is None:
-        return "With little cost" if record.problem == "P1" else "With little resource"
+        return "Seeking the least cost" if record.problem == "P1" else "Seeking the least resource"
     return text_of(record.result).goal(record.problem)
 
 

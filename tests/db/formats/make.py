@@ -25,6 +25,7 @@ from db.queue import work
 from tests.support.messages import envelope
 from tests.support.requests import paper, week
 from tests.support.servers import Postgres
+from tests.support.shops import example_plant
 from tests.support.store import (
     cancel,
     claim,
@@ -58,6 +59,11 @@ def fill(database):
     replay = requests.replay_message(store, "solved", {"request_id": "replay", "Q": 50}, "cli", "user:test")
     submission.submit(store, [replay])
     send(database, week(request_id="week"))
+    send(
+        database,
+        example_plant(request_id="plant"),
+        paper(request_id="details", jobs=[{"workload": 1, "details": {"Teil": "Welle"}}]),
+    )
     solve_all(database)
     webhooks.add(store, "mes", "http://127.0.0.1:9/")
     by_celery = envelope(
@@ -68,6 +74,7 @@ def fill(database):
     cancel(database, "cancelled")
     claim(database, timedelta())
     send(database, FULL | {"request_id": "queued", "reply_to": "me"})
+    send(database, example_plant(request_id="queued-plant"))
 
 
 def read_whole(database):
@@ -75,7 +82,9 @@ def read_whole(database):
     read_back = [
         {
             "record": record(database, name),
-            "original": original(database, name)[: 4000 if name == "week" else 1000].decode(errors="replace"),
+            "original": original(database, name)[: 4000 if name == "week" or "plant" in name else 1000].decode(
+                errors="replace"
+            ),
             "audit": [event.model_dump() for event in trail(database, name)],
         }
         for name in ids
@@ -106,7 +115,9 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         write_sample(f"sqlite:///{scratch}/a.db", f"{schema.CURRENT}-sqlite")
         Path(FOLDER, f"{schema.CURRENT}-sqlite.db").write_bytes(Path(scratch, "a.db").read_bytes())
-        write_archive(f"sqlite:///{scratch}/b.db", FOLDER / f"archive-{archive_file.VERSION}.jsonl.gz")
+        write_archive(
+            f"sqlite:///{scratch}/b.db", FOLDER / f"archive-{archive_file.VERSION}-of-{schema.CURRENT}.jsonl.gz"
+        )
     with closing(Postgres()) as postgres:
         write_sample(url := postgres.new_database(), f"{schema.CURRENT}-postgres")
         dump = subprocess.check_output([postgres.programs / "pg_dump", "--no-owner", "--inserts", url], text=True)

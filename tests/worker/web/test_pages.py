@@ -10,6 +10,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.support.requests import ROOT, paper
 from tests.support.sheets import workbook
+from tests.support.shops import example_plant
 
 pytestmark = pytest.mark.parametrize("engine", ["sqlite"], indirect=True)
 
@@ -225,3 +226,26 @@ def test_signing_in_leads_to_a_page_whose_status_is_live(browser, idle_service):
         expect(page.get_by_role("heading", level=1)).to_contain_text("queued")
         idle_service.start_worker(concurrency=1)
         expect(page.get_by_role("heading", level=1)).to_contain_text("solved")
+
+
+@pytest.mark.usefixtures("compiled_search")
+def test_a_shops_page_says_its_gap_and_a_change_keeps_its_routes_and_machines(page, service):
+    plant = example_plant(request_id="plant")
+    plant["jobs"][0] |= {"machine": MARKUP, "details": {MARKUP: MARKUP}}
+    with service.client() as http:
+        result = http.post("/v1/requests?wait=60", json=plant).json()["result"]
+        assert http.get("/v1/requests/plant/curve").status_code == 422
+
+    page.goto("/requests/plant")
+    expect(page.get_by_role("heading", level=1)).to_contain_text(f"best found, gap {result['certificate']['gap']:.1%}")
+    expect(page.get_by_role("img", name="Gantt chart")).to_contain_text("MILL-1")
+    expect(page.get_by_role("region", name="Schedule")).to_contain_text(f"{MARKUP}: {MARKUP}")
+    expect(page.locator("main")).to_contain_text("a better one may exist")
+    assert "optim" not in page.locator("main").inner_text()
+
+    page.get_by_role("link", name="Change and solve again").click()
+    fill(page, {"Crew": "3"})
+    press(page, "Plan")
+    changes = page.get_by_role("region", name="What changed in the input").get_by_role("row")
+    expect(changes).to_have_text([re.compile("Before"), re.compile(r"Crew\s+5\s+3")])
+    expect(page.get_by_role("region", name="What changed in the plan")).to_contain_text("Total cost")

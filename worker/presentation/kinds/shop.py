@@ -20,8 +20,8 @@ class ShopText(PlanText):
 
     def goal(self, problem: Problem) -> str:
         if problem == "P2":
-            return "A shop, with little resource within a cost limit"
-        return "A shop, with little lateness" if self._has_deadlines else "A shop, finished early"
+            return "A shop: seeking the least resource within a cost limit"
+        return f"A shop: seeking the {'least lateness' if self._has_deadlines else 'earliest finish'}"
 
     def headlines(self) -> list[Headline]:
         plan = self.plan

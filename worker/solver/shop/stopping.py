@@ -4,8 +4,8 @@ A unit of work is about what half a job takes to place. The kernels add up their
 charged a flat amount.
 """
 
-import time
 from collections.abc import Callable
+from time import monotonic
 from typing import Literal
 
 from worker.solver.shop.data import Plan, Record
@@ -47,7 +47,7 @@ class Stop:
 
     def start_clock(self) -> None:
         """A first plan and the bound are made however long they take, so the clock starts after them."""
-        self._clock_ends_at = time.monotonic() + CLOCK_FACTOR * self._time_limit
+        self._clock_ends_at = monotonic() + CLOCK_FACTOR * self._time_limit
 
     def charge(self, plan: Plan) -> None:
         """Collect the work that a call of a kernel has spent on a plan."""
@@ -62,7 +62,7 @@ class Stop:
         """Report the progress, and say whether the clock or the watcher ends the search."""
         if self._watcher(min(self._spent / self._limit, 1.0), best.totals[0]):
             self.cut_short_by = self.cut_short_by or "interrupt"
-        elif time.monotonic() > self._clock_ends_at:
+        elif monotonic() > self._clock_ends_at:
             self.cut_short_by = self.cut_short_by or "clock"
         return self.cut_short_by is not None
 

@@ -121,7 +121,7 @@ def _shown_parameters(given: RawObject) -> RawObject:
     shown = {name: given[name] for name in names if given.get(name, False) is not False}
     machines = shown.pop("machines", None)
     if machines:
-        shown["machines"] = shortened(", ".join(machines), 200)
+        shown["settings_for"] = shortened(", ".join(machines), 200)
     for part, text in calendar_text.write(shown.pop("calendar", {})).items():
         if text:
             shown[f"calendar.{part}"] = shortened(text, 200)

@@ -1,0 +1,99 @@
+"""The checker finds each broken rule and each false claim in a plan that was right."""
+
+import pytest
+
+from api_schemas import parse_request
+from tests.support.requests import solved
+from tests.support.shops import daily, example_plant, job, shop
+from worker import library
+
+pytestmark = pytest.mark.usefixtures("compiled_search")
+
+A = job("A", "M", 2)
+B = job("B", "N", 3)
+
+
+def faults(request, record):
+    return [f"{error.code} {error}" for error in library.verify(parse_request(request), record).faults]
+
+
+@pytest.mark.parametrize(
+    ("planned_for", "held_against", "words"),
+    [
+        (shop(A, B), shop(A, B | {"after": ["A"]}), "is before 'A' is done"),
+        (shop(A, B | {"after": ["A"]}), shop(A | {"wait": 1}, B | {"after": ["A"]}), "is before 'A' is done"),
+        (shop(A, B), shop(A, B | {"earliest_start": 1}), "is before the job may start"),
+        (shop(A, B), shop(A, B, crew=1), "more than the crew"),
+        (shop(A, B), shop(A, B | {"machine": "M"}), "is not a machine that the job may use"),
+        (shop(A, A | {"id": "C"}, machines={"M": {"count": 2}}), shop(A, A | {"id": "C"}), "is not a station"),
+        (shop(A, A | {"id": "C"}), shop(A, A | {"id": "C", "pinned": True}), "is before that of 'C', which is pinned"),
+        (shop(A, A | {"id": "C"}), shop(A, A | {"id": "C", "running": True}), "although it is running"),
+        (shop(A | {"max_resource": 2}), shop(A), "is not an amount that the job may have"),
+        (shop(A | {"max_resource": 2}), shop(A | {"max_resource": 2}, resource_budget=1), "over the resource budget"),
+        (shop(A, cost_limit=2), shop(A, cost_limit=1.99), "is over the cost limit"),
+        (shop(A), shop(A | {"fixed_time": 1}), "setup_time (job A): its machine, resource and place give 1"),
+        (shop(A, **daily(4, 14)), shop(A, **daily(6, 14)), "is while its machine is closed"),
+        (shop(A, **daily(4, 14)), shop(A, **daily(4, 5)), "is not when its machine has worked for 2"),
+        (shop(A, **daily(4, 5)), shop(A, **daily(4, 14)), "is not when its machine has worked for 2"),
+        (shop(A), shop(A | {"details": {"Part": "Flange"}}), "details (job A): is not the job's"),
+    ],
+)
+def test_a_plan_for_an_easier_request_breaks_the_rule_that_was_added(planned_for, held_against, words):
+    record = solved(planned_for)
+    assert any(words in fault for fault in faults(held_against, record)), faults(held_against, record)
+    assert library.verify(parse_request(held_against), record).keeps_rules is False
+
+
+def test_two_jobs_on_one_station_at_once_are_found():
+    request = shop(A, A | {"id": "C"}, machines={"M": {"count": 2}})
+    record = solved(request)
+    record.result.schedule[1].station = 1
+    assert any("is while 'A' is on the same station" in fault for fault in faults(request, record))
+
+
+@pytest.fixture(scope="module")
+def plant_record(compiled_search):
+    return solved(example_plant())
+
+
+def test_no_figure_of_any_row_or_of_the_whole_can_be_changed_unnoticed(plant_record):
+    request = example_plant()
+    result = plant_record.result
+    for place, holder in enumerate([result, result.certificate, *result.schedule]):
+        for name, value in holder:
+            if type(value) in (int, float):
+                record = plant_record.model_copy(deep=True)
+                changed = [record.result, record.result.certificate, *record.result.schedule][place]
+                setattr(changed, name, value + (2 if name == "station" else 1))
+                assert faults(request, record), (place, name)
+
+
+@pytest.mark.parametrize(
+    "request_",
+    [example_plant(), shop(*[job(name, "M", 3) for name in "ABC"], machines={"M": {"count": 2}})],
+    ids=["route", "machines"],
+)
+def test_a_bound_that_is_raised_to_the_plan_is_not_proven_although_the_plan_keeps_the_rules(request_):
+    record = solved(request_)
+    certificate = record.result.certificate
+    assert not certificate.optimal
+    certificate.lower_bound, certificate.optimal, certificate.gap = record.result.max_cost, True, 0.0
+    verification = library.verify(parse_request(request_), record)
+    assert (verification.valid, verification.keeps_rules, verification.optimal) == (False, True, False)
+    assert [error.field for error in verification.faults] == ["certificate.lower_bound"]
+
+
+def test_a_crews_bound_does_not_hold_for_a_larger_crew():
+    record = solved(shop(A, B, crew=1))
+    assert [fault.split()[1] for fault in faults(shop(A, B, crew=2), record)] == ["certificate.lower_bound:"]
+
+
+def test_a_plan_cannot_call_itself_optimal_above_its_bound(plant_record):
+    record = plant_record.model_copy(deep=True)
+    record.result.certificate.optimal = True
+    assert [fault.split()[1] for fault in faults(example_plant(), record)] == ["certificate.optimal:"]
+
+
+def test_a_refusal_is_not_proven_for_a_limit_that_can_be_met():
+    record = solved(shop(A, A | {"id": "C"}, cost_limit=3.9))
+    assert "nothing shows that the request has no plan" in faults(shop(A, A | {"id": "C"}, cost_limit=4), record)[0]
