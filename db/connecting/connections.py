@@ -95,12 +95,15 @@ def begin_writing(connection: Connection) -> None:
         driver_connection(connection).execute(_BEGIN)
 
 
-def discard_read_only(engine: Engine) -> None:
-    """A connection that was made while the database was read-only stays so, in our pool and in a pooler's."""
-    with suppress(Exception), engine.connect() as connection:  # Ending the pooler's connection ends ours too.
+def end_if_read_only(connection: Connection) -> None:
+    """A session that began while the database was read-only stays so. End a pooler's, in which a write has just failed.
+
+    Chaining the transaction keeps that very session, which the pooler would otherwise hand to the next client.
+    """
+    with suppress(Exception):  # Ending the pooler's session ends our connection too.
         if connection.info.get(_IS_POOLED):
+            driver_connection(connection).execute("ROLLBACK AND CHAIN")
             connection.exec_driver_sql(_END_IF_READ_ONLY)
-    engine.dispose()
 
 
 def _prepare_sqlite(connection: sqlite3.Connection, _: object) -> None:

@@ -36,11 +36,12 @@ class Database:
         try:
             with self._translating_errors(), self.engine.begin() as connection:
                 connections.begin_writing(connection)
-                yield connection
+                with self._ending_read_only_session(connection):
+                    yield connection
         except DatabaseUnavailable as exc:
             self.has_failed_to_write |= not isinstance(exc, WriteConflict)
             if exc.cause == "read-only":
-                connections.discard_read_only(self.engine)
+                self.engine.dispose()  # Our own idle connections would stay read-only too.
             raise
 
     @contextmanager
@@ -52,6 +53,16 @@ class Database:
     def close(self) -> None:
         """Close all idle connections."""
         self.engine.dispose()
+
+    @contextmanager
+    def _ending_read_only_session(self, connection: Connection) -> Iterator[None]:
+        try:
+            yield
+        except (DBAPIError, self.engine.dialect.loaded_dbapi.Error) as exc:
+            translated = driver_errors.translate(getattr(exc, "orig", exc), str(self))
+            if isinstance(translated, DatabaseUnavailable) and translated.cause == "read-only":
+                connections.end_if_read_only(connection)
+            raise
 
     @contextmanager
     def _translating_errors(self) -> Iterator[None]:

@@ -9,6 +9,7 @@ import pytest
 from sqlalchemy import text
 
 from db.connecting import server
+from db.connecting.database import Database
 from db.connecting.schema import open_database
 from db.errors import DatabaseUnavailable, DatabaseUnusable
 from db.queue import accept
@@ -56,6 +57,26 @@ def test_writing_resumes_after_a_read_only_spell(postgres, reach):
             except DatabaseUnavailable:
                 outcomes.append("refused")
         assert "accepted" in outcomes
+
+
+def test_each_of_a_poolers_read_only_sessions_refuses_only_once(postgres, pgbouncer):
+    direct_url = postgres.new_database()
+    url = pgbouncer.url_for(direct_url)
+    open_database(direct_url).close()
+    with postgres.read_only(direct_url), psycopg.connect(url) as read_only:
+        read_only.execute("SELECT 1")
+        postgres.alter(direct_url, "RESET default_transaction_read_only")
+        with psycopg.connect(url) as sound:
+            sound.execute("SELECT 1")
+
+    refusals = 0
+    with closing(Database(url)) as database:
+        for number in range(12):
+            try:
+                send(database, paper(request_id=f"r{number}"))
+            except DatabaseUnavailable:
+                refusals += 1
+    assert refusals == 1
 
 
 def test_many_clients_share_a_poolers_few_sessions_and_leave_no_setting_there(postgres, pgbouncer):

@@ -1,4 +1,8 @@
+import pytest
+
 from tests.product.surface import PINNED, surface
+
+pytestmark = pytest.mark.usefixtures("compiled_search")
 
 
 def test_nothing_public_is_removed_or_renamed():

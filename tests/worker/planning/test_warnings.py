@@ -50,7 +50,7 @@ def test_a_warning_comes_only_when_the_request_may_be_a_mistake(request_, expect
 def test_the_plan_as_listed_stands_beside_ours():
     jobs = [{"nominal_time": 6, "nominal_resource": 2, "deadline": 10}, {"nominal_time": 4, "deadline": 4}]
     result = solved({"jobs": jobs}).result
-    assert dict(result.as_listed) == approx({"max_cost": 6, "total_resource": 3, "makespan": 10, "late_jobs": 1})
+    assert result.as_listed.model_dump() == approx({"max_cost": 6, "total_resource": 3, "makespan": 10, "late_jobs": 1})
     assert (result.max_cost, result.late_jobs) == (0, 0)
 
 

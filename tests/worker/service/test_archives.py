@@ -25,7 +25,8 @@ from worker.service import archives, feed, webhooks
 from worker.service import history as questions
 from worker.service.errors import InArchive
 
-OPEN = {"delayed", "running", "queued"}
+OPEN = {"delayed", "running", "queued", "queued-plant"}
+FINISHED = 13  # submissions
 
 
 class Killed(BaseException):
@@ -56,7 +57,7 @@ def rewritten(path, change):
 
 
 @pytest.fixture
-def filled(database):
+def filled(database, compiled_search):
     """Every status, a corrected rejection, a conflict, a replay and a body that is no text."""
     make.fill(database)
     webhooks.remove(store_of(database), "mes")
@@ -77,21 +78,24 @@ def test_finished_requests_leave_and_come_back_as_they_were(filled, path):
     job_index.sort_if_due(filled)
 
     done = archive(filled, path)
-    assert done.requests == done.moved == 11
+    assert done.requests == done.moved == FINISHED
     assert set(found(filled)) == OPEN
     assert make.read_whole(filled)["totals"] == whole["totals"]
     assert questions.usage(store_of(filled), UsageQuery()) == usage
-    assert verify_all(filled) == (3, [])
-    assert list(archives.verify_file(path)) == [None] * 11
+    assert verify_all(filled) == (len(OPEN), [])
+    assert list(archives.verify_file(path)) == [None] * FINISHED
     [event] = archives.events(store_of(filled))
-    assert (event.details["requests"], event.details["sha256"]) == (11, hashlib.sha256(path.read_bytes()).hexdigest())
+    assert (event.details["requests"], event.details["sha256"]) == (
+        FINISHED,
+        hashlib.sha256(path.read_bytes()).hexdigest(),
+    )
 
-    assert restore(filled, path).counts == {"restored": 11}
-    assert restore(filled, path).counts == {"present": 11}
+    assert restore(filled, path).counts == {"restored": FINISHED}
+    assert restore(filled, path).counts == {"present": FINISHED}
     assert make.read_whole(filled) == whole
     assert read_feed(filled) == in_feed
     assert found(filled, job_id="任务", label=["line:3"], source="mes") == ["replay", "solved"]
-    assert verify_all(filled) == (14, [])
+    assert verify_all(filled) == (FINISHED + len(OPEN), [])
 
 
 def test_the_file_is_readable_without_us(filled, path):
@@ -113,13 +117,13 @@ def test_an_archive_goes_into_the_other_kind_of_database(filled, engine, path, p
     url = postgres.new_database() if engine == "sqlite" else f"sqlite:///{path.parent}/other.db"
     with closing(open_database(url)) as other:
         send(other, paper(request_id="its-own"))
-        assert restore(other, path).counts == {"restored": 11}
-        assert restore(other, path).counts == {"present": 11}
+        assert restore(other, path).counts == {"restored": FINISHED}
+        assert restore(other, path).counts == {"present": FINISHED}
         assert make.read_whole(other)["requests"][1:] == finished
         assert questions.usage(store_of(other), UsageQuery()) == usage
         assert sorted(read_feed(other)[0]) == sorted(read_feed(filled)[0])
         assert found(other, job_id="任务", label=["line:3"]) == ["replay", "solved"]
-        assert verify_all(other) == (12, [])
+        assert verify_all(other) == (FINISHED + 1, [])
 
 
 def test_an_id_that_another_request_has_is_named_and_left(filled, path):
@@ -140,7 +144,7 @@ def test_an_archived_id_names_its_archive_and_is_not_solved_anew(filled, path):
     resent, corrected = send(filled, make.FULL | {"request_id": "solved"}, paper(request_id="rejected"))
     assert (resent.disposition, resent.errors[0].code, corrected.disposition) == ("conflict", "archived", "accepted")
     assert corrected.number > 14  # No archived number is used again.
-    assert restore(filled, path).counts == {"restored": 11}
+    assert restore(filled, path).counts == {"restored": FINISHED}
     assert events(filled, "rejected") == ["rejected", "accepted"]
     assert verify_all(filled)[1] == []
 
@@ -227,7 +231,7 @@ def test_an_altered_request_is_not_archived(filled, path):
     with filled.write() as connection:
         connection.execute(text("UPDATE outcomes SET result = 'gone' WHERE status = 'cancelled'"))
     done = archive(filled, path)
-    assert (done.moved, done.altered) == (10, 1)
+    assert (done.moved, done.altered) == (FINISHED - 1, 1)
 
 
 @pytest.mark.parametrize("engine", ["sqlite"], indirect=True)
@@ -255,9 +259,11 @@ def test_an_edited_line_is_noticed(filled, path):
         "solved",
         "replay",
         "week",
+        "plant",
+        "details",
     }
     other_actor = rewritten(path, lambda lines: lines.replace(b"user:test", b"user:else"))
-    assert restore(filled, other_actor).counts == {"altered": 11}
+    assert restore(filled, other_actor).counts == {"altered": FINISHED}
 
 
 @pytest.mark.parametrize("condition", ["number = 0", "event = 'accepted'"])
