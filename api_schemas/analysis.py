@@ -2,16 +2,16 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BeforeValidator, ConfigDict, Field
 
 from api_schemas.errors import Error, Scalar
 from api_schemas.limits import MAX_COMPARED_JOBS, MAX_CURVE_POINTS
 from api_schemas.record import CostBasis, PlanFigures, ResultSummary, Schedule, Summary
 from api_schemas.shop import ShopName, StationCount
-from api_schemas.types import JobId, NonNegative, Positive, numeric_id_as_text, omitted_when_none
+from api_schemas.types import JobId, LazyModel, NonNegative, Positive, numeric_id_as_text, omitted_when_none
 
 
-class Verification(BaseModel):
+class Verification(LazyModel):
     """Whether a record holds. A shop's does if it keeps the rules and its bound checks, optimal or not."""
 
     valid: bool
@@ -22,7 +22,7 @@ class Verification(BaseModel):
     gap: float | None = Field(default=None, description="The share of the plan's figure by which the bound is lower.")
 
 
-class Assignment(BaseModel):
+class Assignment(LazyModel):
     """Other fields are ignored, so that the rows of a result can be edited and sent back."""
 
     id: Annotated[JobId, BeforeValidator(numeric_id_as_text)]
@@ -31,7 +31,7 @@ class Assignment(BaseModel):
     station: StationCount | None = Field(default=None, description="In a shop. By default the one where it ends first.")
 
 
-class OwnPlan(BaseModel):
+class OwnPlan(LazyModel):
     """A planner's own order and resources. Without a due date, the best one for them is taken."""
 
     model_config = ConfigDict(extra="forbid")
@@ -52,7 +52,7 @@ class Evaluation(PlanFigures):
     resource_saving: float | None = Field(description="This plan's total_resource less the best one's.")
 
 
-class CurveRange(BaseModel):
+class CurveRange(LazyModel):
     """The budgets to try. By default, from half to twice the current one."""
 
     model_config = ConfigDict(extra="forbid")
@@ -62,37 +62,37 @@ class CurveRange(BaseModel):
     points: int = Field(default=16, ge=2, le=MAX_CURVE_POINTS)
 
 
-class CurvePoint(BaseModel):
+class CurvePoint(LazyModel):
     resource_budget: float
     max_cost: float | None = Field(description="Null where no plan fits the budget.")
 
 
-class Curve(BaseModel):
+class Curve(LazyModel):
     points: list[CurvePoint]
     current: CurvePoint = Field(description="At the request's budget, or for P2 the resource it needs.")
     next_unit_saves: float | None = Field(description="The fall in max_cost from one more unit.")
     cost_basis: CostBasis | None = omitted_when_none("Without rates: what max_cost is.")
 
 
-class Change(BaseModel):
+class Change(LazyModel):
     field: str
     before: Scalar
     after: Scalar
 
 
-class JobChange(BaseModel):
+class JobChange(LazyModel):
     id: str
     change: Literal["added", "removed", "changed"]
     fields: list[Change]
 
 
-class Changes(BaseModel):
+class Changes(LazyModel):
     fields: list[Change]
     jobs: list[JobChange] = Field(description=f"The first {MAX_COMPARED_JOBS:,} jobs that differ.")
     jobs_changed: int
 
 
-class Comparison(BaseModel):
+class Comparison(LazyModel):
     before: Summary
     after: Summary
     input: Changes

@@ -3,12 +3,12 @@
 from datetime import datetime
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import ConfigDict, Field
 
-from api_schemas.types import Number, omitted_when_none
+from api_schemas.types import LazyModel, Number, omitted_when_none
 
 
-class Bottleneck(BaseModel):
+class Bottleneck(LazyModel):
     """Why no plan costs less than the bound. Its times are clock time from the start.
 
     In a cheaper plan, the jobs that must lie between `from` and `to` would need more time than the `machines` are open,

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from datetime import UTC, date, datetime
 from typing import Annotated, Literal, get_origin
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
 from api_schemas.limits import MAX_LABELS, MAX_NAME_LENGTH, MAX_PAGE_SIZE, MAX_TEXT_LENGTH, MAX_WAIT_SECONDS
 from api_schemas.record import ScheduledJob, ShopJob, Summary
-from api_schemas.types import NO_NUL, JobId, Name, Number, Problem, RawObject, Status, require_iso_date
+from api_schemas.types import NO_NUL, JobId, LazyModel, Name, Number, Problem, RawObject, Status, require_iso_date
 
 MAX_ALTERNATIVES = 20
 # A feed cursor that stands for the present.
@@ -56,7 +56,7 @@ Label = Annotated[
 ]
 
 
-class _QueryString(BaseModel):
+class _QueryString(LazyModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
     @model_validator(mode="before")
@@ -129,7 +129,7 @@ class ExportQuery(HistoryFilter):
     format: Literal["jsonl", "csv"] = "jsonl"
 
 
-class HistoryPage(BaseModel):
+class HistoryPage(LazyModel):
     """Summaries, and the cursor of the next page if there is one."""
 
     items: list[Summary]
@@ -148,7 +148,7 @@ class FeedQuery(_QueryString):
     wait: float = Field(default=0, ge=0, le=MAX_WAIT_SECONDS, description="Seconds to wait if there is nothing new.")
 
 
-class FeedPage(BaseModel):
+class FeedPage(LazyModel):
     """Summaries in the order in which their requests became final."""
 
     items: list[Summary]
@@ -168,7 +168,7 @@ class JobQuery(_Paged):
     what_if: bool | None = Field(default=None, description="Only requests made from another, or only the rest.")
 
 
-class JobInPlan(BaseModel):
+class JobInPlan(LazyModel):
     """What one plan promised for a job."""
 
     request_id: str
@@ -180,7 +180,7 @@ class JobInPlan(BaseModel):
     job: ShopJob | ScheduledJob = Field(union_mode="left_to_right")
 
 
-class JobPage(BaseModel):
+class JobPage(LazyModel):
     """A job's plans, newest first."""
 
     items: list[JobInPlan]
@@ -196,7 +196,7 @@ class UsageQuery(_Paged):
     until: Day | None = Field(default=None, description="Periods that start before this day.")
 
 
-class Usage(BaseModel):
+class Usage(LazyModel):
     """Sums over the real plans that were submitted in a period and have one source, or one value of a label."""
 
     start: date = Field(description="The day, or the week's Monday, in UTC.")
@@ -206,7 +206,7 @@ class Usage(BaseModel):
     total_cost: Number = Field(description="The sum of the plans' max_cost.")
 
 
-class UsagePage(BaseModel):
+class UsagePage(LazyModel):
     """Sums, newest period first."""
 
     items: list[Usage]
@@ -221,7 +221,7 @@ class TotalsFilter(_QueryString):
     until: list[Day] = Field(default_factory=list, description="The day after the last.")
 
 
-class Total(BaseModel):
+class Total(LazyModel):
     """How many requests that were submitted on a day ended in a status, or still have it."""
 
     day: date

@@ -1,14 +1,14 @@
 """Bodies that only the HTTP routes have."""
 
-from pydantic import BaseModel, Field
+from pydantic import Field
 
 from api_schemas.errors import Error
 from api_schemas.history import Total
 from api_schemas.record import AuditEvent, Summary
-from api_schemas.types import omitted_when_none
+from api_schemas.types import LazyModel, omitted_when_none
 
 
-class ProblemDocument(BaseModel):
+class ProblemDocument(LazyModel):
     """An RFC 9457 problem document."""
 
     type: str = "about:blank"
@@ -23,13 +23,13 @@ class BatchItem(Summary):
     http_status: int = Field(description="What this request alone would have got: 200, 202, 409 or 422.")
 
 
-class BatchAnswer(BaseModel):
+class BatchAnswer(LazyModel):
     items: list[BatchItem]
 
 
-class AuditTrail(BaseModel):
+class AuditTrail(LazyModel):
     items: list[AuditEvent]
 
 
-class Totals(BaseModel):
+class Totals(LazyModel):
     items: list[Total]

@@ -2,9 +2,9 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import ConfigDict, Field
 
-from api_schemas.types import DecimalMark, Name, Text, TimeUnit
+from api_schemas.types import DecimalMark, LazyModel, Name, Text, TimeUnit
 
 MAX_ENTRIES = 50
 
@@ -12,7 +12,7 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 Texts = Annotated[list[Text], Field(max_length=MAX_ENTRIES, fail_fast=True)]
 
 
-class ReadingChoices(BaseModel):
+class ReadingChoices(LazyModel):
     """What the user has said about a job list. Whatever is left out is worked out from the file."""
 
     model_config = ConfigDict(extra="forbid")

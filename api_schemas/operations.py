@@ -1,12 +1,12 @@
 """What the service says about itself."""
 
-from pydantic import BaseModel, Field
+from pydantic import Field
 
 from api_schemas.analysis import Verification
-from api_schemas.types import omitted_when_none
+from api_schemas.types import LazyModel, omitted_when_none
 
 
-class WebhookStatus(BaseModel):
+class WebhookStatus(LazyModel):
     """How a webhook's receiver is doing."""
 
     name: str
@@ -16,7 +16,7 @@ class WebhookStatus(BaseModel):
     last_error: str | None
 
 
-class ServiceStatus(BaseModel):
+class ServiceStatus(LazyModel):
     """What is up and what is stuck. The figures of a server that is down are left out."""
 
     database: str = Field(description="`up`; or `down:` and the cause, also if it takes no writes.")
@@ -45,7 +45,7 @@ class FailedVerification(Verification):
     request_id: str
 
 
-class VerificationPage(BaseModel):
+class VerificationPage(LazyModel):
     """One step of a check of the whole store."""
 
     checked: int = Field(description="How many submissions this step checked.")

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from itertools import chain
+from operator import length_hint
 from typing import Any, TypeVar
 
 import orjson
@@ -128,9 +129,10 @@ def _refuse_oversized_parts(data: RawObject, limits: Limits) -> None:
     labels = data.get("labels")
     if isinstance(labels, dict) and len(labels) > MAX_LABELS:
         raise invalid("too_long", "labels", f"must have at most {MAX_LABELS} entries", len(labels))
-    for index, job in enumerate(jobs):
-        if type(job) is dict and len(job) > _MAX_FIELDS:
-            raise invalid("too_long", f"jobs[{index}]", _TOO_MANY_FIELDS)
+    if max(map(length_hint, jobs), default=0) > _MAX_FIELDS:  # Much quicker than the loop.
+        for index, job in enumerate(jobs):
+            if type(job) is dict and len(job) > _MAX_FIELDS:
+                raise invalid("too_long", f"jobs[{index}]", _TOO_MANY_FIELDS)
     if len(data) > _MAX_FIELDS:
         raise invalid("too_long", None, _TOO_MANY_FIELDS)
     if isinstance(data.get("calendar"), dict):

@@ -3,11 +3,11 @@
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import ConfigDict, Field
 
 from api_schemas.bottleneck import Bottleneck
 from api_schemas.errors import Error
-from api_schemas.types import Number, Problem, RequestKind, Status, TimeUnit, omitted_when_none
+from api_schemas.types import LazyModel, Number, Problem, RequestKind, Status, TimeUnit, omitted_when_none
 
 CostBasis = Literal["makespan", "tardiness"]
 # Of the kinds for one machine. A shop's follows from whether any job has a deadline.
@@ -27,7 +27,7 @@ StopReason = Literal["proof", "no_gain", "time_limit", "clock", "interrupt"]
 COMPILING = "Compiling the search for this computer. That takes under a minute, and is done only once."
 
 
-class ScheduledJob(BaseModel):
+class ScheduledJob(LazyModel):
     """A job's place in the plan. Its times count from the start: in working time, or in a shop in clock time."""
 
     id: str
@@ -45,7 +45,7 @@ class ScheduledJob(BaseModel):
     details: dict[str, str] | None = omitted_when_none("As the request gave them.")
 
 
-class WaitedFor(BaseModel):
+class WaitedFor(LazyModel):
     """What set a job's start, apart from its machine's hours."""
 
     cause: WaitCause = Field(
@@ -70,7 +70,7 @@ Schedule = Annotated[
 ]
 
 
-class Pause(BaseModel):
+class Pause(LazyModel):
     """A period in which the machine is closed."""
 
     model_config = ConfigDict(serialize_by_alias=True)
@@ -79,7 +79,7 @@ class Pause(BaseModel):
     to: datetime
 
 
-class PlanWarning(BaseModel):
+class PlanWarning(LazyModel):
     """A sign that the plan may not be what was meant. `code` is stable."""
 
     code: str = Field(examples=["far_from_nominal"])
@@ -92,7 +92,7 @@ class PlanWarning(BaseModel):
         return self.message
 
 
-class AsListed(BaseModel):
+class AsListed(LazyModel):
     """The figures of the jobs in input order, each with its nominal resource."""
 
     max_cost: Number
@@ -102,7 +102,7 @@ class AsListed(BaseModel):
     total_cost: Number | None = omitted_when_none("For a shop.")
 
 
-class Certificate(BaseModel):
+class Certificate(LazyModel):
     """A bound on all plans, and what proves it: for one machine prices of resource, and for a shop its bottleneck."""
 
     lower_bound: Number = Field(description="No plan costs less (P1) or uses less resource (P2).")
@@ -113,7 +113,7 @@ class Certificate(BaseModel):
     gap: Number | None = omitted_when_none("For a shop: the share of the plan's figure by which the bound is lower.")
 
 
-class PlanFigures(BaseModel):
+class PlanFigures(LazyModel):
     """The totals and dates of any plan."""
 
     max_cost: Number = Field(description="The cost of the worst job.")
@@ -156,7 +156,7 @@ class Result(ResultSummary):
     machine_pauses: dict[str, list[Pause]] | None = omitted_when_none("The same, for machines with their own hours.")
 
 
-class Progress(BaseModel):
+class Progress(LazyModel):
     """How far a shop's search has come. The figures are those of the best plan so far."""
 
     stage: Literal["compiling", "preparing", "searching"]
@@ -166,7 +166,7 @@ class Progress(BaseModel):
     total_resource: Number | None = omitted_when_none()
 
 
-class RecordHead(BaseModel):
+class RecordHead(LazyModel):
     """The fields that a record and a summary share."""
 
     request_id: str
@@ -194,7 +194,7 @@ class Record(RecordHead):
     result: Result | None = None
 
 
-class AuditEvent(BaseModel):
+class AuditEvent(LazyModel):
     at: datetime
     event: str = Field(examples=["accepted"])
     actor: str = Field(examples=["key:mes"])

@@ -1,14 +1,25 @@
 """The parts of a request that only a shop has, and what makes a request one."""
 
-from collections.abc import Iterable, Mapping
-from typing import Annotated, NamedTuple, NotRequired, Self
+from collections.abc import Mapping, Sequence
+from itertools import chain
+from typing import Annotated, Any, NamedTuple, NotRequired, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator, with_config
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator, with_config
 from typing_extensions import TypedDict
 
 from api_schemas.calendar import Periods, Shifts
 from api_schemas.limits import MAX_ALTERNATIVES, MAX_CREW, MAX_DETAILS, MAX_SHOP_JOBS, MAX_STATIONS
-from api_schemas.types import JobId, Name, Positive, RawObject, Text, at_most, numeric_id_as_text, whole_number_as_int
+from api_schemas.types import (
+    JobId,
+    LazyModel,
+    Name,
+    Positive,
+    RawObject,
+    Text,
+    at_most,
+    numeric_id_as_text,
+    whole_number_as_int,
+)
 
 # Factory systems number their machines, orders and families as often as they name them.
 ShopName = Annotated[Name, BeforeValidator(numeric_id_as_text)]
@@ -53,7 +64,7 @@ Alternatives = Annotated[
 ]
 
 
-class Machine(BaseModel):
+class Machine(LazyModel):
     """How a machine differs from one station that works the calendar's hours."""
 
     model_config = ConfigDict(extra="forbid")
@@ -103,14 +114,23 @@ class ShopSign(NamedTuple):
     job: Mapping[str, object] | None = None
 
 
-def shop_sign(fields: RawObject, jobs: Iterable[object]) -> ShopSign | None:
+def shop_sign(fields: RawObject, jobs: Sequence[Any]) -> ShopSign | None:
     """The first thing that makes a request a shop, or None if it is for one machine. The request may be invalid."""
-    for job in jobs:
-        if isinstance(job, dict) and not _SHOP_JOB_FIELDS.isdisjoint(job):
-            for name, default in SHOP_JOB_DEFAULTS.items():
-                if job.get(name) is not None and job[name] != default:
-                    return ShopSign(name, job)
+    if _may_have_shop_fields(jobs):
+        for job in jobs:
+            if isinstance(job, dict):
+                for name, default in SHOP_JOB_DEFAULTS.items():
+                    if job.get(name) is not None and job[name] != default:
+                        return ShopSign(name, job)
     for name in ("machines", "crew", "shop"):
         if fields.get(name):
             return ShopSign(name)
     return None
+
+
+def _may_have_shop_fields(jobs: Sequence[Any]) -> bool:
+    """A quick look, which settles it for nearly every request that is for one machine."""
+    try:
+        return not _SHOP_JOB_FIELDS.isdisjoint(chain.from_iterable(jobs))
+    except TypeError:  # Some job is not an object.
+        return True

@@ -4,7 +4,7 @@ import re
 from datetime import date, datetime
 from typing import Annotated, Any, Literal, TypeGuard
 
-from pydantic import BeforeValidator, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from pydantic_core import PydanticCustomError, PydanticKnownError
 
 from api_schemas.limits import ID_PATTERN, MAX_NAME_LENGTH, MAX_TEXT_LENGTH
@@ -36,6 +36,19 @@ JobId = Annotated[str, Field(strict=True, min_length=1, max_length=MAX_TEXT_LENG
 
 _ID = re.compile(ID_PATTERN)
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+
+
+class LazyModel(BaseModel):
+    """Pydantic builds its validator when it is first used. A command uses few of the models, and starts sooner so."""
+
+    model_config = ConfigDict(defer_build=True)
+
+    @classmethod
+    def build_all(cls) -> None:
+        """For a process that uses them all. Once built, a model is shared by all that hold it, instead of copied."""
+        for model in cls.__subclasses__():
+            model.model_rebuild()
+            model.build_all()
 
 
 def is_id(value: object) -> TypeGuard[str]:

@@ -9,6 +9,7 @@ from fastapi.staticfiles import StaticFiles
 from starlette.routing import Match, Mount
 from starlette.types import Scope
 
+from api_schemas.types import LazyModel
 from worker.web import problems
 from worker.web.api import analysis, history, openapi, operations, requests
 from worker.web.backend import Backend
@@ -22,10 +23,11 @@ _FOR_PROGRAMS = ("/v1/", "/healthz", "/readyz", "/metrics", "/openapi.json")
 
 def create_app(backend: Backend) -> FastAPI:
     """The API, the pages and their static files, served from this backend."""
+    LazyModel.build_all()
     app = FastAPI(
         title="duesolve",
         version=version("duesolve"),
-        summary="The provably best job order, resources and due date for one machine.",
+        summary="Job order, resources and dates: provably best for one machine, and searched for in a whole shop.",
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,

@@ -64,7 +64,7 @@ def _totals(prepared: Prepared, schedule: Schedule, dates: _Dates | None) -> Pla
         totals["due_at"] = dates.due_at
         if content.window_cost is not None:
             totals["window_end_at"] = dates.window_end_at
-    cost_basis = COST_BASES[content.kind]
+    cost_basis = COST_BASES[prepared.kind]
     if cost_basis:
         totals["cost_basis"] = cost_basis
     if content.time_unit and (content.calendar or cost_basis):

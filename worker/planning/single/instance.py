@@ -29,6 +29,7 @@ class Prepared:
     """A request that is ready to be solved. It has a clock if a calendar or deadlines decide its timestamps."""
 
     content: Content
+    kind: RequestKind
     instance: solver.Instance
     clock: Clock | None = None
     deadline_instants: Instants | None = None  # in input order
@@ -36,8 +37,9 @@ class Prepared:
 
 def prepare(content: Content) -> Prepared:
     """Raises `InvalidInput` if a deadline lies beyond the horizon."""
-    prepared = Prepared(content=content, instance=to_instance(content))
-    has_deadlines = content.kind == "deadlines"
+    kind = content.kind
+    prepared = Prepared(content=content, kind=kind, instance=_to_instance(content, kind))
+    has_deadlines = kind == "deadlines"
     if content.start_at and content.time_unit and (content.calendar or has_deadlines):
         prepared.clock = Clock(content.start_at, content.time_unit, content.hours)
     if has_deadlines:
@@ -45,12 +47,12 @@ def prepare(content: Content) -> Prepared:
     return prepared
 
 
-def to_instance(content: Content) -> solver.Instance:
+def _to_instance(content: Content, kind: RequestKind) -> solver.Instance:
     """All of a request but its deadlines, which may need a clock."""
     instance = solver.Instance(
         workload=_workloads(content),
         k=content.k,
-        rates=_rates(content),
+        rates=_rates(content, kind),
         limit=content.resource_budget or content.cost_limit,
         is_p1=content.cost_limit is None,
         time_scale=column(content, "nominal_time", default=1.0),
@@ -77,8 +79,8 @@ def column(content: Content, job_field: str, default: float | Floats) -> Floats 
     return np.where(np.isnan(numbers), default, numbers)
 
 
-def _rates(content: Content) -> solver.Rates:
-    return _IMPLIED_RATES.get(content.kind) or solver.Rates(
+def _rates(content: Content, kind: RequestKind) -> solver.Rates:
+    return _IMPLIED_RATES.get(kind) or solver.Rates(
         earliness=content.earliness_cost,
         tardiness=content.tardiness_cost,
         due_date=content.due_date_cost,

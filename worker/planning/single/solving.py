@@ -55,7 +55,7 @@ def _result(prepared: Prepared, plan: solver.Plan, totals: PlanTotals) -> Result
     result: ResultFields = {
         **totals,  # type: ignore[typeddict-item]  # It lacks keys that are optional.
         "certificate": {"lower_bound": plan.lower_bound, "multipliers": plan.prices},
-        "solver_version": SOLVER_VERSIONS[prepared.content.kind],
+        "solver_version": SOLVER_VERSIONS[prepared.kind],
     }
     if plan.stage_ends is not None:
         result["certificate"]["stage_ends"] = plan.stage_ends
