@@ -104,6 +104,7 @@ def _to_shop(jobs: ShopJobs, layout: hours.Layout) -> Shop:
         by_order=by_order,
         order_starts=np.append(0, np.cumsum(np.bincount(table["order"]))).astype(np.int32),
         dated=by_order[_can_set_cost(table, predecessors)[by_order]],
+        promised=np.zeros(0, np.int32),
         running_count=int(jobs.running.sum()),
         k=content.k,
         crew=content.crew or 0,
@@ -118,6 +119,7 @@ def _job_table(jobs: ShopJobs) -> Records:
     table = np.zeros(len(jobs.ids), JOB)
     table["release"] = jobs.releases
     table["deadline"] = jobs.deadlines
+    table["latest_end"] = np.inf
     table["wait"] = jobs.numbers("wait", 0)
     table["setup"] = jobs.numbers("fixed_time", 0)
     table["weight"] = jobs.numbers("lateness_weight", 1)

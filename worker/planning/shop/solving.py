@@ -17,7 +17,7 @@ from worker.planning.shop.instance import Instance, past_horizon
 from worker.planning.shop.jobs import ShopJobs
 from worker.planning.shop.warnings import shop_warnings
 from worker.solver.shop import scoring
-from worker.solver.shop.data import Plan, Record
+from worker.solver.shop.data import Plan, Record, Records
 from worker.solver.shop.goals import OPTIMALITY
 from worker.solver.shop.stopping import Stop
 
@@ -49,8 +49,8 @@ def solve(content: Content, time_limit: float, watcher: Watcher) -> Solved | Uns
         return Unsolved("rejected", exc.errors)
 
 
-def _search(instance: Instance, time_limit: float, watcher: Watcher) -> "Solution":
-    from worker.solver.shop import compiling, first_plans, search
+def _search(instance: Instance, time_limit: float, watcher: Watcher, start: Records | None = None) -> "Solution":
+    from worker.solver.shop import compiling, first_plans, resuming, search
 
     if not compiling.is_done():
         compiling.compile_all(lambda: watcher(Progress(stage="compiling")))
@@ -58,6 +58,8 @@ def _search(instance: Instance, time_limit: float, watcher: Watcher) -> "Solutio
     while not instance.reaches_furthest:
         try:  # A better plan may end later than the first, so that one must fit twice.
             first_plans.first_plan(instance.shop._replace(horizon=instance.shop.horizon / 2))
+            if start is not None:
+                resuming.resumed_plan(instance.shop, start)
             break
         except first_plans.BeyondHorizon as exc:
             instance.reach_further(exc.job)
@@ -69,7 +71,7 @@ def _search(instance: Instance, time_limit: float, watcher: Watcher) -> "Solutio
 
     least, most, nominal = np.transpose(instance.jobs.ranges)
     try:
-        return search.solve(instance.shop, np.clip(nominal, least, most), Stop(time_limit, watch))
+        return search.solve(instance.shop, np.clip(nominal, least, most), Stop(time_limit, watch), start=start)
     except first_plans.BeyondHorizon as exc:
         raise past_horizon(instance.jobs, exc.job) from None
 

@@ -4,7 +4,7 @@
 |---|---|
 | `data` | The shop, which never changes, and a plan, which does |
 | `hours`, `crew`, `placing`, `scoring` | From a sequence of jobs to their times, and from those to the figures |
-| `dispatching`, `first_plans` | Plans to start from |
+| `dispatching`, `first_plans`, `resuming` | Plans to start from |
 | `trials`, `moves`, `neighbours`, `annealing` | Small changes to a plan, the choice among them, and which are kept |
 | `tidying`, `finishing` | The last touches, which settle ties |
 | `windows`, `bound` | The cost that no plan stays below |

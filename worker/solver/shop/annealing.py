@@ -20,6 +20,7 @@ class Energy(NamedTuple):
     max_cost: float
     total_cost: float
     excess: float
+    overrun: float
     resource: float
     setup: float
     target: float  # What an order costs above this is excess.
@@ -66,6 +67,7 @@ def _energy_of(energy: Energy, totals: Record) -> float:
         energy.max_cost * totals.max_cost
         + energy.total_cost * totals.total_cost
         + energy.excess * totals.excess
+        + energy.overrun * totals.overrun
         + energy.resource * totals.resource
         + energy.setup * totals.setup
     )

@@ -65,7 +65,7 @@ def _sample_calls() -> list[tuple[Any, tuple[object, ...]]]:
     """Each compiled function, with arguments of the types that a search gives it."""
     indexes = np.zeros(0, np.int32)
     floats = np.zeros(0)
-    arrays: list[Any] = [np.zeros(0, record) for record in (JOB, OPTION, MACHINE, PERIOD)] + [indexes] * 7
+    arrays: list[Any] = [np.zeros(0, record) for record in (JOB, OPTION, MACHINE, PERIOD)] + [indexes] * 8
     shop = Shop._make([*arrays, 0, 0.0, 0, 0.0, 0.0, 0.0, 0.0])
     plan = empty_plan(shop)
     trials = trials_on(plan)
@@ -81,7 +81,7 @@ def _sample_calls() -> list[tuple[Any, tuple[object, ...]]]:
         (compiled.keep_if_no_worse, (shop, trials)),
         (compiled.anneal, (shop, trials, plan, Energy(*[0.0] * len(Energy._fields)), 0.0, 0)),
         (compiled.trim_resources, (shop, trials, 0, 0, floats, floats)),
-        (compiled.follow_the_list, (shop, trials, 0, indexes)),
+        (compiled.follow_the_list, (shop, trials, 0, 0, indexes)),
         (compiled.list_gaps, (shop, plan, gaps, indexes)),
         (compiled.fill_gaps, (shop, trials, 0, 0, gaps, indexes, indexes)),
     ]

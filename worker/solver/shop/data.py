@@ -33,6 +33,7 @@ JOB = record_type(
     wait=np.float64,
     setup=np.float64,
     deadline=np.float64,  # infinite if it has none
+    latest_end=np.float64,  # a promise: it must be done by then, with its wait. Infinite if it has none.
     weight=np.float64,
     scale=np.float64,  # With resource u it runs for scale * (load / u) ** k.
     load=np.float64,
@@ -78,6 +79,7 @@ class Shop(NamedTuple):
     by_order: Indexes  # The same, order by order. Order i has those from order_starts[i] to order_starts[i + 1].
     order_starts: Indexes
     dated: Indexes  # The jobs that can set their order's cost, order by order.
+    promised: Indexes  # the jobs that have a latest end
     running_count: int
     k: float
     crew: int  # 0 for no limit
@@ -85,6 +87,13 @@ class Shop(NamedTuple):
     cost_limit: float  # negative for none
     shortest_time: float  # of any job or set-up that takes time at all
     horizon: float  # How far the periods are laid out. No job may end later.
+
+
+def with_promises(shop: Shop, latest_ends: NDArray[np.float64]) -> Shop:
+    """The same shop, in which each job must be done, with its wait, by these times. Infinity promises nothing."""
+    jobs = shop.jobs.copy()
+    jobs["latest_end"] = latest_ends
+    return shop._replace(jobs=jobs, promised=np.flatnonzero(latest_ends < np.inf).astype(np.int32))
 
 
 # A job's place in a plan. The first four fields are chosen, and the others follow from them.
@@ -104,6 +113,7 @@ SLOT = record_type(
 # The crew has `free` people to spare from `time` until the next step.
 CREW_STEP = record_type(time=np.float64, free=np.int32, freed_by=np.int32)
 TOTALS = record_type(
+    overrun=np.float64,  # the sum of the times by which jobs are done after their latest ends
     max_cost=np.float64,
     total_cost=np.float64,
     excess=np.float64,  # the sum of what the orders cost above some target

@@ -6,7 +6,7 @@ import numpy as np
 
 from worker.solver.arrays import Floats
 from worker.solver.shop import compiled, scoring
-from worker.solver.shop.data import ANY, Plan, Shop
+from worker.solver.shop.data import ANY, Indexes, Plan, Shop
 from worker.solver.shop.first_plans import sort_sequence
 from worker.solver.shop.stopping import Stop
 from worker.solver.shop.tidying import GAP
@@ -18,13 +18,16 @@ _JOBS_AT_ONCE = 2_000
 _MOST_PASSES = 200
 
 
-def finish(shop: Shop, plan: Plan, stop: Stop) -> Plan:
-    """A plan that is no worse, with its ties settled."""
+def finish(shop: Shop, plan: Plan, stop: Stop, start: Plan | None) -> Plan:
+    """A plan that is no worse, with its ties settled in favour of the plan `start`, or else of the list."""
     trials = trials_on(plan)
     fill_gaps(shop, trials, stop)
     trim_resources(shop, trials, stop, share=0.6)
-    _follow_the_list(shop, trials, stop, share=0.4)
-    _rechoose_stations(shop, trials)
+    if start:
+        _follow(shop, trials, stop, start.sequence, start.slots["option"].copy(), share=0.4)
+    else:
+        _follow(shop, trials, stop, shop.listed, shop.jobs["first_option"], share=0.4)
+        _rechoose_stations(shop, trials)
     fill_gaps(shop, trials, stop)
     return trials.current
 
@@ -77,17 +80,17 @@ def _restore_crew_and_stations(trials: Trials) -> None:
     trials.trial.totals[0].step_count = trials.current.totals[0].step_count
 
 
-def _follow_the_list(shop: Shop, trials: Trials, stop: Stop, share: float) -> None:
+def _follow(shop: Shop, trials: Trials, stop: Stop, listed: Indexes, options: Indexes, share: float) -> None:
     has_allowance = stop.allowance(share)
-    listed_at = np.argsort(shop.listed).astype(np.int32)
+    listed_at = np.argsort(listed).astype(np.int32)
     has_moved = True
     while has_moved:
         has_moved = False
         slots = trials.current.slots
         is_ahead = (slots["previous"] >= 0) & (listed_at[slots["previous"]] > listed_at)
-        is_astray = is_ahead | (slots["option"] != shop.jobs["first_option"])
-        for job in shop.listed[is_astray[shop.listed]].tolist():
-            has_moved |= compiled.follow_the_list(shop, trials, job, listed_at)
+        is_astray = is_ahead | (slots["option"] != options)
+        for job in listed[is_astray[listed]].tolist():
+            has_moved |= compiled.follow_the_list(shop, trials, job, int(options[job]), listed_at)
             stop.charge(trials.trial)
             if stop.is_cut_short(trials.current) or not has_allowance():
                 return
@@ -107,5 +110,5 @@ def _done_by(shop: Shop, plan: Plan) -> Floats:
     if not scoring.keeps_cost_limit(shop, plan.totals[0]):
         costs = jobs["weight"] * np.maximum(plan.slots["end"] + jobs["wait"] - jobs["deadline"], 0)
         allowed = np.maximum.reduceat(costs[shop.by_order], shop.order_starts[:-1])[jobs["order"]]
-    done_by: Floats = jobs["deadline"] + allowed / jobs["weight"]
+    done_by: Floats = np.minimum(jobs["deadline"] + allowed / jobs["weight"], jobs["latest_end"])
     return done_by

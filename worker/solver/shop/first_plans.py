@@ -38,10 +38,8 @@ def first_plan(shop: Shop) -> Plan:
 def as_listed(shop: Shop, resources: Amounts) -> Iterator[Plan]:
     """The jobs on their listed machines: strictly in order, and with each station taking the first that is ready."""
     own = _listed_options(shop)
-    plan = unplaced_plan(shop, shop.listed, own, resources)
-    placing.clear(shop, plan)
-    if compiled.place(shop, plan, 0, len(shop.jobs)) == NONE:
-        yield _finished(shop, plan)
+    with suppress(BeyondHorizon):
+        yield placed(shop, unplaced_plan(shop, shop.listed, own, resources))
     yield from _if_it_fits(shop, Rule(np.argsort(shop.listed).astype(np.float64), 0.0), own, resources)
 
 
@@ -54,6 +52,15 @@ def by_rules(shop: Shop, worst_cost: float) -> Iterator[Plan]:
     for resources in _allocations(shop):
         for rule in rules:
             yield from _if_it_fits(shop, rule, ANY, resources)
+
+
+def placed(shop: Shop, plan: Plan) -> Plan:
+    """Place, sort and score an unplaced plan. Raises `BeyondHorizon` with the first job that cannot be placed."""
+    placing.clear(shop, plan)
+    failed = compiled.place(shop, plan, 0, len(shop.jobs))
+    if failed != NONE:
+        raise BeyondHorizon(failed)
+    return _finished(shop, plan)
 
 
 def sort_sequence(shop: Shop, plan: Plan) -> None:
@@ -94,6 +101,7 @@ def _listed_options(shop: Shop) -> Indexes:
 def _latest_starts(shop: Shop, stretch: float, worst_cost: float) -> Floats:
     """As if no machine ever closed. Jobs that work towards no deadline come after all others."""
     jobs = shop.jobs.copy()
+    jobs["deadline"] = np.minimum(jobs["deadline"], jobs["latest_end"] - worst_cost / jobs["weight"])
     jobs["scale"] *= stretch
     jobs["setup"] *= stretch
     machines = shop.machines.copy()

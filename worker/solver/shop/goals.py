@@ -49,7 +49,7 @@ class Goals:
         is_within_limit = scoring.keeps_cost_limit(self._shop, totals)
         if is_within_limit and can_save_resource:
             yield "resource"
-        if totals.max_cost * (1 - OPTIMALITY) > self._cost_bound:
+        if totals.max_cost * (1 - OPTIMALITY) > self._cost_bound or totals.overrun:
             yield "max_cost"
         if totals.total_cost > totals.max_cost:
             yield "total_cost"
@@ -69,6 +69,7 @@ class Goals:
             max_cost=0.0,
             total_cost=1.0,
             excess=4 * penalty,
+            overrun=8 * penalty * self._weight,
             resource=unit * (4 * penalty if is_within_limit else _TIE_WEIGHT),
             setup=self._weight * _TIE_WEIGHT,
             target=float(totals.max_cost),

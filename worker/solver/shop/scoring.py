@@ -18,6 +18,14 @@ def job_cost(shop: Shop, plan: Plan, job: int) -> float:
     return 0.0
 
 
+@inlined
+def overrun(shop: Shop, plan: Plan, job: int) -> float:
+    """How long after its latest end a job is done."""
+    done = plan.slots[job].end + shop.jobs[job].wait
+    over = done - shop.jobs[job].latest_end
+    return over if over > NOISE * done else 0.0
+
+
 @kernel
 def score(shop: Shop, plan: Plan, target: float) -> None:
     """Work out the costs. The excess is the sum of what each order costs above `target`."""
@@ -42,7 +50,10 @@ def score(shop: Shop, plan: Plan, target: float) -> None:
     totals.total_cost = total_cost
     totals.excess = excess
     totals.cost_noise = noise
-    totals.work += 1 + len(shop.dated) // 2
+    totals.overrun = 0.0
+    for index in range(len(shop.promised)):
+        totals.overrun += overrun(shop, plan, shop.promised[index])
+    totals.work += 1 + (len(shop.dated) + len(shop.promised)) // 2
 
 
 @kernel
@@ -55,8 +66,11 @@ def keeps_cost_limit(shop: Shop, totals: Record) -> bool:
 def rank(shop: Shop, ours: Record, theirs: Record) -> int:
     """Below 0 if the plan with our totals is the better one, above 0 if theirs is, and 0 if they are equal.
 
-    Within a cost limit, resource counts first. Otherwise the worst cost does, also on the way to such a limit.
+    Promises count before all else. Then, within a cost limit, resource counts first. Otherwise the worst cost does,
+    also on the way to such a limit.
     """
+    if ours.overrun != theirs.overrun:
+        return -1 if ours.overrun < theirs.overrun else 1
     if keeps_cost_limit(shop, ours) != keeps_cost_limit(shop, theirs):
         return -1 if keeps_cost_limit(shop, ours) else 1
     by_resource = _compare(float(ours.resource), float(theirs.resource), 0.0)

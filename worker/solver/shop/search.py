@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from worker.solver.shop import compiled, finishing, first_plans, scoring
 from worker.solver.shop.bound import Bound, lower_bound
-from worker.solver.shop.data import Plan, Shop, copy_of
+from worker.solver.shop.data import Plan, Records, Shop, copy_of
 from worker.solver.shop.first_plans import Amounts
 from worker.solver.shop.goals import Figure, Goals
+from worker.solver.shop.resuming import resumed_plan
 from worker.solver.shop.stopping import WORK_PER_SECOND, Reason, Stop
 from worker.solver.shop.trials import trials_on
 
@@ -32,12 +33,16 @@ class Solution(NamedTuple):
     stopped_by: Reason
 
 
-def solve(shop: Shop, usual_resources: Amounts, stop: Stop, seed: int = 0) -> Solution:
+def solve(shop: Shop, usual_resources: Amounts, stop: Stop, seed: int = 0, start: Records | None = None) -> Solution:
     """The best plan that is found before `stop`. Raises `BeyondHorizon` if not even a first one fits.
 
     The running jobs must be able to start at once with their minima, and the budget must cover all jobs' minima.
+
+    `start` holds an earlier plan's choices, as `resumed_plan` takes them. The result is that very plan unless a better
+    one is found. So if it keeps the shop's promises, the result does; otherwise the result's `overrun` tells.
     """
-    return _Search(shop, stop, seed).run(usual_resources)
+    resumed = None if start is None else resumed_plan(shop, start)
+    return _Search(shop, stop, seed).run(usual_resources, resumed)
 
 
 class _Search:
@@ -48,15 +53,16 @@ class _Search:
         self._best = first_plans.first_plan(shop)
         self._stop.charge(self._best)
 
-    def run(self, usual_resources: Amounts) -> Solution:
+    def run(self, usual_resources: Amounts, start: Plan | None) -> Solution:
         shop = self._shop
         first = self._best
         listed = self._best_of(first_plans.as_listed(shop, usual_resources))
         leanest_listed = listed
         if (usual_resources != shop.jobs["least"]).any():
             leanest_listed = self._best_of(first_plans.as_listed(shop, shop.jobs["least"]))
-        # Among equals the first stays, which should be the list.
-        plans = [plan for plan in (listed, leanest_listed, first) if plan and plan.totals[0].resource <= shop.budget]
+        # Among equals the first stays, which should be the earlier plan, or else the list.
+        candidates = (start, listed, leanest_listed, first)
+        plans = [plan for plan in candidates if plan and plan.totals[0].resource <= shop.budget]
         self._best = self._best_of(plans) or first
         bound = lower_bound(shop, float(first.totals[0].max_cost), lambda: self._stop.is_cut_short(self._best))
 
@@ -64,7 +70,9 @@ class _Search:
         goals = Goals(shop, first, bound.cost)
         self._try_dispatching_rules(goals, bound.cost)
         reason = self._improve(goals)
-        plan = finishing.finish(shop, self._best, self._stop)
+        plan = finishing.finish(shop, self._best, self._stop, start)
+        if start and scoring.rank(shop, plan.totals[0], start.totals[0]) >= 0:
+            plan = start
         return Solution(plan, bound, listed, self._stop.cut_short_by or reason)
 
     def _try_dispatching_rules(self, goals: Goals, cost_bound: float) -> None:

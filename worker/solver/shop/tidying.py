@@ -73,13 +73,13 @@ def _least_resource(shop: Shop, plan: Plan, job: int, end_by: float) -> int:
 
 
 @kernel
-def follow_the_list(shop: Shop, trials: Trials, job: int, listed_at: Indexes) -> bool:
-    """Try a job on its listed machine, and ahead of jobs that are listed later. Returns whether it has moved."""
+def follow_the_list(shop: Shop, trials: Trials, job: int, option: int, listed_at: Indexes) -> bool:
+    """Try a job on this option, and ahead of jobs that are listed later. Returns whether it has moved."""
     slot = trials.current.slots[job]
     has_moved = False
-    if slot.option != shop.jobs[job].first_option:
-        moves.assign(shop, trials, job, shop.jobs[job].first_option, ANY)
-        has_moved = keep_if_no_worse(shop, trials) and slot.option == shop.jobs[job].first_option
+    if slot.option != option:
+        moves.assign(shop, trials, job, option, ANY)
+        has_moved = keep_if_no_worse(shop, trials) and slot.option == option
     while slot.previous != NONE and listed_at[slot.previous] > listed_at[job]:
         previous = slot.previous
         moves.pull(shop, trials, job, trials.current.slots[previous].position, True)

@@ -3,26 +3,15 @@
 import pytest
 from pytest import approx
 
-from api_schemas import InvalidInput, OwnPlan, parse_request
+from api_schemas import OwnPlan, parse_request
 from tests.support.requests import reference_cases, solved
 from tests.support.shop_oracle import Placed, PlainShop
-from tests.support.shops import random_shop
+from tests.worker.solver.shop.support import valid_shops
 from worker import library
 
 pytestmark = pytest.mark.usefixtures("compiled_search")
 
 RANKINGS = {"P1": ("max_cost", "total_cost", "total_resource"), "P2": ("total_resource", "max_cost", "total_cost")}
-
-
-def valid_shops(seeds, **options):
-    def is_valid(request):
-        try:
-            return bool(parse_request(request))
-        except InvalidInput:
-            return False
-
-    shops = {seed: random_shop(seed, **options) for seed in seeds}
-    return [pytest.param(request, id=str(seed)) for seed, request in shops.items() if is_valid(request)]
 
 
 def ranked_figures(record):
