@@ -14,6 +14,7 @@ from benchmarks import rig
 from benchmarks.report import engines, print_table
 from benchmarks.workloads import basic_requests
 from db.connecting.database import Database
+from db.schema import CURRENT
 from tests.support.requests import ROOT
 from tests.support.servers import Postgres, Valkey, kill_family, wait_until
 from tests.support.service import Commands
@@ -74,7 +75,7 @@ def measure(engine: str) -> list[str]:
         assert contents(database) == before
 
         run = rig.run_measured(new, "migrate")
-        assert contents(database) == [("0002",), *before[1:]]
+        assert contents(database) == [(CURRENT,), *before[1:]]
         with database.read() as connection:
             assert connection.scalar(text("SELECT position FROM feed_head")) == REQUEST_COUNT
     return [engine, f"{run.seconds:.0f}", f"{run.peak_megabytes:.0f}"]

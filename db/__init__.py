@@ -2,11 +2,12 @@
 
 | Package | Subject |
 |---|---|
-| `connecting` | Connections, transactions and migrating |
+| `connecting` | Connections and transactions |
 | `queue` | Accepting, claiming and finishing requests. Each change shares one transaction with its audit event |
 | `history` | Reading and searching what is stored |
-| `retention` | Archiving and restoring |
+| `retention` | Archiving, restoring, and mending gaps in the feed |
 
 They share `tables` (the schema and its typed rows), `values` (what goes in and out), `formats` (the encodings inside
 columns), `dialects` (what differs between Postgres and SQLite) and `bulk` (inserts through the drivers).
+`schema` opens a database, and upgrades it with the `migrations`.
 """

@@ -26,6 +26,7 @@ from sqlalchemy import (
     Text,
     false,
     text,
+    true,
 )
 
 from api_schemas.types import Problem, Status
@@ -250,6 +251,8 @@ archived_requests = Table(
     Column("finished_at", UtcTime, nullable=False),
     Column("archive_event", BigInteger, nullable=False),  # the id of the audit event that names the file
     Column("line_digest", LargeBinary, nullable=False),
+    # False if usage has yet to count it: see `retention.gaps`.
+    Column("is_counted", Boolean, nullable=False, server_default=true()),
     Index("archived_requests_by_id", "request_id"),
 )
 
@@ -264,16 +267,20 @@ class TombstoneRow(NamedTuple):
     finished_at: datetime
     archive_event: int
     line_digest: bytes
+    is_counted: bool
 
 
-# Result events that Redis has not been seen to take yet.
+# Result events that Redis has not been seen to take yet. Those that a destination has refused get a row of their own.
 outbox = Table(
     "outbox",
     metadata,
     Column("id", Key, primary_key=True),
     Column("due_at", UtcTime, nullable=False),
     Column("events", Text, nullable=False),
-    Index("outbox_by_time", "due_at"),
+    Column("destination", Key, nullable=False, server_default=""),  # the one that refused them, or empty
+    Column("error", Text),
+    Column("failing_since", UtcTime),
+    Index("outbox_by_destination", "destination", "due_at"),
 )
 
 
@@ -281,6 +288,9 @@ class OutboxRow(NamedTuple):
     id: str
     due_at: datetime
     events: str
+    destination: str = ""
+    error: str | None = None
+    failing_since: datetime | None = None
 
 
 # Running totals of finished requests, so that neither totals nor metrics scan the history.
@@ -326,6 +336,7 @@ webhooks = Table(
     Column("last_error", Text),
     Column("due_at", UtcTime, nullable=False),
     Column("claim", Text),
+    Column("is_paused", Boolean, nullable=False, server_default=false()),
 )
 
 # The latest real plan for each value of each label.

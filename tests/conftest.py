@@ -6,7 +6,7 @@ from contextlib import closing
 import pytest
 from hypothesis import HealthCheck, settings
 
-from db.connecting.schema import open_database
+from db.schema import open_database
 from tests.support.servers import Postgres, Valkey
 from tests.support.service import Commands, Service
 from worker.runtime import startup

@@ -1,1 +1,1 @@
-"""Reaching the database: connections, transactions, their errors, and the state of the server and its schema."""
+"""Reaching the database: connections, transactions, their errors, and the state of the server."""

@@ -9,6 +9,7 @@ from typing import Any
 from sqlalchemy import URL, Connection, Engine, create_engine, event
 from sqlalchemy.exc import DisconnectionError
 
+from db.connecting import fence
 from db.dialects import driver_connection, is_sqlite
 
 LOCK_WAIT_SECONDS = 5
@@ -34,6 +35,7 @@ _POSTGRES_CONNECTION_DEFAULTS = {
     "tcp_user_timeout": "30000",
 }
 _POSTGRES_SETTINGS = {
+    fence.POSTGRES_SETTING: f"'{fence.SCHEMA_VERSION}'",
     # Values come back as they went in, whatever the server's defaults.
     "timezone": "'UTC'",
     "datestyle": "'ISO'",
@@ -110,6 +112,7 @@ def _prepare_sqlite(connection: sqlite3.Connection, _: object) -> None:
     # Switching a new file to WAL fails at once, whatever the timeout, if another process is doing the same.
     _execute_when_unlocked(connection, "PRAGMA journal_mode = WAL")
     connection.executescript(_SQLITE_PRAGMAS)
+    fence.admit_sqlite(connection)
 
 
 def _prepare_postgres(connection: Any, record: Any) -> None:

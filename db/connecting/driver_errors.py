@@ -4,6 +4,7 @@ import sqlite3
 
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 
+from db.connecting import fence
 from db.errors import Cause, DatabaseUnavailable, DatabaseUnusable, WriteConflict
 
 _SETUP_ADVICE = "check DUESOLVE_DATABASE_URL, and the rights of its user"
@@ -36,6 +37,8 @@ def translate(error: Exception, database: str) -> DatabaseUnavailable | None:
 
 def _of_sqlite(error: sqlite3.Error, message: str) -> DatabaseUnavailable | None:
     code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    if fence.SQLITE_FUNCTION_PREFIX in message:
+        return DatabaseUnusable(f"{message}; a newer duesolve has upgraded it, so upgrade this installation")
     if code in _SQLITE_WRONG_SETUP:
         return DatabaseUnusable(f"{message}; {_SETUP_ADVICE}")
     if not isinstance(error, sqlite3.OperationalError):

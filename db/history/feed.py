@@ -4,7 +4,7 @@ Postgres hands out sequence numbers before the commit, so a reader could pass on
 from one counter row instead. A writer holds its lock until the commit, so no later position can be seen first.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import orjson
@@ -28,6 +28,13 @@ class Entry(NamedTuple):
     request: StoredRequest
 
 
+class Row(NamedTuple):
+    """The requests that one commit added."""
+
+    last_position: int
+    numbers: list[int]
+
+
 def append(connection: Connection, numbers: Sequence[int]) -> None:
     """Add the requests that this transaction finishes. Call it last, since all other writers wait until the commit."""
     if numbers:
@@ -38,22 +45,28 @@ def append(connection: Connection, numbers: Sequence[int]) -> None:
 def head(database: Database) -> int:
     """The newest position, or 0."""
     with database.read() as connection:
-        position: int = connection.execute(_HEAD).scalar_one()
+        return head_on(connection)
+
+
+def head_on(connection: Connection) -> int:
+    """As `head`, on a given connection."""
+    position: int = connection.execute(_HEAD).scalar_one()
     return position
+
+
+def rows_after(connection: Connection, after: int) -> Iterator[Row]:
+    """Every row that ends after a position, in order."""
+    while rows := connection.execute(_NEXT.limit(1_000), {"after": after}).all():
+        for last_position, packed in rows:
+            yield Row(last_position, orjson.loads(packed))
+        after = rows[-1].last_position
 
 
 def least_number_after(database: Database, after: int) -> int | None:
     """The least number among the requests that follow a position, if any do."""
-    least = None
-    while True:
-        with database.read() as connection:
-            rows = connection.execute(_NEXT.limit(200), {"after": after}).all()
-        if not rows:
-            return least
-        for last_position, packed in rows:
-            least_in_row: int = min(orjson.loads(packed)[after - last_position :])
-            least = min(least or least_in_row, least_in_row)
-            after = last_position
+    with database.read() as connection:
+        least_by_row = (min(row.numbers[after - row.last_position :]) for row in rows_after(connection, after))
+        return min(least_by_row, default=None)
 
 
 def read(database: Database, after: int, limit: int) -> tuple[list[Entry], int]:

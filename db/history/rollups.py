@@ -5,7 +5,7 @@ A real plan is one that is solved and was not made from another request.
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import date, timedelta
 from functools import cache, lru_cache
 from typing import NamedTuple
@@ -68,6 +68,21 @@ def add(connection: Connection, finished: Iterable[StoredRequest]) -> None:
             newest[info.labels] = request
     _add_usage(connection, groups)
     _set_latest(connection, newest.values())
+
+
+def add_stored(connection: Connection, finished: Iterable[StoredRequest]) -> None:
+    """As `add`, for requests that were read back. Their total resource is then only in the result."""
+    completed = []
+    for request in finished:
+        total_resource = orjson.loads(request.outcome.result or "{}").get("total_resource")
+        completed.append(replace(request, outcome=replace(request.outcome, total_resource=total_resource)))
+    add(connection, completed)
+
+
+def add_archived(connection: Connection, archived: Iterable[StoredRequest]) -> None:
+    """Take archived plans into the latest alone, since their figures are not at hand."""
+    plans = [request for request in archived if request.outcome.status == "solved" and not request.info.replay_of]
+    _set_latest(connection, plans)
 
 
 def period_start(day: date, period: Period) -> date:

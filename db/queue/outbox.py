@@ -35,7 +35,8 @@ def rows(events: list[EventKey], due_at: datetime) -> list[OutboxRow]:
 def take_due(database: Database) -> OutboxEntry | None:
     """The oldest entry that is due. It comes due again unless `mark_published` follows."""
     now = datetime.now(UTC)
-    oldest_due = select(outbox.c.id, outbox.c.events).where(outbox.c.due_at <= now).order_by(outbox.c.due_at).limit(1)
+    is_due = (outbox.c.destination == "") & (outbox.c.due_at <= now)
+    oldest_due = select(outbox.c.id, outbox.c.events).where(is_due).order_by(outbox.c.due_at).limit(1)
     with database.read() as connection:  # Nearly always there is none, and no write lock is needed.
         if connection.execute(oldest_due).first() is None:
             return None

@@ -157,6 +157,7 @@ def _tombstone(entry: Entry, archive_event: int) -> TombstoneRow:
         finished_at=request.finished_at,
         archive_event=archive_event,
         line_digest=entry.line_digest,
+        is_counted=True,
     )
 
 

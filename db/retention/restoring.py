@@ -17,7 +17,6 @@ from db.history.snapshots import Snapshot
 from db.queue.accept import groups_of_distinct_ids, yields_its_id
 from db.retention.archiving import LOCK_NAME, Entry
 from db.tables import OutcomeRow, RequestRow, archived_requests, audit_events, outcomes, requests
-from db.values import StoredRequest
 
 # What became of an entry. One that is `altered` differs from the line that this database archived.
 Verdict = Literal["restored", "present", "id_taken", "altered"]
@@ -39,6 +38,7 @@ class _Known(NamedTuple):
     yields_the_id: bool
     digest: str | None  # of the message; None for a tombstone
     line_digest: bytes | None  # for a tombstone
+    is_counted: bool = True  # in usage
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +46,7 @@ class _Placed:
     snapshot: Snapshot  # with the number that it has here
     job_hashes: list[bytes]
     is_new_here: bool
+    is_counted: bool  # in usage
 
 
 def restore(database: Database, chunk: Sequence[Returning]) -> list[Verdict]:
@@ -67,6 +68,7 @@ def restore(database: Database, chunk: Sequence[Returning]) -> list[Verdict]:
             all_placed += group
         _insert_events(connection, all_placed)
         _index(connection, all_placed)
+        rollups.add_stored(connection, [placed.snapshot.request for placed in all_placed if not placed.is_counted])
         _count_new(connection, [placed.snapshot for placed in all_placed if placed.is_new_here])
     return [verdicts[index] for index in range(len(chunk))]
 
@@ -82,7 +84,7 @@ def _known_by_id(connection: Connection, ids: list[str]) -> dict[str, list[_Know
     for row in connection.execute(buried):
         yields = yields_its_id(row.status, formats.unpack_info(row.head).problem)
         known[row.request_id].append(
-            _Known(row.number, row.submitted_at, not row.superseded, yields, None, row.line_digest)
+            _Known(row.number, row.submitted_at, not row.superseded, yields, None, row.line_digest, row.is_counted)
         )
     present = (
         select(
@@ -111,7 +113,12 @@ def _place(
     for tombstone in same_time:
         if tombstone.line_digest == line_digest and tombstone.number == request.number:
             as_it_stands = replace(snapshot, is_superseded=not tombstone.holds_the_id)
-            return "restored", _Placed(snapshot=as_it_stands, job_hashes=returning.job_hashes, is_new_here=False)
+            return "restored", _Placed(
+                snapshot=as_it_stands,
+                job_hashes=returning.job_hashes,
+                is_new_here=False,
+                is_counted=tombstone.is_counted,
+            )
     if any(other.line_digest for other in same_time):
         return "altered", None
 
@@ -127,7 +134,7 @@ def _place(
         else:
             return "id_taken", None
     renumbered = replace(snapshot, request=replace(request, number=new_number))
-    return "restored", _Placed(snapshot=renumbered, job_hashes=returning.job_hashes, is_new_here=True)
+    return "restored", _Placed(snapshot=renumbered, job_hashes=returning.job_hashes, is_new_here=True, is_counted=False)
 
 
 def _insert_requests(connection: Connection, group: list[_Placed]) -> None:
@@ -188,15 +195,9 @@ def _count_new(connection: Connection, new_here: list[Snapshot]) -> None:
     for snapshot in new_here:
         if not _is_conflict(snapshot):
             attempts = sum(event.event == "started" for event in snapshot.events)
-            finished.append(totals.Finished(_with_total_resource(snapshot.request), retries=max(attempts - 1, 0)))
-    rollups.add(connection, [each.request for each in finished])
+            finished.append(totals.Finished(snapshot.request, retries=max(attempts - 1, 0)))
     totals.add(connection, finished)
     feed.append(connection, [each.request.number for each in finished])
-
-
-def _with_total_resource(request: StoredRequest) -> StoredRequest:
-    total_resource = orjson.loads(request.outcome.result or "{}").get("total_resource")
-    return replace(request, outcome=replace(request.outcome, total_resource=total_resource))
 
 
 def _is_conflict(snapshot: Snapshot) -> bool:

@@ -4,9 +4,9 @@ import pytest
 from sqlalchemy import text
 
 from db.connecting.database import Database
-from db.connecting.schema import open_database
+from db.schema import open_database
 
-ADD = text("INSERT INTO outbox VALUES ('entry', '2030-01-01T00:00:00+00:00', '[]')")
+ADD = text("INSERT INTO outbox (id, due_at, events) VALUES ('entry', '2030-01-01T00:00:00+00:00', '[]')")
 
 
 def entries(database):

@@ -7,9 +7,9 @@ import pytest
 
 from api_schemas import InvalidInput
 from api_schemas.history import HistoryFilter, HistoryQuery, TotalsFilter
-from db.connecting.schema import open_database
 from db.history import job_index, reads, totals
 from db.history import pages as history
+from db.schema import open_database
 from tests.support.requests import paper
 from tests.support.store import claim, send, solve_all
 

@@ -7,7 +7,7 @@ from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy import inspect, text
 
-from db.connecting import schema
+from db import schema
 from db.connecting.database import Database
 from db.errors import DatabaseUnusable
 from db.tables import metadata

@@ -10,9 +10,9 @@ from sqlalchemy import text
 
 from db.connecting import server
 from db.connecting.database import Database
-from db.connecting.schema import open_database
 from db.errors import DatabaseUnavailable, DatabaseUnusable
 from db.queue import accept
+from db.schema import open_database
 from tests.support.requests import paper
 from tests.support.servers import PgBouncer
 from tests.support.store import events, read_feed, record, send, solve_all, status, verify_all

@@ -13,8 +13,7 @@ from sqlalchemy import text
 
 from api_schemas.history import HistoryFilter, LatestQuery, UsageQuery
 from api_schemas.types import Status
-from db import keys
-from db.connecting import schema
+from db import keys, schema
 from db.connecting.database import Database
 from db.history import pages as history
 from db.queue import outbox, work

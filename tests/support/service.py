@@ -11,7 +11,7 @@ import httpx
 import psutil
 from sqlalchemy import text
 
-from db.connecting.schema import open_database
+from db.schema import open_database
 from tests.support.forking import run_command
 from tests.support.servers import family, free_port, kill_family, wait_until
 

@@ -150,8 +150,7 @@ def _verify_all(remote: Remote, as_json: bool) -> None:
     cursor = None
     place = without_passwords(remote.url or "")
     if not remote.url:
-        with stores.local_store(must_exist=True) as store:
-            place = str(store)
+        place = stores.mend_gaps()
     with clients.connect(remote) as client, terminal.progress("Verifying") as progress:
         while True:
             page = client.verify_page(cursor)

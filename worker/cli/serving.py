@@ -53,10 +53,10 @@ def api(host: Host = "127.0.0.1", port: Port = 8000) -> None:
 
 
 def migrate() -> None:
-    """Bring the database's schema up to date. The other commands do so too."""
+    """Bring the database's schema up to date. The other commands do so too, unless older workers run."""
     from worker.service.store import SCHEMA_VERSION
 
-    with operators_store() as store:
+    with operators_store(takes_over=True) as store:
         terminal.say(f"{store} is at schema version {SCHEMA_VERSION}.")
 
 
@@ -98,7 +98,8 @@ def _run(concurrency: int, searches: int, address: _Address | None) -> None:
     settings = load_settings()
     logs.configure(settings.log_level)
     with suppress(KeyboardInterrupt), ExitStack() as resources:
-        with operators_store() as store:
+        # Beside an older `up`, this one could not have the port, and would have shut the other out for nothing.
+        with operators_store(takes_over=address is None) as store:
             if address:
                 _check_address(address, keys.any_exist(store))
             redis = resources.enter_context(redis_server(settings))

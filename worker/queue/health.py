@@ -72,7 +72,7 @@ class RedisFigures:
     @property
     def working(self) -> int:
         """How many workers can both take requests in and solve them."""
-        return sum(worker.can_solve for worker in self.workers)
+        return sum(worker.can_solve and not worker.is_older for worker in self.workers)
 
 
 @dataclass(frozen=True)
@@ -109,6 +109,8 @@ def redis_warnings(client: redis.Redis, settings: Settings) -> list[str]:
     warnings = redis_server.warnings(client)
     if not settings.celery_backend_url and not expiring.may_set_task_results(client):
         warnings.append(f"This Redis user may not write {names.TASK_RESULT_PREFIX}*, so Celery senders get no results.")
+    for name in sorted(presence.older_workers(client)):
+        warnings.append(f"{name} is of an older release, and can store nothing. If it still runs, stop it.")
     return warnings
 
 
@@ -170,11 +172,13 @@ def _up_or_down(figures: DatabaseFigures | RedisFigures | Down) -> str:
 
 
 def _worker_problems(workers: list[presence.Worker], database: DatabaseFigures | Down) -> Iterator[Stall]:
-    if not workers:
+    if all(worker.is_older for worker in workers):
         yield Stall("no_worker", "No worker is running; start one with `duesolve worker`.")
     for worker in workers:
         if not isinstance(database, Down) and worker.database != database.identity:
             yield Stall("shared_redis", f"{presence.RedisIsShared(worker.name)}.")
+        elif worker.is_older:
+            continue
         elif worker.waiting_for:
             yield Stall("waiting_worker", f"{worker.name} is waiting: {worker.waiting_for}")
         elif not worker.can_solve and not isinstance(database, Down):

@@ -10,7 +10,8 @@ CELERY_LISTS = [PUBLIC_QUEUE, *(f"{PUBLIC_QUEUE}{sep}{step}" for step in range(1
 TASK_RESULT_PREFIX = "celery-task-meta-"
 
 # Private.
-INTAKE_GROUP = "intake"
+# Each schema version has its own, so that a worker which an upgrade has shut out holds no entry back.
+INTAKE_GROUP = "intake-0003"
 WORK_QUEUE = "duesolve:work"
 WORK_TASK = "duesolve.work"
 INTAKE_TASK = "duesolve.take_in_large"
@@ -22,9 +23,11 @@ LAST_SEARCH = "duesolve:last-search"
 # Entries of the request stream that would hold up the others, and so are taken in by the pool.
 LARGE_STREAM = "duesolve:large-requests"
 # For each stream, the consumers that have read an entry which was delivered before.
-HOLDERS = "duesolve:holders"
+HOLDERS = f"duesolve:holders:{INTAKE_GROUP}"
 PRESENCE = "duesolve:presence"
-HEARTBEATS = "duesolve:workers"
+HEARTBEATS = "duesolve:pools"
+# The heartbeats of releases 1.0.0 and 1.1.0.
+OLDER_HEARTBEATS = "duesolve:workers"
 PROBE = "duesolve:probe"
 # The stream field under which a message from a Celery list waits for intake.
 CELERY_FIELD = "celery"

@@ -15,11 +15,13 @@ from worker.queue import names
 from worker.runtime import logs, outages
 from worker.runtime.supervisor import NAME_VARIABLE
 from worker.service import DatabaseUnavailable, monitoring
-from worker.service.store import Store
+from worker.service.store import SCHEMA_VERSION, Store
 
 EXPIRY_SECONDS = 15
 
 _REPEAT_SECONDS = 1
+# A running worker of any release is heard from within this time.
+_LONGEST_SILENCE_SECONDS = 3
 
 # Forgets the workers that are gone. Returns one of another database if there is any, and else adds the one given.
 _JOIN = """#!lua flags=allow-oom
@@ -34,7 +36,7 @@ for place = 1, #listed, 2 do
     end
 end
 if foreign then return foreign end
-redis.call('HSET', KEYS[1], ARGV[2], now .. ' ' .. ARGV[3] .. ' ' .. ARGV[4])
+redis.call('HSET', KEYS[1], ARGV[2], now .. ' ' .. ARGV[3] .. '/' .. ARGV[4] .. ' ' .. ARGV[5])
 """
 _BEAT = """#!lua flags=allow-oom
 local now = tonumber(redis.call('TIME')[1])
@@ -51,6 +53,8 @@ class Worker(NamedTuple):
 
     name: str
     database: str  # its identity
+    is_older: bool  # than this release
+    seen_at: int
     can_solve: bool
     waiting_for: str  # why it takes no requests in, if it does not
 
@@ -73,9 +77,38 @@ def workers(client: Any) -> list[Worker]:
     present = []
     for name, state in sorted(client.hgetall(names.PRESENCE).items()):
         seen, database, waiting_for = state.decode().split(" ", 2)
-        if int(seen) >= oldest:
-            present.append(Worker(name.decode(), database, name in solving, waiting_for))
+        identity, _, schema_version = database.partition("/")  # 1.1.0 gave no version.
+        worker = Worker(
+            name=name.decode(),
+            database=identity,
+            is_older=schema_version < SCHEMA_VERSION,
+            seen_at=int(seen),
+            can_solve=name in solving,
+            waiting_for=waiting_for,
+        )
+        if worker.seen_at >= oldest:
+            present.append(worker)
     return present
+
+
+def older_workers(client: Any) -> dict[str, float]:
+    """The workers of older releases that are present, and when each was last heard from."""
+    oldest = client.time()[0] - EXPIRY_SECONDS
+    heartbeats = client.zrangebyscore(names.OLDER_HEARTBEATS, oldest, "+inf", withscores=True)
+    seen = {name.decode(): seen_at for name, seen_at in heartbeats}
+    return seen | {worker.name: worker.seen_at for worker in workers(client) if worker.is_older}
+
+
+def running_older_workers(client: redis.Redis) -> list[str]:
+    """Those of `older_workers` that are heard from again now. One that was just stopped or killed is still listed."""
+    before = older_workers(client)
+    deadline = time.monotonic() + _LONGEST_SILENCE_SECONDS
+    while before and time.monotonic() < deadline:
+        time.sleep(0.1)
+        present = older_workers(client)
+        if any(seen_at > before.get(name, 0) for name, seen_at in present.items()):
+            return sorted(present)
+    return []
 
 
 def note_search(client: redis.Redis, lease_seconds: float) -> None:
@@ -112,7 +145,8 @@ class Presence:
         except DatabaseUnavailable:
             if not self._database:  # Otherwise it is still the same one.
                 raise
-        other = self._redis.eval(_JOIN, 1, names.PRESENCE, EXPIRY_SECONDS, self._name, self._database, waiting_for)
+        entry = (self._name, self._database, SCHEMA_VERSION, waiting_for)
+        other = self._redis.eval(_JOIN, 1, names.PRESENCE, EXPIRY_SECONDS, *entry)
         if other:
             raise RedisIsShared(other.decode())
         self._next_renewal = time.monotonic() + _REPEAT_SECONDS

@@ -13,7 +13,7 @@ from db import formats
 from db.history import snapshots
 from db.history.snapshots import Snapshot
 from db.queue.accept import yields_its_id
-from db.retention import archiving
+from db.retention import archiving, gaps
 from worker import checker
 from worker.service import requests
 from worker.service.records import to_record
@@ -39,7 +39,7 @@ def verify(store: Store, request_id: str) -> Verification:
 
 
 def verify_page(store: Store, cursor: str | None = None) -> VerificationPage:
-    """Verify the next submissions. The last page also reports the requests that have been deleted."""
+    """Verify the next submissions. The last page also reports deleted requests, and gaps in the feed."""
     if not re.fullmatch(r"[0-9]{0,18}", cursor or ""):
         raise invalid("invalid_cursor", "cursor", "must be the next_cursor of an earlier page", cursor)
     page = VerificationPage(checked=0, items=[], next_cursor=None)
@@ -66,7 +66,18 @@ def verify_page(store: Store, cursor: str | None = None) -> VerificationPage:
                 "altered", "request", "marked as archived, but no archive in the audit trail counts them"
             )
             page.items.append(FailedVerification(request_id=f"({unrecorded:,} requests)", valid=False, faults=[fault]))
+        page.items += _feed_faults(store)
     return page
+
+
+def mend_gaps(store: Store) -> int:
+    """Add finished requests that are missing from the feed, usage and `latest`. Returns how many there were."""
+    with store.database.read() as connection:
+        found = gaps.find(connection)
+    if not found.numbers:
+        return 0
+    with store.database.write() as connection:
+        return gaps.mend(connection, found)
 
 
 def verify_snapshot(snapshot: Snapshot) -> Verification:
@@ -88,6 +99,20 @@ def alterations(snapshot: Snapshot) -> list[Error]:
         return [*_request_alterations(snapshot), *_outcome_alterations(snapshot)]
     except _UNREADABLE:
         return [_unreadable()]
+
+
+def _feed_faults(store: Store) -> Iterator[FailedVerification]:
+    with store.database.read() as connection:
+        found = gaps.find(connection)
+    if found.is_feed_altered:
+        yield FailedVerification(request_id="(the feed)", valid=False, faults=[_altered("feed", "the feed")])
+    elif found.numbers:
+        message = (
+            "missing from the feed, usage, latest and webhooks; "
+            "`duesolve verify --all` mends that if it is run on the database itself, without --url"
+        )
+        fault = make_error("altered", "feed", message)
+        yield FailedVerification(request_id=f"({len(found.numbers):,} requests)", valid=False, faults=[fault])
 
 
 def _verify_content(snapshot: Snapshot) -> Verification:

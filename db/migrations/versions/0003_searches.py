@@ -1,4 +1,4 @@
-"""Open requests say whether they need a search, and how far it has come."""
+"""Searches, failing destinations, paused webhooks, and archived plans that usage has yet to count."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -6,8 +6,28 @@ from alembic import op
 revision = "0003"
 down_revision = "0002"
 
+# Spelled out here, so that this migration stays as it is when the tables change.
+KEY = sa.Text().with_variant(sa.Text(collation="C"), "postgresql")
+TIME = sa.DateTime(timezone=True).with_variant(sa.Text(), "sqlite")
+
 
 def upgrade() -> None:
+    # Tables are locked in the order in which a running worker locks them, `pending` first.
+    _add_searches()
+    _add_failing_destinations()
+    op.add_column("webhooks", sa.Column("is_paused", sa.Boolean, nullable=False, server_default=sa.false()))
+    op.add_column("archived_requests", sa.Column("is_counted", sa.Boolean, nullable=False, server_default=sa.true()))
+
+
+def _add_failing_destinations() -> None:
+    op.add_column("outbox", sa.Column("destination", KEY, nullable=False, server_default=""))
+    op.add_column("outbox", sa.Column("error", sa.Text))
+    op.add_column("outbox", sa.Column("failing_since", TIME))
+    op.drop_index("outbox_by_time", "outbox")
+    op.create_index("outbox_by_destination", "outbox", ["destination", "due_at"])
+
+
+def _add_searches() -> None:
     op.add_column("pending", sa.Column("is_search", sa.Boolean, nullable=False, server_default=sa.false()))
     op.add_column("pending", sa.Column("progress", sa.Text))
     op.create_index(

@@ -17,8 +17,7 @@ from sqlalchemy import text
 from api_schemas import Limits
 from api_schemas.history import HistoryFilter, TotalsFilter
 from api_schemas.parsing import to_json
-from db import keys
-from db.connecting import schema
+from db import keys, schema
 from db.history import job_index, totals
 from db.history import pages as history
 from db.queue import work

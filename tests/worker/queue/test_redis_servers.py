@@ -8,7 +8,7 @@ import pytest
 from celery import Celery
 
 from api_schemas import InvalidInput
-from db.connecting.schema import open_database
+from db.schema import open_database
 from tests.support.requests import ROOT, paper
 from tests.support.servers import Valkey, wait_until
 from tests.support.store import claim, finish, send, status, store_of

@@ -73,7 +73,7 @@ def test_a_takeover_forgets_an_entry_deleted_while_held(valkey, engine, monkeypa
     monkeypatch.setattr(stream, "TAKEOVER_INTERVAL_SECONDS", 0)
     reader, _, next_id = hold_a_deleted_entry(valkey)
     assert reader.read() == [Entry(next_id, {b"request": b"next"})]
-    assert valkey.client.xpending("duesolve:requests", "intake")["pending"] == 1
+    assert valkey.client.xpending("duesolve:requests", names.INTAKE_GROUP)["pending"] == 1
 
 
 def hold_a_deleted_entry(valkey):

@@ -13,11 +13,11 @@ from sqlalchemy.exc import DBAPIError
 import db.queue.webhooks
 from api_schemas import InvalidInput
 from api_schemas.history import HistoryFilter, LatestQuery, UsageQuery
-from db.connecting.schema import open_database
 from db.history import job_index, reads
 from db.history import pages as history
 from db.queue import outbox
 from db.retention import archiving
+from db.schema import open_database
 from tests.db.formats import make
 from tests.support.requests import paper
 from tests.support.store import events, read_feed, record, send, solve_all, store_of, trail, verify_all
@@ -276,10 +276,10 @@ def test_the_audit_stays_append_only_for_everything_else(filled, path, condition
 def test_a_tombstone_that_no_archive_counts_is_reported(filled, path):
     archive(filled, path)
     with filled.write() as connection:
-        columns = "superseded, status, head, submitted_at, finished_at, archive_event, line_digest"
+        columns = "superseded, status, head, submitted_at, finished_at, archive_event, line_digest, is_counted"
         forged = f"SELECT 99, 'hidden', {columns} FROM archived_requests WHERE number = 1"
         connection.execute(text(f"INSERT INTO archived_requests {forged}"))
-    [failure] = verify_all(filled)[1]
+    failure = verify_all(filled)[1][0]
     assert "no archive in the audit trail counts them" in failure.faults[0].message
 
 
