@@ -129,6 +129,7 @@ class PlanFigures(LazyModel):
     total_cost: Number | None = omitted_when_none("For a shop: the sum over its orders of their worst job's cost.")
     late_orders: int | None = omitted_when_none("For a shop with deadlines.")
     weighted: bool | None = omitted_when_none("For a shop: whether any job has a lateness_weight other than 1.")
+    time_zone: str | None = omitted_when_none("For a shop with a calendar: the zone of its timestamps.")
 
     @property
     def kind(self) -> RequestKind:

@@ -46,6 +46,7 @@ class PlanTotals(TypedDict):
     total_cost: NotRequired[float]
     late_orders: NotRequired[int]
     weighted: NotRequired[bool]
+    time_zone: NotRequired[str]
 
 
 class CertificateFields(TypedDict):

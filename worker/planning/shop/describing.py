@@ -81,6 +81,7 @@ def describe_plan(instance: Instance, plan: Plan) -> tuple[PlanTotals, ScheduleT
         last_instant, its_offset = table.timestamps[slots["end"].argmax(), 1].tolist()
         totals["due_at"] = to_datetime(last_instant, its_offset)
         if jobs.content.calendar:
+            totals["time_zone"] = jobs.content.calendar.time_zone
             machine_pauses = _machine_pauses(jobs, until=last_instant)
             if machine_pauses is not None:
                 table.pauses = jobs.clock.pauses(until=last_instant)
