@@ -47,6 +47,7 @@ class LazyModel(BaseModel):
     def build_all(cls) -> None:
         """For a process that uses them all. Once built, a model is shared by all that hold it, instead of copied."""
         for model in cls.__subclasses__():
+            model.model_config["defer_build"] = False  # Or FastAPI's adapters would wait too, and then warn.
             model.model_rebuild()
             model.build_all()
 
