@@ -10,6 +10,8 @@ from api_schemas.analysis import (
     CurveRange,
     Evaluation,
     JobChange,
+    OrderChange,
+    OrderChanges,
     OwnPlan,
     Verification,
 )
@@ -19,7 +21,9 @@ from api_schemas.errors import Error, InvalidInput
 from api_schemas.history import FeedPage, HistoryPage, JobInPlan, JobPage, Total, Usage, UsagePage
 from api_schemas.http import AuditTrail, BatchAnswer, BatchItem, ProblemDocument, Totals
 from api_schemas.limits import Limits
+from api_schemas.load import Load, LoadPeriod, MachineLoad, ResourceLoad
 from api_schemas.operations import FailedVerification, ServiceStatus, VerificationPage, WebhookStatus
+from api_schemas.orders import Order, OrderExplanation, OrderList, Wait
 from api_schemas.parsing import parse_request
 from api_schemas.record import (
     AsListed,
@@ -68,7 +72,15 @@ __all__ = [
     "JobInPlan",
     "JobPage",
     "Limits",
+    "Load",
+    "LoadPeriod",
     "Machine",
+    "MachineLoad",
+    "Order",
+    "OrderChange",
+    "OrderChanges",
+    "OrderExplanation",
+    "OrderList",
     "OwnPlan",
     "Pause",
     "PlanWarning",
@@ -76,6 +88,7 @@ __all__ = [
     "Progress",
     "Record",
     "Request",
+    "ResourceLoad",
     "Result",
     "ResultSummary",
     "ScheduledJob",
@@ -89,6 +102,7 @@ __all__ = [
     "UsagePage",
     "Verification",
     "VerificationPage",
+    "Wait",
     "WaitedFor",
     "WebhookStatus",
     "parse_request",

@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, ConfigDict, Field
 
 from api_schemas.errors import Error, Scalar
 from api_schemas.limits import MAX_COMPARED_JOBS, MAX_CURVE_POINTS
+from api_schemas.orders import Order
 from api_schemas.record import CostBasis, PlanFigures, ResultSummary, Schedule, Summary
 from api_schemas.shop import ShopName, StationCount
 from api_schemas.types import JobId, LazyModel, NonNegative, Positive, numeric_id_as_text, omitted_when_none
@@ -92,8 +93,38 @@ class Changes(LazyModel):
     jobs_changed: int
 
 
+class OrderChange(LazyModel):
+    """An order that both plans have. The differences are clock time, in the second plan's unit."""
+
+    before: Order
+    after: Order
+    ships_later: float = Field(description="Below 0 if it ships sooner.")
+    lateness_change: float = Field(description="Below 0 if it is less late.")
+
+
+class OrderChanges(LazyModel):
+    """What the second plan means for the orders. Each list has the first 1,000; the counts are of all."""
+
+    gained: list[OrderChange] = Field(description="Sooner or less late, and worse in neither. The most first.")
+    lost: list[OrderChange] = Field(description="Shipping later, or more late. The most first.")
+    new: list[Order]
+    gone: list[Order] = Field(description="As the first plan had them.")
+    orders_gained: int
+    orders_lost: int
+    orders_unchanged: int
+    orders_new: int
+    orders_gone: int
+    jobs_moved: int = Field(description="Those that end at another time, or are on another machine or station.")
+    jobs_on_another_machine: int
+    jobs_kept: int = Field(description="Those that both plans have, moved or not.")
+    jobs_new: int
+    jobs_gone: int
+    starts_later: bool = Field(description="Whether the second plan does. What is gone is then taken as finished.")
+
+
 class Comparison(LazyModel):
     before: Summary
     after: Summary
     input: Changes
     plan: Changes
+    orders: OrderChanges | None = omitted_when_none("If both have a plan, and either is a shop.")

@@ -49,6 +49,7 @@ MAX_WAIT_SECONDS = 60
 MAX_CURVE_POINTS = 200
 MAX_CURVE_WORK = 2_500_000  # points times jobs
 MAX_COMPARED_JOBS = 1_000
+MAX_LOAD_PERIODS = 106  # two years of weeks, and one period for the rest
 
 # How much of an oversized or unreadable message is stored.
 KEPT_PREFIX_BYTES = 64 * 1024

@@ -10,6 +10,9 @@ from api_schemas import (
     FeedPage,
     HistoryPage,
     JobPage,
+    Load,
+    OrderExplanation,
+    OrderList,
     ServiceStatus,
     Summary,
     Total,
@@ -18,6 +21,7 @@ from api_schemas import (
     VerificationPage,
 )
 from api_schemas.history import HistoryFilter, JobQuery, LatestQuery, TotalsFilter, UsageQuery
+from api_schemas.orders import OrderFilter, OrderQuery
 from api_schemas.types import RawObject
 from worker.cli.options import Remote
 from worker.presentation.exports import HistoryFormat
@@ -56,6 +60,15 @@ class Client(Protocol):
 
     def compare(self, before_id: str, after_id: str) -> Comparison:
         """What changed from one request to another."""
+
+    def orders(self, request_id: str, wanted: OrderFilter) -> OrderList:
+        """A plan's orders that match, the late ones first."""
+
+    def explain_order(self, request_id: str, query: OrderQuery) -> OrderExplanation:
+        """One order's route, and what it waited for."""
+
+    def load(self, request_id: str) -> Load:
+        """A plan's load against capacity."""
 
     def history(self, filters: HistoryFilter, limit: int) -> Iterator[Summary]:
         """The newest matching requests."""

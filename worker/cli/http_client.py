@@ -17,6 +17,9 @@ from api_schemas import (
     HistoryPage,
     InvalidInput,
     JobPage,
+    Load,
+    OrderExplanation,
+    OrderList,
     ProblemDocument,
     Record,
     ServiceStatus,
@@ -30,6 +33,7 @@ from api_schemas import (
 from api_schemas.errors import invalid
 from api_schemas.history import HistoryFilter, JobQuery, LatestQuery, TotalsFilter, UsageQuery
 from api_schemas.limits import ID_RULE, MAX_PAGE_SIZE
+from api_schemas.orders import OrderFilter, OrderQuery
 from api_schemas.parsing import Model, dump_json
 from api_schemas.types import OPEN_STATUSES, RawObject, is_id
 from worker.cli import search_progress, terminal
@@ -105,6 +109,15 @@ class HttpClient:
 
     def compare(self, before_id: str, after_id: str) -> Comparison:
         return self._get(Comparison, f"{_path(before_id)}/compare/{_checked_id(after_id)}")
+
+    def orders(self, request_id: str, wanted: OrderFilter) -> OrderList:
+        return self._get(OrderList, f"{_path(request_id)}/orders", _query(wanted))
+
+    def explain_order(self, request_id: str, query: OrderQuery) -> OrderExplanation:
+        return self._get(OrderExplanation, f"{_path(request_id)}/order", _query(query))
+
+    def load(self, request_id: str) -> Load:
+        return self._get(Load, f"{_path(request_id)}/load")
 
     def history(self, filters: HistoryFilter, limit: int) -> Iterator[Summary]:
         query = _query(filters)

@@ -14,6 +14,9 @@ from api_schemas import (
     FeedPage,
     HistoryPage,
     JobPage,
+    Load,
+    OrderExplanation,
+    OrderList,
     Progress,
     ServiceStatus,
     Summary,
@@ -24,6 +27,7 @@ from api_schemas import (
 )
 from api_schemas.history import HistoryFilter, JobQuery, LatestQuery, TotalsFilter, UsageQuery
 from api_schemas.limits import MAX_PAGE_SIZE
+from api_schemas.orders import OrderFilter, OrderQuery
 from api_schemas.types import RawObject
 from worker.cli import search_progress, server_checks, stores, terminal
 from worker.cli.child import worker_roles
@@ -40,6 +44,7 @@ from worker.service import (
     feed,
     history,
     monitoring,
+    plans,
     requests,
     submission,
     verification,
@@ -96,6 +101,15 @@ class LocalClient:
 
     def compare(self, before_id: str, after_id: str) -> Comparison:
         return analysis.compare(self._store, before_id, after_id)
+
+    def orders(self, request_id: str, wanted: OrderFilter) -> OrderList:
+        return plans.orders(self._store, request_id, wanted)
+
+    def explain_order(self, request_id: str, query: OrderQuery) -> OrderExplanation:
+        return plans.explain_order(self._store, request_id, query)
+
+    def load(self, request_id: str) -> Load:
+        return plans.load(self._store, request_id)
 
     def history(self, filters: HistoryFilter, limit: int) -> Iterator[Summary]:
         return islice(history.everything(self._store, filters), limit)

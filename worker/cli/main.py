@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from api_schemas import InvalidInput
-from worker.cli import analysis, history, keys, lookup, retention, serving, solving, terminal, webhooks
+from worker.cli import analysis, history, keys, lookup, orders, retention, serving, solving, terminal, webhooks
 from worker.cli.exits import INTERRUPTED, WRONG_CALL, Exit
 from worker.cli.options import with_option_groups
 
@@ -19,6 +19,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 _PANELS: dict[str, list[Callable[..., None]]] = {
     "Plan": [solving.solve, solving.submit, solving.replay, solving.cancel],
     "Ask about a plan": [analysis.verify, analysis.evaluate, analysis.curve, analysis.compare],
+    "See the plant": [orders.orders, orders.order, orders.load],
     "Look things up": [
         lookup.show,
         lookup.audit,

@@ -1,10 +1,11 @@
 """Plans, and the answers about them, as the terminal shows them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
-from api_schemas import Changes, Comparison, Curve, Evaluation, Record, Result, ResultSummary, Verification
+from api_schemas import Change, Changes, Comparison, Curve, Evaluation, Record, Result, ResultSummary, Verification
 from api_schemas.record import PlanFigures
 from api_schemas.types import Problem
+from worker.cli import order_views
 from worker.cli.terminal import print_table, say
 from worker.presentation import figures, plan_text
 from worker.presentation.wording import (
@@ -35,7 +36,7 @@ def print_record(record: Record) -> None:
         for warning in result.warnings:
             say(f"  Warning: {warning}", "yellow")
     else:
-        say(title, "bold green" if result and not result.late_orders else "bold")
+        say(title, "bold green" if result and not plan_text.is_late(result) else "bold")
     if record.progress:
         say(f"  {progress_text(record.progress)}")
     for error in record.errors:
@@ -43,7 +44,7 @@ def print_record(record: Record) -> None:
     if result:
         _print_totals(result)
         _print_proof(record.problem or "P1", result)
-        _print_gains(result)
+        _print_beside_list(result)
         _print_schedule(result)
     say()
 
@@ -68,9 +69,8 @@ def print_evaluation(evaluation: Evaluation, problem: Problem) -> None:
         _print_totals(best)
         if evaluation.best_found:
             _print_proof(problem, best)
-        cost = format_number(evaluation.cost_saving, 4)
-        resource = format_number(evaluation.resource_saving, 4)
-        say(f"  It saves {cost} in {plan_text.text_of(evaluation).cost_name.lower()} and {resource} in resource.")
+        cost = _saving_text(evaluation.cost_saving, plan_text.text_of(evaluation).cost_name.lower())
+        say(f"  It {cost}, and {_saving_text(evaluation.resource_saving, 'resource')}.")
     elif evaluation.kind == "shop":
         say("No search is made here. To compare with one, submit the request, and evaluate against its id.")
     else:
@@ -118,21 +118,31 @@ def print_verification(name: str, verification: Verification) -> None:
 
 
 def print_comparison(comparison: Comparison) -> None:
-    """What changed in the input and in the plan, and for shops how each plan stands to its bound."""
-    _print_changes("Input", comparison.input)
-    _print_changes("Plan", comparison.plan)
+    """For shops, the orders that gain or lose. Then what changed in the input and in the plan."""
+    before, after = comparison.before.result, comparison.after.result
+    if comparison.orders and before and after:
+        order_views.print_order_changes(comparison.orders, before, after)
+    _print_changes("Input", comparison.input, _as_given)
+    if before and after:
+        _print_changes("Plan", comparison.plan, lambda changes: plan_text.plan_changes(changes, before, after))
+    else:
+        _print_changes("Plan", comparison.plan, _as_given)
     for summary in (comparison.before, comparison.after):
         if plan_text.standing(summary):
             say(f"{summary.request_id}: {plan_text.status_text(summary)}")
 
 
-def _print_changes(title: str, changes: Changes) -> None:
-    rows = []
-    for change in changes.fields:
-        rows.append([NOTHING, change.field, format_value(change.before), format_value(change.after)])
+def _as_given(changes: list[Change]) -> list[list[str]]:
+    return [[change.field, format_value(change.before), format_value(change.after)] for change in changes]
+
+
+def _print_changes(title: str, changes: Changes, as_rows: Callable[[list[Change]], list[list[str]]]) -> None:
+    rows = [[NOTHING, *row[:3]] for row in as_rows(changes.fields)]
     for job in changes.jobs[:MAX_CHANGED_JOBS]:
-        for change in job.fields:
-            rows.append([job.id, change.field, format_value(change.before), format_value(change.after)])
+        if job.change == "changed":
+            rows += [[job.id, *row[:3]] for row in as_rows(job.fields)]
+        else:
+            rows.append([job.id, job.change, "", ""])
     if rows:
         say(title, "bold")
         print_table(["Job", "Field", "Before", "After"], rows, numeric=["Before", "After"])
@@ -141,6 +151,12 @@ def _print_changes(title: str, changes: Changes) -> None:
     if changes.jobs_changed > MAX_CHANGED_JOBS:
         say(f"These are the first {MAX_CHANGED_JOBS} of {changes.jobs_changed:,} jobs that differ.")
     say()
+
+
+def _saving_text(saving: float | None, figure: str) -> str:
+    if not saving:
+        return f"is level in {figure}"
+    return f"{'saves' if saving > 0 else 'takes an extra'} {format_number(abs(saving), 4)} in {figure}"
 
 
 def _print_totals(plan: PlanFigures) -> None:
@@ -163,11 +179,11 @@ def _labelled(label: str, value: str, plan: PlanFigures) -> str:
     return f"  {label:<{width}} {value}"
 
 
-def _print_gains(result: ResultSummary) -> None:
+def _print_beside_list(result: ResultSummary) -> None:
     if result.as_listed:
-        gains = plan_text.text_of(result).gains(result.as_listed)
+        rows = plan_text.text_of(result).beside_list(result.as_listed)
         say()
-        print_table(["", "As listed", "This plan"], gains, numeric=["As listed", "This plan"])
+        print_table(["", "As listed", "This plan", ""], rows, numeric=["As listed", "This plan"])
 
 
 def _print_schedule(plan: Result | Evaluation) -> None:

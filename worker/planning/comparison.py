@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from datetime import MAXYEAR, datetime, timedelta
+from datetime import MAXYEAR, UTC, datetime, timedelta
 from typing import Literal, NamedTuple
 
 import orjson
@@ -12,6 +12,8 @@ from api_schemas.errors import Scalar
 from api_schemas.limits import MAX_COMPARED_JOBS
 from api_schemas.types import RawObject
 from worker.planning.content import encode_content
+from worker.planning.instants import instant_of
+from worker.planning.order_changes import order_changes
 
 Values = Mapping[str, Scalar]
 
@@ -25,6 +27,8 @@ _PLAN_FIELDS = (
     "total_cost",
     "late_orders",
 )
+# These count from a plan's own start.
+_FROM_THE_START = ("due_date", "makespan", "completion")
 
 
 class Version(NamedTuple):
@@ -40,14 +44,39 @@ class _Side(NamedTuple):
 
 
 def compare(before: Version, after: Version) -> Comparison:
-    """List the fields and jobs that differ, in the input and in the plan."""
-    before_plan = _plan_side(before.record)
+    """List the fields and jobs that differ, in the input and in the plan; and for a shop, the orders."""
+    old_plan, new_plan = _plan_side(before.record), _plan_side(after.record)
+    old_result, new_result = before.record.result, after.record.result
+    orders = None
+    if old_result and new_result and "shop" in (old_result.kind, new_result.kind):
+        start_shift = _start_shift(before.request, after.request)
+        orders = order_changes(old_result, new_result, is_later=start_shift > 0)
+        if start_shift:
+            old_plan, new_plan = _dates_only(old_plan), _dates_only(new_plan)
     return Comparison(
         before=Summary.model_validate(before.record, from_attributes=True),
         after=Summary.model_validate(after.record, from_attributes=True),
         input=_changes(_input_side(before.request), _input_side(after.request)),
-        plan=_changes(before_plan, _without_noise(_plan_side(after.record), before_plan)),
+        plan=_changes(old_plan, _without_noise(new_plan, old_plan)),
+        orders=orders,
     )
+
+
+def _start_shift(before: Request, after: Request) -> int:
+    """How many microseconds later the second request starts. 0 unless both have a start."""
+    starts = [
+        instant_of(request.start_at, request.calendar.zone if request.calendar else UTC)
+        for request in (before, after)
+        if request.start_at
+    ]
+    return starts[1] - starts[0] if len(starts) == 2 else 0
+
+
+def _dates_only(plan: _Side) -> _Side:
+    def dated(values: Values) -> Values:
+        return {name: value for name, value in values.items() if name not in _FROM_THE_START}
+
+    return _Side(dated(plan.overall), {job_id: dated(values) for job_id, values in plan.by_job.items()})
 
 
 def _input_side(request: Request) -> _Side:

@@ -82,7 +82,7 @@ class Timetable:
         self._worked_by_end = np.cumsum(self._ends - self._starts)
         self._end_less_work = self._ends - self._worked_by_end
         self.working_time = int(self._worked_by_end[-1])
-        self._clock_changes, self._offsets = _clock_changes(hours.zone, first, last)
+        self._clock_changes, self._offsets = clock_changes(hours.zone, first, last)
 
     def worked_by(self, instants: Instants | int) -> Instants:
         """The working time up to each instant."""
@@ -220,7 +220,7 @@ def _periods(pairs: list[tuple[int, int]]) -> Periods:
     return Periods(starts=columns[:, 0], ends=columns[:, 1])
 
 
-def _clock_changes(zone: tzinfo, first: int, last: int) -> tuple[Instants, Instants]:
+def clock_changes(zone: tzinfo, first: int, last: int) -> tuple[Instants, Instants]:
     """The instants at which the zone's offset changes; and the offset before the first, then after each."""
     fixed_offset = zone.utcoffset(None)
     if fixed_offset is not None:

@@ -14,7 +14,14 @@ from api_schemas import Record, Result, ScheduledJob, ShopJob, Summary
 from api_schemas.parsing import to_json
 from api_schemas.types import DecimalMark
 from worker.presentation import charts, plan_text
-from worker.presentation.work_lists import NO_OTHER_COLUMNS, MachinePlan, OtherColumns, add_work_list, new_workbook
+from worker.presentation.work_lists import (
+    NO_OTHER_COLUMNS,
+    MachinePlan,
+    OtherColumns,
+    add_shop_sheets,
+    add_work_list,
+    new_workbook,
+)
 
 PlanFormat = Literal["csv", "xlsx", "svg", "json"]
 HistoryFormat = Literal["jsonl", "csv"]
@@ -171,7 +178,7 @@ def _text_or_number(value: object) -> object:
 
 
 def _workbook(record: Record, result: Result, other_columns: OtherColumns) -> bytes:
-    """Two sheets for programs, and a work list for people."""
+    """Two sheets for programs, and for people a work list, or a shop's orders and each machine's list."""
     summary = {name: getattr(result, name) for name in _RESULT_COLUMNS}
     summary["lower_bound"] = result.certificate.lower_bound
     summary |= {name: getattr(record, name) for name in _REQUEST_COLUMNS}
@@ -187,7 +194,7 @@ def _workbook(record: Record, result: Result, other_columns: OtherColumns) -> by
         ("Schedule", 18, _schedule_rows(result)),
     ]
     file = io.BytesIO()
-    with new_workbook(file) as book:
+    with new_workbook(file, has_many_sheets=result.kind == "shop") as book:
         bold = book.add_format({"bold": True})
         for name, column_width, rows in sheets:
             sheet = book.add_worksheet(name)
@@ -200,8 +207,11 @@ def _workbook(record: Record, result: Result, other_columns: OtherColumns) -> by
                         sheet.write_string(row_number, column, value, style)
                     elif value is not None:
                         sheet.write_number(row_number, column, value, style)
-        plan = MachinePlan(record.labels.get("machine", ""), record, other_columns)
-        work_list = add_work_list(book, "Work list", plan, result)
+        if result.kind == "shop":
+            for_people = add_shop_sheets(book, record, result)
+        else:
+            plan = MachinePlan(record.labels.get("machine", ""), record, other_columns)
+            for_people = add_work_list(book, "Work list", plan, result)
         if result.kind != "rates":  # Programs written for plans with rates may read whichever sheet is active.
-            work_list.activate()
+            for_people.activate()
     return file.getvalue()

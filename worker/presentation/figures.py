@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 from api_schemas import ScheduledJob
 from api_schemas.record import CostBasis, PlanFigures
+from api_schemas.types import SECONDS_PER
 from worker.presentation.wording import format_number
 
 Timing = Literal["early", "on time", "late"]
@@ -22,12 +23,13 @@ class Headline(NamedTuple):
     detail: str = ""
 
 
-class Gain(NamedTuple):
-    """A figure of the plan as listed, and of ours."""
+class BesideList(NamedTuple):
+    """A figure of the plan as listed, and of ours. `verdict` is better, worse or same, and speaks of ours."""
 
     label: str
     as_listed: str
     ours: str
+    verdict: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +51,46 @@ def format_duration(value: float, plan: PlanFigures, digits: int = 7) -> str:
     if plan.time_unit is None:
         return format_number(value, digits)
     return f"{format_number(value, min(digits, 4))} {UNIT_SYMBOLS[plan.time_unit]}"
+
+
+def format_work(value: float, plan: PlanFigures) -> str:
+    """Time in which a machine is open. Beside dates it is called so, since it would read as time by the clock."""
+    if plan.time_unit is None or plan.due_at is None:
+        return format_duration(value, plan, 6)
+    amount = format_number(value, 4)
+    return f"{amount} working {plan.time_unit.removesuffix('s') if amount == '1' else plan.time_unit}"
+
+
+def format_span(value: float, plan: PlanFigures) -> str:
+    """Time by the clock, in its two greatest units: such as "2 d 6 h" or "1 h 30 min"."""
+    if plan.time_unit is None:
+        return format_number(value, 6)
+    seconds = value * SECONDS_PER[plan.time_unit]
+    if seconds < 59.5:
+        return f"{format_number(seconds, 2)} s" if seconds else "none"
+    hours, minutes = divmod(round(seconds / 60), 60)
+    parts = [(hours, "h"), (minutes, "min")]
+    if hours >= 24:
+        days, hours = divmod(round(seconds / 3600), 24)
+        parts = [(days, "d"), (hours, "h")]
+    return " ".join(f"{count:,} {unit}" for count, unit in parts if count)
+
+
+def format_lateness(value: float, plan: PlanFigures) -> str:
+    """A shop measures lateness by the clock, and one machine in working time."""
+    return format_span(value, plan) if plan.kind == "shop" else format_work(value, plan)
+
+
+def moment(timestamp: datetime | None, time: float | None, with_seconds: bool = False, is_end: bool = True) -> str:
+    """A moment of a plan: as a date if the plan has a start, and otherwise as a number."""
+    if timestamp is None:
+        return format_number(time, 6)
+    return format_clock(timestamp, with_seconds, is_end)
+
+
+def format_deadline(timestamp: datetime | None, time: float | None, with_seconds: bool = False) -> str:
+    """As `moment`, but the end of a day is just that day."""
+    return moment(timestamp, time, with_seconds).removesuffix(" 24:00")
 
 
 def format_clock(timestamp: datetime, with_seconds: bool = False, is_end: bool = False) -> str:
@@ -74,7 +116,7 @@ def timing(job: ScheduledJob) -> Timing:
 
 
 def timing_text(job: ScheduledJob, plan: PlanFigures) -> str:
-    """Such as "late by 2.5 h"."""
+    """Such as "late by 2.5 working hours"."""
     if timing(job) == "on time":
         return "on time"
-    return f"{timing(job)} by {format_duration(job.earliness + job.tardiness, plan, 4)}"
+    return f"{timing(job)} by {format_lateness(job.earliness + job.tardiness, plan)}"

@@ -1,11 +1,11 @@
 """A shop's Gantt chart, with a lane for each station that has work."""
 
-import re
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from api_schemas import Pause, Result, ShopJob
+from api_schemas.order_rows import in_name_order
 from worker.presentation import marks, svg
 from worker.presentation.kinds.shop import place_name
 from worker.presentation.time_axis import TimeAxis
@@ -18,6 +18,7 @@ _BAR_TOP = 18
 _BAR_HEIGHT = 18
 _TOP = 52
 # As shares of the width: bars that are thinner than the first are merged, and a letter takes about the second.
+# Charts that stand side by side are half as wide.
 _THINNEST_BAR = 0.004
 _LETTER = 0.009
 
@@ -32,9 +33,8 @@ class _Bar(NamedTuple):
 
 
 def in_machine_order(job: ShopJob) -> tuple[list[str], int]:
-    """A key that sorts by machine and station, with M2 before M10."""
-    parts = re.split(r"([0-9]+)", job.machine or "")
-    return [*(part.casefold().zfill(100 * part.isdigit()) for part in parts), job.machine or ""], job.station or 0
+    """A key that sorts by machine and station."""
+    return in_name_order(job.machine), job.station or 0
 
 
 def draw(result: Result, axis: TimeAxis, beside: Sequence[Result]) -> tuple[list[str], float]:
@@ -57,7 +57,7 @@ def draw(result: Result, axis: TimeAxis, beside: Sequence[Result]) -> tuple[list
         own, *others = (_pauses_of(lane[0].machine, each) for each in (result, *beside))
         pauses = marks.pause_spans(own, others, axis)
         is_shaded |= bool(pauses)
-        parts += _lane(lane, bars, pauses, y)
+        parts += _lane(lane, bars, pauses, y, letter=_LETTER * (2 if beside else 1))
 
     entries: list[marks.LegendEntry] = []
     if has_deadlines:
@@ -88,7 +88,7 @@ def _bars(lane: list[ShopJob], late_orders: set[str | tuple[str]], axis: TimeAxi
     return bars
 
 
-def _lane(lane: list[ShopJob], bars: list[_Bar], pauses: list[marks.Span], y: float) -> list[str]:
+def _lane(lane: list[ShopJob], bars: list[_Bar], pauses: list[marks.Span], y: float, letter: float) -> list[str]:
     """Closed time is drawn over the bars, so that a paused job shows as one, and fainter."""
     top = y + _BAR_TOP
     parts = []
@@ -101,7 +101,7 @@ def _lane(lane: list[ShopJob], bars: list[_Bar], pauses: list[marks.Span], y: fl
         shading = svg.element("path", d=path, fill=marks.CLOSED, opacity=0.85)
         frame = {"viewBox": "0 0 1 1", "preserveAspectRatio": "none", "y": top, "height": _BAR_HEIGHT}
         parts.append(svg.element("svg", shading, width="100%", **frame))
-    parts += [_label(bar, top) for bar in bars if bar.label and bar.end - bar.start > _LETTER * (len(bar.label) + 1)]
+    parts += [_label(bar, top) for bar in bars if bar.label and bar.end - bar.start > letter * (len(bar.label) + 1)]
     parts.append(svg.line(0, y + _LANE_HEIGHT, 1, y + _LANE_HEIGHT, svg.GRID))
     parts.append(svg.text(shortened(place_name(lane[0]), 30), 0, y + 14, dx=5, font_weight="bold"))
     parts.append(svg.text(format_count(len(lane), "job"), 1, y + 14, "end", dx=-5, fill=svg.FAINT))

@@ -1,17 +1,19 @@
 """A plan in words and figures, for the terminal and the pages alike."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from typing import NamedTuple
 
-from api_schemas import JobInPlan, Record, ShopJob, Summary, Usage
+from api_schemas import Change, JobInPlan, PlanWarning, Record, ShopJob, Summary, Usage
 from api_schemas.record import PlanFigures
 from api_schemas.types import RequestKind
-from worker.presentation.figures import Table, format_clock, timing
+from worker.presentation.figures import Table, format_clock, format_lateness, timing
 from worker.presentation.kinds.base import Cell, PlanText
 from worker.presentation.kinds.shop import ShopText
 from worker.presentation.kinds.single import DeadlinesText, MakespanText, RatesText
-from worker.presentation.wording import NOTHING, format_count, format_number
+from worker.presentation.wording import NOTHING, format_change, format_count, format_number, format_value, listed
 
 INDEPENDENT_MACHINES = (
     "Each machine is planned on its own, and the budget and limits apply to each. "
@@ -47,6 +49,28 @@ class Overview:
             return value if isinstance(value, str) else format_number(value, 5)
 
         return Table(header=self.header, rows=[list(map(shown, row)) for row in self.rows], numeric=self.numeric)
+
+
+class Remark(NamedTuple):
+    """A warning, and the machine whose plan has it, if there are several."""
+
+    machine: str
+    warning: PlanWarning
+
+
+def warnings_of(plans: Iterable[tuple[str, Record | Summary]]) -> list[list[Remark]]:
+    """The warnings of each machine's plan. Those with one code go together, so that one can stand for its repeats."""
+    groups = defaultdict(list)
+    for machine, record in plans:
+        for warning in record.result.warnings if record.result else []:
+            groups[warning.code].append(Remark(machine, warning))
+    return list(groups.values())
+
+
+def repeats_text(remarks: Sequence[Remark]) -> str:
+    """Stands for all but the first of these warnings."""
+    machines = [remark.machine for remark in remarks[1:] if remark.machine]
+    return f"Likewise for {listed(machines, 10)}" if machines else f"{len(remarks) - 1:,} more like it"
 
 
 def overview(plans: Sequence[tuple[str, Record | Summary]]) -> Overview:
@@ -114,6 +138,11 @@ def text_of(plan: PlanFigures) -> PlanText:
     return _TEXTS[plan.kind](plan)
 
 
+def is_late(plan: PlanFigures) -> bool:
+    """Whether any job misses its deadline. Under rates, some are late by design."""
+    return plan.cost_basis == "tardiness" and bool(plan.late_jobs)
+
+
 def goal(record: Record | Summary) -> str:
     """What was sought, as far as the record shows it."""
     if record.result is None or record.problem is None:
@@ -137,3 +166,36 @@ def standing(record: Record | Summary) -> str | None:
 def status_text(record: Record | Summary) -> str:
     """The status, with a shop's standing."""
     return ", ".join(filter(None, [record.status, standing(record)]))
+
+
+def plan_changes(changes: Sequence[Change], before: PlanFigures, after: PlanFigures) -> list[list[str]]:
+    """The changed fields of a plan or of one of its jobs: each one's name, both values and the change.
+
+    A figure that only repeats another is left out, such as a due date that is the makespan.
+    """
+    fields = {change.field for change in changes}
+    repeats = {"completion"} if "completion_at" in fields else set()
+    if after.kind != "rates" and before.kind != "rates":
+        repeats.add("due_date")
+    if after.kind == before.kind == "makespan":
+        repeats.add("max_cost")
+    return [
+        [
+            text_of(after).field_label(change.field),
+            _result_value(change.field, change.before, before),
+            _result_value(change.field, change.after, after),
+            format_change(change.before, change.after),
+        ]
+        for change in changes
+        if change.field not in repeats
+    ]
+
+
+def _result_value(field: str, value: object, plan: PlanFigures) -> str:
+    if field.endswith("_at") and isinstance(value, str):
+        return format_clock(datetime.fromisoformat(value), is_end=True)
+    is_time = field in ("makespan", "completion", "tardiness", "due_date", "window_end")
+    is_time |= field in ("max_cost", "total_cost") and plan.kind != "rates" and not plan.weighted
+    if is_time and isinstance(value, float):
+        return format_lateness(value, plan)
+    return format_value(value)

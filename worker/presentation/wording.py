@@ -1,10 +1,12 @@
 """How figures and users' text are shown to people, alike in terminals, pages and charts."""
 
 import re
+from collections.abc import Sequence
 from datetime import datetime
 
 from api_schemas import AuditEvent, Progress
 from api_schemas.field_specs import JOB_FIELDS, REQUEST_FIELDS
+from api_schemas.record import COMPILING
 
 NOTHING = "–"
 
@@ -88,6 +90,15 @@ def shortened(text: str, length: int) -> str:
     return f"{text[:head]}…{text[-tail:]}"
 
 
+def listed(names: Sequence[str], most: int, count: int | None = None) -> str:
+    """Such as "A, B and 3 more". `count` is how many there are, if the names are only the first."""
+    shown = list(names[:most])
+    rest = (count or len(names)) - len(shown)
+    if rest:
+        shown.append(f"{rest:,} more")
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
 def details_text(details: dict[str, str] | None) -> str:
     """A job's details in one line."""
     return "; ".join(f"{name}: {text}" for name, text in (details or {}).items())
@@ -104,6 +115,17 @@ def progress_text(progress: Progress) -> str:
         return progress.stage
     worst, total = format_number(progress.max_cost, 5), format_number(progress.total_cost, 5)
     return f"searching, {progress.share_done:.0%} of the time limit; best so far: worst cost {worst}, total {total}"
+
+
+def waiting_text(status: str, progress: Progress | None) -> str:
+    """What a page says while its request is open."""
+    if progress is None:
+        doing = f"The request is stored and {status}."
+    elif progress.stage == "compiling":
+        doing = COMPILING
+    else:
+        doing = f"{progress_text(progress).capitalize()}."
+    return f"{doing} This page changes when it is done."
 
 
 def event_details(event: AuditEvent) -> str:

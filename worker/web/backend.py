@@ -28,6 +28,8 @@ Arguments = TypeVarTuple("Arguments")
 # Larger work would hold the interpreter lock long enough to be felt, so another process does it.
 HEAVY_JOBS = 2_000
 HEAVY_BYTES = 100_000
+# Up to this size, a page takes less time than starting that process does.
+FIRST_PAGE_JOBS = 15_000
 # A frozen database answers nothing, not even with an error.
 TIMEOUT_SECONDS = 8
 HEAVY_TIMEOUT_SECONDS = 120
@@ -56,6 +58,7 @@ class Backend:
         self._redis = redis_client.connect(settings.redis_url or "")
         self._group_commit = GroupCommit(self._commit)
         self._is_busy = False
+        self._has_had_heavy_work = False
         self._has_new_work = asyncio.Event()
         self._tasks_to_enqueue: set[str] = set()
         self._backlog = 0
@@ -78,6 +81,7 @@ class Backend:
         seconds = HEAVY_TIMEOUT_SECONDS if heavy else TIMEOUT_SECONDS
         with anyio.move_on_after(seconds):
             if heavy:
+                self._has_had_heavy_work = True
                 return await to_process.run_sync(_call_in_helper_process, call, arguments, cancellable=True)
             return await to_thread.run_sync(lambda: call(self.store, *arguments), abandon_on_cancel=True)
         raise DatabaseUnavailable(f"database {self.store}: no answer in {seconds} seconds", "unreachable")
@@ -94,6 +98,14 @@ class Backend:
         """Whether work on these requests belongs in a helper process. Raises `NotFound` for an unknown id."""
         stored = [await self.get(request_id) for request_id in request_ids]
         return any(is_large(request) for request in stored)
+
+    async def is_heavy_page(self, request_id: str) -> bool:
+        """As `is_heavy`, but the first large page after a start does not wait for a helper process to come up."""
+        stored = await self.get(request_id)
+        if is_large(stored) and not self._has_had_heavy_work:
+            self._has_had_heavy_work = True
+            return stored.info.job_count is None or stored.info.job_count > FIRST_PAGE_JOBS
+        return is_large(stored)
 
     async def submit(self, messages: list[Message]) -> list[Receipt]:
         """Commit messages, and have the workers woken. Raises `BacklogFull` instead if they are far behind."""

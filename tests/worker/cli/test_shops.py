@@ -48,9 +48,9 @@ def test_each_export_has_the_machines_the_details_and_the_gap_and_can_be_evaluat
     assert (first["machine"], first["station"], first["order"], float(first["gap"])) == ("'=SAW <1>", "1", "A", gap)
     assert json.loads(first["details"]) == {"Part": "=Flange()"}
 
-    cells = [cell for row in openpyxl.load_workbook(commands.folder / "plan.xlsx")["Work list"] for cell in row]
-    assert {"=SAW <1>", "=Flange()", "Part"} <= {cell.value for cell in cells if cell.data_type == "s"}
-    assert any(f"best found, gap {gap:.1%}" in str(cell.value) for cell in cells)
+    book = openpyxl.load_workbook(commands.folder / "plan.xlsx")
+    assert {"=Flange()", "Part"} <= {cell.value for row in book["=SAW <1>"] for cell in row if cell.data_type == "s"}
+    assert any(f"best found, gap {gap:.1%}" in str(value) for row in book["Orders"].values for value in row)
 
     texts = list(ElementTree.parse(commands.folder / "plan.svg").getroot().itertext())
     assert {"=SAW <1>", "OVEN", f"Best found, gap {gap:.1%}"} <= set(texts)

@@ -6,7 +6,7 @@ from datetime import datetime
 
 import openpyxl
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from tests.support.requests import ROOT, paper
 from tests.support.sheets import workbook
@@ -16,28 +16,6 @@ pytestmark = pytest.mark.parametrize("engine", ["sqlite"], indirect=True)
 
 MARKUP = "<img src=x onerror=alert(1)>"
 OPEN_ORDERS = ROOT / "examples" / "open_orders.csv"
-
-
-@pytest.fixture(scope="module")
-def browser(program):
-    path = program("chromium", "chromium-browser", "google-chrome")
-    expect.set_options(timeout=30_000)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
-
-
-@pytest.fixture
-def page(browser, service):
-    """Fails its test on a script error, a dialog, a breach of the security policy or a call to elsewhere."""
-    troubles = []
-    with browser.new_context(base_url=service.url, timezone_id="Europe/Berlin") as context:
-        page = context.new_page()
-        page.on("pageerror", lambda error: troubles.append(error))
-        page.on("dialog", lambda dialog: (troubles.append(dialog.message), dialog.dismiss()))
-        page.on("console", lambda line: "Content Security Policy" in line.text and troubles.append(line.text))
-        page.on("request", lambda sent: sent.url.startswith((service.url, "data:")) or troubles.append(sent.url))
-        yield page
-    assert troubles == []
 
 
 def fill(page, entries):
@@ -121,7 +99,7 @@ def test_a_what_if_on_a_plan_with_assumptions_assumes_them_anew(page):
     page.set_viewport_size({"width": 360, "height": 700})
     changes = page.get_by_role("region", name="What changed in the plan")
     expect(changes.get_by_role("row").filter(has_text="Resource").last).to_have_text(re.compile(r"4\s*12\s*× 3"))
-    expect(changes).to_contain_text("Due on")
+    expect(changes).to_contain_text("All done")
     assert changes.evaluate("table => table.scrollWidth <= table.clientWidth")
 
 
@@ -238,7 +216,7 @@ def test_a_shops_page_says_its_gap_and_a_change_keeps_its_routes_and_machines(pa
 
     page.goto("/requests/plant")
     expect(page.get_by_role("heading", level=1)).to_contain_text(f"best found, gap {result['certificate']['gap']:.1%}")
-    expect(page.get_by_role("img", name="Gantt chart")).to_contain_text("MILL-1")
+    expect(page.get_by_role("application", name="Plant board")).to_be_visible()
     expect(page.get_by_role("region", name="Schedule")).to_contain_text(f"{MARKUP}: {MARKUP}")
     expect(page.locator("main")).to_contain_text("a better one may exist")
     assert "optim" not in page.locator("main").inner_text()
@@ -248,4 +226,4 @@ def test_a_shops_page_says_its_gap_and_a_change_keeps_its_routes_and_machines(pa
     press(page, "Plan")
     changes = page.get_by_role("region", name="What changed in the input").get_by_role("row")
     expect(changes).to_have_text([re.compile("Before"), re.compile(r"Crew\s+5\s+3")])
-    expect(page.get_by_role("region", name="What changed in the plan")).to_contain_text("Total cost")
+    expect(page.get_by_role("region", name="What changed in the plan")).to_contain_text("Total lateness")

@@ -1,14 +1,24 @@
 """What every kind of plan can say about itself."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
 
 from api_schemas import AsListed, Certificate, ScheduledJob
 from api_schemas.record import PlanFigures
 from api_schemas.types import Problem
-from worker.presentation.figures import UNIT_SYMBOLS, Gain, Headline, Table, cost_name, format_clock, format_duration
-from worker.presentation.wording import details_text, format_number
+from worker.presentation.figures import (
+    UNIT_SYMBOLS,
+    BesideList,
+    Headline,
+    Table,
+    cost_name,
+    format_duration,
+    format_lateness,
+    moment,
+)
+from worker.presentation.wording import details_text, format_number, label
 
 Cell = str | float | datetime | None
 
@@ -40,6 +50,14 @@ class PlanText(ABC):
     def job_cells(self, job: ScheduledJob, with_seconds: bool) -> dict[str, str]:
         """A job's row of the schedule, by header."""
 
+    @abstractmethod
+    def outcome(self) -> str:
+        """The figure that counts, in a few words, for a list of plans."""
+
+    def field_label(self, field: str) -> str:
+        """What a field of the result is called in this kind of plan."""
+        return self._field_labels().get(field) or label(field)
+
     def proof(self, problem: Problem, certificate: Certificate) -> str:
         """What the certificate says, as a sentence without its full stop."""
         if problem == "P2":
@@ -54,11 +72,11 @@ class PlanText(ABC):
         """The plan's row in a table of several plans, by header."""
         return {"Total resource": self.plan.total_resource, self._with_unit("Makespan"): self.plan.makespan}
 
-    def gains(self, listed: AsListed) -> list[Gain]:
-        """The plan as listed beside this one."""
+    def beside_list(self, listed: AsListed) -> list[BesideList]:
+        """The plan as listed beside this one, which may be worse in the figures that were not sought."""
         return [
-            Gain("Makespan", self._duration(listed.makespan), self._duration(self.plan.makespan)),
-            Gain("Total resource", format_number(listed.total_resource), format_number(self.plan.total_resource)),
+            beside("Time until all is done", listed.makespan, self.plan.makespan, self._plan_time),
+            beside("Total resource", listed.total_resource, self.plan.total_resource),
         ]
 
     def sets_the_cost(self, job: ScheduledJob) -> bool:
@@ -77,19 +95,31 @@ class PlanText(ABC):
                 cells["Details"] = details_text(schedule[index].details)
         numeric = ["#", "Resource", "Time", "Cost"]
         if first.start_at is None:
-            numeric += ["Start", "Completion", "Deadline"]
+            numeric += ["Start", "End", "Deadline"]
         return Table(header=list(rows[0]), rows=[list(cells.values()) for cells in rows], numeric=numeric)
 
     def _time_cells(self, job: ScheduledJob, with_seconds: bool) -> dict[str, str]:
         return {
-            "Resource": format_number(job.resource, 6),
             "Start": moment(job.start_at, job.start, with_seconds, is_end=False),
+            "End": moment(job.completion_at, job.completion, with_seconds),
             "Time": format_duration(job.processing_time, self.plan, 6),
-            "Completion": moment(job.completion_at, job.completion, with_seconds),
+            "Resource": format_number(job.resource, 6),
         }
 
     def _total_resource(self) -> Headline:
         return Headline("Total resource", format_number(self.plan.total_resource))
+
+    def _field_labels(self) -> dict[str, str]:
+        return {
+            "max_cost": self.cost_name,
+            "due_at": "All done",
+            "makespan": "Time until all is done",
+            "completion": "Done after",
+            "tardiness": "Lateness",
+        }
+
+    def _plan_time(self, value: float) -> str:
+        return format_lateness(value, self.plan)
 
     def _duration(self, value: float) -> str:
         return format_duration(value, self.plan)
@@ -97,11 +127,13 @@ class PlanText(ABC):
     def _with_unit(self, header: str) -> str:
         if self.plan.time_unit is None:
             return header
-        return f"{header} ({UNIT_SYMBOLS[self.plan.time_unit]})"
+        working = "working " if self.plan.kind != "shop" and self.plan.due_at else ""
+        return f"{header} ({working}{UNIT_SYMBOLS[self.plan.time_unit]})"
 
 
-def moment(timestamp: datetime | None, time: float | None, with_seconds: bool = False, is_end: bool = True) -> str:
-    """A moment of a plan: as a date if the plan has a start, and otherwise as a number."""
-    if timestamp is None:
-        return format_number(time, 6)
-    return format_clock(timestamp, with_seconds, is_end)
+def beside(name: str, as_listed: float, ours: float, as_text: Callable[[float], str] = format_number) -> BesideList:
+    """For a figure of which less is better."""
+    verdict = "better" if ours < as_listed else "worse"
+    if math.isclose(ours, as_listed, rel_tol=1e-9):
+        verdict = "same"
+    return BesideList(name, as_text(as_listed), as_text(ours), verdict)

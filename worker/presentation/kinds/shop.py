@@ -1,10 +1,19 @@
 """The wording of a shop's plan. It is called optimal only in the one figure for which it meets its bound."""
 
 from api_schemas import AsListed, Bottleneck, Certificate, ScheduledJob, ShopJob
+from api_schemas.order_rows import machine_of, station_of
 from api_schemas.types import Problem
-from worker.presentation.figures import Gain, Headline, format_clock, format_duration, timing_text
-from worker.presentation.kinds.base import Cell, PlanText, moment
-from worker.presentation.wording import NOTHING, format_gap, format_number, shortened
+from worker.presentation.figures import (
+    BesideList,
+    Headline,
+    format_clock,
+    format_deadline,
+    format_duration,
+    moment,
+    timing_text,
+)
+from worker.presentation.kinds.base import Cell, PlanText, beside
+from worker.presentation.wording import NOTHING, format_count, format_gap, format_number, shortened
 
 NO_MACHINE = "(no machine)"
 
@@ -30,7 +39,7 @@ class ShopText(PlanText):
             finish = Headline("Last job ends", format_clock(plan.due_at, is_end=True), f"UTC{plan.due_at:%z}")
         costs = [
             Headline(self.cost_name, self._cost(plan.max_cost), self._time_note),
-            Headline(self._figure_name("Total", undated="Summed"), self._cost(plan.total_cost or 0), "over all orders"),
+            Headline(self._total_name, self._cost(plan.total_cost or 0), "over all orders"),
         ]
         if not self._has_deadlines:
             return [finish, *costs, self._total_resource()]
@@ -61,9 +70,9 @@ class ShopText(PlanText):
         cells = {"Job": job.id, "Order": job.order or NOTHING, "Machine": place_name(job)}
         cells |= self._time_cells(job, with_seconds)
         if self._has_deadlines:
-            cells["Deadline"] = moment(job.deadline_at, job.deadline, with_seconds)
-            cells["Timing"] = ""
+            cells |= {"Deadline": "", "Timing": ""}
         if job.deadline is not None:
+            cells["Deadline"] = format_deadline(job.deadline_at, job.deadline, with_seconds)
             cells["Timing"] = timing_text(job, self.plan) + " ◆" * self.sets_the_cost(job)
         cells["Waited for"] = waited_for_text(job)
         return cells
@@ -73,13 +82,28 @@ class ShopText(PlanText):
         cost_header = self.cost_name if self.plan.weighted else self._with_unit(self.cost_name)
         return cells | {cost_header: self.plan.max_cost} | super().overview_cells()
 
-    def gains(self, listed: AsListed) -> list[Gain]:
-        total_name = self._figure_name("Total", undated="Summed")
+    def outcome(self) -> str:
+        plan = self.plan
+        if not self._has_deadlines:
+            return f"done after {self._plan_time(plan.makespan)}"
+        if not plan.late_orders:
+            return "all on time"
+        late = f"{format_count(plan.late_orders, 'order')} late"
+        return late if plan.weighted else f"{late}, by up to {self._cost(plan.max_cost)}"
+
+    def beside_list(self, listed: AsListed) -> list[BesideList]:
         return [
-            Gain(self.cost_name, self._cost(listed.max_cost), self._cost(self.plan.max_cost)),
-            Gain(total_name, self._cost(listed.total_cost or 0), self._cost(self.plan.total_cost or 0)),
-            *super().gains(listed),
+            beside(self.cost_name, listed.max_cost, self.plan.max_cost, self._cost),
+            beside(self._total_name, listed.total_cost or 0, self.plan.total_cost or 0, self._cost),
+            *super().beside_list(listed),
         ]
+
+    def _field_labels(self) -> dict[str, str]:
+        return super()._field_labels() | {"total_cost": self._total_name, "due_at": "Last job ends"}
+
+    @property
+    def _total_name(self) -> str:
+        return self._figure_name("Total", undated="Summed")
 
     @property
     def _has_deadlines(self) -> bool:
@@ -97,7 +121,7 @@ class ShopText(PlanText):
 
     def _cost(self, value: float) -> str:
         """A weighted time is no longer in the plan's unit."""
-        return format_number(value, 6) if self.plan.weighted else format_duration(value, self.plan, 6)
+        return format_number(value, 6) if self.plan.weighted else self._plan_time(value)
 
     def _bottleneck(self, bottleneck: Bottleneck) -> str:
         end = moment(bottleneck.to_at, bottleneck.to)
@@ -114,10 +138,10 @@ class ShopText(PlanText):
         return f"{work} of work would have to be done {period}, which fills {', '.join(names)}"
 
 
-def place_name(job: ShopJob) -> str:
+def place_name(job: ScheduledJob) -> str:
     """Its machine, with the number of any station but the first."""
-    name = job.machine or NO_MACHINE
-    return f"{name} #{job.station}" if (job.station or 1) > 1 else name
+    name = machine_of(job) or NO_MACHINE
+    return f"{name} #{station_of(job)}" if (station_of(job) or 1) > 1 else name
 
 
 def waited_for_text(job: ShopJob) -> str:
@@ -126,9 +150,9 @@ def waited_for_text(job: ShopJob) -> str:
         return ""
     other = job.waited_for.job_id
     words = {
-        "route": f"{other}, before it in its route",
-        "station": f"{other}, on its machine",
-        "pin": f"{other}, which is pinned",
+        "route": f"{other} (route)",
+        "station": f"{other} (machine)",
+        "pin": f"{other} (pinned)",
         "crew": "the crew",
         "earliest_start": "its earliest start",
     }

@@ -2,9 +2,9 @@
 
 from api_schemas import AsListed, ScheduledJob
 from api_schemas.types import Problem
-from worker.presentation.figures import Gain, Headline, format_clock, format_duration, timing_text
-from worker.presentation.kinds.base import Cell, PlanText, moment
-from worker.presentation.wording import format_number
+from worker.presentation.figures import BesideList, Headline, format_clock, format_deadline, timing_text
+from worker.presentation.kinds.base import Cell, PlanText, beside
+from worker.presentation.wording import format_count, format_number
 
 
 class RatesText(PlanText):
@@ -36,12 +36,18 @@ class RatesText(PlanText):
         due_date = self.plan.due_at or self.plan.due_date
         return {"Due date": due_date, "Max cost": self.plan.max_cost, **super().overview_cells()}
 
-    def gains(self, listed: AsListed) -> list[Gain]:
+    def outcome(self) -> str:
+        return f"max cost {format_number(self.plan.max_cost, 6)}"
+
+    def beside_list(self, listed: AsListed) -> list[BesideList]:
         return [
-            Gain("Late jobs", f"{listed.late_jobs:,}", f"{self.plan.late_jobs or 0:,}"),
-            Gain("Max cost", format_number(listed.max_cost), format_number(self.plan.max_cost)),
-            *super().gains(listed),
+            beside("Late jobs", listed.late_jobs, self.plan.late_jobs or 0),
+            beside("Max cost", listed.max_cost, self.plan.max_cost),
+            *super().beside_list(listed),
         ]
+
+    def _field_labels(self) -> dict[str, str]:
+        return super()._field_labels() | {"due_at": "Due on"}
 
     def _due_date(self) -> Headline:
         plan = self.plan
@@ -64,11 +70,11 @@ class _WithoutRatesText(PlanText):
         return cells
 
     def _finish(self) -> Headline:
-        makespan = self._duration(self.plan.makespan)
+        makespan = self._plan_time(self.plan.makespan)
         due_at = self.plan.due_at
         if due_at is None:
             return Headline("Makespan", makespan)
-        return Headline("All done", format_clock(due_at, is_end=True), f"UTC{due_at:%z}, after {makespan} of work")
+        return Headline("All done", format_clock(due_at, is_end=True), f"UTC{due_at:%z}, after {makespan}")
 
 
 class MakespanText(_WithoutRatesText):
@@ -81,10 +87,13 @@ class MakespanText(_WithoutRatesText):
         return [self._finish(), self._total_resource()]
 
     def cost_bound(self, bound: float) -> str:
-        return f"no plan within the budget is done in less than {self._duration(bound)}"
+        return f"no plan within the budget is done in less than {self._plan_time(bound)}"
 
     def job_cells(self, job: ScheduledJob, with_seconds: bool) -> dict[str, str]:
         return {"Job": job.id, **self._time_cells(job, with_seconds)}
+
+    def outcome(self) -> str:
+        return f"done after {self._plan_time(self.plan.makespan)}"
 
     def sets_the_cost(self, job: ScheduledJob) -> bool:
         return False  # They all cost the same.
@@ -100,7 +109,7 @@ class DeadlinesText(_WithoutRatesText):
         late_jobs = self.plan.late_jobs
         return [
             Headline("Late jobs", f"{late_jobs:,}" if late_jobs else "none"),
-            Headline("Worst lateness", self._duration(self.plan.max_cost)),
+            Headline("Worst lateness", self._plan_time(self.plan.max_cost) if late_jobs else "none"),
             self._total_resource(),
             self._finish(),
         ]
@@ -108,13 +117,13 @@ class DeadlinesText(_WithoutRatesText):
     def cost_bound(self, bound: float) -> str:
         if self.plan.max_cost == 0:
             return f"no plan keeps every job on time with less resource than {format_number(self.plan.total_resource)}"
-        return f"no plan within the budget has a worst lateness below {format_duration(bound, self.plan, 6)}"
+        return f"no plan within the budget has a worst lateness below {self._plan_time(bound)}"
 
     def job_cells(self, job: ScheduledJob, with_seconds: bool) -> dict[str, str]:
         return {
             "Job": job.id,
             **self._time_cells(job, with_seconds),
-            "Deadline": moment(job.deadline_at, job.deadline, with_seconds),
+            "Deadline": format_deadline(job.deadline_at, job.deadline, with_seconds),
             "Timing": timing_text(job, self.plan) + " ◆" * self.sets_the_cost(job),
         }
 
@@ -122,9 +131,14 @@ class DeadlinesText(_WithoutRatesText):
         lateness = {"Late jobs": self.plan.late_jobs, self._with_unit("Worst lateness"): self.plan.max_cost}
         return {**lateness, **super().overview_cells()}
 
-    def gains(self, listed: AsListed) -> list[Gain]:
+    def outcome(self) -> str:
+        if not self.plan.late_jobs:
+            return "all on time"
+        return f"{format_count(self.plan.late_jobs, 'job')} late, by up to {self._plan_time(self.plan.max_cost)}"
+
+    def beside_list(self, listed: AsListed) -> list[BesideList]:
         return [
-            Gain("Late jobs", f"{listed.late_jobs:,}", f"{self.plan.late_jobs or 0:,}"),
-            Gain("Worst lateness", self._duration(listed.max_cost), self._duration(self.plan.max_cost)),
-            *super().gains(listed),
+            beside("Late jobs", listed.late_jobs, self.plan.late_jobs or 0),
+            beside("Worst lateness", listed.max_cost, self.plan.max_cost, self._plan_time),
+            *super().beside_list(listed),
         ]

@@ -1,4 +1,4 @@
-"""Verify, evaluate, curve and compare. They store nothing, so a read-only key will do."""
+"""Questions about a plan. They store nothing, so a read-only key will do."""
 
 from collections.abc import Callable
 from typing import Annotated
@@ -6,8 +6,9 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Query, Request, Response
 from pydantic import BaseModel
 
-from api_schemas import Comparison, Curve, CurveRange, Evaluation, Verification
-from worker.service import analysis, verification
+from api_schemas import Comparison, Curve, CurveRange, Evaluation, Load, OrderExplanation, OrderList, Verification
+from api_schemas.orders import OrderFilter, OrderQuery
+from worker.service import analysis, plans, verification
 from worker.service.store import Store
 from worker.web.access import api_caller
 from worker.web.api.openapi import RequestId, json_body, problem_responses, reference
@@ -56,6 +57,27 @@ async def compare_requests(request_id: RequestId, other_id: RequestId, backend: 
     """What changed in the input and in the plan, from this request to the other."""
     heavy = await backend.is_heavy(request_id, other_id)
     return await backend.run(_as_response, analysis.compare, request_id, other_id, heavy=heavy)
+
+
+@router.get("/orders", response_model=OrderList, responses=problem_responses(409))
+async def list_orders(request_id: RequestId, wanted: Annotated[OrderFilter, Query()], backend: TheBackend) -> Response:
+    """When each order ships, the late ones first."""
+    heavy = await backend.is_heavy(request_id)
+    return await backend.run(_as_response, plans.orders, request_id, wanted, heavy=heavy)
+
+
+@router.get("/order", response_model=OrderExplanation, responses=problem_responses(409))
+async def explain_order(request_id: RequestId, query: Annotated[OrderQuery, Query()], backend: TheBackend) -> Response:
+    """One order's route, and what it waited for and how long."""
+    heavy = await backend.is_heavy(request_id)
+    return await backend.run(_as_response, plans.explain_order, request_id, query, heavy=heavy)
+
+
+@router.get("/load", response_model=Load, responses=problem_responses(409))
+async def get_load(request_id: RequestId, backend: TheBackend) -> Response:
+    """Load against capacity, by machine and week."""
+    heavy = await backend.is_heavy(request_id)
+    return await backend.run(_as_response, plans.load, request_id, heavy=heavy)
 
 
 def _as_response(store: Store, operation: Callable[..., BaseModel], *arguments: object) -> Response:

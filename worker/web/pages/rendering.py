@@ -11,10 +11,13 @@ from markupsafe import Markup
 
 from api_schemas import ProblemDocument
 from api_schemas.field_specs import JOB_FIELDS, PARAMETER_FIELDS
-from worker.presentation import charts, figures, gantt, plan_text, wording
+from worker.presentation import answers, change_text, charts, figures, gantt, load_text, order_text, plan_text, wording
 from worker.presentation.curve_chart import curve_chart
+from worker.presentation.kinds.shop import place_name
+from worker.presentation.work_list_text import work_list_table
 from worker.web.access import Caller
 from worker.web.conventions import route_path
+from worker.web.pages.text_markup import prose, table_cell
 from worker.web.problems import HttpError
 
 CSRF_COOKIE = "duesolve_csrf"
@@ -31,6 +34,12 @@ _templates.globals |= {
     "job_fields": JOB_FIELDS,
     "figures": figures,
     "plan_text": plan_text,
+    "answers": answers,
+    "change_text": change_text,
+    "load_text": load_text,
+    "order_text": order_text,
+    "place_name": place_name,
+    "work_list_table": work_list_table,
     "zip": zip,
 }
 _templates.filters |= {
@@ -41,7 +50,11 @@ _templates.filters |= {
     "change": wording.format_change,
     "visible": wording.visible,
     "gap": wording.format_gap,
-    "progress": wording.progress_text,
+    "waiting": wording.waiting_text,
+    "shortened": wording.shortened,
+    "listed": wording.listed,
+    "prose": prose,
+    "cell": table_cell,
     "details": wording.event_details,
     "label": wording.label,
     "grouped": "{:,}".format,

@@ -2,22 +2,23 @@
 
 import math
 from contextlib import suppress
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.responses import RedirectResponse
 
-from api_schemas import Curve, CurveRange, InvalidInput, calendar_text
-from api_schemas.errors import make_error
+from api_schemas import Curve, CurveRange, InvalidInput, Load, Order, calendar_text
 from api_schemas.field_specs import PARAMETER_FIELDS
 from api_schemas.limits import MAX_CURVE_WORK, NO_LIMITS
+from api_schemas.order_rows import orders_of
 from api_schemas.parsing import load_json
 from api_schemas.request import without_aliases
 from api_schemas.types import OPEN_STATUSES, DecimalMark, RawObject
 from worker.importers.jobs.requests import source_of
 from worker.presentation import exports
-from worker.presentation.wording import shortened
-from worker.service import analysis, records, requests, verification
+from worker.presentation.board import board_json
+from worker.presentation.wording import shortened, waiting_text
+from worker.service import analysis, plans, records, requests, verification
 from worker.service.errors import WrongStatus
 from worker.service.store import Store
 from worker.web.access import PageCaller, page_caller
@@ -29,6 +30,14 @@ router = APIRouter(prefix="/requests/{request_id}", dependencies=[Depends(page_c
 ROWS_A_PAGE = 50
 
 
+class ShopOverview(NamedTuple):
+    """What a shop's page shows beyond its record. `board` is JSON."""
+
+    orders: list[Order]
+    load: Load
+    board: str
+
+
 @router.get("")
 async def show(
     request_id: str,
@@ -37,7 +46,7 @@ async def show(
     rows: Annotated[int, Query(ge=1)] = 1,
 ) -> Response:
     """A request's status and plan. `rows` is the page of its schedule."""
-    heavy = await backend.is_heavy(request_id)
+    heavy = await backend.is_heavy_page(request_id)
     return await backend.run(_request_page, visitor_of(request), request_id, rows, heavy=heavy)
 
 
@@ -49,10 +58,15 @@ async def show_analysis(request_id: str, request: Request, backend: TheBackend) 
 
 
 @router.get("/status")
-async def poll_status(request_id: str, backend: TheBackend) -> dict[str, str]:
-    """For the page's script: the status, held back briefly while the request is open."""
-    stored = await backend.get(request_id, wait=2)
-    return {"status": stored.outcome.status}
+async def poll_status(request_id: str, backend: TheBackend) -> dict[str, str | float | None]:
+    """For the page's script: the status and a search's progress, held back briefly while the request is open."""
+    summary = records.to_summary(await backend.get(request_id, wait=1))
+    progress = summary.progress
+    return {
+        "status": summary.status,
+        "words": waiting_text(summary.status, progress),
+        "share_done": progress.share_done if progress and progress.stage == "searching" else None,
+    }
 
 
 @router.get("/plan.{kind}")
@@ -98,11 +112,16 @@ def _request_page(store: Store, visitor: Visitor, request_id: str, rows: int) ->
     if job_count <= HEAVY_JOBS and record.status in ("solved", "infeasible"):
         verified = verification.verify(store, request_id)
         curve = _curve(store, request_id)
+    shop = None
+    if record.result and record.result.kind == "shop":
+        shop = _shop_overview(plans.StoredPlan(store, record))
     given = without_aliases(load_json(requests.original(store, request_id), NO_LIMITS)) if record.problem else {}
     return render(
         "request.html",
         visitor,
         record=record,
+        shop=shop,
+        is_large=job_count > HEAVY_JOBS,
         is_open=record.status in OPEN_STATUSES,
         parameters=_shown_parameters(given),
         source=source_of(given),
@@ -113,6 +132,11 @@ def _request_page(store: Store, visitor: Visitor, request_id: str, rows: int) ->
         pages=page_count,
         rows_a_page=ROWS_A_PAGE,
     )
+
+
+def _shop_overview(plan: plans.StoredPlan) -> ShopOverview:
+    orders = orders_of(plan.result)
+    return ShopOverview(orders=orders, load=plan.load(), board=board_json(plan.result, orders, plan.floor()))
 
 
 def _shown_parameters(given: RawObject) -> RawObject:
@@ -153,14 +177,15 @@ def _comparison_page(store: Store, visitor: Visitor, before_id: str, after_id: s
     comparison = analysis.compare(store, before_id, after_id)
     both = [requests.record(store, before_id), requests.record(store, after_id)]
     still_open = next((record for record in both if record.status in OPEN_STATUSES), None)
-    return render("compare.html", visitor, comparison=comparison, records=both, still_open=still_open)
+    is_large = any((record.job_count or 0) > HEAVY_JOBS for record in both)
+    return render(
+        "compare.html", visitor, comparison=comparison, records=both, still_open=still_open, is_large=is_large
+    )
 
 
 def _plan_file(store: Store, request_id: str, kind: exports.PlanFormat, decimal: DecimalMark | None) -> bytes:
-    record = requests.record(store, request_id)
-    if record.result is None:
-        raise WrongStatus([make_error("wrong_status", None, f"this request is {record.status}, so it has no plan")])
-    return exports.plan_file(record, record.result, kind, decimal)
+    plan = plans.read(store, request_id)
+    return exports.plan_file(plan.record, plan.result, kind, decimal)
 
 
 def _attachment(content: bytes, name: str, kind: str) -> Response:

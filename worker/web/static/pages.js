@@ -1,15 +1,52 @@
 const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 
-// Reload when an open request's status changes. The server holds each call until it does, or briefly.
-async function watch({ dataset }) {
+// Show an open request's progress, and reload when it is final. The server holds each call until then, or briefly.
+async function watch(notice) {
+  const bar = notice.querySelector("progress");
   for (;;) {
     try {
-      const { status } = await (await fetch(dataset.watch)).json();
-      if (typeof status === "string" && status !== dataset.status) return location.reload();
+      const { status, words, share_done } = await (await fetch(notice.dataset.watch)).json();
+      if (typeof status !== "string") throw new Error("no status");
+      if (status !== notice.dataset.status) return location.reload();
+      notice.querySelector("[role=status]").textContent = words;
+      if (share_done === null) bar.removeAttribute("value");
+      else bar.value = share_done;
     } catch {
       await pause(3000); // The server is away; the request is safe, so keep asking.
     }
   }
+}
+
+// A table that is wider than its place becomes a list of cards, in which each cell has its column's name.
+function stackIfClipped(place) {
+  const table = place.querySelector("table");
+  let fittedTo = 0;
+  new ResizeObserver(() => {
+    if (!table || place.clientWidth === fittedTo) return;
+    fittedTo = place.clientWidth;
+    requestAnimationFrame(() => {
+      table.classList.remove("stacked");
+      if (place.scrollWidth <= place.clientWidth + 1) return;
+      labelCells(table);
+      table.classList.add("stacked");
+    });
+  }).observe(place);
+}
+
+function labelCells(table) {
+  const rows = [...table.rows];
+  const head = rows.find((row) => row.querySelector("th[scope=col]"));
+  if (!head) return;
+  head.classList.add("head-row");
+  const names = [...head.cells].map((cell) => cell.textContent.trim());
+  for (const cell of rows.filter((row) => row !== head).flatMap((row) => [...row.cells])) {
+    if (cell.colSpan === 1 && names[cell.cellIndex]) cell.dataset.label = names[cell.cellIndex];
+  }
+}
+
+function offerPrinting(button) {
+  button.hidden = false;
+  button.addEventListener("click", () => print());
 }
 
 async function fillIn(placeholder) {
@@ -32,5 +69,7 @@ function proposeTimeZone(form) {
 document.querySelectorAll("[data-then-press]").forEach(pressAfterChange);
 document.querySelectorAll("form[enctype]").forEach(proposeTimeZone);
 document.querySelectorAll("[data-watch]").forEach(watch);
+document.querySelectorAll(".scroll").forEach(stackIfClipped);
+document.querySelectorAll("[data-print]").forEach(offerPrinting);
 document.querySelectorAll("[data-fetch]").forEach(fillIn);
 document.querySelector("[aria-invalid]")?.focus();

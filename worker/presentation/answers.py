@@ -1,0 +1,59 @@
+"""What a planner asks first of a shop's plan: what is late, what limits the plant, and whether it could be better."""
+
+from api_schemas import Load, Summary
+from worker.presentation.figures import Headline, moment
+from worker.presentation.kinds.shop import NO_MACHINE, ShopText
+from worker.presentation.wording import format_gap, format_number, listed, shortened
+
+# An order's own route counts as the bottleneck if it explains at least this share of the worst cost.
+_TELLING_ROUTE = 0.5
+
+
+def bottleneck(load: Load) -> Headline:
+    """What the plan's bound proves to be in the way; failing that, whatever is busiest."""
+    result = load.plan.result
+    assert result is not None
+    busiest, utilisation = _busiest(load)
+    aside = f"Busiest overall: {busiest}, at {utilisation:.0%}."
+    proven = result.certificate.bottleneck
+    if proven and proven.kind != "route":
+        name = "The crew"
+        if proven.kind == "machines":
+            name = listed([shortened(machine or NO_MACHINE, 30) for machine in proven.machines], 3)
+        period = f"from {moment(proven.from_at, proven.from_, is_end=False)} to {moment(proven.to_at, proven.to)}"
+        detail = f"The work that must be done {period} takes all its time."
+        return Headline("Bottleneck", name, detail if name == busiest else f"{detail} {aside}")
+    if proven and result.certificate.lower_bound >= _TELLING_ROUTE * result.max_cost:
+        detail = f"Even with the plant to itself, it could not be done before {moment(proven.to_at, proven.to)}."
+        return Headline("Bottleneck", f"The route to {shortened(proven.job_id or '', 30)}", f"{detail} {aside}")
+    detail = f"The busiest: at work for {utilisation:.0%} of its open time until the plan ends."
+    return Headline("Likely bottleneck", busiest, detail)
+
+
+def better_plan(plan: Summary) -> Headline:
+    """Whether a better plan can exist. A proof covers the first figure of the ranking only, and this says which."""
+    result = plan.result
+    assert result is not None
+    certificate = result.certificate
+    text = ShopText(result)
+    label = "Can a better plan exist?"
+    if plan.problem == "P2":
+        figure = "total resource"
+        bound = f"No plan uses less resource than {format_number(certificate.lower_bound)}."
+    elif result.max_cost == 0:
+        aside = " One with less resource is not ruled out." if result.stopped_by != "proof" else ""
+        return Headline(label, "Not in lateness", f"Every order is on time.{aside}")
+    else:
+        figure = text.cost_name.lower()
+        sentence = text.cost_bound(certificate.lower_bound)
+        bound = f"{sentence[0].upper()}{sentence[1:]}."
+    if certificate.optimal:
+        return Headline(label, f"Not in {figure}", f"{bound} That is proven, and this plan meets it.")
+    return Headline(label, "Perhaps", f"{bound} This is the best found; the gap is {format_gap(certificate.gap or 0)}.")
+
+
+def _busiest(load: Load) -> tuple[str, float]:
+    candidates = [(shortened(machine.machine or NO_MACHINE, 30), machine.utilisation) for machine in load.machines]
+    if load.crew:
+        candidates.append(("The crew", load.crew.utilisation))
+    return max(candidates, key=lambda candidate: candidate[1])

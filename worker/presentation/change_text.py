@@ -1,0 +1,69 @@
+"""A comparison of two shop plans in words. Sooner and later are always said, and never left to a sign."""
+
+from collections.abc import Sequence
+
+from api_schemas import OrderChange, OrderChanges
+from api_schemas.record import PlanFigures
+from worker.presentation import order_text
+from worker.presentation.figures import Headline, Table, format_span
+from worker.presentation.wording import NOTHING, format_count
+
+
+def headlines(changes: OrderChanges, before: PlanFigures, after: PlanFigures) -> list[Headline]:
+    """The counts. What is new or gone is left out where both plans have the same jobs."""
+    moved = f"of {changes.jobs_kept:,}"
+    if changes.jobs_on_another_machine:
+        moved += f"; {changes.jobs_on_another_machine:,} to another machine"
+    in_both = changes.orders_gained + changes.orders_lost + changes.orders_unchanged
+    counts = [
+        Headline("Orders that gain", f"{changes.orders_gained:,}", f"of {in_both:,}: sooner, or less late"),
+        Headline("Orders that lose", f"{changes.orders_lost:,}", f"of {in_both:,}: later, or more late"),
+        Headline("Jobs moved", f"{changes.jobs_moved:,}", moved),
+    ]
+    if after.late_orders is not None:
+        were_late = before.late_jobs if before.late_orders is None else before.late_orders
+        counts.append(Headline("Late orders", f"{after.late_orders:,}", f"before: {were_late or 0:,}"))
+    if changes.jobs_new or changes.orders_new:
+        counts.append(Headline("New", format_count(changes.orders_new, "order"), _jobs_in_all(changes.jobs_new)))
+    if changes.jobs_gone or changes.orders_gone:
+        orders = format_count(changes.orders_gone, "order")
+        counts.append(Headline(gone_word(changes), orders, _jobs_in_all(changes.jobs_gone)))
+    return counts
+
+
+def gone_word(changes: OrderChanges) -> str:
+    """What became of the jobs that the second plan lacks."""
+    return "Finished" if changes.starts_later else "Taken out"
+
+
+def change_table(changes: Sequence[OrderChange], plan: PlanFigures) -> Table:
+    """A row for each order, whose first cell is its name. `plan` is the second one."""
+    details = order_text.detail_columns([change.after for change in changes])[:2]
+    has_deadlines = any(change.after.deadline is not None or change.before.lateness for change in changes)
+    rows = []
+    for change in changes:
+        before, after = change.before, change.after
+        row = [after.name, *(after.details.get(name, "") for name in details)]
+        row += [order_text.ships_text(before), order_text.ships_text(after), _shift_text(change.ships_later, plan)]
+        if has_deadlines:
+            row += [_timing(after.lateness - change.lateness_change, before.deadline, plan)]
+            row += [_timing(after.lateness, after.deadline, plan)]
+        rows.append(row)
+    header = ["Order", *details, "Was to ship", "Ships", "Change", *(["Was", "Is"] if has_deadlines else [])]
+    return Table(header=header, rows=rows, numeric=[])
+
+
+def _jobs_in_all(count: int) -> str:
+    return f"{format_count(count, 'job')} in all"
+
+
+def _shift_text(later: float, plan: PlanFigures) -> str:
+    if not later:
+        return "same time"
+    return f"{format_span(abs(later), plan)} {'later' if later > 0 else 'sooner'}"
+
+
+def _timing(lateness: float, deadline: float | None, plan: PlanFigures) -> str:
+    if lateness > 1e-9:
+        return f"late by {format_span(lateness, plan)}"
+    return NOTHING if deadline is None else "on time"

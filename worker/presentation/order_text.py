@@ -1,0 +1,197 @@
+"""Orders in words: when they ship, and what they waited for."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from api_schemas import Order, OrderExplanation, ScheduledJob, Wait
+from api_schemas.order_rows import OrderKey, key_of
+from api_schemas.orders import WaitKind
+from api_schemas.record import PlanFigures
+from worker.presentation.figures import (
+    Table,
+    format_deadline,
+    format_duration,
+    format_lateness,
+    format_span,
+    format_work,
+    moment,
+)
+from worker.presentation.wording import NOTHING, listed
+
+OFF_THE_PATH = "It does not set the date."
+
+_DETAIL_COLUMNS = 3
+_NAMED_BLOCKERS = 3
+_ORDERS_AHEAD = 5
+# The details by which a planner knows an order.
+_TELLING_DETAIL = re.compile(r"part|item|product|arti[ck]|teil|customer|client|kunde", re.IGNORECASE)
+
+_SHARE_LABELS: dict[WaitKind, str] = {
+    "station": "Waiting for {machine}",
+    "crew": "Waiting for people",
+    "closed": "Closed hours",
+    "earliest_start": "Waiting for its earliest start",
+    "outside": "Waiting off the machines",
+    "other_order": "Waiting for another order",
+    "pin": "Waiting behind pinned jobs on {machine}",
+}
+
+
+class Share(NamedTuple):
+    """A part of the time until an order is done. `kind` is "work", or that of its waits."""
+
+    kind: str
+    label: str
+    length: float
+
+
+class Step(NamedTuple):
+    """A job of an order's route, with a sentence for each reason why it waited."""
+
+    job: ScheduledJob
+    is_on_path: bool
+    reasons: list[str]
+
+
+def ships_text(order: Order) -> str:
+    """When an order is done."""
+    return moment(order.ships_at, order.ships)
+
+
+def due_text(order: Order) -> str:
+    """Its deadline, or a dash."""
+    return format_deadline(order.deadline_at, order.deadline)
+
+
+def timing_text(order: Order, plan: PlanFigures) -> str:
+    """Such as "late by 2 d 6 h". Nothing for an order without a deadline."""
+    if order.lateness:
+        return f"late by {format_lateness(order.lateness, plan)}"
+    return "" if order.deadline is None else "on time"
+
+
+def detail_columns(orders: Sequence[Order]) -> list[str]:
+    """The few details that a list of orders has room for."""
+    names = dict.fromkeys(name for order in orders for name in order.details)
+    return sorted(names, key=lambda name: not _TELLING_DETAIL.search(name))[:_DETAIL_COLUMNS]
+
+
+def order_table(orders: Sequence[Order], plan: PlanFigures) -> Table:
+    """A row for each order, whose first cell is its name."""
+    details = detail_columns(orders)
+    has_deadlines = plan.cost_basis != "makespan"
+    rows = []
+    for order in orders:
+        rows.append([order.name, *(order.details.get(name, "") for name in details), ships_text(order)])
+        if has_deadlines:
+            rows[-1] += [due_text(order), timing_text(order, plan) or NOTHING]
+    header = ["Order", *details, "Ships", *(["Due", "Timing"] if has_deadlines else [])]
+    return Table(header=header, rows=rows, numeric=[] if plan.due_at else ["Ships", "Due"])
+
+
+class OrderStory:
+    """One order's explanation in words."""
+
+    def __init__(self, explanation: OrderExplanation) -> None:
+        assert explanation.plan.result is not None
+        self._explanation = explanation
+        self._plan = explanation.plan.result
+
+    def outcome(self) -> str:
+        """When it ships, and how that stands to its deadline."""
+        order = self._explanation.order
+        ships = f"It ships {'on' if order.ships_at else 'at'} {ships_text(order)}"
+        if order.deadline is None:
+            return f"{ships}, and has no deadline."
+        if not order.lateness:
+            return f"{ships}, and keeps its deadline of {due_text(order)}."
+        missed = f"misses its deadline of {due_text(order)} by {format_lateness(order.lateness, self._plan)}"
+        if self._is_decided_midway():
+            return f"{ships}. On the way, job {order.job_id} {missed}."
+        return f"{ships}, and {missed}."
+
+    def main_reason(self) -> str:
+        """The longest of its waits, closed hours aside: those follow from any wait that outlasts a shift."""
+        waits = [share for share in self.shares() if share.kind != "work"]
+        longest = next((share for share in waits if share.kind != "closed"), None)
+        if longest:
+            what = longest.label.removeprefix("Waiting ")
+            subject = "Closed hours aside, it" if any(share.kind == "closed" for share in waits) else "It"
+            return f"{subject} waits longest {what}: {self._length(longest.kind, longest.length)}."
+        return "It waits for nothing but its machines' opening hours." if waits else "It never waits."
+
+    def shares(self) -> list[Share]:
+        """The work, and then the waits by reason, the longest first."""
+        lengths: dict[tuple[str, str], float] = defaultdict(float)
+        for wait in self._explanation.waits:
+            lengths[wait.kind, _SHARE_LABELS[wait.kind].format(machine=_machine(wait))] += wait.length
+        waits = [Share(kind, label, length) for (kind, label), length in lengths.items()]
+        waits.sort(key=lambda share: share.length, reverse=True)
+        return [Share("work", "Set-up and work", self._explanation.work), *waits]
+
+    def steps(self) -> list[Step]:
+        """Its jobs as they start."""
+        by_job: dict[str, dict[WaitKind, list[Wait]]] = defaultdict(lambda: defaultdict(list))
+        for wait in self._explanation.waits:
+            by_job[wait.job_id][wait.kind].append(wait)
+        path = set(self._explanation.path)
+        return [
+            Step(job, job.id in path, [self._sentence(waits) for waits in by_job[job.id].values()])
+            for job in self._explanation.route
+        ]
+
+    def orders_ahead(self) -> list[OrderKey]:
+        """The other orders that it waits for longest."""
+        lengths: dict[OrderKey, float] = defaultdict(float)
+        for wait in self._explanation.waits:
+            if wait.blocking_job:
+                key = OrderKey(wait.blocking_order or wait.blocking_job, is_lone_job=wait.blocking_order is None)
+                lengths[key] += wait.length
+        lengths.pop(key_of(self._explanation.route[0]), None)
+        return sorted(lengths, key=lambda key: lengths[key], reverse=True)[:_ORDERS_AHEAD]
+
+    def amount(self, share: Share) -> str:
+        """In the plan's unit, so that the shares can be added up."""
+        return format_duration(share.length, self._plan, 4)
+
+    def _is_decided_midway(self) -> bool:
+        order = self._explanation.order
+        return order.ships > ((order.deadline or 0) + order.lateness) * (1 + 1e-9) + 1e-9
+
+    def _sentence(self, waits: list[Wait]) -> str:
+        """For one job's waits of one kind."""
+        first = waits[0]
+        length = self._length(first.kind, sum(wait.length for wait in waits))
+        machine = _machine(first)
+        longest_first = sorted(waits, key=lambda wait: wait.length, reverse=True)
+        blockers = listed([_blocker(wait) for wait in longest_first if wait.blocking_job], _NAMED_BLOCKERS)
+        until = moment(first.until_at, first.until, is_end=False)
+        sentences: dict[WaitKind, str] = {
+            "station": f"Waits {length} for {machine}" + f", which does {blockers} first" * bool(blockers),
+            "crew": f"Waits {length} for people, since too few of the crew are free",
+            "closed": f"Stands still for {length} while {machine} is closed",
+            "earliest_start": f"Waits {length} for its earliest start, {until}",
+            "outside": f"Is followed by a wait of {length} that needs no machine",
+            "other_order": f"Waits {length} for {blockers}, which it needs",
+            "pin": f"Waits {length} for {blockers or 'a job'}, which is pinned to start first",
+        }
+        return f"{sentences[first.kind]}."
+
+    def _length(self, kind: str, length: float) -> str:
+        if kind in ("station", "crew", "pin"):
+            return format_work(length, self._plan)
+        return format_span(length, self._plan)
+
+
+def _machine(wait: Wait) -> str:
+    return wait.machine or "the machine"
+
+
+def _blocker(wait: Wait) -> str:
+    """An id such as 4711-20 names its order already."""
+    job_id = wait.blocking_job or ""
+    if wait.blocking_order is None or job_id.startswith(wait.blocking_order):
+        return job_id
+    return f"{job_id} (order {wait.blocking_order})"

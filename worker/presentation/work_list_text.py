@@ -1,0 +1,69 @@
+"""A plan's jobs machine by machine, as the shop floor gets them."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+from api_schemas import Order, Record, Result, ScheduledJob, ShopJob
+from api_schemas.order_rows import OrderKey, in_name_order, key_of, machine_of, orders_of, station_of
+from worker.presentation import order_text
+from worker.presentation.figures import Table, format_duration, moment
+from worker.presentation.kinds.shop import NO_MACHINE
+from worker.presentation.wording import details_text, format_number
+
+
+class WorkList(NamedTuple):
+    """One machine's jobs, as they start on any of its stations."""
+
+    machine: str | None
+    title: str
+    jobs: list[ScheduledJob]
+
+
+def work_lists_of(record: Record, result: Result) -> list[WorkList]:
+    """One for each machine that has a job, by name."""
+    if result.kind != "shop":
+        return [WorkList(None, record.labels.get("machine") or record.request_id, list(result.schedule))]
+    jobs = defaultdict(list)
+    for job in result.schedule:
+        jobs[machine_of(job)].append(job)
+    return [WorkList(machine, machine or NO_MACHINE, jobs[machine]) for machine in sorted(jobs, key=in_name_order)]
+
+
+def orders_by_key(result: Result) -> dict[OrderKey, Order]:
+    """For looking up a job's order."""
+    return {OrderKey(order.name, order.is_lone_job): order for order in orders_of(result)}
+
+
+def work_list_table(work_list: WorkList, result: Result, orders: dict[OrderKey, Order]) -> Table:
+    """A column in which no job has anything is left out. All details share the last."""
+    has_stations = any((station_of(job) or 1) > 1 for job in work_list.jobs)
+    rows = []
+    for position, job in enumerate(work_list.jobs, 1):
+        order = orders[key_of(job)]
+        setup_time = job.setup_time if isinstance(job, ShopJob) else 0
+        rows.append(
+            {
+                "#": f"{position:,}",
+                "Job": job.id,
+                "Order": "" if order.is_lone_job else order.name,
+                "Station": format_number(station_of(job)) if has_stations else "",
+                "Start": moment(job.start_at, job.start, is_end=False),
+                "End": _end_text(job),
+                "Time": format_duration(job.processing_time, result, 4),
+                "Of that set-up": format_duration(setup_time, result, 4) if setup_time else "",
+                "People" if result.kind == "shop" else "Resource": format_number(job.resource, 4),
+                "Due": "" if order.deadline is None else order_text.due_text(order),
+                "Timing": order_text.timing_text(order, result) if order.lateness else "",
+                "Details": details_text(job.details),
+            }
+        )
+    header = [name for name in rows[0] if any(row[name] for row in rows)]
+    numeric = ["#", "Station", "Time", "Of that set-up", "People", "Resource"]
+    return Table(header=header, rows=[[row[name] for name in header] for row in rows], numeric=numeric)
+
+
+def _end_text(job: ScheduledJob) -> str:
+    """The day is left out if it is that of the start."""
+    end = moment(job.completion_at, job.completion)
+    start_day, _, _ = moment(job.start_at, job.start, is_end=False).rpartition(" ")
+    return end.removeprefix(f"{start_day} ")
