@@ -27,6 +27,7 @@ bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.steps
 	$(BIN)/python -m benchmarks.inserts
 	$(BIN)/python -m benchmarks.large
+	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.over_http
 	$(BIN)/python -m benchmarks.idle
 	$(BIN)/python -m benchmarks.retention

@@ -1,7 +1,7 @@
 """A calendar in the short form that people type, such as "mon-fri 06:00-14:00", and its way to and from JSON."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import groupby
 
 from api_schemas.calendar import WEEKDAYS
@@ -11,6 +11,8 @@ from api_schemas.types import RawObject
 SHIFTS_EXAMPLE = "mon-fri 06:00-14:00"
 
 _NO_SHIFTS = "none"
+_DAY = 24 * 60  # minutes
+_LONGEST_NIGHT = 12 * 60
 _TIME = r"\d?\d(?:[:.]\d\d)?"
 _HOURS = re.compile(rf"({_TIME})-({_TIME})", re.ASCII)
 _DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -20,11 +22,18 @@ def read(time_zone: str, shifts: str, closed: str, open: str = "") -> RawObject:
     """The parts of a calendar that are not blank, as JSON. Raises `InvalidInput` for shifts that cannot be read."""
     parts = {
         "time_zone": time_zone.strip(),
-        "shifts": _read_shifts(shifts),
+        "shifts": _read_shifts(shifts, notes=[]),
         "closed": read_periods(closed),
         "open": read_periods(open),
     }
     return {name: value for name, value in parts.items() if value or (name == "shifts" and _says_none(shifts))}
+
+
+def notes_on_shifts(text: str) -> list[str]:
+    """Sentences on whatever in these shifts may not be what was meant. Raises `InvalidInput`."""
+    notes: list[str] = []
+    _read_shifts(text, notes)
+    return list(dict.fromkeys(notes))
 
 
 def _says_none(shifts: str) -> bool:
@@ -32,10 +41,10 @@ def _says_none(shifts: str) -> bool:
     return shifts.strip().casefold() == _NO_SHIFTS
 
 
-def _read_shifts(text: str) -> list[RawObject]:
+def _read_shifts(text: str, notes: list[str]) -> list[RawObject]:
     """Read days followed by their hours, any number of times: "mon-fri 6-14, 14-22; sat 06:00-12:00".
 
-    Hours without days are for every day.
+    Hours without days are for every day. What a reader might not expect is added to `notes`.
     """
     shifts: list[RawObject] = []
     for line in [] if _says_none(text) else re.split(r"[;\n]", text):
@@ -43,7 +52,7 @@ def _read_shifts(text: str) -> list[RawObject]:
         days: list[str] | None = None
         for is_hours, run in groupby(words, key=lambda word: bool(_HOURS.fullmatch(word))):
             if is_hours:
-                shifts += [_shift(days or list(WEEKDAYS), word) for word in run]
+                shifts += _shifts_in_turn(days or list(WEEKDAYS), run, notes)
                 days = None
             else:
                 days = _days(run, text)
@@ -95,9 +104,32 @@ def _day_index(word: str, text: str) -> int:
     raise invalid("invalid_value", "calendar.shifts", message, text)
 
 
-def _shift(days: list[str], hours: str) -> RawObject:
-    start, end = hours.split("-")
-    return {"days": days, "from": _time_of_day(start), "to": _time_of_day(end)}
+def _shifts_in_turn(days: list[str], periods: Iterable[str], notes: list[str]) -> Iterator[RawObject]:
+    """A period after one across midnight is the rest of that night, if it ends within 12 hours of the night's start."""
+    night_start = night_end = None  # in minutes from the midnight before it
+    for period in periods:
+        start, end = map(_time_of_day, period.split("-"))
+        start_minute = _minutes(start)
+        end_minute = _minutes(end) + (_DAY if _minutes(end) <= start_minute else 0)
+        if start == end != "00:00":
+            notes.append(f"The shift {start}-{end} lasts 24 hours. If that is not meant, correct its end.")
+        if (
+            night_start is not None
+            and night_end is not None
+            and night_end <= start_minute + _DAY
+            and end_minute + _DAY <= night_start + _LONGEST_NIGHT
+        ):
+            notes.append(f"{start}-{end} was taken as the rest of the night before it, and so on the next day.")
+            next_days = {(WEEKDAYS.index(day) + 1) % 7 for day in days}
+            yield {"days": [WEEKDAYS[index] for index in sorted(next_days)], "from": start, "to": end}
+            continue
+        night_start, night_end = (start_minute, end_minute) if end_minute > _DAY else (None, None)
+        yield {"days": days, "from": start, "to": end}
+
+
+def _minutes(time_of_day: str) -> int:
+    hours, minutes = time_of_day.split(":")
+    return 60 * int(hours) + int(minutes)
 
 
 def _time_of_day(text: str) -> str:

@@ -70,5 +70,5 @@ JOB_FIELDS = {
     name: _describe(name, FieldInfo.from_annotation(annotation))
     for name, annotation in get_type_hints(Job, include_extras=True).items()
 }
-# Those that a job list's columns can hold. A header such as Order or Machine keeps the meaning that it has in a list.
+# Those that any column of that name holds. Under a header such as Order or Machine, the cells have a say too.
 LIST_FIELDS = {name: spec for name, spec in JOB_FIELDS.items() if name not in SHOP_JOB_DEFAULTS and name != "details"}

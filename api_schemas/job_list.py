@@ -19,6 +19,9 @@ class ReadingChoices(LazyModel):
 
     columns: dict[Name, Texts] = Field(default_factory=dict, description="Headers by field. An empty list means none.")
     where: Texts = Field(default_factory=list, description="Row filters, such as Status!=Done.")
+    route: Texts = Field(
+        default_factory=list, description="A row is an order, and these columns hold its steps' times."
+    )
     split_by: Text | None = Field(default=None, description="The header of the column that names the machine.")
     fill_down: Texts = Field(default_factory=list, description="Columns in which an empty cell means the one above.")
     merge_repeats: bool = Field(default=False, description="Rows with one id and the same figures are one job.")

@@ -46,3 +46,24 @@ def test_a_calendar_comes_back_from_its_text():
 def test_a_calendar_of_overtime_alone_does_not_come_back_as_always_open():
     calendar = {"time_zone": "UTC", "shifts": [], "open": ["2027-02-13"]}
     assert calendar_text.read(**calendar_text.write(calendar)) == calendar
+
+
+@pytest.mark.parametrize(
+    ("text", "days_of_the_last"),
+    [
+        ("sun 22:00-02:00 02:30-06:00", ["mon"]),
+        ("sun 22-02, 02:30-04, 04:15-10", ["mon"]),
+        ("sun 22-06 06-14", ["sun"]),
+        ("sun 18-24 00-06", ["sun"]),
+        ("sun 22-02; sun 02:30-06", ["sun"]),
+    ],
+)
+def test_a_night_with_a_break_goes_on_into_the_next_day(text, days_of_the_last):
+    calendar = calendar_text.read("", text, "")
+    assert calendar["shifts"][-1]["days"] == days_of_the_last
+    assert bool(calendar_text.notes_on_shifts(text)) == (days_of_the_last == ["mon"])
+    assert calendar_text.read("", calendar_text.write(calendar)["shifts"], "") == calendar
+
+
+def test_a_shift_that_ends_when_it_starts_is_warned_of():
+    assert "08:00-08:00 lasts 24 hours" in calendar_text.notes_on_shifts("mon 8-8")[0]

@@ -10,13 +10,17 @@ from api_schemas.job_list import ReadingChoices
 from worker.cli.sheet_options import advise
 from worker.importers.errors import worded
 from worker.importers.jobs.job_list import read_jobs, wanted_for_jobs
-from worker.importers.jobs.requests import has_rates, make_requests, unit_settings
+from worker.importers.jobs.requests import make_requests
+from worker.importers.jobs.stated import stated_in
 from worker.importers.shape.tables import read_table
 
 
 def read(data, time_unit=None, max_jobs=100_000, fields=None, **choices):
-    """Read a job list as the commands do, through to validation."""
-    return _imported(data, time_unit, max_jobs, {"resource_budget": 1e9} if fields is None else fields, choices)[0]
+    """Read a job list as the commands do, through to validation: by default with a budget. Details are left out."""
+    job_list, _ = _imported(data, time_unit, max_jobs, {"resource_budget": 1e9} if fields is None else fields, choices)
+    for job in job_list.jobs:
+        job.pop("details", None)
+    return job_list
 
 
 def requests_from(data, fields=None, **choices):
@@ -40,10 +44,11 @@ def _imported(data, time_unit, max_jobs, fields, choices):
     choices = ReadingChoices(**choices)
     if time_unit:
         fields = fields | {"time_unit": time_unit}
-    wanted = wanted_for_jobs(choices, with_deadlines=not has_rates(fields))
+    stated = stated_in(fields, choices)
+    wanted = wanted_for_jobs(choices, stated)
     table = read_table(data.encode() if isinstance(data, str) else data, wanted, choices)
-    job_list = read_jobs(table, wanted, choices, unit_settings(fields), max_jobs)
-    return job_list, make_requests(job_list, fields, choices, "jobs.csv", Limits())
+    job_list = read_jobs(table, wanted, choices, stated, Limits(jobs=max_jobs))
+    return job_list, make_requests(job_list, fields, choices, stated, "jobs.csv", Limits())
 
 
 def zipped(parts):

@@ -110,7 +110,7 @@ def curve(
 ) -> None:
     """For one machine, show the least cost against the budget, and what one more unit of resource is worth."""
     budgets = validate(CurveRange, {"min_budget": min_budget, "max_budget": max_budget, "points": points})
-    parsed_request = _load_request(request, fields, sheet_options, remote)
+    parsed_request = _load_request(request, fields, sheet_options, remote, is_for_a_curve=True)
     with terminal.progress("Solving for each budget"):
         cost_curve = library.curve(parsed_request, budgets)
     if as_json:
@@ -134,11 +134,13 @@ def compare(
         plan_views.print_comparison(comparison)
 
 
-def _load_request(file_or_id: str, fields: FieldOptions, sheet_options: SheetOptions, remote: Remote) -> Request:
+def _load_request(
+    file_or_id: str, fields: FieldOptions, sheet_options: SheetOptions, remote: Remote, is_for_a_curve: bool = False
+) -> Request:
     if inputs.names_stored_request(file_or_id):
         return parse_request(inputs.apply_changes(inputs.stored_request(file_or_id, remote), fields), NO_LIMITS)
     limits = load_settings().limits
-    requests = inputs.read_requests([file_or_id], fields, sheet_options, remote, limits)
+    requests = inputs.read_requests([file_or_id], fields, sheet_options, remote, limits, is_for_a_curve)
     if len(requests) > 1:
         raise invalid("invalid_value", file_or_id, f"holds {len(requests)} requests; give a file with one")
     return parse_request(requests[0].body, limits)

@@ -4,7 +4,7 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,12 +21,12 @@ from worker.cli.exits import WRONG_CALL, Exit
 from worker.cli.options import FieldOptions, Remote, option_name
 from worker.cli.sheet_options import SheetOptions, advise
 from worker.importers import json_files
-from worker.importers.errors import Note, Remedy, worded
+from worker.importers.errors import Gravity, Note, gravest_and_rest, worded
 from worker.importers.formats.decoding import decode
 from worker.importers.jobs import requests
 from worker.importers.jobs.job_list import JobList, read_jobs, wanted_for_jobs
 from worker.importers.jobs.requests import MachineRequest, Settings
-from worker.importers.jobs.times import UnitSettings
+from worker.importers.jobs.stated import Stated, stated_in
 from worker.importers.shape.tables import read_table
 from worker.importers.shape.wanted import Wanted
 from worker.presentation import exports, plan_text
@@ -55,6 +55,7 @@ def read_requests(
     sheet_options: SheetOptions,
     remote: Remote,
     limits: Limits,
+    is_for_a_curve: bool = False,
 ) -> list[Input]:
     """Every request in these files. All are read before any is solved."""
     earlier = Settings(fields={}, choices=ReadingChoices())
@@ -62,6 +63,8 @@ def read_requests(
         earlier = _earlier_settings(sheet_options.like, remote)
         if "start_at" not in fields.applied_to({}):
             _print_notes(sheet_options.like, requests.earlier_start_notes(earlier.fields))
+    for note in fields.notes:
+        terminal.note(f"--shifts: {note}")
     inputs = []
     for name in names:
         with _blamed_on(name):
@@ -71,7 +74,9 @@ def read_requests(
                 inputs += [Input(apply_changes(body, fields, earlier.fields)) for body in bodies]
             else:
                 choices = sheet_options.applied_to(earlier.choices)
-                inputs += _from_sheet(name, data, fields.applied_to(earlier.fields), choices, limits)
+                all_fields = fields.applied_to(earlier.fields)
+                stated = stated_in(all_fields, choices, is_for_a_curve)
+                inputs += _from_sheet(name, data, all_fields, choices, stated, limits, sheet_options.all_notes)
     return inputs
 
 
@@ -114,11 +119,11 @@ def read_own_plan(name: str, decimal: DecimalMark | None) -> OwnPlan:
             return validate(OwnPlan, plan)
         wanted = Wanted(fields=("id", "resource"), sizes=("resource",))
         choices = ReadingChoices(decimal=decimal)
-        job_list = read_jobs(read_table(data, wanted, choices), wanted, choices, UnitSettings(), NO_LIMITS.jobs)
+        job_list = read_jobs(read_table(data, wanted, choices), wanted, choices, Stated(), NO_LIMITS)
         if "id" not in job_list.headers:
             raise invalid("no_column", None, "a plan needs the columns id and resource; rename its headers")
-        _print_notes(name, [note for note in job_list.notes if not note.advice or note.advice.remedy != Remedy.SPLIT])
-        return validate(OwnPlan, {"schedule": _assignments(job_list)})
+        _print_notes(name, job_list.notes)
+        return validate(OwnPlan, {"schedule": [_assignment(job) for job in job_list.jobs]})
 
 
 def apply_changes(body: bytes, fields: FieldOptions, defaults: RawObject | None = None) -> bytes:
@@ -151,18 +156,15 @@ def _read(name: str) -> bytes:
     return data
 
 
-def _assignments(job_list: JobList) -> list[RawObject]:
-    place_columns = {column: header.casefold() for column, header in job_list.other_columns.items()}
-    assignments = []
-    for entry in job_list.entries:
-        cells = {header: exports.unguarded(entry.row.text(column)) for column, header in place_columns.items()}
-        station = cells.get("station", "")
-        place = {
-            "machine": cells.get("machine") or None,
-            "station": int(station) if re.fullmatch("[0-9]{1,9}", station) else station or None,
-        }
-        assignments.append(entry.job | {"id": exports.unguarded(entry.job["id"])} | place)
-    return assignments
+def _assignment(job: RawObject) -> RawObject:
+    cells = {header.casefold(): exports.unguarded(text) for header, text in job.get("details", {}).items()}
+    station = cells.get("station", "")
+    return {
+        "id": exports.unguarded(job["id"]),
+        "resource": job["resource"],
+        "machine": cells.get("machine"),
+        "station": int(station) if re.fullmatch("[0-9]{1,9}", station) else station or None,
+    }
 
 
 def _is_json(name: str, data: bytes) -> bool:
@@ -192,38 +194,56 @@ def _earlier_settings(file_or_id: str, remote: Remote) -> Settings:
         return requests.settings_like(request if isinstance(request, dict) else {})
 
 
-def _from_sheet(name: str, data: bytes, fields: RawObject, choices: ReadingChoices, limits: Limits) -> list[Input]:
-    wanted = wanted_for_jobs(choices, with_deadlines=not requests.has_rates(fields))
+def _from_sheet(
+    name: str, data: bytes, fields: RawObject, choices: ReadingChoices, stated: Stated, limits: Limits, all_notes: bool
+) -> list[Input]:
+    wanted = wanted_for_jobs(choices, stated)
     with terminal.progress("Reading the spreadsheet"):
-        table = read_table(data, wanted, choices)
-        job_list = read_jobs(table, wanted, choices, requests.unit_settings(fields), limits.jobs)
-    amount = format_count(len(job_list.entries), "job")
-    if job_list.states_its_unit:
-        amount += f" of {format_number(job_list.total_time, 5)} {job_list.time_unit} in all"
-    sources = ", ".join(f"{field} from {header!r}" for field, header in job_list.headers.items())
-    _print_notes(name, [Note(f"Read {amount}: {sources}"), *job_list.notes])
+        job_list = read_jobs(read_table(data, wanted, choices), wanted, choices, stated, limits)
+    _print_notes(name, [Note(_what_was_read(job_list))])
     try:
-        made = requests.make_requests(job_list, fields, choices, None if name == "-" else Path(name).name, limits)
+        file_name = None if name == "-" else Path(name).name
+        made = requests.make_requests(job_list, fields, choices, stated, file_name, limits)
     except InvalidInput as exc:
+        _print_gravest(name, job_list.notes, all_notes)
         for error in exc.errors:
             if error.field in REQUEST_FIELDS:
                 error.field = option_name(error.field)
         raise
-    _print_assumptions(name, made)
+    _print_gravest(name, [*_notes_on_requests(made), *job_list.notes], all_notes)
     return [Input(request.body, request.job_list, request.machine) for request in made]
 
 
-def _print_assumptions(name: str, made: list[MachineRequest]) -> None:
-    shared = [note for note in made[0].assumptions if all(note in request.assumptions for request in made)]
-    _print_notes(f"{name}: Assumed", shared)
+def _what_was_read(job_list: JobList) -> str:
+    amount = format_count(len(job_list.entries), "job")
+    if job_list.states_its_unit:
+        amount += f" of {format_number(job_list.total_time, 5)} {job_list.time_unit} in all"
+    if job_list.order_count:
+        amount += f", for {format_count(job_list.order_count, 'order')}"
+    if job_list.machine_names:
+        amount += f", on {format_count(len(job_list.machine_names), 'machine')}"
+    sources = ", ".join(f"{field} from {header!r}" for field, header in job_list.headers.items())
+    return f"Read {amount}: {sources}"
+
+
+def _notes_on_requests(made: list[MachineRequest]) -> list[Note]:
+    notes = [note for note in made[0].notes if all(note in request.notes for request in made)]
+    shared = set(notes)
     for request in made:
-        _print_notes(
-            f"{name}: Assumed for {request.machine}", [note for note in request.assumptions if note not in shared]
-        )
+        own = [note for note in request.notes if note not in shared]
+        notes += [replace(note, text=f"For {request.machine}: {note.text}") for note in own]
     if len(made) > 1:
-        _print_notes(name, [Note(plan_text.INDEPENDENT_MACHINES)])
+        notes.append(Note(plan_text.INDEPENDENT_MACHINES, gravity=Gravity.CHANGED))
+    return notes
 
 
-def _print_notes(prefix: str, notes: list[Note]) -> None:
+def _print_gravest(name: str, notes: list[Note], all_notes: bool) -> None:
+    gravest, rest = gravest_and_rest(notes)
+    if rest and not all_notes:
+        rest = [Note(f"To see {len(rest)} lesser notes, give --all-notes")]
+    _print_notes(name, [*gravest, *rest])
+
+
+def _print_notes(name: str, notes: list[Note]) -> None:
     for note in notes:
-        terminal.note(f"{prefix}: {note.worded(advise)}")
+        terminal.note(f"{name}: {note.worded(advise)}")

@@ -107,6 +107,7 @@ class FieldOptions(OptionGroup):
         self._calendar_parts = calendar_text.read(
             time_zone or "", ";".join(shifts or []), ",".join(closed or []), ",".join(overtime or [])
         )
+        self.notes = calendar_text.notes_on_shifts(";".join(shifts or []))
         self._machine_parts = _read_machine_parts(machine_count, machine_closed)
 
     def __bool__(self) -> bool:

@@ -6,12 +6,15 @@ from typing import cast, get_args
 
 from api_schemas import Record
 from api_schemas.errors import invalid
+from api_schemas.limits import NO_LIMITS
+from api_schemas.parsing import load_json
 from api_schemas.types import OPEN_STATUSES, DecimalMark
 from worker.cli import plan_views, terminal
 from worker.cli.exits import NOT_SOLVED, Exit
 from worker.cli.inputs import Input
+from worker.importers.jobs.requests import could_use_more_people
 from worker.presentation import exports, work_lists
-from worker.presentation.work_lists import MachinePlan, OtherColumns
+from worker.presentation.work_lists import MachinePlan
 from worker.service.records import RecordJson
 
 
@@ -47,13 +50,14 @@ def report(
     """
     statuses = set()
     plans = []
+    has_pointed = False
     for index, record in enumerate(records):
         statuses.add(record.status)
         print_record(record, as_json)
-        if inputs and (output or _are_machines(inputs)):
-            plans.append(MachinePlan(inputs[index].machine, record.parse(), _other_columns(inputs[index])))
-        elif output:
-            plans.append(MachinePlan("", record.parse(), work_lists.NO_OTHER_COLUMNS))
+        if inputs and not has_pointed:
+            has_pointed = _point_to_more_people(record, inputs[index])
+        if output or _are_machines(inputs):
+            plans.append(MachinePlan(inputs[index].machine if inputs else "", record.parse()))
     if plans and _are_machines(inputs):
         if not as_json:
             plan_views.print_overview(plans)
@@ -62,7 +66,7 @@ def report(
                 output.write_bytes(work_lists.machines_workbook(plans))
             output = None
     if output:
-        write_plan(plans[0].record, output, decimal, plans[0].other_columns)
+        write_plan(plans[0].record, output, decimal)
     if statuses - {"solved", *OPEN_STATUSES}:
         raise Exit(NOT_SOLVED)
 
@@ -79,24 +83,28 @@ def write_plan(
     record: Record,
     output: Path,
     decimal: DecimalMark | None,
-    other_columns: OtherColumns = work_lists.NO_OTHER_COLUMNS,
 ) -> None:
     """Write a record's plan in the format that the file's ending names, or say that there is none."""
     if record.result is None:
         terminal.note(f"There is no plan, so {output} was not written.")
         return
     with terminal.progress("Writing the plan"):
-        output.write_bytes(exports.plan_file(record, record.result, _format_of(output), decimal, other_columns))
+        output.write_bytes(exports.plan_file(record, record.result, _format_of(output), decimal))
 
 
 def _are_machines(inputs: Sequence[Input]) -> bool:
     return bool(inputs) and all(each.machine for each in inputs)
 
 
-def _other_columns(source: Input) -> OtherColumns:
-    if source.job_list is None:
-        return work_lists.NO_OTHER_COLUMNS
-    return source.job_list.other_cells()
+def _point_to_more_people(record: RecordJson, source: Input) -> bool:
+    """Returns whether there was cause to."""
+    result = record.parse().result if source.job_list else None
+    if result and result.late_jobs and could_use_more_people(load_json(source.body, NO_LIMITS)):
+        terminal.note(
+            "Some jobs are late with their usual crews. If more people would shorten them, give --max-resource."
+        )
+        return True
+    return False
 
 
 def _check_path(path: Path, option: str, files: Iterable[str]) -> None:

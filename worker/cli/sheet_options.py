@@ -14,18 +14,20 @@ from worker.cli.options import Decimal, OptionGroup, option_name, split_pairs
 from worker.importers.errors import Advice, Remedy
 
 REMEDIES = {
-    Remedy.PICK_COLUMNS: "choose one with --column {value}=HEADER",
+    Remedy.PICK_COLUMNS: "choose the column with --column {value}=HEADER",
+    Remedy.PICK_ROUTE: "name such columns in turn, each with --route",
     Remedy.JOIN_ID_COLUMNS: "give each job its own, or join columns as in --column id=Order+Operation",
     Remedy.MERGE_REPEATS: "if they are one job, listed for each of its components, give --merge-repeats",
     Remedy.FILL_DOWN: "if an empty cell means the one above, give --fill-down {value}",
     Remedy.FILTER_ROWS: "to leave rows out, use --where",
-    Remedy.SPLIT: "to plan each, give --split-by {value}",
-    Remedy.PICK_SHEET: "choose one, such as --sheet {value}",
+    Remedy.PLAN_AS_SHOP: "to plan the whole shop, give --shop, and neither rates nor --split-by",
+    Remedy.PICK_SHEET: "choose one with --sheet {value}",
     Remedy.PICK_ENCODING: "save the file as CSV UTF-8, or name the right one, such as --encoding {value}",
     Remedy.PICK_DECIMAL_MARK: "give --decimal point or --decimal comma",
     Remedy.PICK_DATE_ORDER: "give --date-order dmy, mdy or ymd",
     Remedy.SET_FIELD: "to decide yourself, give {value}",
     Remedy.SET_SHIFTS: 'if not, give the shifts, as in --shifts "mon-fri 06:00-14:00" --time-zone Europe/Berlin',
+    Remedy.COUNT_STATIONS: "if the plant has more, give --machine-count NAME=N or a larger --crew",
 }
 
 
@@ -38,6 +40,9 @@ class SheetOptions(OptionGroup):
     """How a job list is read."""
 
     column: Annotated[list[str] | None, _option("Take a field from a column. An id may be A+B.", "FIELD=HEADER")] = None
+    route: Annotated[
+        list[str] | None, _option("A row is an order, and this column a step's time. Repeat it.", "HEADER")
+    ] = None
     where: Annotated[list[str] | None, _option("Use only these rows. Also != < <= > >=.", "HEADER=VALUE")] = None
     split_by: Annotated[str | None, _option("Plan each machine of this column on its own.", "HEADER")] = None
     fill_down: Annotated[list[str] | None, _option("An empty cell here means the one above.", "HEADER")] = None
@@ -49,12 +54,13 @@ class SheetOptions(OptionGroup):
     encoding: Annotated[str | None, _option("Such as gb18030 or cp1252.", "NAME")] = None
     date_order: Annotated[DateOrder | None, _option("How a date such as 02/03/2027 is meant.")] = None
     like: Annotated[str | None, _option("Take all settings but the jobs from this request.", "ID-OR-FILE")] = None
+    all_notes: Annotated[bool, _option("Print every note on how the list was read.", None, "--all-notes")] = False
     decimal: Decimal = None
 
     @property
     def needs_a_sheet(self) -> bool:
         """Whether an option was given that makes no sense for JSON."""
-        return bool(self.column or self.where or self.split_by or self.fill_down or self.sheet or self.merge_repeats)
+        return any([self.column, self.route, self.where, self.split_by, self.fill_down, self.sheet, self.merge_repeats])
 
     def applied_to(self, earlier: ReadingChoices) -> ReadingChoices:
         """Earlier choices, with the options that were given in their place."""
@@ -62,22 +68,27 @@ class SheetOptions(OptionGroup):
         for field, header in split_pairs(self.column, "=", "--column", "field=Header"):
             columns[field].append(header)
         kept_columns = dict(earlier.columns)
-        if columns.keys() & {"workload", "nominal_time"}:
-            kept_columns.pop("workload", None)
-            kept_columns.pop("nominal_time", None)
+        sizes = {"workload", "nominal_time", "rate"}
+        if self.route or columns.keys() & sizes:
+            kept_columns = {field: headers for field, headers in kept_columns.items() if field not in sizes}
+            earlier = earlier.model_copy(update={"route": []})
         given = {name: getattr(self, name) for name in ReadingChoices.model_fields if getattr(self, name, None)}
         return validate(ReadingChoices, dict(earlier) | given | {"columns": kept_columns | columns})
 
 
 def advise(advice: Advice) -> str:
     """A remedy as options that are ready to paste."""
+    if advice.route:
+        options = [f"--route {_quoted(header)}" for header in advice.route]
+        return f"if they are the steps of a route, in this order, give {' '.join(options)}"
     if advice.columns:
         options = [f"--column {_quoted(f'{field}={header}')}" for field, header in advice.columns.items()]
-        return f"if our best guess is right, give {' '.join(options)}"
+        return f"if {advice.condition or 'our best guess is right'}, give {' '.join(options)}"
     if advice.remedy is Remedy.SET_FIELD:
         option = "--no-whole-units" if advice.value == "whole_units" else option_name(advice.value)
         return REMEDIES[advice.remedy].format(value=option)
-    return REMEDIES[advice.remedy].format(value=_quoted(advice.value))
+    remedy = REMEDIES[advice.remedy].format(value=_quoted(advice.value or "NAME"))
+    return f"if {advice.condition}, {remedy}" if advice.condition else remedy
 
 
 def _quoted(text: str) -> str:

@@ -38,7 +38,7 @@ def text_of(cell: Cell) -> str:
     return str(cell)
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Row:
     """A row that is not empty, with its number in the file."""
 
@@ -55,7 +55,10 @@ class Row:
 
     def text(self, column: int) -> str:
         """A column's cell as it is shown."""
-        return text_of(self.cell(column))
+        if column >= len(self.cells):
+            return ""
+        cell = self.cells[column]
+        return cell if type(cell) is str else text_of(cell)
 
     def texts(self) -> list[str]:
         """All cells as they are shown."""

@@ -3,46 +3,64 @@
 The command line offers that choice as an option and the page as a control, so they hold it as data.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from enum import Enum, auto
+from enum import Enum, IntEnum, auto
 
 from pydantic import Field
 
 from api_schemas import Error, InvalidInput
-from api_schemas.errors import ErrorCode, make_error
+from api_schemas.errors import ErrorCode, make_error, some_of
 from worker.presentation.wording import format_count
 
 _MAX_LISTED_RUNS = 40
+_MAX_LISTED_JOBS = 12
+_FEW_NOTES = 5
 
 
 class Remedy(Enum):
     """What the user can choose."""
 
     PICK_COLUMNS = auto()
+    PICK_ROUTE = auto()
     JOIN_ID_COLUMNS = auto()
     MERGE_REPEATS = auto()
     FILL_DOWN = auto()
     FILTER_ROWS = auto()
-    SPLIT = auto()
+    PLAN_AS_SHOP = auto()
     PICK_SHEET = auto()
     PICK_ENCODING = auto()
     PICK_DECIMAL_MARK = auto()
     PICK_DATE_ORDER = auto()
     SET_FIELD = auto()
     SET_SHIFTS = auto()
+    COUNT_STATIONS = auto()
 
 
 @dataclass(frozen=True)
 class Advice:
-    """A remedy and our best guess for it: a header, an encoding or a request's field; or headers by job field."""
+    """A remedy and our best guess for it: a header, an encoding or a request's field; or headers by job field.
+
+    A guess that only the user can confirm has a `condition`, such as "1 is the most urgent".
+    """
 
     remedy: Remedy
     value: str = ""
     columns: Mapping[str, str] = field(default_factory=dict, hash=False)
+    route: tuple[str, ...] = ()
+    condition: str = ""
 
 
 Wording = Callable[[Advice], str]
+
+
+class Gravity(IntEnum):
+    """How much a note matters. The gravest sort first."""
+
+    CHECK = auto()  # Unless the user looks, the plan may be wrong.
+    CHANGED = auto()  # Work was left out or changed, as the file asks.
+    ASSUMED = auto()
+    ROUTINE = auto()
 
 
 @dataclass(frozen=True)
@@ -51,6 +69,7 @@ class Note:
 
     text: str
     advice: Advice | None = None
+    gravity: Gravity = Gravity.ASSUMED
 
     def worded(self, wording: Wording) -> str:
         """The whole sentence, in a door's own words."""
@@ -96,7 +115,31 @@ def worded(errors: Sequence[Error], wording: Wording) -> list[Error]:
     return plain_errors
 
 
-def note_on_rows(sentence: str, row_numbers: Sequence[int], advice: Advice | None = None) -> list[Note]:
+def gravest_first(notes: Iterable[Note]) -> list[Note]:
+    """Each note once. Those of one gravity keep their order."""
+    return sorted(dict.fromkeys(notes), key=lambda note: note.gravity)
+
+
+def gravest_and_rest(notes: Iterable[Note]) -> tuple[list[Note], list[Note]]:
+    """The few notes to show at once, and the others. One that the plan may be wrong is never held back."""
+    notes = gravest_first(notes)
+    count = max(_FEW_NOTES, sum(note.gravity is Gravity.CHECK for note in notes))
+    if len(notes) <= count + 1:
+        return notes, []
+    return notes[:count], notes[count:]
+
+
+def note_on_jobs(sentence: str, ids: Sequence[str], gravity: Gravity, advice: Advice | None = None) -> list[Note]:
+    """A note that names these jobs, unless there are none. Their count replaces the `{jobs}` in the sentence."""
+    if not ids:
+        return []
+    counted = sentence.replace("{jobs}", format_count(len(ids), "job"), 1)
+    return [Note(f"{counted}: {some_of(ids, _MAX_LISTED_JOBS)}", advice, gravity)]
+
+
+def note_on_rows(
+    sentence: str, row_numbers: Sequence[int], gravity: Gravity, advice: Advice | None = None
+) -> list[Note]:
     """A note that lists these rows, unless there are none. Their count replaces the `{rows}` in the sentence."""
     if not row_numbers:
         return []
@@ -110,4 +153,4 @@ def note_on_rows(sentence: str, row_numbers: Sequence[int], advice: Advice | Non
     if len(runs) > _MAX_LISTED_RUNS:
         listed += " and more"
     counted = sentence.replace("{rows}", format_count(len(row_numbers), "row"), 1)
-    return [Note(f"{counted}: {listed}", advice)]
+    return [Note(f"{counted}: {listed}", advice, gravity)]

@@ -7,7 +7,7 @@ from pytest import approx
 from api_schemas import InvalidInput, Limits, parse_request
 from tests.support.requests import solved
 from tests.support.sheets import requests_from
-from worker.importers.jobs.requests import changed_copy, settings_like
+from worker.importers.jobs.requests import changed_copy, could_use_more_people, settings_like
 from worker.planning.content import encode_content
 
 START = {"start_at": "2027-01-11T00:00+01:00"}
@@ -19,23 +19,47 @@ def plan(text, fields=START, **choices):
     return request, result, {job.id: job.resource for job in result.schedule}
 
 
-def test_deadlines_get_the_least_extra_resource_and_no_job_gets_less_than_usual():
-    request, result, crews = plan("Job,Hours,Crew,Due\nA,30,2,2027-01-11\nB,5,3,2027-01-29")
+@pytest.mark.parametrize(
+    ("text", "fields"),
+    [
+        ("Job,Hours,Crew\nA,30,2\nB,5,3", {}),
+        ("Job,Hours,Crew,Due\nA,30,2,2027-01-11\nB,5,3,2027-01-29", START),
+        ("Job,Hours,Crew,Due\nA,30,2,2027-01-02\nB,5,3,2027-01-29", START),
+        ("Job,Hours,Crew,Machine\nA,30,2,SAW\nB,5,3,MILL", {}),
+        ("Job,Man hours,Crew\nA,60,2\nB,15,3", {}),
+    ],
+    ids=["no deadlines", "too tight", "overdue", "shop", "person-hours"],
+)
+def test_with_no_limit_each_job_keeps_its_own_time_and_crew(text, fields):
+    request, result, crews = plan(text, fields)
+    assert crews == {"A": 2, "B": 3}
+    assert {job.id: job.processing_time for job in result.schedule} == approx({"A": 30, "B": 5})
+    assert could_use_more_people(request)
+
+
+def test_a_maximum_allows_as_many_whole_people_as_the_deadlines_need():
+    request, result, crews = plan(
+        "Job,Hours,Crew,Due\nA,30,2,2027-01-11\nB,5,3,2027-01-29", START | {"max_resource": 9}
+    )
     assert (crews, result.late_jobs) == ({"A": 3, "B": 3}, 0)
-    assert "No job gets less than its usual resource." in request["job_list"]["notes"]
+    assert not could_use_more_people(request)
 
 
-def test_a_deadline_that_can_be_met_is_met_whatever_it_takes():
-    _, result, crews = plan("Job,Hours,Due\nA,240,2027-01-11")
-    assert crews == {"A": approx(10)}
+def test_a_jobs_own_maximum_allows_more_to_that_job_alone():
+    _, _, crews = plan("Job,Hours,Crew,Max resource\nA,30,2,4\nB,5,3,", {})
+    assert crews == {"A": 4, "B": 3}
+
+
+def test_where_on_time_is_impossible_the_lateness_is_least():
+    _, result, crews = plan("Job,Hours,Crew,Due\nA,12,2,2027-01-09\nB,5,1,2027-01-29", START | {"max_resource": 3})
+    assert crews == {"A": 3, "B": 1}
+    assert result.max_cost == approx(24 + 8)
+
+
+def test_p2_meets_the_deadlines_whatever_it_takes():
+    _, result, crews = plan("Job,Hours,Due\nA,240,2027-01-11", START | {"problem": "P2"})
+    assert crews == {"A": 10}
     assert [warning.code for warning in result.warnings] == ["far_from_nominal"]
-
-
-@pytest.mark.parametrize(("fields", "crew"), [({}, 4), ({"max_resource": 3}, 3)])
-def test_where_on_time_is_impossible_the_lateness_is_least(fields, crew):
-    _, result, crews = plan("Job,Hours,Crew,Due\nA,12,2,2027-01-09\nB,5,1,2027-01-29", START | fields)
-    assert crews == {"A": crew, "B": 1}
-    assert result.max_cost == approx(24 + 24 / crew)
 
 
 def test_a_job_without_a_deadline_asks_for_no_extra_resource():
@@ -43,10 +67,9 @@ def test_a_job_without_a_deadline_asks_for_no_extra_resource():
     assert (crews, result.late_jobs) == ({"A": 1, "B": 1, "C": 1}, 0)
 
 
-def test_without_deadlines_the_usual_total_is_shared_better():
-    request, result, crews = plan("Job,Hours,Crew\nA,16,1\nB,1,3", {})
-    assert (request["resource_budget"], crews) == (4, {"A": 3, "B": 1})
-    assert result.makespan < result.as_listed.makespan
+def test_with_learning_the_jobs_share_their_usual_total():
+    request, _, _ = plan("Job,Hours,Crew\nA,16,1\nB,1,3", {"position_exponent": -0.1})
+    assert request["resource_budget"] == 4
 
 
 def test_the_machine_starts_now_unless_told():
@@ -62,12 +85,12 @@ def test_what_the_user_gives_is_not_assumed():
     assert "assumed" not in request["job_list"]
 
 
-def test_each_machine_gets_its_own_label_id_and_budget():
+def test_each_machine_gets_its_own_label_and_id():
     text = "Job,WC,Hours,Crew\nA,SAW,1,2\nB,Mill 1,1,1\nC,SAW,1,1"
     requests = requests_from(text, {"request_id": "w3", "labels": {"week": "3"}}, split_by="WC")
-    assert [(each["request_id"], each["labels"], each["resource_budget"]) for each in requests] == [
-        ("w3-SAW", {"week": "3", "machine": "SAW"}, 3),
-        ("w3.2", {"week": "3", "machine": "Mill 1"}, 1),
+    assert [(each["request_id"], each["labels"]) for each in requests] == [
+        ("w3-SAW", {"week": "3", "machine": "SAW"}),
+        ("w3.2", {"week": "3", "machine": "Mill 1"}),
     ]
 
 
@@ -95,15 +118,16 @@ def test_a_start_without_an_offset_keeps_its_seconds():
 
 
 def test_a_replay_assumes_anew_unless_it_brings_a_limit():
-    crew_of_two, result, _ = plan("Job,Hours,Crew,Due\nA,72,1,2027-01-11", START | {"max_resource": 2})
-    assert (result.late_jobs, crew_of_two["resource_budget"]) == (1, 2)
+    usual, result, _ = plan("Job,Hours,Crew,Due\nA,72,1,2027-01-11")
+    assert (result.late_jobs, result.total_resource) == (1, 1)
 
     def replayed(request, **changes):
         return json.loads(changed_copy(request, changes, Limits()))
 
-    result = solved(replayed(crew_of_two, max_resource=4)).result
+    result = solved(replayed(usual, max_resource=4)).result
     assert (result.late_jobs, result.total_resource) == (0, 3)
-    own_budget = replayed(crew_of_two, U=1)
-    assert own_budget["whole_units"]
-    assert replayed(own_budget, max_resource=4)["resource_budget"] == 1
-    assert replayed(crew_of_two, k="wrong")["k"] == "wrong"
+    own_budget = replayed(usual, U=2)
+    assert solved(own_budget).result.total_resource == approx(2)
+    assert replayed(own_budget, max_resource=4)["resource_budget"] == 2
+    assert solved(replayed(usual, Q=0)).result.total_resource == approx(3)
+    assert replayed(usual, k="wrong")["k"] == "wrong"

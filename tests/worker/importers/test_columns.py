@@ -44,11 +44,10 @@ def test_a_header_may_take_two_rows(header):
 @pytest.mark.parametrize(
     ("text", "guess"),
     [
-        ("Job,Planned hrs,Remaining hrs\nA,8,5", "nominal_time=Remaining hrs"),
-        ("Job,Lp,Czas pracy\nA,1,5.5", "nominal_time=Czas pracy"),
+        ("Job,Gross run time,Planned hrs,Standard hrs\nA,9,8,5", "nominal_time=Planned hrs"),
         ("Job,Total time,Setup\nA,5,1", "nominal_time=Total time"),
-        ("Job,Hours,Due,Promised\nA,5,2027-01-14,2027-01-15", "deadline=Due"),
-        ("Job,$(id) it's hours,Other hours\nA,8,5", "nominal_time=$(id) it's hours"),
+        ("Job,Hours,Due,Delivery\nA,5,2027-01-14,2027-01-15", "deadline=Due"),
+        ("Job,$(id) it's hours,Run hours\nA,8,5", "nominal_time=$(id) it's hours"),
     ],
 )
 def test_where_nothing_is_certain_the_best_guess_is_ready_to_paste(text, guess):
@@ -73,9 +72,7 @@ def test_an_id_is_found_under_another_name(text, ids):
 
 def test_jobs_are_numbered_only_with_a_word():
     jobs = read("Zlecenie,Workload\nZ1,1\nZ2,2")
-    assert "called J1, J2 and so on, in their order; if our best guess is right, give --column id=Zlecenie" in told(
-        jobs
-    )
+    assert "they are called J1, J2 and so on" in told(jobs)
 
 
 def test_the_quantity_multiplies_a_time_per_piece_but_not_the_set_up():
@@ -86,7 +83,7 @@ def test_the_quantity_multiplies_a_time_per_piece_but_not_the_set_up():
     assert whole_job.jobs[0]["nominal_time"] == 6
     assert "--column quantity=Qty" in told(whole_job)
     assert "row 2, Qty: is empty" in refusal("Job,Qty,Cycle (s)\nA,,6\nB,5,6")
-    assert "pieces per time" in refusal("Job,Qty,Pcs/h\nA,1200,600", columns={"workload": ["Pcs/h"]})
+    assert "--column rate=Pcs/h" in refusal("Job,Qty,Pcs/h\nA,1200,600", columns={"workload": ["Pcs/h"]})
 
 
 def test_deadlines_are_left_aside_with_a_word_when_a_date_is_to_be_quoted():
@@ -124,7 +121,7 @@ def test_a_deadline_may_be_the_customers(header):
     ("text", "note"),
     [
         ("Job,Hours,Due\nA,2,KW 03", "no deadlines, since 'Due' does not plainly hold them"),
-        ("Job,Hours,Data\nA,2,2027-01-14", "give --column deadline=Data"),
+        ("Job,Hours,Data\nA,2,2027-01-14", "since 'Data' does not plainly hold them"),
         ("Job,Hours,Due date,Due time\nA,2,2027-01-14,08:00", "'Due time' was not used"),
         ("Job,Load,Run hours\nA,1,8", "'Run hours' was not used"),
         ("Job,Order Qty,Qty Completed,Cycle (s)\nA,1000,900,20", "'Qty Completed' was not used"),
@@ -137,7 +134,7 @@ def test_a_column_that_seems_to_count_and_was_not_used_is_named(text, note):
 @pytest.mark.parametrize("header", ["Stückzeit (min)", "工时(分钟/件)", "Tiempo (min/ud)"])
 def test_a_time_per_piece_never_passes_for_the_jobs(header):
     assert [*read(f"Job;Stück;{header}\nA;90;2").jobs[0].values()] == ["A", approx(3)]
-    assert "--column quantity=Amount" in refusal("Job,Amount,Cycle time (s)\nA,100,2")
+    assert "--column quantity=HEADER" in refusal("Job,Width,Cycle time (s)\nA,100,2")
 
 
 def test_an_op_with_long_numbers_is_the_production_order():

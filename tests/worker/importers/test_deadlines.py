@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.sheets import read, refusal
+from tests.support.sheets import read, refusal, told
 
 
 def job_list(*cells, header="Due"):
@@ -28,6 +28,8 @@ def deadlines(*cells, header="Due", **choices):
         "2027年1月14日",
         "2027-01-14 00:00:00.000",
         "14.01.2027 24:00",
+        "2027-01-14T00:00Z",
+        "46401",
     ],
 )
 def test_a_date_in_a_usual_spelling(cell):
@@ -41,7 +43,8 @@ def test_a_date_in_a_usual_spelling(cell):
         ("1/14/2027 4:30 PM", "2027-01-14T16:30:00"),
         ("1/14/2027 12:30 a.m.", "2027-01-14T00:30:00"),
         ("2027-01-14T16:30:15+05:30", "2027-01-14T16:30:15+05:30"),
-        ("2027-01-14T00:00Z", "2027-01-14T00:00:00+00:00"),
+        ('"""2027-01-14T08:00:00.000Z"""', "2027-01-14T08:00:00+00:00"),
+        ("46401.5", "2027-01-14T12:00:00"),
     ],
 )
 def test_a_date_with_a_time_of_day(cell, deadline):
@@ -64,7 +67,7 @@ def test_a_number_is_a_time_from_the_start_unless_it_looks_like_a_date():
     assert deadlines("-2", "20", header="Deadline") == [-2, 20]
     assert deadlines("90", header="Due in (min)") == [1.5]
     assert deadlines("3", header="Due week") == [None]
-    assert "a date that lost its format" in refusal(job_list("46401", header="Deadline"))
+    assert "a date that lost its format" in refusal(job_list("270114", header="Deadline"))
 
 
 @pytest.mark.parametrize("cell", ["", "-", "00.00.0000", "9999-12-31", "1900-01-01"])
@@ -79,3 +82,15 @@ def test_a_placeholder_is_no_deadline(cell):
 @pytest.mark.parametrize("cell", ["ASAP", "31.02.2027", "2027-01-14 25:00"])
 def test_what_is_no_date_is_refused(cell):
     assert "row 4, Due: is not a date" in refusal(job_list("2027-01-14", "2027-01-15", cell))
+
+
+def test_the_plants_midnight_is_a_date_also_when_it_is_written_in_utc():
+    fields = {"start_at": "2027-01-11T06:00", "calendar": {"time_zone": "Europe/Berlin"}}
+    jobs = read(job_list("2027-01-13T23:00:00Z", "2027-07-13T22:00:00Z"), fields=fields).jobs
+    assert [job["deadline"] for job in jobs] == ["2027-01-14", "2027-07-14"]
+
+
+def test_a_promised_date_beats_a_requested_one_which_fills_its_gaps():
+    jobs = read("Job,Hours,Wunschtermin,Bestätigter Termin\nA,1,11.01.2027,14.01.2027\nB,1,12.01.2027,")
+    assert [job["deadline"] for job in jobs.jobs] == ["2027-01-14", "2027-01-12"]
+    assert "give --column deadline=Wunschtermin" in told(jobs)

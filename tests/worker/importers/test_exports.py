@@ -26,5 +26,7 @@ def test_an_export_gives_its_jobs_or_names_what_is_unclear(case, tmp_path):
     requests = [json.loads(line) for line in saved.read_text(encoding="utf-8").splitlines()]
     for request, expected in zip(requests, case["plans"], strict=True):
         jobs = [{"id": f"J{position}"} | job for position, job in enumerate(request["jobs"], 1)]
+        for job in jobs:
+            job.pop("details", None)
         assert jobs == [approx(job) for job in expected]
         assert case.get("note", "") in " ".join(request["job_list"].get("notes", []))

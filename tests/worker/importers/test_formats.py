@@ -209,3 +209,39 @@ def test_an_unclear_encoding_is_asked_for_with_the_right_one_among_the_guesses(n
 def test_a_page_may_state_its_encoding():
     page = '<meta charset="windows-1251"><table><tr><td>id<td>workload<tr><td>Вал<td>1</table>'
     assert read(page.encode("cp1251")).jobs == [{"id": "Вал", "workload": approx(1)}]
+
+
+@pytest.mark.parametrize(
+    ("cell", "hours"),
+    [
+        ((90, r"0.0\ \m\i\n"), 1.5),
+        ((90, '[=0]"-";[Red]0" min"_)'), 1.5),
+        ((90, '0 "min/pc"'), 1.5),
+        ((1.5, '0.0 "days"'), 36),
+        ((1.25, "yyyy-mm-dd"), 30),
+        ("1 day, 5:00:00", 29),
+        ("1.05:00:00", 29),
+        ("1900-01-01 05:00:00", 29),
+    ],
+)
+def test_a_time_has_the_unit_that_its_cell_shows(cell, hours):
+    assert read(workbook(Jobs=[["Job", "Duration"], ["A", cell]])).jobs == [{"id": "A", "nominal_time": hours}]
+
+
+def test_typed_cells_in_markup_are_read_as_they_are_stored():
+    header = "".join(f"<Cell><Data>{name}</Data></Cell>" for name in ("Job", "Duration", "Setup", "Due"))
+    xml = f"""<Workbook><Styles><Style ss:ID="m"><NumberFormat ss:Format="0&quot; min&quot;"/></Style></Styles>
+        <Worksheet><Table><Column ss:Index="3" ss:StyleID="m"/><Row>{header}</Row><Row>
+        <Cell><Data ss:Type="String"><![CDATA[A<1>]]></Data></Cell>
+        <Cell><Data ss:Type="DateTime">1900-01-01T06:00:00.000</Data></Cell>
+        <Cell><Data ss:Type="Number">30</Data></Cell>
+        <Cell><Data ss:Type="DateTime">2027-01-14T00:00:00.000</Data></Cell></Row></Table></Worksheet></Workbook>"""
+    assert read(xml).jobs == [{"id": "A<1>", "nominal_time": 30, "fixed_time": 0.5, "deadline": "2027-01-14"}]
+    html = '<table><tr><td>Job<td>Hours<tr><td>A<td x:num="1.125">1,13<!-- <tr><td>B<td>9 --></table>'
+    assert read(html).jobs == [{"id": "A", "nominal_time": 1.125}]
+
+
+def test_a_row_that_is_commented_out_is_left_out_and_named():
+    jobs = read("Job,Hours\nA,1\n# B,9\n#7,2")
+    assert [job["id"] for job in jobs.jobs] == ["A", "#7"]
+    assert "1 row marked as a comment: 3" in told(jobs)

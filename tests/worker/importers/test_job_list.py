@@ -98,7 +98,7 @@ def test_a_workbooks_times_are_durations():
         ("id,workload\nA,1,5\nB,2", "row 2: has more cells than the header"),
         ("id;workload\nA;1,5\nB;2.5", "row 3, workload: is not a number with a decimal comma"),
         ('id,workload,note\nA,1,"open\nB,2,x\nC,3,y', "row 2: a quotation mark"),
-        ("id,workload,setup\nA,0,2", "row 2, workload (job A): must be greater than 0"),
+        ("id,workload,setup\nA,0,2", "row 2, workload (job A): is 0, and the exact model"),
         ("Order,Desc,Qty,Workload,Note\nA,Nut, hex,500,7,\nB,Pin,20,2,", "row 2: has more cells"),
         ('Order,Desc,Workload\nA,"Big flange,5\nB,pipe 2",7\nC,x,1', "row 2: a quotation mark"),
         ('id,note,workload\nA,"two\nlines",1\nB,,x', "row 3, workload"),
@@ -114,7 +114,7 @@ def test_a_workbooks_times_are_durations():
         (b"PK\x03\x04 damaged", "cannot be read as an xlsx"),
         (workbook(Jobs=[["workload", "max_resource"], [1, "#N/A"]]), "row 2, max_resource: is not a number"),
         (workbook(Jobs=[["workload"], [(datetime(2026, 5, 1), "d.m")]]), "is not a number"),  # noqa: DTZ001
-        (workbook(A=[["workload"], [1]], B=[["workload"], [2]]), "'A', 'B'; choose one, such as --sheet A"),
+        (workbook(A=[["workload"], [1]], B=[["workload"], [2]]), "'A', 'B'; choose one with --sheet NAME"),
     ],
     ids=lambda value: ascii(value[:25]),
 )

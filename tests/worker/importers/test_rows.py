@@ -101,7 +101,9 @@ def test_a_list_is_split_by_machine_in_order_of_first_appearance():
         "Saw": ["A", "C"],
         "MILL": ["A"],
     }
-    assert "give --split-by 'Work centre'" in told(read(text.replace("A,MILL", "B,MILL")))
+    assert "'Work centre' names several machines, but all jobs are planned on one" in told(
+        read(text.replace("A,MILL", "B,MILL"))
+    )
 
 
 def test_a_machine_that_is_named_once_is_filled_down_only_on_request():

@@ -10,7 +10,7 @@ RATES = {"earliness_cost": 1, "tardiness_cost": 4, "due_date_cost": 2}
 
 
 def times(jobs):
-    return [value for job in jobs.jobs for name, value in job.items() if name != "id"]
+    return [job[name] for job in jobs.jobs for name in ("workload", "nominal_time", "fixed_time") if name in job]
 
 
 @pytest.mark.parametrize(

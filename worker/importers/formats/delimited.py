@@ -12,6 +12,7 @@ from typing import NamedTuple
 from api_schemas import InvalidInput
 from api_schemas.errors import invalid
 from worker.importers.cells import MAX_COLUMNS, Cell, Row, Sheet, check_size, trimmed
+from worker.importers.errors import Gravity, note_on_rows
 
 # How many of a row's cells are headers that we look for.
 HeaderScore = Callable[[Row], int]
@@ -23,6 +24,7 @@ _DECLARED = re.compile(r'"?sep=([\t;,|])"?[\t;,]*(?=[\r\n])', re.IGNORECASE)
 _FIGURE = re.compile(r" ?-?[0-9][0-9.,: ]*")
 _KEPT_AS_TEXT = re.compile(r'="([^"]*)"')  # how exports keep Excel from dropping leading zeros
 _RULE = re.compile(r"(?=.*[-=_─═]{3})[-=_+|: \t\u2500-\u257f]+")
+_COMMENT = re.compile(r"#+ |//")
 _GAP = re.compile(r" {2,}")
 
 
@@ -56,7 +58,19 @@ def read_delimited(text: str, header_score: HeaderScore) -> Sheet:
 def _split(text: str, delimiter: str) -> Sheet:
     filled = text.rstrip(f"{delimiter}\r\n ")  # Excel can write a million empty rows below a table.
     check_size(rows=max(filled.count("\n"), filled.count("\r")), cells=filled.count(delimiter))
-    return Sheet(rows=list(_rows(text[: len(filled) + MAX_COLUMNS], delimiter)), delimiter=delimiter)
+    return _without_comments(list(_rows(text[: len(filled) + MAX_COLUMNS], delimiter)), delimiter)
+
+
+def _without_comments(rows: list[Row], delimiter: str) -> Sheet:
+    """A row that starts with "# " or "//" was commented out, unless ids are written so. A header may start with #."""
+    first_with_figures = next((row.number for row in rows if any(map(_FIGURE.fullmatch, row.texts()))), 0)
+    below = [row for row in rows if row.number >= first_with_figures]
+    comments = [row.number for row in below if _COMMENT.match(row.text(0))]
+    if not comments or all(row.text(0).startswith(("#", "/")) for row in below):
+        return Sheet(rows=rows, delimiter=delimiter)
+    left_out = set(comments)
+    notes = note_on_rows("Left out {rows} marked as a comment", comments, Gravity.CHANGED)
+    return Sheet(rows=[row for row in rows if row.number not in left_out], notes=notes, delimiter=delimiter)
 
 
 def _fit(sample: str, delimiter: str, header_score: HeaderScore) -> _Fit:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from api_schemas import InvalidInput
 from api_schemas.errors import invalid
 from worker.importers.cells import MAX_FILE_BYTES, Sheet, check_size, too_large
-from worker.importers.errors import Note
+from worker.importers.errors import Gravity, Note
 from worker.importers.formats import ods, xls, xlsx
 from worker.importers.formats.decoding import decode
 from worker.importers.formats.delimited import HeaderScore, read_delimited
@@ -58,7 +58,8 @@ def _read_text(data: bytes, encoding: str | None, header_score: HeaderScore) -> 
         sheets = [read_delimited(text, header_score)]
     if inferred:
         for sheet in sheets:
-            sheet.notes.append(Note(f"The file does not state its encoding, and was read as {inferred}"))
+            text = f"The file does not state its encoding, and was read as {inferred}"
+            sheet.notes.append(Note(text, gravity=Gravity.CHECK))
     return sheets
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from functools import lru_cache
@@ -16,9 +17,13 @@ _BUILT_IN_TIMES = {18, 19, 20, 21, 22, 32, 33, 34, 35, 45, 46, 47, 52, 53, 55, 5
 # Some of the latter are dates in other countries. No job takes 27 years, and no deadline is before 1927.
 _LONGEST_DURATION_DAYS = 10_000
 
+EXCEL_DAY_ZERO = datetime.fromisoformat("1899-12-31")
+
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[(?![hms]+\])[^\][]*\]|general', re.IGNORECASE)
 _DIGIT_MASK = re.compile(r'(?:"([^"0]*)")?(0[0\\-]*0)')  # 000000, 000\-000 or "WO-"0000
-_AFTER_THE_DIGITS = re.compile(r"(?:[0#]|general)([^0#]*)$", re.IGNORECASE)
+_AFTER_THE_DIGITS = re.compile(r"(?:[0#?]|general)([^0#?]*)$", re.IGNORECASE)
+_SECTION = re.compile(r'(?:"[^"]*"|\\.|[^;])+')
+_UNPRINTED = re.compile(r'[_*].|\[[^\][]*\]|["\\]')  # padding, colours, conditions and the marks around text
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,28 +41,49 @@ def number_format(format_id: int, code: str | None) -> NumberFormat:
     """A format from its code; or, if the file holds none, from its number."""
     if not code:
         return NumberFormat(has_date=format_id in _BUILT_IN_DATES, has_time=format_id in _BUILT_IN_TIMES)
-    code = code[:255].partition(";")[0]
+    sections = _SECTION.findall(code[:255]) or [""]
+    # A section such as [=0]"-" shows no figure, and so tells nothing of the others.
+    code = next((section for section in sections if _shows_a_figure(section)), sections[0])
     letters = set(_LITERAL.sub("", code).lower())
-    suffix = _AFTER_THE_DIGITS.search(code)
+    suffix = _AFTER_THE_DIGITS.search(_UNPRINTED.sub("", code))
     return NumberFormat(
         code=code,
         has_date=bool(letters & set("ydm")),
         has_time=bool(letters & set("hs")) or "[m" in code.lower(),
-        unit=time_unit_named(suffix[1]) if suffix else None,
+        unit=time_unit_named(suffix[1].partition("/")[0]) if suffix else None,
     )
 
 
+@lru_cache(maxsize=4096)
 def numeric_cell(value: float, shown_as: NumberFormat, counts_from_1904: bool) -> Cell:
     """A number, a duration, or a date as ISO text."""
-    if not math.isfinite(value) or abs(value) > 1e9:
+    if not math.isfinite(value) or abs(value) >= 1e15:
         return Number(value, f"{value:.15g}")
-    if shown_as.has_time and abs(value) < _LONGEST_DURATION_DAYS:
+    if abs(value) > 1e9:
+        return Number(value, _as_shown(value, shown_as.code))
+    has_hours = shown_as.has_time or (shown_as.has_date and not value.is_integer())
+    if has_hours and abs(value) < _LONGEST_DURATION_DAYS:
         return timedelta(milliseconds=round(value * 86_400_000))
     if shown_as.has_time or shown_as.has_date:
         return _date_text(value, date(1904, 1, 1) if counts_from_1904 else date(1899, 12, 30))
-    if shown_as.unit and shown_as.unit != "days":
+    if shown_as.unit == "days":  # How long those are depends on the column.
+        return f"{value:.0f} days" if value.is_integer() else f"{value:.6f} days"
+    if shown_as.unit:
         return timedelta(seconds=value * SECONDS_PER[shown_as.unit])
     return Number(value, _as_shown(value, shown_as.code))
+
+
+def date_or_duration(iso_text: str, day_zero: datetime) -> Cell:
+    """A cell that is stored as a timestamp. Soon after the day from which the workbook counts, that is a duration."""
+    text = iso_text.removesuffix("Z").removesuffix(".000").replace("T", " ").removesuffix(" 00:00:00")
+    if text.startswith(("1899", "1900")) and " " in text:
+        with suppress(ValueError, TypeError):
+            return datetime.fromisoformat(text) - day_zero
+    return text
+
+
+def _shows_a_figure(section: str) -> bool:
+    return bool(re.search(r"[0#?ymdhs]", _LITERAL.sub("", section), re.IGNORECASE)) or "general" in section.lower()
 
 
 def _date_text(days: float, epoch: date) -> str:

@@ -1,14 +1,16 @@
 """OpenDocument workbooks, as LibreOffice saves them."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
 from xml.etree.ElementTree import Element
 
 from worker.importers.cells import Cell, Merge, Number, Row, Sheet, SizeGuard, Uncalculated, check_size, trimmed
+from worker.importers.formats.excel_numbers import date_or_duration
 from worker.importers.formats.zipped_xml import Package, attributes
 from worker.importers.values import durations
 
 CONTENT = "content.xml"
 
+_DAY_ZERO = datetime.fromisoformat("1899-12-30")
 _SPACING = {"s": " ", "tab": "\t", "line-break": "\n"}
 
 
@@ -71,7 +73,7 @@ def _cell(element: Element, values: dict[str, str]) -> Cell:
             return timedelta(seconds=float(values["value"]) * durations.seconds_per_last_unit(shown))
         return Number(float(values["value"]), shown or values["value"])
     if kind == "date":
-        return values["date-value"].replace("T", " ").removesuffix(" 00:00:00")
+        return date_or_duration(values["date-value"], _DAY_ZERO)
     if kind == "time":
         seconds = durations.seconds_of(values["time-value"])
         return shown if seconds is None else timedelta(seconds=seconds)

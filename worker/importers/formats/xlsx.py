@@ -9,7 +9,13 @@ from functools import lru_cache
 from xml.etree.ElementTree import Element
 
 from worker.importers.cells import Cell, Merge, Row, Sheet, SizeGuard, Uncalculated, check_size, trimmed
-from worker.importers.formats.excel_numbers import NumberFormat, number_format, numeric_cell
+from worker.importers.formats.excel_numbers import (
+    EXCEL_DAY_ZERO,
+    NumberFormat,
+    date_or_duration,
+    number_format,
+    numeric_cell,
+)
 from worker.importers.formats.zipped_xml import Package, attributes
 from worker.importers.values import durations
 
@@ -136,7 +142,7 @@ def _iso_cell(value: str) -> Cell:
     seconds = durations.seconds_of(value.removeprefix("T").removesuffix("Z"))
     if seconds is not None:
         return timedelta(seconds=seconds)
-    return value.removesuffix("Z").replace("T", " ").removesuffix(" 00:00:00")
+    return date_or_duration(value, EXCEL_DAY_ZERO)
 
 
 def _rich_text(item: Element) -> str:

@@ -4,22 +4,18 @@ import math
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
-from api_schemas import InvalidInput, Limits, Request, parse_request
+from api_schemas import Limits, Request, parse_request
 from api_schemas.calendar import parse_date_or_timestamp
 from api_schemas.shop import shop_sign
 from api_schemas.types import RawObject, TimeUnit
-from worker.importers.errors import Advice, Note, Remedy
+from worker.importers.errors import Advice, Gravity, Note, Remedy
 from worker.importers.jobs.times import TIMES
-from worker.planning.content import content_of
-from worker.planning.results import Unsolved
-from worker.planning.single import solving
 from worker.presentation.wording import format_count, format_number
 
-# Stands among the assumed fields if every job's min_resource was assumed.
+# These stand among the assumed fields if that limit of every job was assumed.
 MINIMA = "jobs.min_resource"
+MAXIMA = "jobs.max_resource"
 
-# Without limits, the least lateness would take boundless resource.
-_TIMES_THE_LARGEST_CREW = 2
 _START_STEP = timedelta(minutes=15)
 
 
@@ -32,49 +28,53 @@ class Draft:
     assumed: list[str] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
 
-    @property
-    def has_deadlines(self) -> bool:
-        """Whether the request or any job has a deadline."""
-        return any(holder.get("deadline") is not None for holder in [self.fields, *self.jobs])
+    def has(self, name: str) -> bool:
+        """Whether the request or any job has a field."""
+        return any(holder.get(name) is not None for holder in [self.fields, *self.jobs])
 
-    def assume(self, name: str, value: object, reason: str) -> None:
+    def assume(self, name: str, value: object, reason: str, gravity: Gravity = Gravity.ASSUMED) -> None:
         """Set a field, and note why."""
         self.fields[name] = value
         self.assumed.append(name)
-        self.notes.append(Note(reason, Advice(Remedy.SET_FIELD, name)))
+        self.notes.append(Note(reason, Advice(Remedy.SET_FIELD, name), gravity))
 
     def validated(self, limits: Limits) -> Request:
         """Raises `InvalidInput`."""
         return parse_request(self.fields | {"jobs": self.jobs}, limits)
 
 
-def complete(draft: Draft, time_unit: TimeUnit, limits: Limits) -> None:
+def complete(draft: Draft, time_unit: TimeUnit, limits: Limits, needs_a_budget: bool = False) -> Request:
     """Fill in what is missing, for jobs whose times are in `time_unit`. Raises `InvalidInput`."""
     _complete_times(draft, time_unit)
-    if "resource_budget" in draft.fields or "cost_limit" in draft.fields or _needs_no_limit(draft):
-        draft.validated(limits)
-    elif draft.has_deadlines:
-        _meet_the_deadlines(draft, limits)
-    else:
+    fields = draft.fields
+    if "resource_budget" in fields or "cost_limit" in fields or shop_sign(fields, draft.jobs):
+        return draft.validated(limits)  # A shop gives each job its usual resource by itself.
+    _date_the_undated(draft)
+    if fields.get("problem") == "P2":
+        _limit_the_jobs(draft, draft.validated(limits), "min_resource")
+        _assume_whole_people(draft)
+    elif needs_a_budget or fields.get("position_exponent"):  # No exact method takes that together with limits.
         _share_the_usual_total(draft, limits)
+    else:
+        _keep_the_usual_resources(draft, limits)
+    return draft.validated(limits)
 
 
-def _needs_no_limit(draft: Draft) -> bool:
-    """A shop gives each job its usual resource by itself, and P1 can leave it to the maxima."""
-    if shop_sign(draft.fields, draft.jobs):
-        return True
-    has_maxima = "max_resource" in draft.fields or all(job.get("max_resource") for job in draft.jobs)
-    return has_maxima and draft.fields.get("problem") == "P1"
+def without_assumed_limits(jobs: list[RawObject], assumed: list[str]) -> list[RawObject]:
+    """The jobs as they were before they were all held to their usual resource."""
+    names = [name for name in ("min_resource", "max_resource") if f"jobs.{name}" in assumed]
+    return [{name: value for name, value in job.items() if name not in names} for job in jobs]
 
 
 def _complete_times(draft: Draft, time_unit: TimeUnit) -> None:
     fields = draft.fields
-    has_dates = any(isinstance(holder.get("deadline"), str) for holder in [fields, *draft.jobs])
+    holders = [fields, *draft.jobs]
+    has_dates = any(isinstance(holder.get(name), str) for holder in holders for name in ("deadline", "earliest_start"))
     if "start_at" not in fields and (has_dates or "calendar" in fields):
         now = datetime.now(UTC)
         start = now + (datetime.fromtimestamp(0, UTC) - now) % _START_STEP
         text = start.astimezone().isoformat(timespec="minutes")
-        draft.assume("start_at", text, f"The machine starts now, at {text}")
+        draft.assume("start_at", text, f"Work starts now, at {text}", Gravity.CHANGED)
     if "start_at" not in fields:
         fields.pop("time_unit", None)  # It has served its purpose, now that the times are read.
         return
@@ -88,75 +88,71 @@ def _complete_times(draft: Draft, time_unit: TimeUnit) -> None:
         draft.notes.append(Note(f"The start was taken as {fields['start_at']}, in this computer's time zone"))
     calendar = fields.get("calendar")
     if has_dates and not (isinstance(calendar, dict) and calendar.get("shifts")):
-        draft.notes.append(Note("The machine runs day and night, every day", Advice(Remedy.SET_SHIFTS)))
+        draft.notes.append(Note("Work goes on day and night, every day", Advice(Remedy.SET_SHIFTS), Gravity.CHECK))
 
 
-def _share_the_usual_total(draft: Draft, limits: Limits) -> None:
-    draft.fields["resource_budget"] = 1  # so that all else can be validated first
-    request = draft.validated(limits)
-    total = 0.0
-    for job in request.jobs:
-        least = job.get("min_resource") or request.min_resource
-        most = job.get("max_resource") or request.max_resource or math.inf
-        usual = min(max(job.get("nominal_resource") or 1.0, least), most)
-        total += math.ceil(usual) if request.whole_units else usual
-    reason = f"The budget is {format_number(total)}, the sum of the jobs' usual resources"
-    if not any(job.get("nominal_resource") for job in request.jobs):
-        reason += " at 1 each"
-    draft.assume("resource_budget", total, reason)
-    _assume_whole_people(draft, limits)
-
-
-def _meet_the_deadlines(draft: Draft, limits: Limits) -> None:
+def _date_the_undated(draft: Draft) -> None:
+    """On one machine, either all jobs have a deadline or none has."""
     undated = sum(job.get("deadline") is None for job in draft.jobs)
-    if undated and "deadline" not in draft.fields:
+    if 0 < undated < len(draft.jobs) and "deadline" not in draft.fields:
         # With the usual resources all is done by then, so this deadline never asks for more.
         usual_makespan = sum(job.get(name) or 0 for job in draft.jobs for name in TIMES)
         reason = f"For {format_count(undated, 'job')} without a deadline, it is when all work would usually be done"
         draft.assume("deadline", usual_makespan * (1 + 1e-9), reason)
-    request = draft.validated(limits)
-    if "min_resource" not in draft.fields and not request.position_exponent:
-        _keep_the_usual_resources(draft, request)
-    _assume_whole_people(draft, limits)
 
-    request = draft.validated(limits)
-    [solution] = solving.solve([content_of(request)])
-    if not (isinstance(solution, Unsolved) and solution.status == "infeasible") or request.position_exponent:
+
+def _keep_the_usual_resources(draft: Draft, limits: Limits) -> None:
+    """No job gets less than its usual resource, nor more unless a maximum allows it."""
+    request = _validated_without_a_limit(draft, limits)
+    has_maxima = draft.has("max_resource")
+    if not has_maxima and not draft.has("min_resource"):
+        advice = Advice(Remedy.SET_FIELD, "max_resource")
+        draft.notes.append(Note("Each job keeps its own time and crew", advice, Gravity.ROUTINE))
+    elif not draft.has("min_resource"):
+        advice = Advice(Remedy.SET_FIELD, "min_resource")
+        draft.notes.append(Note("No job gets less than its usual resource", advice, Gravity.ROUTINE))
+    _limit_the_jobs(draft, request, "min_resource")
+    _limit_the_jobs(draft, request, "max_resource")
+    if "problem" not in draft.fields:
+        draft.fields["problem"] = "P1"
+        draft.assumed.append("problem")
+    if has_maxima:
+        _assume_whole_people(draft)
+
+
+def _limit_the_jobs(draft: Draft, request: Request, name: str) -> None:
+    """Give each job that has no such limit its usual resource for one."""
+    if draft.fields.get(name) is not None or request.position_exponent:
         return
-    if request.max_resource is None and not all(job.get("max_resource") for job in request.jobs):
-        largest = max(max(job.get("nominal_resource") or 1.0, job.get("min_resource") or 0) for job in request.jobs)
-        most = math.ceil(_TIMES_THE_LARGEST_CREW * max(largest, request.min_resource))
-        draft.assume("max_resource", most, f"No job gets more than {most}, twice the largest usual resource")
-    total = sum(job.get("max_resource") or draft.fields["max_resource"] for job in request.jobs)
-    reason = "Not every deadline can be met, so the plan has the least lateness that the maxima allow"
-    draft.assume("resource_budget", total, reason)
-    draft.validated(limits)
+    if all(job.get(name) is None for job in draft.jobs):
+        draft.assumed.append(f"jobs.{name}")
+    draft.jobs = [job | {name: _usual(job, request)} if job.get(name) is None else job for job in draft.jobs]
 
 
-def _keep_the_usual_resources(draft: Draft, request: Request) -> None:
-    if any(job.get("min_resource") is not None for job in draft.jobs):
-        floors = "Jobs that have no least resource of their own get no less than their usual one"
-    else:
-        floors = "No job gets less than its usual resource"
-        draft.assumed.append(MINIMA)
-    floored = []
-    for job in draft.jobs:
-        most = job.get("max_resource") or request.max_resource or math.inf
-        if request.whole_units and most < math.inf:
-            most = math.floor(most)
-        usual = min(job.get("nominal_resource") or 1.0, most)
-        floored.append(job if job.get("min_resource") is not None else job | {"min_resource": usual})
-    if floored != draft.jobs:
-        draft.jobs = floored
-        draft.notes.append(Note(floors, Advice(Remedy.SET_FIELD, "min_resource")))
+def _share_the_usual_total(draft: Draft, limits: Limits) -> None:
+    request = _validated_without_a_limit(draft, limits)
+    total = sum(_usual(job, request) for job in draft.jobs)
+    reason = f"The jobs share a budget of {format_number(total)}, the sum of their usual resources"
+    draft.assume("resource_budget", total, reason, Gravity.CHECK)
 
 
-def _assume_whole_people(draft: Draft, limits: Limits) -> None:
-    crews = [job["nominal_resource"] for job in draft.jobs if job.get("nominal_resource") is not None]
-    if "whole_units" in draft.fields or not crews or any(crew % 1 for crew in crews):
-        return
-    try:
-        Draft(fields=draft.fields | {"whole_units": True}, jobs=draft.jobs).validated(limits)
-    except InvalidInput:
-        return  # The limits hold no whole number, or there is learning.
-    draft.assume("whole_units", True, "Each job gets a whole number, since the usual resources are whole")
+def _validated_without_a_limit(draft: Draft, limits: Limits) -> Request:
+    return Draft(fields=draft.fields | {"resource_budget": 1}, jobs=draft.jobs).validated(limits)
+
+
+def _usual(job: RawObject, request: Request) -> float:
+    """A job's nominal resource, as far as the stated limits allow it."""
+    least = job.get("min_resource") or request.min_resource
+    most = job.get("max_resource") or request.max_resource or math.inf
+    usual = max(job.get("nominal_resource") or 1.0, least)
+    if request.whole_units:
+        return float(min(math.ceil(usual), most // 1 if most < math.inf else most))
+    return float(min(usual, most))
+
+
+def _assume_whole_people(draft: Draft) -> None:
+    names = ("nominal_resource", "min_resource", "max_resource")
+    amounts = [holder.get(name) or 0 for holder in [draft.fields, *draft.jobs] for name in names]
+    if draft.fields.keys().isdisjoint(["whole_units", "position_exponent"]) and not any(each % 1 for each in amounts):
+        reason = "Each job gets a whole number, since the usual resources and the limits are whole"
+        draft.assume("whole_units", True, reason, Gravity.ROUTINE)

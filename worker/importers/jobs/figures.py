@@ -1,110 +1,123 @@
-"""From a row's cells to a job's fields, apart from its id."""
+"""From a row's cells to the values of their columns' fields."""
 
-from collections.abc import Mapping
 from functools import partial
 
 from api_schemas import Error, InvalidInput
 from api_schemas.errors import invalid
-from api_schemas.field_specs import LIST_FIELDS
+from api_schemas.field_specs import JOB_FIELDS
 from api_schemas.job_list import ReadingChoices
 from api_schemas.types import DecimalMark, RawObject
 from worker.importers import vocabulary
 from worker.importers.cells import Row, Uncalculated, place_in_file
 from worker.importers.errors import Note
-from worker.importers.jobs.deadlines import DeadlineReader
-from worker.importers.jobs.times import SIZES, TIMES, TimeReader, UnitSettings
-from worker.importers.shape.tables import Table
-from worker.importers.values import numbers
+from worker.importers.jobs.moments import MOMENTS, MomentReader
+from worker.importers.jobs.stated import Stated
+from worker.importers.jobs.times import DURATIONS, SIZES, TIMES, Settle, TimeReader
+from worker.importers.shape.columns import Columns
+from worker.importers.values import dates, numbers
+from worker.importers.values.statuses import flag_of
 
 UNCALCULATED = "is a formula that was never calculated; open the workbook in Excel, let it calculate, and save it"
 
 _DASHES = ("-", "–", "—")
-_TEXT_FIELDS = {name for name, spec in LIST_FIELDS.items() if spec.kind in ("text", "choice")}
-_FLAG_FIELDS = {name for name, spec in LIST_FIELDS.items() if spec.kind == "flag"}
-_FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_TEXT_FIELDS = {name for name, spec in JOB_FIELDS.items() if spec.kind in ("text", "choice")}
+_FLAG_FIELDS = {name for name, spec in JOB_FIELDS.items() if spec.kind == "flag"}
+# These are read together with other rows, or serve another column.
+_NOT_FIGURES = ("unit", "machine", "after")
 
 
 class FigureReader:
-    """Reads the rows of `table`, which together settle the decimal mark. The `unfiltered` ones settle the dates."""
+    """Reads the `rows`, which together settle the decimal mark. The `unfiltered` ones settle the dates."""
 
     def __init__(
-        self,
-        table: Table,
-        columns: Mapping[str, int],
-        choices: ReadingChoices,
-        units: UnitSettings,
-        unfiltered: list[Row],
+        self, columns: Columns, rows: list[Row], unfiltered: list[Row], choices: ReadingChoices, stated: Stated
     ) -> None:
-        self._table = table
-        self._columns = {field: column for field, column in columns.items() if field != "unit"}
-        self._headers = {field: table.header.text(column) for field, column in self._columns.items()}
-        self.times = TimeReader(table, columns, units)
-        self._deadlines = None
-        if "deadline" in columns:
-            texts = [row.text(columns["deadline"]) for row in unfiltered]
-            self._deadlines = DeadlineReader(self._headers["deadline"], texts, choices.date_order, self.times)
-        self._marks = self._decimal_marks(choices.decimal)
+        self._columns = {field: column for field, column in columns.by_field.items() if field not in _NOT_FIGURES}
+        self._spare_deadline = columns.spare_deadline
+        self.headers = {field: columns.header(column) for field, column in self._columns.items()}
+        self.times = TimeReader(columns, stated)
+        self._marks = self._decimal_marks(rows, choices.decimal, columns.table.delimiter)
+        moments = {
+            field: [row.text(self._column_of(field, row)) for row in unfiltered]
+            for field in MOMENTS
+            if field in self._columns
+        }
+        orders = dates.possible_orders([text for texts in moments.values() for text in texts], choices.date_order)
+        self._moments = {
+            field: MomentReader(field, self.headers[field], texts, orders, self.times, stated.zone)
+            for field, texts in moments.items()
+        }
+        # Whether 0.5 is half or next to nothing shows only in the whole column.
+        shares = [row.text(self._columns["done_share"]) for row in rows if "done_share" in self._columns]
+        self._shares_are_percent = any(
+            text.endswith("%") or min(numbers.readings(text).values(), default=0) > 1 for text in shares
+        )
+        # What remains is below zero if more was booked than was planned.
+        self._may_be_negative = {"remaining_time", "remaining_quantity"} | {
+            field for field in (*SIZES, "quantity") if vocabulary.mentions(self.headers.get(field, ""), "remaining")
+        }
 
     @property
     def notes(self) -> list[Note]:
         """What was assumed in the rows read so far."""
-        return self.times.notes + (self._deadlines.notes if self._deadlines else [])
+        return self.times.notes + [note for reader in self._moments.values() for note in reader.notes]
 
     def read(self, row: Row) -> tuple[RawObject, list[Error]]:
-        """A row's fields, and its errors."""
-        job = {}
+        """A row's values by field, and its errors."""
+        values = {}
         errors = []
-        for field, column in self._columns.items():
+        for field in self._columns:
             try:
-                value = self._value(field, row, column)
+                value = self._value(field, row, self._column_of(field, row))
             except InvalidInput as exc:
                 errors += exc.errors
                 continue
             if value is not None:
-                job[field] = value
-        if "quantity" in self._columns and not errors:
-            errors += self._multiply(job, row)
-        return job, errors
+                values[field] = value
+        return values, errors
+
+    def _column_of(self, field: str, row: Row) -> int:
+        column = self._columns[field]
+        if field == "deadline" and self._spare_deadline is not None and not row.text(column):
+            return self._spare_deadline
+        return column
 
     def _value(self, field: str, row: Row, column: int) -> object:
         text = row.text(column)
-        place = place_in_file(row.number, self._headers[field])
-        if isinstance(row.cell(column), Uncalculated):
-            raise invalid("uncalculated_formula", place, UNCALCULATED, text)
         # Reports print a dash for nothing: no time, or no limit. A merged time counts once.
         is_empty = not text or (text in _DASHES and field not in TIMES)
-        if is_empty or (field in TIMES and column in row.merged_from_above):
+        if is_empty or (field in DURATIONS and column in row.merged_from_above):
             return None
+        place = place_in_file(row.number, self.headers[field])
+        if isinstance(row.cell(column), Uncalculated):
+            raise invalid("uncalculated_formula", place, UNCALCULATED, text)
         if field in _TEXT_FIELDS:
             return text
         if field in _FLAG_FIELDS:
-            return _FLAGS.get(text.casefold(), text)
+            flag = flag_of(text)
+            return text if flag is None else flag
         settle = partial(numbers.settled, mark=self._marks[field], place=place, text=text)
-        if field == "deadline" and self._deadlines:
-            return self._deadlines.read(row, column, settle)
-        value = self.times.read(field, row, settle) if field in TIMES else settle(numbers.readings(row.cell(column)))
-        if value < 0:
+        if field in self._moments:
+            return self._moments[field].read(row, column, settle)
+        value = self._number(field, row, column, settle)
+        if value < 0 and field not in self._may_be_negative:
             raise invalid("bad_number", place, "must not be negative; correct it, or leave the row out", text)
         return value
 
-    def _multiply(self, job: RawObject, row: Row) -> list[Error]:
-        """The quantity multiplies the time, and not the set-up, unless there is nothing left to make."""
-        quantity = job.pop("quantity", None)
-        sizes = [size for size in SIZES if size in job]
-        if quantity is None and sizes:
-            place = place_in_file(row.number, self._headers["quantity"])
-            return invalid("missing", place, "is empty; fill it in, or delete the row").errors
-        for size in sizes:
-            job[size] *= quantity / vocabulary.pieces_per_time(self._headers[size])
-        if quantity == 0:
-            job.pop("fixed_time", None)
-        return []
+    def _number(self, field: str, row: Row, column: int, settle: Settle) -> float:
+        if field in DURATIONS:
+            return self.times.read(field, row, settle)
+        if field == "done_share":
+            share = settle(numbers.readings(row.text(column).removesuffix("%").strip()))
+            return share / 100 if self._shares_are_percent else share
+        return settle(numbers.readings(row.cell(column)))
 
-    def _decimal_marks(self, chosen: DecimalMark | None) -> dict[str, DecimalMark | None]:
+    def _decimal_marks(
+        self, rows: list[Row], chosen: DecimalMark | None, delimiter: str | None
+    ) -> dict[str, DecimalMark | None]:
         """The first cell that leaves no doubt sets its column's mark. A column with none follows the others."""
         if chosen:
             return dict.fromkeys(self._columns, chosen)
-        rows = self._table.rows
         shown: dict[str, DecimalMark | None] = dict.fromkeys(self._columns)
         numeric = {field: column for field, column in self._columns.items() if field not in _TEXT_FIELDS}
         for field, column in numeric.items():
@@ -113,7 +126,7 @@ class FigureReader:
         overall = None
         if len(marks) == 1:
             [overall] = marks
-        elif not marks and self._table.delimiter == ",":
+        elif not marks and delimiter == ",":
             # Where commas part the cells and no number holds one, 1.234 is a decimal.
             has_commas = any("," in row.text(column) for column in numeric.values() for row in rows)
             overall = None if has_commas else "point"

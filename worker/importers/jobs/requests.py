@@ -12,30 +12,29 @@ from api_schemas.job_list import MAX_ENTRIES, JobListSource, ReadingChoices
 from api_schemas.limits import MAX_TEXT_LENGTH
 from api_schemas.parsing import dump_json, validate
 from api_schemas.request import with_changes, without_aliases
-from api_schemas.rules import RATES
-from api_schemas.types import SECONDS_PER, RawObject, is_id
+from api_schemas.shop import shop_sign
+from api_schemas.types import RawObject, is_id
 from worker.importers.cells import place_in_file
-from worker.importers.errors import Advice, Note, Remedy, with_advice
+from worker.importers.errors import Advice, Note, Remedy, gravest_first, with_advice
 from worker.importers.jobs import assumptions
+from worker.importers.jobs.ignored_routes import notes_on_ignored_routes
 from worker.importers.jobs.job_list import JobList
-from worker.importers.jobs.times import UnitSettings
+from worker.importers.jobs.stated import Stated, stated_in
+from worker.importers.jobs.times import SIZES
 
 MACHINE_LABEL = "machine"
 FILE_LABEL = "file"
 UPLOAD_LABEL = "upload"  # ties together the machines of one file on the pages
 
-# A number in one of these is in the plan's unit of time.
-_DEPEND_ON_THE_UNIT = (*RATES, "cost_limit")
-
 
 @dataclass(frozen=True, kw_only=True)
 class MachineRequest:
-    """A valid request as JSON, the jobs that it was made from, and what was assumed for it."""
+    """A valid request as JSON, the jobs that it was made from, and what was assumed or went wrong for it."""
 
     machine: str
     body: bytes
     job_list: JobList
-    assumptions: list[Note]
+    notes: list[Note]  # beside those of the list
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,60 +45,52 @@ class Settings:
     choices: ReadingChoices
 
 
-def has_rates(fields: RawObject) -> bool:
-    """Whether a request asks for a due date to quote, and so takes no deadlines."""
-    return any(fields.get(name) is not None for name in RATES)
-
-
-def unit_settings(fields: RawObject) -> UnitSettings:
-    """What a request's fields say of the units in its job list."""
-    calendar = fields.get("calendar")
-    time_unit = fields.get("time_unit")
-    depends_on_unit = any(fields.get(name) for name in _DEPEND_ON_THE_UNIT) or isinstance(fields.get("deadline"), float)
-    return UnitSettings(
-        time_unit=time_unit if isinstance(time_unit, str) and time_unit in SECONDS_PER else None,  # type: ignore[arg-type]
-        prefers_hours=not depends_on_unit,
-        has_shifts=isinstance(calendar, dict) and bool(calendar.get("shifts")),
-    )
-
-
 def make_requests(
     job_list: JobList,
     fields: RawObject,
     choices: ReadingChoices,
+    stated: Stated,
     file_name: str | None,
     limits: Limits,
 ) -> list[MachineRequest]:
     """A request for each machine. Raises `InvalidInput`, with errors that name rows and not places in a list."""
-    requests = []
-    for position, (machine, own_list) in enumerate(job_list.by_machine().items(), 1):
+    own_lists = job_list.by_machine()
+    drafts = []
+    validated = []
+    for position, (machine, own_list) in enumerate(own_lists.items(), 1):
         draft = assumptions.Draft(fields=_for_machine(fields, machine, position), jobs=own_list.jobs)
+        if job_list.is_shop and not shop_sign(draft.fields, draft.jobs):
+            draft.fields["shop"] = True
+            draft.assumed.append("shop")
         try:
-            assumptions.complete(draft, job_list.time_unit, limits)
+            validated.append(assumptions.complete(draft, job_list.time_unit, limits, stated.is_for_a_curve))
         except InvalidInput as exc:
             raise InvalidInput([_by_row(error, own_list) for error in exc.errors]) from None
+        drafts.append(draft)
+
+    warnings = notes_on_ignored_routes(job_list, validated)
+    requests = []
+    for (machine, own_list), draft in zip(own_lists.items(), drafts, strict=True):
+        notes = [*warnings, *draft.notes]
         source = JobListSource(
             **dict(choices),
             file=file_name and storable(file_name, MAX_TEXT_LENGTH // 6),
-            time_unit=unit_settings(fields).time_unit,
+            time_unit=stated.time_unit,
             assumed=draft.assumed,
-            notes=_stored_notes([*draft.notes, *job_list.notes]),
+            notes=_stored_notes([*notes, *job_list.notes]),
         )
-        body = _body(draft, source)
-        requests.append(MachineRequest(machine=machine, body=body, job_list=own_list, assumptions=draft.notes))
+        requests.append(MachineRequest(machine=machine, body=_body(draft, source), job_list=own_list, notes=notes))
     return requests
 
 
 def request_for_same_jobs(earlier: RawObject, fields: RawObject, with_deadlines: bool, limits: Limits) -> bytes:
     """An earlier request's jobs with other fields, as JSON. What was assumed is assumed anew. Raises `InvalidInput`."""
     source = source_of(earlier)
-    jobs = earlier["jobs"]
-    if assumptions.MINIMA in source.assumed:
-        jobs = without_assumed_minima(jobs)
+    jobs = assumptions.without_assumed_limits(earlier["jobs"], source.assumed)
     if not with_deadlines:
         jobs = [{name: value for name, value in job.items() if name != "deadline"} for job in jobs]
     draft = assumptions.Draft(fields=dict(fields), jobs=jobs)
-    assumptions.complete(draft, unit_settings(earlier).time_unit or "hours", limits)
+    assumptions.complete(draft, stated_in(earlier, source).time_unit or "hours", limits)
     source = source.model_copy(update={"assumed": draft.assumed, "notes": _stored_notes(draft.notes)})
     return _body(draft, source)
 
@@ -107,25 +98,41 @@ def request_for_same_jobs(earlier: RawObject, fields: RawObject, with_deadlines:
 def changed_copy(earlier: RawObject, changes: RawObject, limits: Limits) -> bytes:
     """A valid request with changes, as JSON. It may be invalid.
 
-    A budget that was assumed for a crew of two would hide what a crew of four can do. So unless the changes bring
-    a limit or jobs of their own, what was assumed is assumed anew.
+    Jobs that were held to their usual crew would hide what a larger one, or a budget, can do. So unless the changes
+    bring jobs of their own, what was assumed is assumed anew.
     """
     fields = with_changes(earlier, changes)
     given = set(without_aliases(changes))
     if "cost_limit" in given:
         given.add("resource_budget")
     if "jobs" in given:
-        given.add(assumptions.MINIMA)
+        given |= {assumptions.MINIMA, assumptions.MAXIMA}
     assumed = [name for name in source_of(earlier).assumed if name not in given]
     if "job_list" in changes:
         return dump_json(fields)
-    if assumed and not given & {"resource_budget", "jobs"}:
-        kept = {
-            name: value for name, value in without_aliases(fields).items() if name == "start_at" or name not in assumed
-        }
+    if "resource_budget" in given and assumptions.MAXIMA in assumed:
+        fields["jobs"] = assumptions.without_assumed_limits(fields["jobs"], assumed)
+        assumed = [name for name in assumed if name not in (assumptions.MINIMA, assumptions.MAXIMA, "problem")]
+    elif assumed and not given & {"resource_budget", "jobs"}:
         with suppress(InvalidInput):  # Then it is submitted as it stands, and its record has the errors.
-            return request_for_same_jobs(earlier, kept, with_deadlines=True, limits=limits)
+            return request_for_same_jobs(earlier, without_assumed(fields, assumed), with_deadlines=True, limits=limits)
     return dump_json(fields | {"job_list": earlier["job_list"] | {"assumed": assumed}})
+
+
+def without_assumed(fields: RawObject, assumed: list[str]) -> RawObject:
+    """For a request with the same jobs. They keep their start, and stay a shop."""
+    left_open = set(assumed) - {"start_at", "shop"}
+    return {name: value for name, value in without_aliases(fields).items() if name not in left_open}
+
+
+def could_use_more_people(request: RawObject) -> bool:
+    """Whether a request's jobs are held to their usual resource only because nobody has allowed more."""
+    if "job_list" not in request or any(
+        request.get(name) for name in ("max_resource", "resource_budget", "cost_limit")
+    ):
+        return False
+    has_own_maxima = any(job.get("max_resource") for job in request["jobs"])
+    return assumptions.MAXIMA in source_of(request).assumed or not has_own_maxima
 
 
 def settings_like(earlier: RawObject) -> Settings:
@@ -160,11 +167,6 @@ def earlier_start_notes(fields: RawObject) -> list[Note]:
     return [Note(text, Advice(Remedy.SET_FIELD, "start_at"))]
 
 
-def without_assumed_minima(jobs: list[RawObject]) -> list[RawObject]:
-    """The jobs as they were before they were all given their usual resource as their least."""
-    return [{name: value for name, value in job.items() if name != "min_resource"} for job in jobs]
-
-
 def source_of(request: RawObject) -> JobListSource:
     """How a request's jobs were read, if they came from a file. Raises `InvalidInput`."""
     return validate(JobListSource, request.get("job_list") or {})
@@ -175,7 +177,9 @@ def _body(draft: assumptions.Draft, source: JobListSource) -> bytes:
 
 
 def _stored_notes(notes: list[Note]) -> list[str]:
-    return [storable(note.text, MAX_TEXT_LENGTH)[: MAX_TEXT_LENGTH - 1] + "." for note in notes[:MAX_ENTRIES]]
+    return [
+        storable(note.text, MAX_TEXT_LENGTH)[: MAX_TEXT_LENGTH - 1] + "." for note in gravest_first(notes)[:MAX_ENTRIES]
+    ]
 
 
 def _for_machine(fields: RawObject, machine: str, position: int) -> RawObject:
@@ -198,6 +202,9 @@ def _by_row(error: Error, job_list: JobList) -> Error:
         return error
     field = path[2]
     error.field = place_in_file(job_list.entries[int(path[1])].row.number, job_list.headers.get(field, field))
+    if error.code == "out_of_range" and field in SIZES and error.value == 0:
+        error.message = "is 0, and the exact model for one machine takes no job that is only a set-up"
+        return with_advice(error, Advice(Remedy.PLAN_AS_SHOP))
     if error.code == "out_of_range":
         error.message += "; correct it, or delete the row"
     if error.code == "missing" and field == "deadline":

@@ -11,7 +11,7 @@ from api_schemas.errors import invalid
 from api_schemas.job_list import ReadingChoices
 from api_schemas.types import DecimalMark
 from worker.importers.cells import Row, place_in_file
-from worker.importers.errors import Advice, Note, Remedy, note_on_rows
+from worker.importers.errors import Advice, Gravity, Note, Remedy, note_on_rows
 from worker.importers.shape.headers import column_named
 from worker.importers.values import dates, durations, numbers
 
@@ -61,7 +61,7 @@ def filtered(header: Row, rows: list[Row], choices: ReadingChoices) -> tuple[lis
         if relation != "!=" and "" not in values:
             empty = [row.number for row in kept if not row.text(column)]
             notes += note_on_rows(
-                f"Left out {{rows}} with nothing under {name!r}", empty, Advice(Remedy.FILL_DOWN, name)
+                f"Left out {{rows}} with nothing under {name!r}", empty, Gravity.CHECK, Advice(Remedy.FILL_DOWN, name)
             )
         if relation in COMPARISONS:
             for value in values:
@@ -71,7 +71,8 @@ def filtered(header: Row, rows: list[Row], choices: ReadingChoices) -> tuple[lis
     if choices.where:
         if not kept:
             raise invalid("no_match", "where", "no row passes these filters; loosen them", ", ".join(choices.where))
-        notes.insert(0, Note(f"{len(kept):,} of {len(rows):,} rows pass {' and '.join(map(repr, choices.where))}"))
+        text = f"{len(kept):,} of {len(rows):,} rows pass {' and '.join(map(repr, choices.where))}"
+        notes.insert(0, Note(text, gravity=Gravity.CHANGED))
     return kept, notes
 
 
@@ -86,7 +87,7 @@ def _check_values_occur(header: str, texts: list[str], values: Sequence[str], is
     if is_needed:
         message = f"no row has this value under {header!r}; the values include {listed}"
         raise invalid("no_match", "where", message, absent[0])
-    return [Note(f"No row has {absent[0]!r} under {header!r}, where the values include {listed}")]
+    return [Note(f"No row has {absent[0]!r} under {header!r}, where the values include {listed}", None, Gravity.CHECK)]
 
 
 def _compared(rows: list[Row], column: int, test: Filter, choices: ReadingChoices) -> list[Row]:

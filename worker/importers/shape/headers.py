@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 from api_schemas.errors import invalid
 from worker.importers.cells import Cell, Row
-from worker.importers.shape.wanted import SIZE_ROLES, Wanted
+from worker.importers.roles import SIZE_ROLES, Role, role_of
+from worker.importers.shape.wanted import Wanted
 from worker.importers.values import dates
 from worker.importers.values.durations import is_figure
-from worker.importers.vocabulary import Role, bare_name, clock_layout_in, folded, role_of, time_unit_named
+from worker.importers.vocabulary import bare_name, clock_layout_in, folded, time_unit_named
 
 HEADER_WITHIN = 50  # rows
 

@@ -12,7 +12,7 @@ from worker.importers.shape.columns import Columns
 from worker.importers.shape.tables import Table
 from worker.importers.shape.totals import TotalFinder, Verdict
 from worker.importers.values.durations import is_figure
-from worker.importers.vocabulary import mentions_total
+from worker.importers.vocabulary import mentions, mentions_total
 
 
 @dataclass(kw_only=True)
@@ -26,11 +26,12 @@ class JobRows:
     mismatched_totals: list[int] = field(default_factory=list)
 
 
-def find_job_rows(table: Table, columns: Columns, size_columns: Sequence[int], fill_down: Sequence[int]) -> JobRows:
+def find_job_rows(columns: Columns, size_columns: Sequence[int], fill_down: Sequence[int]) -> JobRows:
     """Sort the rows. Jobs get their order from above if they have only an operation, and the `fill_down` columns too.
 
     Raises `InvalidInput` for a row whose cells may have slipped into other columns.
     """
+    table = columns.table
     name_columns = list(columns.id)
     if len(name_columns) == 1 and columns.operation is not None and not columns.is_id_chosen:
         name_columns.append(columns.operation)
@@ -68,6 +69,25 @@ def find_job_rows(table: Table, columns: Columns, size_columns: Sequence[int], f
     found.mismatched_totals = totals.mismatched
     _refuse_ragged_rows(table, found.jobs)
     return found
+
+
+def fill_from_first_rows(columns: Columns, job_rows: JobRows) -> None:
+    """Where an order is named only once, so are its customer, its quantity and its status. Its other jobs get them."""
+    from_above = set(job_rows.named_from_above)
+    followers = {row.number: row for row in job_rows.jobs if row.number in from_above}
+    if not followers:
+        return
+    quantities = [columns.by_field[name] for name in ("quantity", "ordered_quantity") if name in columns.by_field]
+    statuses = [column for column in columns.statuses if mentions(columns.header(column), "order")]
+    candidates = [*columns.unused(), *quantities, *statuses]
+    named_once = [column for column in candidates if not any(row.text(column) for row in followers.values())]
+    first = None
+    for row in columns.table.rows:
+        if row.number not in followers:
+            first = row if row.text(columns.id[0]) else first
+        elif first:
+            for column in named_once:
+                followers[row.number].put(column, first.cell(column))
 
 
 class _Above:

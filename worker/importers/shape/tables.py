@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from api_schemas.errors import invalid
 from api_schemas.job_list import ReadingChoices
 from worker.importers.cells import Row, Sheet
-from worker.importers.errors import Advice, Note, Remedy, needs_choice
+from worker.importers.errors import Advice, Gravity, Note, Remedy, needs_choice
 from worker.importers.formats.detection import read_sheets
 from worker.importers.shape.headers import HEADER_WITHIN, find_header
 from worker.importers.shape.wanted import Wanted
@@ -35,7 +35,12 @@ def read_table(data: bytes, wanted: Wanted, choices: ReadingChoices) -> Table:
     header_rows = sheet.rows[places.start : places.stop]
     notes = list(sheet.notes)
     if len(header_rows) > 1:
-        notes.append(Note(f"Rows {header_rows[0].number} to {header_rows[-1].number} were read as one header"))
+        notes.append(
+            Note(
+                f"Rows {header_rows[0].number} to {header_rows[-1].number} were read as one header",
+                gravity=Gravity.ROUTINE,
+            )
+        )
     return Table(
         header=header,
         header_rows=header_rows,
@@ -67,10 +72,12 @@ def _sheet_with_jobs(sheets: list[Sheet], wanted: Wanted, name: str | None) -> S
     likely = [sheet for sheet, header in headers if wanted.names_size_for_certain(header)]
     likely = likely or [sheet for sheet, header in headers if wanted.may_name_size(header)]
     if len(likely) != 1:
-        best_guess = max(likely or sheets, key=lambda sheet: len(sheet.rows))
-        advice = Advice(Remedy.PICK_SHEET, best_guess.name)
+        # A table of standard times may well be longer than the jobs', but has fewer of a job list's headers.
+        scores = {sheet.name: wanted.score(header) for sheet, header in headers if sheet in likely}
+        best = [name for name, score in scores.items() if score == max(scores.values())]
+        advice = Advice(Remedy.PICK_SHEET, best[0] if len(best) == 1 else "")
         raise needs_choice("ambiguous_sheet", "sheet", f"the workbook has the sheets {_names(sheets)}", advice)
-    likely[0].notes.append(Note(f"Of several sheets, {likely[0].name!r} was read"))
+    likely[0].notes.append(Note(f"Of several sheets, {likely[0].name!r} was read", gravity=Gravity.CHANGED))
     return likely[0]
 
 

@@ -59,7 +59,8 @@ class TotalFinder:
         is_like_a_job = previous is not None and len(row.filled_columns()) >= len(previous.filled_columns())
         texts = [cell[:80] for cell in row.cells if isinstance(cell, str) and cell and not cell[-1].isdigit()]
         mentions = any(map(mentions_total, [*names, *texts]))
-        if is_like_a_job and not mentions and not ends_a_block and all(names) and _has_digits(names):
+        may_be_a_last_line = ends_a_block and len(names) < 2  # A total has no operation.
+        if is_like_a_job and not mentions and not may_be_a_last_line and all(names) and _has_digits(names):
             return Verdict.JOB  # the usual case, which is spared the sums
         if mentions and ((names and not any(names)) or any(map(says_total, names or texts[:1]))):
             return Verdict.TOTAL

@@ -6,9 +6,8 @@ from functools import cached_property
 
 from worker.importers import vocabulary
 from worker.importers.cells import Row
-from worker.importers.vocabulary import Role, bare_name, folded, role_of
-
-SIZE_ROLES = (Role.TIME, Role.WORKLOAD, Role.PIECE_TIME)
+from worker.importers.roles import SIZE_ROLES, Role, role_of
+from worker.importers.vocabulary import bare_name, folded
 
 _WIDEST_HEADER = 1000
 # Longer texts are titles or descriptions, whatever words they hold.
@@ -22,12 +21,14 @@ class Wanted:
     fields: Sequence[str]
     sizes: Sequence[str]
     chosen: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    route: Sequence[str] = ()  # Each of these columns holds the time of one step.
+    may_be_a_shop: bool = False
 
     def score(self, row: Row) -> int:
         """How many of a row's cells are headers that we know, or were told of."""
         count = 0
         for text in row.texts()[:_WIDEST_HEADER]:
-            is_known = bare_name(text) in self._certain or _role_as_header(text) is not Role.OTHER
+            is_known = bare_name(text) in self._certain or _role_as_header(text) not in (Role.OTHER, Role.UNRELATED)
             count += bool(text) and (is_known or folded(text) in self._told)
         return count
 
@@ -35,6 +36,7 @@ class Wanted:
         """Whether a row has the header that the user chose for the jobs' sizes, or failing a choice, a plain one."""
         texts = [text for text in row.texts()[:_WIDEST_HEADER] if text]
         told = {folded(header) for size in self.sizes for header in self.chosen.get(size, [])}
+        told.update(map(folded, self.route))
         if told:
             return any(folded(text) in told or bare_name(text) in told for text in texts)
         certain = {header for size in self.sizes for header in vocabulary.certain_headers(size)}
@@ -50,7 +52,7 @@ class Wanted:
 
     @cached_property
     def _told(self) -> set[str]:
-        headers = [header for headers in self.chosen.values() for header in headers]
+        headers = [header for headers in [*self.chosen.values(), self.route] for header in headers]
         return {folded(part) for header in headers for part in [header, *header.split("+")]}
 
 

@@ -4,12 +4,13 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
-from datetime import UTC, date, datetime, time
+from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
 
 from api_schemas.job_list import DateOrder
+from worker.importers.cells import Cell
 from worker.importers.errors import Advice, Remedy, needs_choice
-from worker.importers.values.numbers import PLAIN_SIGNS
+from worker.importers.values import numbers
 
 # What a text means under each order of day, month and year that it fits. It is empty if the text is no date.
 Readings = dict[DateOrder, date]
@@ -42,6 +43,8 @@ _DAY_NAME_YEAR = re.compile(r"(\d\d?)(?:st|nd|rd|th)?\W*(?:de )?([a-z]{3,10})\W*
 _NAME_DAY_YEAR = re.compile(r"([a-z]{3,10})\W*(\d\d?)(?:st|nd|rd|th)?\W+(\d{4}|\d\d)", re.ASCII)
 # A year of two digits is taken for the year, and not for the day, only if it is this near.
 _NEAR_YEARS = 3
+_SERIAL_DAY_ZERO = datetime.fromisoformat("1899-12-30")
+_FIRST_SERIAL = 36_526  # the year 2000
 
 
 @lru_cache(maxsize=4096)
@@ -49,7 +52,7 @@ def readings(text: str) -> Readings:
     """What a text can mean as a date or a timestamp."""
     if len(text) > 60:
         return {}
-    text = text.translate(PLAIN_SIGNS)
+    text = text.translate(numbers.PLAIN_SIGNS).strip("\"'")  # Some programs put quotes inside the quotes.
     clock = _TIME_OF_DAY.search(text)
     if not clock:
         return _day_readings(text)
@@ -61,6 +64,19 @@ def readings(text: str) -> Readings:
     if time_of_day is None:
         return days
     return {order: datetime.combine(day, time_of_day) for order, day in days.items()}
+
+
+def from_serial(days: float) -> date | None:
+    """The date or timestamp that a spreadsheet stores as this number, if it lies in this century."""
+    if not _FIRST_SERIAL <= days < 2 * _FIRST_SERIAL:
+        return None
+    when = _SERIAL_DAY_ZERO + timedelta(minutes=round(days * 24 * 60))
+    return when if days % 1 else when.date()
+
+
+def is_serial(cell: Cell) -> bool:
+    """Whether a cell is a number that may be a date."""
+    return any(map(from_serial, numbers.readings(cell).values()))
 
 
 def possible_orders(column: Iterable[str], chosen: DateOrder | None) -> set[DateOrder]:

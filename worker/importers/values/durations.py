@@ -1,4 +1,4 @@
-"""Cells that carry their own unit of time: 6:19, 2h 30m, PT2H30M, and a workbook's time cells."""
+"""Cells that carry their own unit of time: 6:19, 2h 30m, 1 days 05:00:00, PT2H30M, and a workbook's time cells."""
 
 import re
 from datetime import timedelta
@@ -12,6 +12,12 @@ from worker.importers.vocabulary import time_unit_named
 _CLOCK = re.compile(r"(-?)([0-9]{1,6}):([0-5][0-9])(?::([0-5][0-9](?:\.[0-9]+)?))? ?([^\W\d_]*)\.?")
 _AMOUNT_AND_UNIT = re.compile(r"([0-9][0-9.,]*) ?([^\W\d_]*)\.?(?:,? (?:and |und |y |e )?)?")
 _ISO = re.compile(r"P(?:[0-9]+D)?T?(?:[0-9.]+[HMS])*")
+# How pandas, Python and Postgres write a long duration; .NET, as 1.05:00:00; and Excel, as a day in January 1900.
+_DAYS_AND_CLOCK = re.compile(
+    r"(?:(?P<days>[0-9]{1,4})(?: ?(?P<word>[^\W\d_]+),? |\.(?=.{8}$))"
+    r"|1900-01-(?P<day>[0-3][0-9])[T ](?!00:00(?::00)?$))"
+    r"(?P<clock>[0-9]{1,2}:[0-9:.]+)"
+)
 _NEXT_SMALLER: dict[TimeUnit, TimeUnit] = {"hours": "minutes", "minutes": "seconds"}
 
 
@@ -32,6 +38,9 @@ def parts_of(cell: Cell, before_colon: TimeUnit = "hours") -> list[Part]:
     clock = _CLOCK.fullmatch(text)
     if clock:
         return _clock_parts(clock, before_colon)
+    long = _DAYS_AND_CLOCK.fullmatch(text)
+    if long:
+        return _long_clock_parts(long)
     if _ISO.fullmatch(text) and ("T" in text or text.endswith("D")):
         parts = _written_parts(text[1:].replace("T", ""))
         return [Part(numbers.exactly(part.amount.get("point", 0)), part.unit) for part in parts]
@@ -71,6 +80,15 @@ def _clock_parts(clock: re.Match[str], before_colon: TimeUnit) -> list[Part]:
         return []
     seconds = (int(first) * 60 + int(second)) * SECONDS_PER[_NEXT_SMALLER[first_unit]] + float(third or 0)
     return [Part(numbers.exactly(-seconds if sign else seconds), "seconds")]
+
+
+def _long_clock_parts(long: re.Match[str]) -> list[Part]:
+    """Beside a clock, a day is 24 hours and no working day."""
+    clock = _CLOCK.fullmatch(long["clock"])
+    if not clock or (long["word"] and time_unit_named(long["word"]) != "days"):
+        return []
+    hours = 24 * int(long["days"] or long["day"])
+    return [Part(numbers.exactly(hours), "hours"), *_clock_parts(clock, "hours")]
 
 
 def _written_parts(text: str) -> list[Part]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 from api_schemas.errors import invalid
 from api_schemas.types import DecimalMark
@@ -34,7 +35,12 @@ def readings(cell: Cell) -> Readings:
         return exactly(cell.value)
     if not isinstance(cell, str) or len(cell) > LONGEST_FIGURE:
         return {}
-    text = cell.translate(PLAIN_SIGNS).removeprefix("'")
+    return _text_readings(cell)
+
+
+@lru_cache(maxsize=4096)
+def _text_readings(text: str) -> Readings:
+    text = text.translate(PLAIN_SIGNS).removeprefix("'")
     # Accounting formats write zero as a dash, and a negative number as (5) or 5-.
     if text == "-":
         text = "0"

@@ -14,21 +14,36 @@ from worker.presentation.wording import label
 
 NOT_USED = "\u2205"  # The picker's value for a field that is to have no column.
 ID_PICKERS = ("column_id", "column_id_2", "column_id_3")
+MAIN_COLUMNS = (
+    "id",
+    "order",
+    "operation",
+    "machine",
+    "nominal_time",
+    "workload",
+    "fixed_time",
+    "quantity",
+    "nominal_resource",
+    "deadline",
+    "status",
+)
 RELATIONS = {"=": "is", "!=": "is not", "<": "is below", "<=": "is at most", ">": "is above", ">=": "is at least"}
 
 REMEDIES = {
     Remedy.PICK_COLUMNS: "choose the column under “Columns and rows”",
+    Remedy.PICK_ROUTE: "if they are the steps of a route, choose them in turn under “Route across columns”",
     Remedy.JOIN_ID_COLUMNS: "give each job its own, or use “Join the id with”",
     Remedy.MERGE_REPEATS: "if they are one job, listed for each of its components, tick “Count repeated rows once”",
     Remedy.FILL_DOWN: "if an empty cell means the one above, choose the column under “Fill down”",
     Remedy.FILTER_ROWS: "to leave rows out, use “Only rows where”",
-    Remedy.SPLIT: "to plan each, choose it under “Machine column”",
+    Remedy.PLAN_AS_SHOP: "to plan the whole shop, set “Plan as a shop”, and neither quote a date nor split the list",
     Remedy.PICK_SHEET: "name one under “Sheet”",
     Remedy.PICK_ENCODING: "choose the right one under “Encoding”",
     Remedy.PICK_DECIMAL_MARK: "choose the “Decimal mark”",
     Remedy.PICK_DATE_ORDER: "choose the “Order in dates”",
     Remedy.SET_FIELD: "to decide yourself, fill in “{label}”",
     Remedy.SET_SHIFTS: "if it does not, fill in “Shifts”",
+    Remedy.COUNT_STATIONS: "if the plant has more, raise the machine's stations or the “Crew”",
 }
 
 _SINGLE_CONTROLS = ("split_by", "sheet", "encoding", "decimal", "date_order")
@@ -36,7 +51,12 @@ _SINGLE_CONTROLS = ("split_by", "sheet", "encoding", "decimal", "date_order")
 
 def advise(advice: Advice) -> str:
     """A remedy in the form's own labels."""
+    if advice.condition and advice.columns:
+        [(field, header)] = advice.columns.items()
+        return f"if {advice.condition}, choose “{header}” as the “{COLUMN_LABELS[field]}” column"
     text = REMEDIES[advice.remedy].format(label=label(advice.value))
+    if advice.condition:
+        text = f"if {advice.condition}, {text}"
     for field, header in advice.columns.items():
         text += f". Our best guess for “{COLUMN_LABELS[field]}” is “{header}”"
     return text
@@ -60,6 +80,7 @@ def read_choices(form: Mapping[str, str]) -> ReadingChoices:
     choices = {
         "columns": columns,
         "where": [str(row_filter) for row_filter in filters(form)],
+        "route": form.get("route", "").splitlines(),
         "fill_down": form.get("fill_down", "").splitlines(),
         "merge_repeats": bool(form.get("merge_repeats")),
         **{name: form[name] for name in _SINGLE_CONTROLS if form.get(name)},
@@ -91,6 +112,7 @@ def fill_controls(choices: ReadingChoices) -> dict[str, str]:
         form |= zip(_pickers(field), [header or NOT_USED for header in headers or [""]], strict=False)
     with suppress(InvalidInput):
         form |= filter_controls([parse_filter(text) for text in choices.where])
+    form["route"] = "\n".join(choices.route)
     form["fill_down"] = "\n".join(choices.fill_down)
     form["merge_repeats"] = "on" if choices.merge_repeats else ""
     return form

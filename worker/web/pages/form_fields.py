@@ -78,8 +78,8 @@ def question_of(request: RawObject) -> Question:
 
 
 def fit_a_table(jobs: list[object]) -> bool:
-    """Whether `jobs_as_text` would keep all that these jobs say."""
-    beyond_lists = JOB_FIELDS.keys() - LIST_FIELDS.keys()
+    """Whether `jobs_as_text` would keep all that these jobs say, but for their details."""
+    beyond_lists = JOB_FIELDS.keys() - {*LIST_FIELDS, "details"}
     return not any(isinstance(job, dict) and job.get(name) is not None for job in jobs for name in beyond_lists)
 
 

@@ -20,6 +20,7 @@ from worker.importers.errors import FileError, Remedy
 from worker.importers.jobs import assumptions
 from worker.importers.jobs import requests as importing
 from worker.importers.jobs.job_list import JobList, read_jobs, wanted_for_jobs
+from worker.importers.jobs.stated import stated_in
 from worker.importers.shape.tables import read_table
 from worker.service import requests
 from worker.service.store import Store
@@ -40,16 +41,15 @@ class Ready(NamedTuple):
 def filled_from(request: RawObject) -> JobForm:
     """The form for a request, which may be an invalid one. What was assumed for it is left open."""
     assumed = _assumed(request)
-    fields = {name: value for name, value in request.items() if name == "start_at" or name not in assumed}
-    values = form_fields.fill_controls(fields)
+    values = form_fields.fill_controls(importing.without_assumed(request, assumed))
     values["question"] = form_fields.question_of(request)
     jobs = listed_jobs(request)
     if not (values["resource_budget"] or values["cost_limit"] or assumed):
         _spell_out_the_limit(values, request)
     if len(jobs) > MOST_EDITABLE_JOBS or not form_fields.fit_a_table(jobs):
         return JobForm(values=values, stored_jobs=len(jobs))
-    if assumptions.MINIMA in assumed:
-        jobs = importing.without_assumed_minima(jobs)
+    if assumed:
+        jobs = assumptions.without_assumed_limits(expand_shorthand({"jobs": jobs})["jobs"], assumed)
     return JobForm(values=values | {"jobs": form_fields.jobs_as_text(jobs) if jobs else ""})
 
 
@@ -98,7 +98,7 @@ def process(
 
     fields, form.field_errors = form_fields.read_fields(values, values.get("question", ""))
     fields |= _untouched_labels(earlier, values)
-    if earlier.get("problem") == "P1" and "cost_limit" not in fields:
+    if earlier.get("problem") == "P1" and "problem" not in _assumed(earlier) and "cost_limit" not in fields:
         fields["problem"] = "P1"
     try:
         ready = _make_requests(form, fields, earlier, limits)
@@ -125,6 +125,8 @@ def _make_requests(form: JobForm, fields: RawObject, earlier: RawObject, limits:
         body = importing.request_for_same_jobs(expand_shorthand(earlier), fields, with_deadlines, limits)
         return Ready([body], upload=None)
 
+    if not values.get("kept_file"):
+        _keep_details(jobs, earlier)
     choices = form_choices.read_choices(values)
     file_name = values.get("file_name") if values.get("kept_file") else None
     labels = dict(fields.get("labels", {}))
@@ -137,12 +139,24 @@ def _make_requests(form: JobForm, fields: RawObject, earlier: RawObject, limits:
         labels[importing.UPLOAD_LABEL] = upload
     if labels:
         fields = fields | {"labels": labels}
-    made = importing.make_requests(form.job_list, fields, choices, file_name, limits)
+    made = importing.make_requests(form.job_list, fields, choices, stated_in(fields, choices), file_name, limits)
     return Ready([request.body for request in made], upload)
 
 
+def _keep_details(edited_jobs: list[RawObject], earlier: RawObject) -> None:
+    """The table of jobs to edit does not show them."""
+    details = {
+        job.get("id"): job.get("details")
+        for job in listed_jobs(earlier)
+        if isinstance(job, dict) and isinstance(job.get("id"), str)
+    }
+    for job in edited_jobs:
+        if details.get(job.get("id")):
+            job.setdefault("details", details[job["id"]])
+
+
 def _read_job_list(form: JobForm, file: bytes | None, limits: Limits) -> None:
-    """At the first reading, the question and the machine column are proposed from what the file holds."""
+    """At the first reading, the question is proposed from what the file holds."""
     values = form.values
     is_first_reading = not values.get("question")
     try:
@@ -153,9 +167,6 @@ def _read_job_list(form: JobForm, file: bytes | None, limits: Limits) -> None:
             if not file.strip():
                 raise invalid("missing", None, "Choose a file, or paste the jobs.")
         _read_with(form, file, choices, limits)
-        if is_first_reading and form.job_list and form.job_list.machine_header:
-            with suppress(InvalidInput):
-                _read_with(form, file, choices.model_copy(update={"split_by": form.job_list.machine_header}), limits)
     except InvalidInput as exc:
         form.file_errors = exc.errors
         _propose_best_guess(form)
@@ -167,11 +178,10 @@ def _read_with(form: JobForm, file: bytes, choices: ReadingChoices, limits: Limi
     question = form.values.get("question") or "deadlines"
     if question != "deadlines":
         choices.columns.pop("deadline", None)
-    wanted = wanted_for_jobs(choices, with_deadlines=question == "deadlines")
-    units = importing.unit_settings(form_fields.read_fields(form.values, question).values)
-    form.table = form.table or read_table(file, wanted, choices)
-    form.job_list = read_jobs(form.table, wanted, choices, units, limits.jobs)
-    form.values["split_by"] = " ".join((choices.split_by or "").split())
+    stated = stated_in(form_fields.read_fields(form.values, question).values, choices)
+    wanted = wanted_for_jobs(choices, stated, with_deadlines=question == "deadlines")
+    form.table = read_table(file, wanted, choices)
+    form.job_list = read_jobs(form.table, wanted, choices, stated, limits)
 
 
 def _propose_best_guess(form: JobForm) -> None:
@@ -181,6 +191,8 @@ def _propose_best_guess(form: JobForm) -> None:
         return
     for field, header in error.advice.columns.items():
         form.values[f"column_{field}"] = " ".join(header.split())
+    if error.advice.route:
+        form.values["route"] = "\n".join(" ".join(header.split()) for header in error.advice.route)
     controls = {Remedy.PICK_SHEET: "sheet", Remedy.PICK_ENCODING: "encoding"}
     if error.advice.remedy in controls:
         form.values[controls[error.advice.remedy]] = error.advice.value

@@ -9,7 +9,7 @@ from fastapi import Response
 
 from api_schemas import Error
 from api_schemas.field_specs import PARAMETER_FIELDS
-from worker.importers.errors import FileError, Remedy, worded
+from worker.importers.errors import FileError, Note, Remedy, gravest_and_rest, worded
 from worker.importers.jobs.job_list import COLUMN_LABELS, JobList
 from worker.importers.shape.tables import Table
 from worker.presentation.wording import label
@@ -51,6 +51,11 @@ class JobForm:
         """Whether an error is settled by the sheet, the encoding, the decimal mark or the order in dates."""
         remedies = [error.advice.remedy for error in self.file_errors if isinstance(error, FileError)]
         return self.table is None or any(remedy in _FILE_REMEDIES for remedy in remedies)
+
+    @property
+    def notes(self) -> tuple[list[Note], list[Note]]:
+        """The notes on the job list to show at once, and the rest."""
+        return gravest_and_rest(self.job_list.notes if self.job_list else [])
 
     def header_options(self, control: str) -> list[tuple[str, str]]:
         """A picker's choices. What it holds is among them, even if this file lacks it."""

@@ -8,7 +8,7 @@ from api_schemas import Summary
 from api_schemas.history import HistoryFilter
 from api_schemas.parsing import validate
 from api_schemas.types import OPEN_STATUSES
-from worker.importers.jobs.job_list import MAX_MACHINES
+from worker.importers.jobs.machines import MAX_MACHINES
 from worker.importers.jobs.requests import FILE_LABEL, MACHINE_LABEL, UPLOAD_LABEL
 from worker.presentation import exports, plan_text
 from worker.presentation.work_lists import MachinePlan, machines_workbook

@@ -82,9 +82,8 @@ async def _read_form(request: Request) -> tuple[dict[str, str], bytes | None]:
     async with request.form(max_files=1, max_fields=MAX_CONTROLS, max_part_size=MAX_FORM_BYTES) as form:
         check_csrf(request, form.get("csrf"))
         values = {name: value for name, value in form.items() if isinstance(value, str)}
-        values["fill_down"] = "\n".join(
-            header for header in form.getlist("fill_down") if isinstance(header, str) and header
-        )
+        for name in ("fill_down", "route"):
+            values[name] = "\n".join(header for header in form.getlist(name) if isinstance(header, str) and header)
         file = form.get("file")
         if isinstance(file, UploadFile) and file.filename:
             return values | {"file_name": file.filename}, await file.read()

@@ -1,0 +1,29 @@
+"""A job on its way from its row to the request."""
+
+from dataclasses import dataclass
+
+from api_schemas.types import RawObject
+from worker.importers.cells import Row
+
+
+@dataclass(slots=True, eq=False)
+class Entry:
+    """A job, and what its row says beside the job's fields."""
+
+    job: RawObject
+    row: Row
+    machine: str = ""  # of a list that is split into a request for each
+    has_begun: bool = False
+    is_overrun: bool = False
+    is_running: bool = False
+    id_suffix: str = ""  # tells apart the rows of one step, or a step that comes twice
+
+    @property
+    def id(self) -> str:
+        """For a note. A job that has no id is named by its row."""
+        return str(self.job.get("id", f"row {self.row.number}"))
+
+    @property
+    def takes_time(self) -> bool:
+        """Whether it needs a machine at all."""
+        return any(self.job.get(name) for name in ("workload", "nominal_time", "fixed_time"))

@@ -1,0 +1,76 @@
+"""Each job's machine and its alternatives; or, if the list is split, the request that it goes into."""
+
+from api_schemas import InvalidInput
+from api_schemas.errors import capped, invalid, make_error
+from worker.importers.cells import Row, place_in_file
+from worker.importers.errors import Advice, Gravity, Note, Remedy, note_on_rows, with_advice
+from worker.importers.jobs.entries import Entry
+from worker.importers.jobs.stated import Stated
+from worker.importers.shape.columns import Columns
+from worker.importers.shape.headers import column_named
+from worker.importers.values import names
+
+MAX_MACHINES = 200  # that a list is split into
+
+_NO_MACHINE = ("", "-", "–", "—")
+
+
+class _Spellings(dict[str, str]):
+    """Names that differ only in case are one machine, spelled as it was first."""
+
+    def of(self, name: str) -> str:
+        return self.setdefault(name.casefold(), name)
+
+
+def read_machines(columns: Columns, entries: list[Entry], stated: Stated) -> list[Note]:
+    """The first machine that a row names is the job's own."""
+    own = [columns.by_field["machine"]] if "machine" in columns.by_field else []
+    spellings = _Spellings({name.casefold(): name for name in stated.machines})
+    texts = {column: {entry.row.text(column) for entry in entries} for column in [*own, *columns.alternatives]}
+    standing_alone = {text.casefold() for each in texts.values() for text in each}
+    named_by = {
+        (column, text): [] if text in _NO_MACHINE else names.machines_in(text, column not in own, standing_alone)
+        for column, each in texts.items()
+        for text in each
+    }
+    nameless = []
+    for entry in entries:
+        found = [spellings.of(name) for column in texts for name in named_by[column, entry.row.text(column)]]
+        machines = list(dict.fromkeys(found))
+        if machines:
+            entry.job["machine"] = machines[0]
+        elif entry.takes_time:
+            nameless.append(entry.row.number)
+        if machines[1:]:
+            entry.job["alternatives"] = [{"machine": name} for name in machines[1:]]
+    if not texts or len(nameless) == len(entries):
+        return []
+    advice = Advice(Remedy.FILL_DOWN, columns.header(next(iter(texts))))
+    return note_on_rows("One further machine was taken to do {rows} that name none", nameless, Gravity.CHECK, advice)
+
+
+def split_by_machine(entries: list[Entry], header: Row, split_by: str) -> None:
+    """Raises `InvalidInput` if a row names no machine, or if there are too many."""
+    column = column_named(header, split_by, "split_by")
+    name = header.text(column)
+    advice = Advice(Remedy.FILL_DOWN, name)
+    nameless = [entry.row.number for entry in entries if not entry.row.text(column)]
+    if nameless:
+        errors = (make_error("missing", place_in_file(number, name), "names no machine") for number in nameless)
+        raise InvalidInput(capped(with_advice(error, advice) for error in errors))
+    spellings = _Spellings()
+    for entry in entries:
+        entry.machine = spellings.of(entry.row.text(column))
+    if len(spellings) > MAX_MACHINES:
+        message = (
+            f"names {len(spellings):,} machines, and the limit is {MAX_MACHINES}; check that it is the right column"
+        )
+        raise invalid("too_long", "split_by", message, name)
+
+
+def notes_on_ignored_machines(columns: Columns, column: int | None, entries: list[Entry]) -> list[Note]:
+    """For a list that stays with the exact model."""
+    if column is None or len({entry.row.text(column).casefold() for entry in entries} - {""}) < 2:
+        return []
+    text = f"{columns.header(column)!r} names several machines, but all jobs are planned on one"
+    return [Note(text, Advice(Remedy.PLAN_AS_SHOP), Gravity.CHECK)]

@@ -1,0 +1,129 @@
+"""Notes on the columns that a planner might think were read, each with the choice that would read it."""
+
+import re
+from collections.abc import Iterator
+
+from worker.importers import vocabulary
+from worker.importers.cells import text_of
+from worker.importers.errors import Advice, Gravity, Note, Remedy
+from worker.importers.roles import SIZE_ROLES, Role, role_of
+from worker.importers.shape import date_columns
+from worker.importers.shape.columns import Columns, Fits, is_anything, is_date
+from worker.importers.values import durations, names, numbers
+from worker.importers.values.durations import is_figure
+
+# A field, the headers and cells that suggest it, and what must be true to use them so.
+_SUGGESTIONS: list[tuple[str, Role, Fits, str]] = [
+    ("priority", Role.PRIORITY, numbers.readings, "1 is the most urgent"),
+    ("earliest_start", Role.PLANNED_START, is_date, "no job may start before it"),
+    ("wait", Role.PERHAPS_WAIT, is_figure, "that time must pass after the job even in an empty plant"),
+    ("family", Role.TOOL, is_anything, "jobs that share one need no set-up between them"),
+]
+
+
+def notes_on_unused_columns(columns: Columns, may_be_a_shop: bool) -> list[Note]:
+    """Only a field that the user has left open gets a note."""
+    notes = [*_on_dates(columns), *_on_times(columns)]
+    if may_be_a_shop:
+        notes += _on_shop_fields(columns)
+    return notes
+
+
+def _on_dates(columns: Columns) -> Iterator[Note]:
+    due = columns.free(is_anything, Role.DEADLINE)
+    if "deadline" in columns.by_field:
+        times_of_day = [column for column in due if columns.mostly(column, durations.parts_of)]
+        if times_of_day:
+            text = f"{columns.quoted(times_of_day)} was not used; put the date and its time in one column"
+            yield Note(text, gravity=Gravity.CHECK)
+    elif "deadline" in columns.open_fields:
+        ends = columns.free(is_date, Role.PLANNED_END)
+        others = columns.free(is_date, Role.OTHER)
+        if due or ends or others:
+            text = (
+                f"The jobs have no deadlines, since {columns.quoted(due or ends or others)} does not plainly hold them"
+            )
+            yield Note(
+                text,
+                columns.guess(
+                    "deadline", [] if due else ends, "the jobs are due then" if ends and not due else "one does"
+                ),
+                Gravity.CHECK,
+            )
+
+
+def notes_on_deadlines_beside_rates(columns: Columns) -> list[Note]:
+    """A request with rates is quoted one due date, and so has no use for its jobs' own."""
+    headers = map(columns.header, date_columns.with_dates(columns, Role.DEADLINE)[:1])
+    return [
+        Note(f"The deadlines under {header!r} are not used for this kind of plan", gravity=Gravity.CHECK)
+        for header in headers
+    ]
+
+
+def _on_times(columns: Columns) -> Iterator[Note]:
+    times = columns.free(is_figure, *SIZE_ROLES)
+    if times and (columns.route or "nominal_time" in columns.open_fields):
+        yield Note(f"{columns.quoted(times)} was not used", gravity=Gravity.CHANGED)
+    setups = columns.free(is_figure, Role.SETUP)
+    if setups and columns.route:
+        advice = columns.guess("fixed_time", setups, "every step needs it")
+        yield Note(f"{columns.quoted(setups)} was not used", advice, Gravity.CHECK)
+    counts = columns.free(is_figure, Role.QUANTITY, Role.DONE_QUANTITY, Role.CAVITIES)
+    if (
+        counts
+        and "quantity" in columns.by_field
+        and not columns.by_field.keys() & {"done_quantity", "remaining_quantity"}
+    ):
+        quantity = columns.header(columns.by_field["quantity"])
+        text = f"The time was multiplied by all of {quantity!r}; {columns.quoted(counts)} was not used"
+        yield Note(text, gravity=Gravity.CHECK)
+    if "pieces_per_cycle" in columns.by_field and "pieces_per_cycle" in columns.open_fields:
+        header = columns.header(columns.by_field["pieces_per_cycle"])
+        yield Note(f"One cycle was taken to make as many pieces as {header!r} says", gravity=Gravity.CHECK)
+
+
+def _on_shop_fields(columns: Columns) -> Iterator[Note]:
+    for name, role, fits, condition in _SUGGESTIONS:
+        found = [column for column in columns.free(is_anything, role) if _varies(columns, column)]
+        fitting = [column for column in found if columns.mostly(column, fits)]
+        if fitting and columns.is_open(name):
+            yield _unused(columns, name, fitting, condition)
+        elif found and role is Role.PRIORITY and columns.is_open(name):
+            text = f"{columns.quoted(found)} was not used. To use it, write numbers there, with 1 for the most urgent"
+            yield Note(text, gravity=Gravity.CHANGED)
+    # Only one column is read for each of these, and a second may matter as much.
+    for name, role, fits in [("wait", Role.WAIT, is_figure), ("earliest_start", Role.EARLIEST_START, is_date)]:
+        others = columns.free(fits, role)
+        if others and name in columns.open_fields:
+            yield _unused(columns, name, others, "it is the one that counts")
+    machines = [column for column in columns.free(is_anything, Role.MACHINE) if _is_numbered(columns.header(column))]
+    if machines and "alternatives" in columns.open_fields:
+        yield _unused(columns, "alternatives", machines, "it is a choice of machine")
+    for column in columns.unused():
+        header = columns.header(column)
+        holds_a_route = _lists_steps if vocabulary.mentions(header, "routing") else names.is_route
+        is_free_text = role_of(header) is Role.DESCRIPTION
+        if not is_free_text and any(map(holds_a_route, map(text_of, columns.sample(column)))):
+            text = (
+                f"{header!r} holds a route in each cell, but no time for each step, so a row is planned as one job. "
+                "Give each step a row, or a column of times"
+            )
+            yield Note(text, Advice(Remedy.PICK_ROUTE), Gravity.CHECK)
+
+
+def _unused(columns: Columns, name: str, found: list[int], condition: str) -> Note:
+    return Note(f"{columns.quoted(found)} was not used", columns.guess(name, found, condition), Gravity.CHANGED)
+
+
+def _varies(columns: Columns, column: int) -> bool:
+    return len({row.text(column) for row in columns.table.rows}) > 1
+
+
+def _is_numbered(header: str) -> bool:
+    """Under "Machine 1" and "Machine 2" may stand a choice, or a route."""
+    return header[-1].isdigit()
+
+
+def _lists_steps(text: str) -> bool:
+    return names.is_route(text) or len(names.split(text)) > 1 or re.search(r"[^\W\d]{2}-[^\W\d]{2}", text) is not None
