@@ -21,7 +21,7 @@ Limit = Annotated[int, typer.Option(min=1, max=2**62, metavar="N", help="How man
 Since = Annotated[str | None, typer.Option(help="The first day, in UTC.")]
 Until = Annotated[str | None, typer.Option(help="The day after the last.")]
 
-_SUMMARY_FIGURES = ["Jobs", "Due date", "Max cost", "Total resource"]
+_SUMMARY_FIGURES = ["Jobs", "Outcome", "Done or due", "Total resource"]
 _SUMMARY_HEADER = ["Request", "Status", "Submitted", "Source", *_SUMMARY_FIGURES]
 _BEGINNING = "start"
 
@@ -195,5 +195,5 @@ def _summary_row(summary: Summary) -> list[str]:
     row.append(format_number(summary.job_count))
     if result is None:
         return [*row, NOTHING, NOTHING, NOTHING]
-    due = figures.format_clock(result.due_at, is_end=True) if result.due_at else format_number(result.due_date, 6)
-    return [*row, due, format_number(result.max_cost, 6), format_number(result.total_resource, 6)]
+    outcome = plan_text.text_of(result).outcome()
+    return [*row, outcome, figures.moment(result.due_at, result.due_date), format_number(result.total_resource, 6)]

@@ -55,8 +55,8 @@ def print_order_changes(changes: OrderChanges, before: PlanFigures, plan: PlanFi
         say(f"{label:<17} {value}" + f"  ({detail})" * bool(detail), "bold")
     say()
     for title, found, count in [
-        ("Orders that lose", changes.lost, changes.orders_lost),
         ("Orders that gain", changes.gained, changes.orders_gained),
+        ("Orders that lose", changes.lost, changes.orders_lost),
     ]:
         if found:
             say(title + f": the first {MAX_CHANGED_ORDERS}" * (count > MAX_CHANGED_ORDERS), "bold")

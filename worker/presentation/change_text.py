@@ -42,14 +42,13 @@ def change_table(changes: Sequence[OrderChange], plan: PlanFigures) -> Table:
     has_deadlines = any(change.after.deadline is not None or change.before.lateness for change in changes)
     rows = []
     for change in changes:
-        before, after = change.before, change.after
+        after = change.after
         row = [after.name, *(after.details.get(name, "") for name in details)]
-        row += [order_text.ships_text(before), order_text.ships_text(after), _shift_text(change.ships_later, plan)]
+        row += [order_text.ships_text(after), _shift_text(change.ships_later, plan)]
         if has_deadlines:
-            row += [_timing(after.lateness - change.lateness_change, before.deadline, plan)]
-            row += [_timing(after.lateness, after.deadline, plan)]
+            row.append(_timing_text(change, plan))
         rows.append(row)
-    header = ["Order", *details, "Was to ship", "Ships", "Change", *(["Was", "Is"] if has_deadlines else [])]
+    header = ["Order", *details, "Ships", "Change", *(["Timing"] if has_deadlines else [])]
     return Table(header=header, rows=rows, numeric=[])
 
 
@@ -63,7 +62,13 @@ def _shift_text(later: float, plan: PlanFigures) -> str:
     return f"{format_span(abs(later), plan)} {'later' if later > 0 else 'sooner'}"
 
 
-def _timing(lateness: float, deadline: float | None, plan: PlanFigures) -> str:
-    if lateness > 1e-9:
-        return f"late by {format_span(lateness, plan)}"
-    return NOTHING if deadline is None else "on time"
+def _timing_text(change: OrderChange, plan: PlanFigures) -> str:
+    lateness = change.after.lateness
+    earlier = format_span(max(lateness - change.lateness_change, 0), plan)
+    if lateness and change.before.lateness:
+        return f"late by {format_span(lateness, plan)}, was {earlier}"
+    if lateness:
+        return f"late by {format_span(lateness, plan)}, was not late"
+    if change.before.lateness:
+        return f"no longer late, was {earlier}"
+    return NOTHING if change.after.deadline is None else "still on time"

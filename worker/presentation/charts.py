@@ -18,8 +18,8 @@ def gantt_chart(result: Result, beside: Sequence[Result] = ()) -> str:
 def gantt_file(record: Record, result: Result) -> str:
     """The chart as a file of its own, with a title and a margin."""
     parts, height = _draw(result, beside=())
-    cost = f"{plan_text.text_of(result).cost_name.lower()} {format_number(result.max_cost)}"
-    titles = [f"{shortened(record.request_id, 50)}: {cost}, resource {format_number(result.total_resource)}"]
+    outcome = plan_text.text_of(result).outcome()
+    titles = [f"{shortened(record.request_id, 50)}: {outcome}; resource {format_number(result.total_resource)}"]
     standing = plan_text.standing(record)
     if standing:
         titles.append(standing[0].upper() + standing[1:])

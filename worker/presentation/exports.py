@@ -14,13 +14,13 @@ from api_schemas import Record, Result, ScheduledJob, ShopJob, Summary
 from api_schemas.parsing import to_json
 from api_schemas.types import DecimalMark
 from worker.presentation import charts, plan_text
+from worker.presentation.excel_sheets import new_workbook
 from worker.presentation.work_lists import (
     NO_OTHER_COLUMNS,
     MachinePlan,
     OtherColumns,
     add_shop_sheets,
     add_work_list,
-    new_workbook,
 )
 
 PlanFormat = Literal["csv", "xlsx", "svg", "json"]

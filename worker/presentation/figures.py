@@ -40,6 +40,17 @@ class Table:
     rows: list[list[str]]
     numeric: list[str]
 
+    def split_off(self, *names: str) -> tuple["Table", list[dict[str, str]]]:
+        """The table without these columns, and each row's cells in them that are not empty."""
+        kept = [column for column, name in enumerate(self.header) if name not in names]
+        rest = Table(
+            header=[self.header[column] for column in kept],
+            rows=[[row[column] for column in kept] for row in self.rows],
+            numeric=self.numeric,
+        )
+        places = {name: self.header.index(name) for name in names if name in self.header}
+        return rest, [{name: row[column] for name, column in places.items() if row[column]} for row in self.rows]
+
 
 def cost_name(basis: CostBasis | None) -> str:
     """What `max_cost` is called."""
@@ -57,8 +68,12 @@ def format_work(value: float, plan: PlanFigures) -> str:
     """Time in which a machine is open. Beside dates it is called so, since it would read as time by the clock."""
     if plan.time_unit is None or plan.due_at is None:
         return format_duration(value, plan, 6)
-    amount = format_number(value, 4)
-    return f"{amount} working {plan.time_unit.removesuffix('s') if amount == '1' else plan.time_unit}"
+    if value == 0:
+        return "none"
+    amount, unit = format_number(value, 3), plan.time_unit
+    if unit == "hours" and 1 / 60 <= value < 1:
+        amount, unit = format_number(value * 60, 2), "minutes"
+    return f"{amount} working {unit.removesuffix('s') if amount == '1' else unit}"
 
 
 def format_span(value: float, plan: PlanFigures) -> str:

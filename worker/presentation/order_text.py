@@ -26,7 +26,7 @@ _DETAIL_COLUMNS = 3
 _NAMED_BLOCKERS = 3
 _ORDERS_AHEAD = 5
 # The details by which a planner knows an order.
-_TELLING_DETAIL = re.compile(r"part|item|product|arti[ck]|teil|customer|client|kunde", re.IGNORECASE)
+_TELLING_DETAIL = re.compile(r"part|item|product|material|arti[ck]|teil|customer|client|kunde", re.IGNORECASE)
 
 _SHARE_LABELS: dict[WaitKind, str] = {
     "station": "Waiting for {machine}",
@@ -153,8 +153,10 @@ class OrderStory:
         return sorted(lengths, key=lambda key: lengths[key], reverse=True)[:_ORDERS_AHEAD]
 
     def amount(self, share: Share) -> str:
-        """In the plan's unit, so that the shares can be added up."""
-        return format_duration(share.length, self._plan, 4)
+        """In the plan's unit, so that the shares can be added up, unless it is less than one."""
+        if 0 < share.length < 1:
+            return format_span(share.length, self._plan)
+        return format_duration(share.length, self._plan, 3)
 
     def _is_decided_midway(self) -> bool:
         order = self._explanation.order
@@ -192,6 +194,6 @@ def _machine(wait: Wait) -> str:
 def _blocker(wait: Wait) -> str:
     """An id such as 4711-20 names its order already."""
     job_id = wait.blocking_job or ""
-    if wait.blocking_order is None or job_id.startswith(wait.blocking_order):
+    if wait.blocking_order is None or job_id.startswith(f"{wait.blocking_order}-"):
         return job_id
     return f"{job_id} (order {wait.blocking_order})"

@@ -179,12 +179,13 @@ def plan_changes(changes: Sequence[Change], before: PlanFigures, after: PlanFigu
         repeats.add("due_date")
     if after.kind == before.kind == "makespan":
         repeats.add("max_cost")
+    has_one_scale = (before.kind, before.time_unit) == (after.kind, after.time_unit)
     return [
         [
             text_of(after).field_label(change.field),
             _result_value(change.field, change.before, before),
             _result_value(change.field, change.after, after),
-            format_change(change.before, change.after),
+            format_change(change.before, change.after) if has_one_scale else "",
         ]
         for change in changes
         if change.field not in repeats

@@ -37,6 +37,7 @@ def orders_by_key(result: Result) -> dict[OrderKey, Order]:
 def work_list_table(work_list: WorkList, result: Result, orders: dict[OrderKey, Order]) -> Table:
     """A column in which no job has anything is left out. All details share the last."""
     has_stations = any((station_of(job) or 1) > 1 for job in work_list.jobs)
+    ids_name_orders = all(job.id.startswith(f"{key_of(job).name}-") for job in work_list.jobs)  # as in 4711-20
     rows = []
     for position, job in enumerate(work_list.jobs, 1):
         order = orders[key_of(job)]
@@ -45,7 +46,7 @@ def work_list_table(work_list: WorkList, result: Result, orders: dict[OrderKey, 
             {
                 "#": f"{position:,}",
                 "Job": job.id,
-                "Order": "" if order.is_lone_job else order.name,
+                "Order": "" if order.is_lone_job or ids_name_orders else order.name,
                 "Station": format_number(station_of(job)) if has_stations else "",
                 "Start": moment(job.start_at, job.start, is_end=False),
                 "End": _end_text(job),

@@ -29,7 +29,7 @@ def test_a_rush_order_gains_and_the_one_that_it_overtakes_loses():
     assert (shifts(orders.gained), shifts(orders.lost)) == ([("B", -3, 0)], [("A", 2, 1)])
     assert (orders.orders_unchanged, orders.jobs_moved, orders.jobs_kept) == (1, 2, 3)
     table = change_text.change_table(orders.lost, comparison.after.result)
-    assert table.rows == [["A", "3", "5", "2 later", "on time", "late by 1"]]
+    assert table.rows == [["A", "5", "2 later", "late by 1, was not late"]]
 
 
 @pytest.mark.parametrize(("time", "deadline"), [(6, 9), (4, 1)])

@@ -54,6 +54,13 @@ class PlanText(ABC):
     def outcome(self) -> str:
         """The figure that counts, in a few words, for a list of plans."""
 
+    def with_unit(self, header: str) -> str:
+        """A header for times that are given as bare numbers."""
+        if self.plan.time_unit is None:
+            return header
+        working = "working " if self.plan.kind != "shop" and self.plan.due_at else ""
+        return f"{header} ({working}{UNIT_SYMBOLS[self.plan.time_unit]})"
+
     def field_label(self, field: str) -> str:
         """What a field of the result is called in this kind of plan."""
         return self._field_labels().get(field) or label(field)
@@ -70,7 +77,7 @@ class PlanText(ABC):
 
     def overview_cells(self) -> dict[str, Cell]:
         """The plan's row in a table of several plans, by header."""
-        return {"Total resource": self.plan.total_resource, self._with_unit("Makespan"): self.plan.makespan}
+        return {"Total resource": self.plan.total_resource, self.with_unit("Makespan"): self.plan.makespan}
 
     def beside_list(self, listed: AsListed) -> list[BesideList]:
         """The plan as listed beside this one, which may be worse in the figures that were not sought."""
@@ -123,12 +130,6 @@ class PlanText(ABC):
 
     def _duration(self, value: float) -> str:
         return format_duration(value, self.plan)
-
-    def _with_unit(self, header: str) -> str:
-        if self.plan.time_unit is None:
-            return header
-        working = "working " if self.plan.kind != "shop" and self.plan.due_at else ""
-        return f"{header} ({working}{UNIT_SYMBOLS[self.plan.time_unit]})"
 
 
 def beside(name: str, as_listed: float, ours: float, as_text: Callable[[float], str] = format_number) -> BesideList:

@@ -79,7 +79,7 @@ class ShopText(PlanText):
 
     def overview_cells(self) -> dict[str, Cell]:
         cells: dict[str, Cell] = {"Late orders": self.plan.late_orders} if self._has_deadlines else {}
-        cost_header = self.cost_name if self.plan.weighted else self._with_unit(self.cost_name)
+        cost_header = self.cost_name if self.plan.weighted else self.with_unit(self.cost_name)
         return cells | {cost_header: self.plan.max_cost} | super().overview_cells()
 
     def outcome(self) -> str:

@@ -128,7 +128,7 @@ class DeadlinesText(_WithoutRatesText):
         }
 
     def overview_cells(self) -> dict[str, Cell]:
-        lateness = {"Late jobs": self.plan.late_jobs, self._with_unit("Worst lateness"): self.plan.max_cost}
+        lateness = {"Late jobs": self.plan.late_jobs, self.with_unit("Worst lateness"): self.plan.max_cost}
         return {**lateness, **super().overview_cells()}
 
     def outcome(self) -> str:

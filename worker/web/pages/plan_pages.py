@@ -43,7 +43,7 @@ async def show_order(
     request_id: str, query: Annotated[OrderQuery, Query()], request: Request, backend: TheBackend
 ) -> Response:
     """One order's route, and what it waits for."""
-    heavy = await backend.is_heavy(request_id)
+    heavy = await backend.is_heavy_page(request_id)
     return await backend.run(_order_page, visitor_of(request), request_id, query, heavy=heavy)
 
 

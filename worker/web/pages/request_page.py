@@ -113,7 +113,8 @@ def _request_page(store: Store, visitor: Visitor, request_id: str, rows: int) ->
         verified = verification.verify(store, request_id)
         curve = _curve(store, request_id)
     shop = None
-    if record.result and record.result.kind == "shop":
+    is_unsound = verified is not None and not verified.valid  # Its plan may not even fit its request.
+    if record.result and record.result.kind == "shop" and not is_unsound:
         shop = _shop_overview(plans.StoredPlan(store, record))
     given = without_aliases(load_json(requests.original(store, request_id), NO_LIMITS)) if record.problem else {}
     return render(

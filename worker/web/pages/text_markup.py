@@ -7,8 +7,8 @@ from markupsafe import Markup, escape
 from worker.presentation.wording import visible
 
 _DAY_OR_AMOUNT = re.compile(r"\b[A-Z][a-z]{2} \d{4}-\d\d-\d\d|\b\d+ (?:d|h|min)\b")
-# A longer text may be broken inside a word, so that it cannot push other columns off the paper.
-_LONGEST_UNBROKEN_TEXT = 24
+# Such text may be broken inside a word, so that it cannot push other columns off the paper.
+_LONG_TEXT = re.compile(r".{25}|\S{13}")
 
 
 def prose(text: str) -> Markup:
@@ -24,6 +24,6 @@ def table_cell(text: str, is_numeric: bool = False) -> Markup:
     style = ""
     if text.startswith("late by "):
         style = "late"
-    elif len(text) > _LONGEST_UNBROKEN_TEXT:
+    elif _LONG_TEXT.search(text):
         style = "long-text"
     return Markup(f'<td class="{style}">{content}</td>' if style else f"<td>{content}</td>")

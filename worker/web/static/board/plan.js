@@ -44,11 +44,12 @@ export class Plan {
     return job;
   }
 
-  // From an order's first start until it is done.
+  // From an order's first start, or a deadline that has passed by then, until it is done.
   spanOf(order) {
     const { start, end, wait } = this.jobs;
     const route = this.jobsOfOrder[order];
-    return [start[route[0]], route.reduce((last, job) => Math.max(last, end[job] + wait[job]), 0)];
+    const from = Math.min(start[route[0]], Math.max(this.orders.deadline[order] ?? Infinity, 0));
+    return [from, route.reduce((last, job) => Math.max(last, end[job] + wait[job]), 0)];
   }
 }
 
