@@ -34,6 +34,8 @@ services:
   postgres:
     image: postgres:16
     restart: unless-stopped
+    # A parallel VACUUM or index build needs more than Docker's 64 MB.
+    shm_size: 256mb
     environment:
       POSTGRES_USER: duesolve
       POSTGRES_DB: duesolve

@@ -130,8 +130,10 @@ def reclaim_space(database: Database, before: datetime) -> None:
     if not dialects.is_sqlite(database.engine.dialect):  # SQLite uses free pages by itself.
         tables = ", ".join(table.name for table in (requests, outcomes, audit_events, search_terms, job_buckets))
         with database.plain_connection() as connection:
-            # Cutting a file short would lock its table.
-            connection.exec_driver_sql(f"VACUUM (TRUNCATE false, SKIP_LOCKED) {tables}")
+            options = "TRUNCATE false, SKIP_LOCKED"  # Cutting a file short would lock its table.
+            if (connection.dialect.server_version_info or ()) >= (13,):
+                options += ", PARALLEL 0"  # Its workers need more shared memory than a container has by default.
+            connection.exec_driver_sql(f"VACUUM ({options}) {tables}")
 
 
 def unrecorded_tombstones(database: Database) -> int:

@@ -31,6 +31,10 @@ def test_ports_are_on_loopback_data_is_on_volumes_and_nothing_runs_as_root():
     assert re.search(r"^USER [1-9]", (ROOT / "Dockerfile").read_text(), re.MULTILINE)
 
 
+def test_postgres_has_more_shared_memory_than_a_vacuum_asks_for():
+    assert int(compose()["services"]["postgres"]["shm_size"].removesuffix("mb")) > 64  # its maintenance_work_mem
+
+
 def test_the_services_come_up_in_order_and_the_first_key_works(tmp_path, postgres, program):
     program("redis-server")
     services = compose(POSTGRES_PASSWORD=PASSWORD)["services"]

@@ -46,9 +46,14 @@ def archive(
         terminal.print_json(to_json(vars(done) | {"file": str(done.file).encode(errors="replace").decode()}))
     else:
         _print_archived(done, cut_off)
+    if done.reclaim_error:
+        terminal.note(
+            f"The archive is complete, but the freed space was not tidied up: {done.reclaim_error}. "
+            "Run the same command again to do that."
+        )
     if done.undelivered:
         terminal.note(
-            f"{done.undelivered:,} stay in the database, since a webhook or Redis has yet to take them. "
+            f"{done.undelivered:,} stay in the database, since a webhook or another destination has yet to take them. "
             "See `duesolve status`, and archive them later into another file."
         )
     if done.altered:

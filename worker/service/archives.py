@@ -19,10 +19,11 @@ from api_schemas import AuditEvent, FailedVerification, InvalidInput, Record, Ve
 from api_schemas.errors import invalid, make_error, storable
 from api_schemas.limits import NO_LIMITS
 from db.connecting import server
-from db.errors import WriteConflict
+from db.errors import DatabaseUnavailable, WriteConflict
 from db.history import audit
 from db.history.snapshots import Snapshot
 from db.retention import archiving, restoring
+from worker.runtime.logs import without_passwords
 from worker.service import archive_file, verification
 from worker.service.archive_file import Header, Line
 from worker.service.records import to_record
@@ -50,6 +51,7 @@ class Archived:
     undelivered: int = 0  # left in the database, since a webhook or Redis has yet to take them
     altered: int = 0  # left in the database, since they do not match their audit trail
     was_resumed: bool = False
+    reclaim_error: str | None = None  # why the freed space was not tidied up, after all else was done
 
 
 @dataclass(kw_only=True)
@@ -80,7 +82,10 @@ def archive(store: Store, before: datetime, path: Path, actor: str, report: Repo
         entries = [line.entry for line in chunk]
         done.moved += _in_turn(archiving.replace_by_tombstones, store.database, entries, event_id)
         report("Deleting", done.moved)
-    archiving.reclaim_space(store.database, before)
+    try:
+        archiving.reclaim_space(store.database, before)
+    except DatabaseUnavailable as exc:
+        done.reclaim_error = without_passwords(str(exc))
     return done
 
 

@@ -6,6 +6,7 @@ from contextlib import closing
 from datetime import UTC, datetime
 from itertools import count
 
+import psycopg
 import pytest
 from sqlalchemy import text
 from sqlalchemy.exc import DBAPIError
@@ -20,6 +21,7 @@ from db.retention import archiving
 from db.schema import open_database
 from tests.db.formats import make
 from tests.support.requests import paper
+from tests.support.service import Commands
 from tests.support.store import events, read_feed, record, send, solve_all, store_of, trail, verify_all
 from worker.service import archives, feed, webhooks
 from worker.service import history as questions
@@ -300,3 +302,19 @@ def test_space_is_used_again(database, engine, path, monkeypatch):
         assert [
             connection.scalar(text(f"SELECT count(*) FROM {name}")) for name in ("search_terms", "job_buckets")
         ] == [0, 0]
+
+
+@pytest.mark.parametrize("engine", ["postgres"], indirect=True)
+def test_a_failure_to_tidy_up_leaves_the_summary_and_is_made_good_by_running_it_again(filled, tmp_path):
+    url = filled.url.render_as_string(hide_password=False)
+    command = ["archive", "--before", datetime.now(UTC).isoformat(), "--output", "a.gz"]
+    commands = Commands(tmp_path, database_url=url)
+    with psycopg.connect(url, autocommit=True) as connection:
+        refusal = "BEGIN RAISE EXCEPTION 'could not resize shared memory segment' USING ERRCODE = 'disk_full'; END"
+        connection.execute(f"CREATE FUNCTION fail() RETURNS trigger LANGUAGE plpgsql AS $$ {refusal} $$")
+        connection.execute("CREATE TRIGGER fail BEFORE DELETE ON job_buckets EXECUTE FUNCTION fail()")
+        done = commands.run(*command)
+        connection.execute("DROP TRIGGER fail ON job_buckets")
+    assert "have now left the database" in done.stdout
+    assert "not tidied up" in done.stderr
+    assert "not tidied up" not in commands.run(*command).stderr
