@@ -14,6 +14,7 @@ class WebhookStatus(LazyModel):
     backlog: int = Field(description="Finished requests that it has not taken yet.")
     failures: int = Field(description="Attempts that failed since it last took one.")
     last_error: str | None
+    paused: bool = Field(default=False, description="It answered 410, and gets no events until it is resumed.")
 
 
 class ServiceStatus(LazyModel):

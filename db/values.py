@@ -129,7 +129,24 @@ class ResultEvent(NamedTuple):
 
 
 class OutboxEntry(NamedTuple):
-    """The result events of one commit."""
+    """The result events of one commit, or those of them that one destination has refused."""
 
     id: str
     events: list[ResultEvent]
+    failing_since: datetime | None = None  # when they were first refused
+
+
+class Refusal(NamedTuple):
+    """Events that a destination did not take. Its name and the error are words for an operator."""
+
+    destination: str
+    error: str
+    events: list[ResultEvent]
+
+
+class FailingDestination(NamedTuple):
+    """A destination for which refused events wait in the outbox."""
+
+    name: str
+    error: str
+    since: datetime

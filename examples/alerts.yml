@@ -15,7 +15,7 @@ groups:
         annotations:
           summary: Redis does not answer, so nothing is solved
       - alert: DuesolveStuck
-        expr: max by (kind) (duesolve_problem{kind!="failing_webhook"}) == 1
+        expr: max by (kind) (duesolve_problem{kind!~"failing_webhook|failing_destination"}) == 1
         for: 2m
         labels: {severity: critical}
         annotations:
@@ -25,6 +25,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Result events are piling up before Redis
+      - alert: DuesolveDestinationFailing
+        expr: max(duesolve_problem{kind="failing_destination"}) == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: A stream, a queue or Celery's backend refuses its results; `duesolve status` names it
       - alert: DuesolveRequestsFailed
         expr: max(increase(duesolve_requests_total{status="failed"}[1h])) > 0
         labels: {severity: warning}

@@ -22,6 +22,7 @@ class Webhook(NamedTuple):
     failures: int  # since it last took one
     last_error: str | None
     due_at: datetime  # for the next attempt; while a worker has it, when that one's lease ends
+    is_paused: bool  # since it answered 410
 
 
 _ALL = select(*webhooks.c[Webhook._fields]).order_by(webhooks.c.name)
@@ -54,25 +55,34 @@ def rotate(database: Database, name: str, secret: str, old_secret_until: datetim
     _update(database, values, webhooks.c.name == name)
 
 
+def resume(database: Database, name: str) -> None:
+    """Have a webhook that is paused, or waiting after a failure, tried again now. A worker that holds it loses it."""
+    values = {"is_paused": False, "due_at": datetime.now(UTC), "claim": None}
+    _update(database, values, (webhooks.c.name == name) & (webhooks.c.failures > 0))
+
+
 def due_names(database: Database) -> list[str]:
-    """The webhooks that are behind the feed, and neither waiting after a failure nor held by a worker."""
-    query = select(webhooks.c.name).where(webhooks.c.position < _HEAD, webhooks.c.due_at <= datetime.now(UTC))
+    """The webhooks that are behind the feed, and not paused, waiting after a failure or held by a worker."""
+    query = select(webhooks.c.name).where(webhooks.c.position < _HEAD, _is_due())
     with database.read() as connection:
         return list(connection.scalars(query))
 
 
 def claim(database: Database, name: str, token: str, until: datetime) -> Webhook | None:
     """Lease a webhook, unless another worker was first."""
-    is_due = (webhooks.c.name == name) & (webhooks.c.due_at <= datetime.now(UTC))
-    return _update(database, {"claim": token, "due_at": until}, is_due)
+    return _update(database, {"claim": token, "due_at": until}, (webhooks.c.name == name) & _is_due())
 
 
 def save_progress(database: Database, webhook: Webhook, token: str) -> Webhook | None:
     """Store a claimed webhook's position, failures and due time. None if it was removed or taken over meanwhile."""
     values: dict[str, object] = {
-        name: getattr(webhook, name) for name in ("position", "failures", "last_error", "due_at")
+        name: getattr(webhook, name) for name in ("position", "failures", "last_error", "due_at", "is_paused")
     }
     return _update(database, values, (webhooks.c.name == webhook.name) & (webhooks.c.claim == token))
+
+
+def _is_due() -> ColumnElement[bool]:
+    return ~webhooks.c.is_paused & (webhooks.c.due_at <= datetime.now(UTC))
 
 
 def _update(database: Database, values: dict[str, object], condition: ColumnElement[bool]) -> Webhook | None:

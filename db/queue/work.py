@@ -33,7 +33,7 @@ _ATTEMPTS_EXHAUSTED = make_error(
     "see the workers' logs, then replay the request",
 )
 
-_EXPIRED = make_error("expired", None, "its Celery message expired before a worker took it; send it again")
+_EXPIRED = make_error("expired", None, "its Celery message expired before a worker took it; send it under a new id")
 
 _NUMBERED = one_of(pending.c.number, "numbers")
 _LOCK_OLDEST_QUEUED = (

@@ -70,6 +70,10 @@ def restart_redis(scene):
     scene.service.valkey.start()
 
 
+def fail_redis_over(scene):
+    scene.service.valkey.fail_over()
+
+
 def flush_redis(scene):
     scene.load.flush_redis()
 
@@ -205,6 +209,7 @@ FAULTS = [
     kill_intake_between_commit_and_acknowledgement,
     kill_the_api,
     restart_redis,
+    fail_redis_over,
     flush_redis,
     freeze_redis,
     take_the_database_away,

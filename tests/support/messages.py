@@ -3,8 +3,22 @@
 import base64
 import json
 import uuid
+from contextlib import contextmanager
+
+from celery import Celery
 
 from tests.support.requests import paper
+
+
+@contextmanager
+def celery_client(broker_url, backend_url=None):
+    """A stock client. Its results may outlive the server, and would then try to unsubscribe for 20 seconds."""
+    with Celery(broker=broker_url, backend=backend_url or broker_url, set_as_current=False) as app:
+        app.conf.task_routes = {"duesolve.solve": {"queue": "duesolve"}}
+        try:
+            yield app
+        finally:
+            app.backend.result_consumer.subscribed_to.clear()
 
 
 def envelope(request, body=None, **headers):

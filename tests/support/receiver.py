@@ -17,10 +17,14 @@ class Delivery(NamedTuple):
 
 
 class Receiver:
-    """It answers with `status`, once `may_answer` is set. Every attempt is kept, and those that it took apart."""
+    """It answers with `status`, once `may_answer` is set. Every attempt is kept, and those that it took apart.
+
+    `headers` are added to each answer. With a `Content-Length` among them, the body that it promises never comes.
+    """
 
     def __init__(self, status=204):
         self.status, self.attempts, self.taken = status, [], []
+        self.headers, self.hangs_up = {}, False
         self.may_answer = threading.Event()
         self.may_answer.set()
         receiver = self
@@ -38,9 +42,10 @@ class Receiver:
                 if status < 300:
                     receiver.taken.append(delivery)
                 self.send_response(status)
-                self.send_header("Location", "/elsewhere")
-                self.send_header("Content-Length", "0")
+                for name, value in ({"Location": "/elsewhere", "Content-Length": "0"} | receiver.headers).items():
+                    self.send_header(name, value)
                 self.end_headers()
+                self.close_connection = receiver.hangs_up
 
             def log_message(self, *_):
                 pass

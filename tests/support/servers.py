@@ -73,13 +73,18 @@ class Valkey:
     def __init__(self, *options, program=None):
         self.folder, self.port = tempfile.mkdtemp(prefix="duesolve-valkey-"), free_port()
         self.url = f"redis://:{PASSWORD}@127.0.0.1:{self.port}/0"
-        self.client = redis.Redis.from_url(self.url, protocol=2, socket_timeout=20, retry=None)
+        self.client = redis.Redis.from_url(self.url, protocol=2, socket_timeout=20, retry=None, client_name="tests")
+        self._options, self._program, self._former_primary = options, program, None
         self._command = [program or os.environ.get("TEST_REDIS_SERVER") or get_binary_path(), "--port", str(self.port)]
         self._command += [
             "--bind",
             "127.0.0.1",
             "--requirepass",
             PASSWORD,
+            "--masterauth",
+            PASSWORD,
+            "--repl-diskless-sync-delay",
+            "0",
             "--save",
             "",
             "--appendonly",
@@ -95,7 +100,43 @@ class Valkey:
     def kill(self):
         kill_family(self.process)
 
+    def new_replica(self):
+        """Another server, once it has all of this one's data on its disk."""
+        replica = Valkey(*self._options, program=self._program)
+        replica.client.replicaof("127.0.0.1", self.port)
+
+        def is_ready():
+            with suppress(redis.BusyLoadingError):
+                state = replica.client.info()
+                is_saving = state["aof_rewrite_in_progress"] or state["aof_rewrite_scheduled"]
+                is_online = "online" in str(self.client.info("replication"))
+                return state["master_link_status"] == "up" and is_online and not is_saving
+            return False
+
+        wait_until(is_ready, "the replica to catch up")
+        return replica
+
+    def fail_over(self):
+        """As a managed Redis does: a replica takes this address over, and open connections stay with the old server."""
+        if self._former_primary:
+            self._former_primary.close()
+        other = self._former_primary = self.new_replica()
+        with self.client.client() as old, other.client.client() as new:
+            old.execute_command("FAILOVER TO 127.0.0.1", other.port)
+            wait_until(lambda: old.info("replication")["master_failover_state"] == "no-failover", "the failover")
+            assert (old.role()[0], new.role()[0]) == (b"slave", b"master")
+            old.config_set("port", free_port())
+            new.config_set("port", self.port)
+            self.process, other.process = other.process, self.process
+            self.folder, other.folder = other.folder, self.folder
+            for connection in old.client_list():  # The tests' own client is not what is tested.
+                if connection["name"] == "tests" and int(connection["id"]) != old.client_id():
+                    old.client_kill_filter(_id=connection["id"])
+            old.connection.disconnect()
+
     def close(self):
+        if self._former_primary:
+            self._former_primary.close()
         self.client.close()
         self.kill()
         shutil.rmtree(self.folder)
@@ -104,6 +145,37 @@ class Valkey:
         with suppress(redis.RedisError):
             return self.client.ping()
         return False
+
+
+class Sentinel:
+    """It watches a primary under the name `main`, and decides on a failover by itself."""
+
+    def __init__(self, primary, password=None):
+        self.folder, self.port = tempfile.mkdtemp(prefix="duesolve-sentinel-"), free_port()
+        self.client = redis.Redis("127.0.0.1", self.port, password=password, protocol=2, retry=None)
+        settings = [
+            f"port {self.port}",
+            "bind 127.0.0.1",
+            f'requirepass "{password or ""}"',
+            f"sentinel monitor main 127.0.0.1 {primary.port} 1",
+            f"sentinel auth-pass main {PASSWORD}",
+            "sentinel down-after-milliseconds main 1000",
+            "sentinel failover-timeout main 3000",
+        ]
+        Path(self.folder, "sentinel.conf").write_text("\n".join(settings) + "\n")
+        command = [get_binary_path(), "sentinel.conf", "--sentinel"]
+        self.process = subprocess.Popen(command, cwd=self.folder, stdout=subprocess.DEVNULL)
+        wait_until(self.primary_port, "the sentinel to start")
+
+    def primary_port(self):
+        with suppress(redis.ConnectionError):
+            return self.client.sentinel_masters()["main"]["port"]
+        return None
+
+    def close(self):
+        self.client.close()
+        kill_family(self.process)
+        shutil.rmtree(self.folder)
 
 
 class Postgres:

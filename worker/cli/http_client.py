@@ -40,6 +40,7 @@ from worker.cli import search_progress, terminal
 from worker.cli.exits import UNREACHABLE, WRONG_CALL, Exit
 from worker.presentation.exports import MEDIA_TYPES, HistoryFormat
 from worker.runtime.logs import without_passwords
+from worker.runtime.proxies import proxy_for
 from worker.service.errors import InArchive, NotFound, WrongStatus
 from worker.service.records import RecordJson
 
@@ -58,7 +59,8 @@ def http_client(url: str, key: str | None) -> Iterator["HttpClient"]:
         raise invalid("invalid_value", "--key", "is not an API key; copy it again")
     headers = {"Authorization": f"Bearer {key}"} if key else {}
     try:
-        with httpx.Client(base_url=url, headers=headers, timeout=httpx.Timeout(120, connect=5)) as http:
+        timeout = httpx.Timeout(120, connect=5)
+        with httpx.Client(base_url=url, headers=headers, timeout=timeout, transport=_transport_for(url)) as http:
             if (http.base_url.port or 0) > 65535:
                 raise httpx.InvalidURL(url)
             yield HttpClient(http)
@@ -196,6 +198,17 @@ class HttpClient:
                     raise Exit(UNREACHABLE, message)
                 record = self.record(record.request_id, wait=min(seconds_left, LONG_POLL_SECONDS))
         return record
+
+
+def _transport_for(url: str) -> httpx.HTTPTransport:
+    try:
+        proxy = proxy_for(url)
+    except ValueError:
+        raise httpx.InvalidURL(url) from None
+    try:
+        return httpx.HTTPTransport(proxy=proxy)
+    except (ValueError, OSError, httpx.InvalidURL) as exc:
+        raise Exit(WRONG_CALL, without_passwords(f"{exc}; check the proxy variables and SSL_CERT_FILE")) from None
 
 
 def _record_in(response: httpx.Response) -> RecordJson:

@@ -80,7 +80,8 @@ def _print_status(report: ServiceStatus, is_up: bool) -> None:
         shown = value if isinstance(value, str) else f"{value:,.0f}"
         terminal.say(f"{label(name):<23}{shown}")
     for webhook in report.webhooks or []:
-        terminal.say(f"{'Webhook ' + webhook.name + ' ':<23}{webhook.backlog:,} behind")
+        state = "behind, and paused" if webhook.paused else "behind"
+        terminal.say(f"{'Webhook ' + webhook.name + ' ':<23}{webhook.backlog:,} {state}")
     for warning in report.warnings:
         terminal.say(f"Warning: {warning}")
     for problem in report.problems:

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from api_schemas import WebhookStatus
 from worker.cli import terminal
 from worker.cli.exits import UNREACHABLE, Exit
 from worker.cli.options import AsJson
@@ -39,7 +40,7 @@ def list_webhooks(as_json: AsJson = False) -> None:
             terminal.print_json(status)
         return
     rows = [
-        [status.name, status.host, f"{status.backlog:,}", f"{status.failures:,}", status.last_error or NOTHING]
+        [status.name, status.host, f"{status.backlog:,}", f"{status.failures:,}", _last_error(status)]
         for status in statuses
     ]
     terminal.print_table(["Name", "Host", "Backlog", "Failures", "Last error"], rows, numeric=["Backlog", "Failures"])
@@ -56,6 +57,16 @@ def remove(name: Name) -> None:
 
 
 @app.command()
+def resume(name: Name) -> None:
+    """Send again now to a webhook that is paused or waiting, from the first event that it has not taken."""
+    from worker.service import webhooks
+
+    with operators_store() as store:
+        webhooks.resume(store, name)
+    terminal.say(f"Resumed {name}.")
+
+
+@app.command()
 def rotate(name: Name) -> None:
     """Print a new signing secret. For a day, events are signed with the old one too."""
     from worker.service import webhooks
@@ -69,12 +80,18 @@ def rotate(name: Name) -> None:
 @app.command()
 def test(name: Name) -> None:
     """Send one signed event of the type webhook.test from this machine. Exits with 3 if it is not taken."""
-    from worker.queue.webhooks import send_once
+    from worker.queue.webhook_posts import post_once
     from worker.service import webhooks
 
     with operators_store() as store:
         webhook = webhooks.get(store, name)
-    error = send_once(webhook, webhooks.trial_event(webhook))
-    if error:
-        raise Exit(UNREACHABLE, f"{name}: {error}; check the receiver and its URL")
+    failure = post_once(webhook, webhooks.trial_event(webhook))
+    if failure:
+        raise Exit(UNREACHABLE, f"{name}: {failure.reason}; check the receiver and its URL")
     terminal.say(f"{name} took the event.")
+
+
+def _last_error(status: WebhookStatus) -> str:
+    if status.paused:
+        return f"{status.last_error}, so it is paused"
+    return status.last_error or NOTHING

@@ -23,6 +23,8 @@ from api_schemas.types import RawObject
 from worker.queue import names
 
 HEARTBEAT_SECONDS = 2
+# A subscriber never writes, so it would not notice that its server has become a replica.
+SUBSCRIPTION_SECONDS = 10
 
 _LONGEST_QUESTION_BYTES = 64 * 1024
 _REPLY_EXPIRY_SECONDS = 60
@@ -38,7 +40,8 @@ class Inspection:
         self._hostname = f"duesolve-{os.getpid()}@{socket.gethostname()}"
         # Channels are shared by all of a server's databases, so Kombu puts the number in front.
         self._prefix = f"/{client.connection_pool.connection_kwargs.get('db', 0)}."
-        self._subscription: Any = None
+        self._subscription: Any = client.pubsub(ignore_subscribe_messages=True)
+        self._subscribed_until = 0.0
         self._started = time.monotonic()
         self._next_heartbeat = 0.0
         self._version = version("duesolve")
@@ -46,16 +49,17 @@ class Inspection:
     def step(self) -> None:
         """Send a heartbeat if one is due, and wait briefly for a question."""
         try:
-            if self._subscription is None:
-                self._subscription = self._redis.pubsub(ignore_subscribe_messages=True)
+            if time.monotonic() >= self._subscribed_until:
+                self._subscription.close()
                 self._subscription.subscribe(f"{self._prefix}celery.pidbox")
+                self._subscribed_until = time.monotonic() + SUBSCRIPTION_SECONDS
             if time.monotonic() >= self._next_heartbeat:
                 self._next_heartbeat = time.monotonic() + HEARTBEAT_SECONDS
                 self._send_heartbeat()
             message = self._subscription.get_message(timeout=0.5)
         except redis.RedisError as exc:
             self._subscription.close()
-            self._subscription = None
+            self._subscribed_until = 0.0
             if not isinstance(exc, redis.exceptions.NoPermissionError):
                 raise
             time.sleep(0.5)  # Without a right to the channels there is no inspection, and no outage either.

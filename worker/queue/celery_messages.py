@@ -40,10 +40,10 @@ class _TooLarge(Exception):
     pass
 
 
-def unwrap_celery_message(raw: bytes, default_id: str, actor: str, limits: Limits) -> Message:
+def unwrap_celery_message(raw: bytes, default_id: str, actor: str, limits: Limits, came_on: str = "") -> Message:
     """The request inside a Celery message; or the whole message, with the reason why it holds none.
 
-    The task id is read first, so that the sender gets an answer even then.
+    The task id is read first, so that the sender gets an answer even then. `came_on` is the list that held it.
     """
     message = Message(body=raw, door="celery", actor=actor, default_id=default_id)
     try:
@@ -51,14 +51,16 @@ def unwrap_celery_message(raw: bytes, default_id: str, actor: str, limits: Limit
         if len(raw) > 4 * limits.request_bytes + MAX_CANVAS_BYTES:
             raise _TooLarge
         envelope = _as_object(_parse_json(raw, limits), "the message")
-        headers = _as_object(envelope.get("headers"), "its headers field")
-        if "task" in headers:
+        headers = _as_object(envelope.get("headers") or {}, "its headers field")
+        is_first_protocol = "task" not in headers  # That has all in its body, and may have no headers.
+        if not is_first_protocol:
             _address(message, headers, canvas={})
-        body = _decoded_body(envelope, limits)
-        if isinstance(body, dict) and "task" not in headers:  # The first protocol has all in its body.
-            headers, body = body, [body.get("args", []), body.get("kwargs", {}), body]
-        if "task" not in envelope["headers"] or _has_canvas(body):
-            _address(message, headers, _canvas(headers, body))
+        body = _decoded_body(envelope, headers.get("compression"), limits)
+        if is_first_protocol and isinstance(body, dict):
+            headers = {"group": body.get("taskset")} | body
+            body = [body.get("args") or [], body.get("kwargs") or {}, body]
+        if is_first_protocol or _has_canvas(body):
+            _address(message, headers, _canvas(headers, body, came_on))
         request = _request_argument(headers, body)
         message.not_before = _time(headers, "eta")
         message.expires_at = _time(headers, "expires")
@@ -90,29 +92,33 @@ def _has_canvas(body: object) -> bool:
     return False
 
 
-def _canvas(headers: RawObject, body: Any) -> RawObject:
+def _canvas(headers: RawObject, body: Any, came_on: str) -> RawObject:
     """The tasks that are to follow, and what Celery needs to know to call them."""
     if headers.get("task") != names.PUBLIC_TASK or not _has_canvas(body):
         return {}
     canvas = {name: body[2].get(name) for name in ("callbacks", "chain", "chord")}
     canvas |= {name: headers.get(name) for name in ("root_id", "group", "group_index")}
+    if came_on in names.CELERY_LISTS[1:]:
+        canvas["came_on"] = came_on
     if len(dump_json(canvas)) > MAX_CANVAS_BYTES:
         raise _Malformed(f"its links and chain take over {MAX_CANVAS_BYTES >> 10} KiB")
     return canvas
 
 
 def _time(headers: RawObject, name: str) -> datetime | None:
-    text = headers.get(name)
+    text: Any = headers.get(name)
     if text is None:
         return None
     try:
+        if isinstance(text, dict):
+            text = _unwrap_value(text)
         moment = datetime.fromisoformat(text)
         return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
     except (ValueError, TypeError, OverflowError):
         raise _Malformed(f"its {name} is not a timestamp") from None
 
 
-def _decoded_body(envelope: RawObject, limits: Limits) -> object:
+def _decoded_body(envelope: RawObject, compression: object, limits: Limits) -> object:
     properties = _as_object(envelope.get("properties"), "its properties field")
     if envelope.get("content-type") != "application/json":
         raise _Malformed("its body is not JSON")
@@ -125,7 +131,6 @@ def _decoded_body(envelope: RawObject, limits: Limits) -> object:
         data = base64.b64decode(body)
     except ValueError:
         raise _Malformed("its body is not base64") from None
-    compression = envelope["headers"].get("compression")
     if compression:
         data = _decompressed(data, str(compression), max_bytes=3 * limits.request_bytes + MAX_CANVAS_BYTES)
     return _parse_json(data, limits)
@@ -152,17 +157,23 @@ def _request_argument(headers: RawObject, body: object) -> bytes:
         case [[request], dict(others), _] | [[], {"request": request, **others}, _] if not others:
             if isinstance(request, str):
                 return request.encode(errors="backslashreplace")
-            return dump_json(request)
+            return _without_wrappers(dump_json(request))
     raise _Malformed("its body does not hold exactly one argument")
+
+
+def _without_wrappers(request: bytes) -> bytes:
+    """Only the request is unwrapped. The arguments of linked tasks must reach them as they were sent."""
+    if b'"__type__"' not in request:
+        return request
+    try:
+        return dump_json(json.loads(request, object_hook=_unwrap_value))
+    except (ValueError, RecursionError):
+        raise _Malformed("it holds a decimal or a UUID that is none") from None
 
 
 def _parse_json(text: bytes | str, limits: Limits) -> object:
     check_size(text, limits)
-    # The hook makes parsing several times slower, so it is used only where it has something to do.
-    has_wrapped_values = b'"__type__"' in text if isinstance(text, bytes) else '"__type__"' in text
     try:
-        if has_wrapped_values:
-            return json.loads(text, object_hook=_unwrap_value)
         return json.loads(text)
     except (ValueError, RecursionError):
         raise _Malformed("it is not JSON") from None

@@ -18,6 +18,10 @@ MAX_QUEUE_LENGTH = 4
 _PUSH_IF_SHORT = """#!lua flags=allow-oom
 if redis.call('LLEN', KEYS[1]) < tonumber(ARGV[1]) then redis.call('LPUSH', KEYS[1], ARGV[2]) end
 """
+# With flags, a script counts as a write. So a former primary refuses it, and the client connects anew.
+_LENGTH_ON_PRIMARY = """#!lua flags=allow-oom
+return redis.call('LLEN', KEYS[1])
+"""
 
 
 def enqueue_task(client: redis.Redis, task: str = names.WORK_TASK, max_queue_length: int = MAX_QUEUE_LENGTH) -> None:
@@ -39,7 +43,7 @@ def tasks_for(receipts: Iterable[Receipt]) -> set[str]:
 def is_search_wanted(client: redis.Redis) -> bool:
     """Whether a search task waits for a process."""
     with suppress(redis.RedisError):
-        return bool(client.llen(names.SEARCH_QUEUE))
+        return bool(client.eval(_LENGTH_ON_PRIMARY, 1, names.SEARCH_QUEUE))
     return False
 
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
+from datetime import UTC, datetime, timedelta
 from typing import Literal, NamedTuple
 
 import redis
 
 from api_schemas import InvalidInput, ServiceStatus
-from worker.queue import expiring, names, presence, redis_server
+from worker.queue import celery_replies, expiring, names, presence, redis_server
 from worker.runtime.logs import without_passwords
 from worker.runtime.settings import Settings
 from worker.service.monitoring import DatabaseFigures
@@ -47,8 +48,13 @@ StallCode = Literal[
     "slow_backlog",
     "no_search",
     "slow_intake",
+    "failing_destination",
     "failing_webhook",
 ]
+
+# Refused results are offered again within a second, so a destination that still has some after this keeps failing.
+_FAILING_AFTER = timedelta(seconds=3)
+_DESTINATIONS_NAMED = 5
 
 
 class Stall(NamedTuple):
@@ -150,6 +156,7 @@ def problems(database: DatabaseFigures | Down, queue: RedisFigures | Down, setti
     too_long_seconds = 2 * settings.lease_seconds
     if not isinstance(database, Down):
         found += _backlog_problems(database, too_long_seconds)
+        found += _receiver_problems(database)
         is_searching = database.backlog.running_searches or isinstance(queue, Down) or queue.has_searched_lately
         if database.backlog.oldest_search_seconds > max(too_long_seconds, presence.EXPIRY_SECONDS) and not is_searching:
             text = (
@@ -194,8 +201,26 @@ def _backlog_problems(database: DatabaseFigures, too_long_seconds: float) -> Ite
     if backlog.oldest_seconds > too_long_seconds:
         text = "Requests have been open for long; see `duesolve history --status queued`, and add workers."
         yield Stall("slow_backlog", text)
+
+
+def _receiver_problems(database: DatabaseFigures) -> Iterator[Stall]:
+    failing = [each for each in database.failing_destinations if datetime.now(UTC) - each.since > _FAILING_AFTER]
+    for destination in failing[:_DESTINATIONS_NAMED]:
+        advice = "; check DUESOLVE_CELERY_BACKEND_URL" if destination.name == celery_replies.BACKEND else ""
+        text = f"Results wait for {destination.name}: {destination.error}{advice}. They are sent once it takes them."
+        yield Stall("failing_destination", text)
+    if len(failing) > _DESTINATIONS_NAMED:
+        yield Stall(
+            "failing_destination", f"Results wait for {len(failing) - _DESTINATIONS_NAMED:,} more destinations."
+        )
     for webhook in database.webhooks:
-        if webhook.failures:
+        if webhook.paused:
+            text = (
+                f"The webhook {webhook.name} {webhook.last_error}, so it is paused, and is {webhook.backlog:,} behind. "
+                f"Run `duesolve webhooks resume {webhook.name}` to send those, or remove it."
+            )
+            yield Stall("failing_webhook", text)
+        elif webhook.failures:
             text = (
                 f"The webhook {webhook.name} {webhook.last_error}, and is {webhook.backlog:,} behind. It catches up "
                 f"once it works; try `duesolve webhooks test {webhook.name}`."

@@ -89,7 +89,8 @@ class Intake:
         celery_message = entry.fields.get(names.CELERY_FIELD.encode())
         if celery_message is not None:
             default_id = _generated_id(entry, celery_message)
-            return unwrap_celery_message(celery_message, default_id, self._actor, self._store.limits)
+            came_on = entry.fields.get(names.CELERY_LIST_FIELD.encode(), b"").decode(errors="replace")
+            return unwrap_celery_message(celery_message, default_id, self._actor, self._store.limits, came_on)
         whole_entry = b"\n".join(name + b"=" + value for name, value in entry.fields.items())
         return replace(self._stream_message(entry, whole_entry), error=_NO_REQUEST)
 

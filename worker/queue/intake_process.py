@@ -1,5 +1,6 @@
 """The process of a worker that runs intake, the sweeper and the other loops."""
 
+import logging
 import signal
 import threading
 from collections.abc import Callable
@@ -8,7 +9,7 @@ from contextlib import suppress
 
 import redis
 
-from worker.queue import sweeper, webhooks
+from worker.queue import results, sweeper, webhooks
 from worker.queue.celery_inspection import Inspection
 from worker.queue.intake import Intake
 from worker.queue.presence import Presence, RedisIsShared
@@ -19,11 +20,14 @@ from worker.runtime.settings import Settings
 from worker.service import DatabaseUnavailable
 from worker.service.store import attach_store
 
+log = logging.getLogger(__name__)
+
 _RETRY_SECONDS = 0.5
+_RESTART_SECONDS = 5
 
 
 def run_intake(settings: Settings) -> None:
-    """Run the loops. If one dies the process ends, and its supervisor restarts it."""
+    """Run the loops. If one that intake needs dies, the process ends, and its supervisor restarts it."""
     stop = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: stop.set())
     store = attach_store(settings)
@@ -32,18 +36,21 @@ def run_intake(settings: Settings) -> None:
     intake = Intake(store, client, RequestStream(client, abandoned_after=settings.lease_seconds / 3))
 
     sweep = sweeper.Sweeper(store, client, settings.lease_seconds).step
+    retry = results.Retrier(store, client).step
+    inspect = Inspection(client).step
 
     def take_in() -> None:
         presence.renew()
         intake.step()
 
-    with ThreadPoolExecutor(5) as threads:
+    with ThreadPoolExecutor(6) as threads:
         loops = [
             threads.submit(_repeat, "intake", take_in, stop),
             threads.submit(_repeat, "relay", Relay(client).step, stop),
             threads.submit(_repeat, "sweeper", sweep, stop, sweeper.INTERVAL_SECONDS),
-            threads.submit(_repeat, "inspection", Inspection(client).step, stop),
-            threads.submit(webhooks.run, store, stop),
+            threads.submit(_restart, lambda: _repeat("retrier", retry, stop, results.RETRY_INTERVAL_SECONDS), stop),
+            threads.submit(_restart, lambda: _repeat("inspection", inspect, stop), stop),
+            threads.submit(_restart, lambda: webhooks.run(store, stop), stop),
         ]
         while not wait(loops, timeout=0.2, return_when=FIRST_COMPLETED).done:
             pass  # Waking lets the signal handler run, whichever thread the signal reached.
@@ -53,6 +60,16 @@ def run_intake(settings: Settings) -> None:
     store.close()
     for loop in loops:
         loop.result()
+
+
+def _restart(loop: Callable[[], None], stop: threading.Event) -> None:
+    """Run a loop that intake can do without, so that a bug in it stops nothing else."""
+    while not stop.is_set():
+        try:
+            loop()
+        except Exception:
+            log.exception("a loop failed, and will be started again")
+            stop.wait(_RESTART_SECONDS)
 
 
 def _repeat(name: str, step: Callable[[], None], stop: threading.Event, pause_seconds: float = 0.0) -> None:

@@ -6,7 +6,8 @@ RESULT_STREAM = "duesolve:results"
 PUBLIC_QUEUE = "duesolve"
 PUBLIC_TASK = "duesolve.solve"
 # Kombu keeps a list for each priority, the most urgent first. The first separator is its default.
-CELERY_LISTS = [PUBLIC_QUEUE, *(f"{PUBLIC_QUEUE}{sep}{step}" for step in range(1, 10) for sep in ("\x06\x16", ":"))]
+PRIORITY_SEPARATORS = ("\x06\x16", ":")
+CELERY_LISTS = [PUBLIC_QUEUE, *(f"{PUBLIC_QUEUE}{sep}{step}" for step in range(1, 10) for sep in PRIORITY_SEPARATORS)]
 TASK_RESULT_PREFIX = "celery-task-meta-"
 
 # Private.
@@ -29,11 +30,14 @@ HEARTBEATS = "duesolve:pools"
 # The heartbeats of releases 1.0.0 and 1.1.0.
 OLDER_HEARTBEATS = "duesolve:workers"
 PROBE = "duesolve:probe"
-# The stream field under which a message from a Celery list waits for intake.
+# The stream fields under which a message from a Celery list waits for intake, and the name of that list.
 CELERY_FIELD = "celery"
+CELERY_LIST_FIELD = "list"
 # When the message at the front of each Celery list was first seen there.
 WAITING_SINCE = "duesolve:waiting-since"
-# The replies and task results that were stored, oldest first, and their total sizes.
+# The summaries, replies and task results that were stored, oldest first, and their total sizes.
+SUMMARIES = "duesolve:summaries"
+SUMMARY_BYTES = "duesolve:summary-bytes"
 REPLIES = "duesolve:replies"
 REPLY_BYTES = "duesolve:reply-bytes"
 TASK_RESULTS = "duesolve:task-results"

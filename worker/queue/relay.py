@@ -17,7 +17,7 @@ for list = 2, #KEYS do
     while moved < tonumber(ARGV[2]) and bytes < tonumber(ARGV[3]) do
         local message = redis.pcall('RPOP', KEYS[list])
         if type(message) ~= 'string' then break end
-        redis.call('XADD', KEYS[1], '*', ARGV[1], message)
+        redis.call('XADD', KEYS[1], '*', ARGV[1], message, ARGV[4], KEYS[list])
         moved, bytes = moved + 1, bytes + #message
     end
 end
@@ -34,7 +34,8 @@ class Relay:
 
     def step(self) -> None:
         """Move one batch, or wait briefly for a message."""
-        moved = self._move([names.REQUEST_STREAM, *names.CELERY_LISTS], [names.CELERY_FIELD, READ_ENTRIES, READ_BYTES])
+        arguments: list[str | int] = [names.CELERY_FIELD, READ_ENTRIES, READ_BYTES, names.CELERY_LIST_FIELD]
+        moved = self._move([names.REQUEST_STREAM, *names.CELERY_LISTS], arguments)
         if not moved:
             # Wait for a message without taking it: this puts it back where it was.
             self._redis.execute_command("BLMOVE", names.PUBLIC_QUEUE, names.PUBLIC_QUEUE, "RIGHT", "RIGHT", 0.5)

@@ -34,7 +34,7 @@ class Settings(BaseSettings):
     max_time_limit: float = Field(default=DEFAULT_LIMITS.time_limit, gt=0, allow_inf_nan=False)
     max_backlog: int = Field(default=100_000, ge=1)
     lease_seconds: float = Field(default=30, ge=1, le=86_400)
-    celery_backend_url: str | None = Field(default=None, repr=False, pattern="^rediss?://")
+    celery_backend_url: str | None = Field(default=None, repr=False, pattern="^(redis|sentinel)s?://")
     path_prefix: str = Field(default="", pattern=f"^(?:{PATH_PREFIX_PATTERN})?$")
     cors_origins: Annotated[list[Origin], NoDecode] = Field(default_factory=list)
     log_level: Literal["debug", "info", "warning", "error"] = "info"

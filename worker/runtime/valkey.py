@@ -18,7 +18,7 @@ from typing import NamedTuple, Self, cast
 
 import redis
 
-from worker.runtime import redis_client
+from worker.runtime import redis_client, redis_url
 from worker.runtime.locks import is_locked, try_lock
 from worker.runtime.network import free_port
 from worker.runtime.settings import Settings
@@ -142,7 +142,7 @@ class EmbeddedValkey:
     def _address(self) -> tuple[int, str]:
         """The last port and password if possible, so that producers can keep the URL."""
         with suppress(OSError, ValueError, KeyError):
-            last = redis_client.connection_options(self._url_in_use())
+            last = redis_url.parse(self._url_in_use()).options
             if self.url:
                 return last["port"], last["password"]
             return free_port(preferred=last["port"]), last["password"]
@@ -180,9 +180,11 @@ class EmbeddedValkey:
 
 def redis_server(settings: Settings) -> AbstractContextManager[ConfiguredRedis | EmbeddedValkey]:
     """The Redis that a command uses: the configured one, or else the embedded one."""
+    if settings.celery_backend_url:
+        redis_url.parse(settings.celery_backend_url, "DUESOLVE_CELERY_BACKEND_URL")
     if not settings.redis_url:
         return EmbeddedValkey(settings.private_home())
-    redis_client.connection_options(settings.redis_url)
+    redis_url.parse(settings.redis_url)
     return nullcontext(ConfiguredRedis(settings.redis_url))
 
 

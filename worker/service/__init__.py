@@ -18,6 +18,16 @@ The types and exceptions of `db` that callers meet are exported here. Importing 
 """
 
 from db.errors import DatabaseUnavailable, DatabaseUnusable
-from db.values import Door, OutboxEntry, Outcome, Receipt, StoredRequest
+from db.values import Door, OutboxEntry, Outcome, Receipt, Refusal, ResultEvent, StoredRequest
 
-__all__ = ["DatabaseUnavailable", "DatabaseUnusable", "Door", "OutboxEntry", "Outcome", "Receipt", "StoredRequest"]
+__all__ = [
+    "DatabaseUnavailable",
+    "DatabaseUnusable",
+    "Door",
+    "OutboxEntry",
+    "Outcome",
+    "Receipt",
+    "Refusal",
+    "ResultEvent",
+    "StoredRequest",
+]

@@ -6,6 +6,8 @@ from api_schemas import WebhookStatus
 from db.connecting import server
 from db.errors import DatabaseUnavailable
 from db.history import totals
+from db.queue import outbox
+from db.values import FailingDestination
 from worker.service import webhooks
 from worker.service.store import Store
 
@@ -19,6 +21,7 @@ class DatabaseFigures(NamedTuple):
     backlog: totals.Backlog
     lifetime: totals.Lifetime
     webhooks: list[WebhookStatus]
+    failing_destinations: list[FailingDestination]
     write_error: DatabaseUnavailable | None
     warnings: list[str]
 
@@ -37,6 +40,7 @@ def figures(store: Store, thorough: bool) -> DatabaseFigures:
         backlog=totals.backlog(store.database),
         lifetime=totals.lifetime(store.database),
         webhooks=webhooks.statuses(store),
+        failing_destinations=outbox.failing_destinations(store.database),
         write_error=write_error,
         warnings=warnings(store),
     )

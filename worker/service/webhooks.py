@@ -67,6 +67,11 @@ def rotate(store: Store, name: str) -> str:
     return secret
 
 
+def resume(store: Store, name: str) -> None:
+    """Send again now, from the first event that was not taken. Raises `InvalidInput` if no webhook has this name."""
+    db.queue.webhooks.resume(store.database, get(store, name).name)
+
+
 def statuses(store: Store) -> list[WebhookStatus]:
     """How each receiver is doing. A URL's path and password may be secrets, so only its host is given."""
     webhooks = db.queue.webhooks.all_webhooks(store.database)
@@ -78,6 +83,7 @@ def statuses(store: Store) -> list[WebhookStatus]:
             backlog=head - webhook.position,
             failures=webhook.failures,
             last_error=webhook.last_error,
+            paused=webhook.is_paused,
         )
         for webhook in webhooks
     ]

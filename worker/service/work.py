@@ -1,7 +1,7 @@
 """What a worker does with the store: claim a batch, solve it, finish it, and hand on its result events."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import timedelta
 
 import db.queue.work
@@ -9,7 +9,7 @@ from api_schemas import Progress
 from api_schemas.errors import make_error
 from db.history import job_index, reads
 from db.queue import outbox
-from db.values import OutboxEntry, Outcome
+from db.values import FailingDestination, OutboxEntry, Outcome, Refusal
 from worker.runtime import logs
 from worker.service import solving
 from worker.service.store import Store
@@ -96,14 +96,19 @@ def open_work(store: Store) -> reads.OpenWork:
     return reads.open_work(store.database)
 
 
-def take_unpublished(store: Store) -> OutboxEntry | None:
-    """The oldest result events that are due. They come due again unless `mark_published` follows."""
-    return outbox.take_due(store.database)
+def take_unpublished(store: Store, destination: str = "") -> OutboxEntry | None:
+    """The oldest result events that are due, or that a destination refused. Call `mark_published` after publishing."""
+    return outbox.take_due(store.database, destination)
 
 
-def mark_published(store: Store, entry: OutboxEntry) -> None:
-    """Note that Redis has taken an entry's events."""
-    outbox.mark_published(store.database, entry.id)
+def mark_published(store: Store, entry: OutboxEntry, refusals: Sequence[Refusal] = ()) -> None:
+    """Note that an entry's events were delivered, but for those that were refused."""
+    outbox.mark_published(store.database, entry, refusals)
+
+
+def failing_destinations(store: Store) -> list[FailingDestination]:
+    """The destinations for which refused events wait."""
+    return outbox.failing_destinations(store.database)
 
 
 def sort_job_index(store: Store) -> None:

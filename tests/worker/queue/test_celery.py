@@ -4,32 +4,35 @@ import base64
 import json
 import subprocess
 import sys
+import uuid
 import zlib
 from datetime import UTC, datetime, timedelta
+from decimal import Decimal
 from pathlib import Path
 
 import httpx
 import pytest
-from celery import Celery, chord
-from celery.exceptions import TaskRevokedError
+from celery import Celery, chord, group
+from celery.exceptions import ChordError, TaskRevokedError
+from kombu.utils import json as kombu_json
 from pytest import approx
 
 from api_schemas import Limits, Record
-from tests.support.messages import envelope
+from tests.support.messages import celery_client, envelope
 from tests.support.requests import PAPER_COST, paper
 from tests.support.servers import free_port, wait_until
 from tests.support.store import send
 from worker.queue import celery_replies, health, redis_server
 from worker.queue.celery_messages import unwrap_celery_message
+from worker.queue.delivery import Delivery
 from worker.runtime.settings import Settings
+from worker.service import ResultEvent
 
 ON_SQLITE = pytest.mark.parametrize("engine", ["sqlite"], indirect=True)
 
 
 def client_of(service):
-    app = Celery(broker=service.valkey.url, backend=service.valkey.url, set_as_current=False)
-    app.conf.task_routes = {"duesolve.solve": {"queue": "duesolve"}}
-    return app
+    return celery_client(service.valkey.url)
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +48,7 @@ def solve(celery, request, **options):
 def next_task(service, queue):
     """The task, id, arguments and embedded canvas of the next message on a queue that no worker reads."""
     message = json.loads(wait_until(lambda: service.redis.rpop(queue), f"a task on {queue}"))
-    arguments, _, embedded = json.loads(base64.b64decode(message["body"]))
+    arguments, _, embedded = kombu_json.loads(base64.b64decode(message["body"]))
     return message["headers"]["task"], message["headers"]["id"], arguments, embedded
 
 
@@ -135,6 +138,87 @@ def test_links_chains_and_chords_get_the_record(service, celery):
 
 
 @ON_SQLITE
+def test_a_chord_with_a_group_in_it_gets_the_records_in_that_shape(service, celery):
+    a, b, c = (celery.signature("duesolve.solve", [paper(source=source)], immutable=True) for source in "abc")
+    first = celery.signature("duesolve.solve", [paper()])
+    chord([a, first | group([b, c], app=celery)], app=celery)(celery.signature("mes.merge", queue="nested"))
+    _, _, [[record, inner]], _ = next_task(service, "nested")
+    assert (record["source"], [each["source"] for each in inner]) == ("a", ["b", "c"])
+
+
+@ON_SQLITE
+def test_an_expired_task_fails_its_chord_and_its_chain_and_calls_no_link(service, celery):
+    def expired():
+        link = celery.signature("mes.notify", queue="never")
+        return celery.signature("duesolve.solve", [paper()], countdown=0.2, expires=0.1, link=[link])
+
+    body = celery.signature("mes.merge", queue="never").on_error(celery.signature("mes.alarm", queue="alarms"))
+    merged = chord([celery.signature("duesolve.solve", [paper()]), expired()], app=celery)(body)
+    chained = (expired() | celery.signature("mes.store", queue="never")).apply_async()
+    with pytest.raises(ChordError, match="expired"):
+        celery.AsyncResult(merged.id).get(timeout=20)
+    with pytest.raises(TaskRevokedError):
+        celery.AsyncResult(chained.id).get(timeout=20)
+    assert next_task(service, "alarms")[2] == [merged.id]
+    assert not service.redis.exists("never")
+    [error] = service.json("show", chained.parent.id)[0]["errors"]
+    assert error["message"].endswith("send it under a new id")
+
+
+@ON_SQLITE
+def test_a_links_arguments_arrive_as_they_were_sent(service, celery):
+    own_type = {"__type__": "money", "__value__": "5 EUR"}
+    arguments = [Decimal("0.1000000000000000000001"), datetime.now(UTC), uuid.uuid4(), b"\xff", 10**30]
+    solve(celery, paper(k=Decimal(1)), link=celery.signature("mes.bill", arguments, queue="typed", eta=arguments[1]))
+    _, _, [record, *received], _ = next_task(service, "typed")
+    assert (record["status"], received) == ("solved", arguments)
+
+    solve(celery, paper(), link=celery.signature("mes.bill", [own_type], queue="typed"))
+    message = json.loads(wait_until(lambda: service.redis.rpop("typed"), "the second task"))
+    assert json.loads(base64.b64decode(message["body"]))[0][1] == own_type
+
+
+@ON_SQLITE
+@pytest.mark.parametrize(
+    ("options", "own_priority", "expected"),
+    [
+        ({}, None, "urgent\x06\x163"),
+        ({"sep": ":"}, None, "urgent:3"),
+        ({"sep": ":"}, 5, "urgent:3"),
+        ({"sep": ":", "priority_steps": list(range(10))}, 1, "urgent:5"),
+    ],
+)
+def test_a_link_with_a_priority_goes_to_a_list_that_its_sender_reads(service, options, own_priority, expected):
+    service.redis.delete("_kombu.binding.duesolve")
+    with client_of(service) as celery:
+        # Kombu shares connections among apps, and declares a queue once on each.
+        celery.conf.broker_transport_options = options | {"client_name": uuid.uuid4().hex}
+        solve(celery, paper(), priority=own_priority, link=celery.signature("mes.notify", queue="urgent", priority=5))
+        wait_until(lambda: service.redis.keys("urgent*"), "the linked task")
+    assert service.redis.keys("urgent*") == [expected.encode()]
+    service.redis.delete(expected)
+
+
+@ON_SQLITE
+def test_a_link_goes_where_its_exchange_is_bound_and_if_in_doubt_to_the_list_that_all_read(service, celery):
+    service.redis.sadd("_kombu.binding.plant", "print::labels")
+    service.redis.sadd("_kombu.binding.duesolve", "duesolve::duesolve", "duesolve\x06\x16\x06\x16duesolve")
+    solve(celery, paper(), link=celery.signature("mes.print", exchange="plant", routing_key="print", priority=9))
+    assert next_task(service, "labels")[0] == "mes.print"
+
+
+@ON_SQLITE
+@pytest.mark.parametrize("headers", [{}, {"headers": None}, {"headers": []}], ids=str)
+def test_a_message_of_the_first_protocol_needs_no_headers(service, celery, headers):
+    task_id = str(uuid.uuid4())
+    body = {"task": "duesolve.solve", "id": task_id, "args": [paper()], "kwargs": None, "retries": 0, "eta": None}
+    message = json.loads(envelope(None, body=body))
+    del message["headers"]
+    service.redis.lpush("duesolve", json.dumps(message | headers))
+    assert celery.AsyncResult(task_id).get(timeout=20)["status"] == "solved"
+
+
+@ON_SQLITE
 @pytest.mark.parametrize("canvas", [{"callbacks": 5}, {"callbacks": [{"task": None}]}, {"chain": "x"}, {"chord": [1]}])
 def test_a_broken_link_holds_nothing_up(service, celery, canvas):
     task_id = f"broken-{len(str(canvas))}-{next(iter(canvas))}"
@@ -193,7 +277,7 @@ def test_results_that_nobody_reads_are_bounded(database, valkey, monkeypatch):
     [receipt] = send(database, paper(k=0))
     for number in range(20):
         address = celery_replies.address_of(celery_replies.Sender(f"t{number}", wants_result=True, canvas={}))
-        celery_replies.answer(valkey.client, [(receipt.stored, address)])
+        celery_replies.answer(Delivery(valkey.client), [ResultEvent(receipt.stored, address)])
     kept = valkey.client.keys("celery-task-meta-*")
     assert b"celery-task-meta-t19" in kept
     assert 2_000 < sum(map(valkey.client.strlen, kept)) <= 4_500
@@ -206,7 +290,7 @@ def test_results_go_to_the_backend_that_the_operator_names(valkey, database, mon
     monkeypatch.setattr(celery_replies, "_own_backend", celery_replies._own_backend.__wrapped__)
     [receipt] = send(database, paper(k=0))
     address = celery_replies.address_of(celery_replies.Sender("task-1", wants_result=True, canvas={}))
-    celery_replies.answer(valkey.client, [(receipt.stored, address)])
+    celery_replies.answer(Delivery(valkey.client), [ResultEvent(receipt.stored, address)])
     with Celery(backend=backend_url, set_as_current=False) as app:
         assert app.backend.get_task_meta("task-1")["result"]["status"] == "rejected"
     assert not valkey.client.exists("celery-task-meta-task-1")

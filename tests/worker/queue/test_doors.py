@@ -94,7 +94,9 @@ def test_a_reply_to_that_is_no_stream_holds_nothing_else_up(service):
     add(service, paper(reply_to="taken"))
     add(service, paper(reply_to="free"))
     assert replies(service, "free")[0].status == "solved"
-    wait_until(lambda: service.count("pending") + service.count("outbox") == 0, "all to be published")
+    wait_until(lambda: service.count("outbox WHERE error IS NOT NULL"), "the other reply to be refused")
+    service.redis.delete("duesolve:results:taken")
+    assert replies(service, "taken")[0].status == "solved"
 
 
 @pytest.mark.parametrize("example", ["celery_producer.py", "stream_producer.mjs"])

@@ -83,6 +83,7 @@ class TestOnOneDatabase:
 
     def test_a_read_only_redis_is_named_and_logged_once(self, service):
         before = logged_by(service, "intake", "waiting for Redis")
+        wait_until(lambda: logged_by(service, "intake", "no longer waiting for Redis") == before, "no outage")
         reconnections = service.logged("Connection to broker lost")
         errors = service.redis.info("stats")["total_error_replies"]
         service.redis.replicaof("127.0.0.1", free_port())

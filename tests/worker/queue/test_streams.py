@@ -13,7 +13,7 @@ from tests.support.store import (
     send,
     store_of,
 )
-from worker.queue import names, redis_server, results, stream
+from worker.queue import expiring, names, redis_server, results, stream
 from worker.queue.intake import Intake
 from worker.queue.stream import Entry, RequestStream
 
@@ -85,7 +85,7 @@ def hold_a_deleted_entry(valkey):
 
 
 def test_result_streams_are_capped_by_count_and_by_bytes(valkey, database, monkeypatch):
-    monkeypatch.setattr(results, "RESULTS_KEPT", 100)
+    monkeypatch.setattr(expiring, "SUMMARIES_KEPT", 100)
     monkeypatch.setattr(redis_server, "BUDGET_BYTES", 200_000)
     for _ in range(10):
         send(database, *[paper(reply_to="me")] * 50)

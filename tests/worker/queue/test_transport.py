@@ -15,7 +15,7 @@ from worker.queue.transport import ScreenedTransport
 
 
 def listening(valkey, transport):
-    connection = Connection(valkey.url, transport=transport)
+    connection = Connection(valkey.url, transport=transport, transport_options={"redis_url": valkey.url})
     connection.Consumer([Queue("duesolve:work")], on_message=lambda message: None).consume()
     return connection
 
