@@ -36,6 +36,7 @@ bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.deadlines
 	$(BIN)/python -m benchmarks.whole_units
 	$(BIN)/python -m benchmarks.shop_scale
+	$(BIN)/python -m benchmarks.board
 
 bench-history: .venv/installed-dev
 	$(BIN)/python -m benchmarks.history
