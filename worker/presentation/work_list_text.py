@@ -38,6 +38,7 @@ def work_list_table(work_list: WorkList, result: Result, orders: dict[OrderKey, 
     """A column in which no job has anything is left out. All details share the last."""
     has_stations = any((station_of(job) or 1) > 1 for job in work_list.jobs)
     ids_name_orders = all(job.id.startswith(f"{key_of(job).name}-") for job in work_list.jobs)  # as in 4711-20
+    due_header, timing_header = ("Order due", "Order is") if result.kind == "shop" else ("Due", "Timing")
     rows = []
     for position, job in enumerate(work_list.jobs, 1):
         order = orders[key_of(job)]
@@ -53,8 +54,8 @@ def work_list_table(work_list: WorkList, result: Result, orders: dict[OrderKey, 
                 "Time": format_duration(job.processing_time, result, 4),
                 "Of that set-up": format_duration(setup_time, result, 4) if setup_time else "",
                 "People" if result.kind == "shop" else "Resource": format_number(job.resource, 4),
-                "Due": "" if order.deadline is None else order_text.due_text(order),
-                "Timing": order_text.timing_text(order, result) if order.lateness else "",
+                due_header: "" if order.deadline is None else order_text.due_text(order),
+                timing_header: order_text.timing_text(order, result) if order.lateness else "",
                 "Details": details_text(job.details),
             }
         )

@@ -112,7 +112,7 @@ def test_work_lists_print_whole_on_a4_from_the_first_page(page, http, program):
     assert "Work list: W</script>" in other
     unbroken = re.sub(r"\s", "", saw)
     assert all(f"{'w' * 70}end{number}" in unbroken for number in range(28))
-    assert "Timing" in saw
+    assert "lateby11h" in unbroken  # the last column
     assert "A-1" in printed("/requests/plant")[0]
 
 

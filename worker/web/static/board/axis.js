@@ -34,6 +34,7 @@ const SCALES = [
   ...[1, 5, 15, 30, 60, 120, 240, 360, 720].map((minutes) => [every(minutes * MINUTE, timeOfDay), DAYS]),
   [every(DAY, (wall) => `${weekday(wall)} ${new Date(wall).getUTCDate()}`), MONTHS],
   [every(7 * DAY, dayAndMonth), MONTHS],
+  [every(14 * DAY, dayAndMonth), MONTHS],
   [everyMonths(1, words({ month: "short" })), YEARS],
   [everyMonths(3, words({ month: "short" })), YEARS],
   [YEARS],

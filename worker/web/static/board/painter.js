@@ -1,4 +1,4 @@
-// Draws what is in sight, and nothing else. Colour is never the only signal: a late order's bars are striped too.
+// Draws what is in sight, and nothing else. A late order's bars are striped, so that colour is not the only signal.
 
 import { AXIS_HEIGHT, LANE_HEIGHT } from "./viewport.js";
 
@@ -12,6 +12,7 @@ const CLOSED = "#e1e5ea";
 const FADED = 0.3;
 const BAR_TOP = 5;
 const BAR_HEIGHT = LANE_HEIGHT - 2 * BAR_TOP;
+const THINNEST_STRIPED_BAR = 8; // Stripes would only speckle a thinner one.
 const FONT = "12px system-ui, sans-serif";
 
 export class Painter {
@@ -81,7 +82,8 @@ export class Painter {
       pen.globalAlpha = isFaded(job) ? FADED : 1;
       const [left, right] = [this.#x(start[job]), this.#x(end[job])];
       const width = right - left > 4 ? right - left - 1 : Math.max(right - left, 1);
-      this.#box(left, y + BAR_TOP, width, BAR_HEIGHT, isLate(job) ? this.stripes : BLUE);
+      const lateFill = width < THINNEST_STRIPED_BAR ? ORANGE : this.stripes;
+      this.#box(left, y + BAR_TOP, width, BAR_HEIGHT, isLate(job) ? lateFill : BLUE);
     }
     pen.globalAlpha = 1;
     for (const [left, right] of closed) this.#box(left, y, right - left, LANE_HEIGHT, CLOSED);
