@@ -6,7 +6,7 @@ from typing import NamedTuple
 from api_schemas import Order, Record, Result, ScheduledJob, ShopJob
 from api_schemas.order_rows import OrderKey, in_name_order, key_of, machine_of, orders_of, station_of
 from worker.presentation import order_text
-from worker.presentation.figures import Table, format_duration, moment
+from worker.presentation.figures import Table, format_duration, format_span, moment
 from worker.presentation.kinds.shop import NO_MACHINE
 from worker.presentation.wording import details_text, format_number
 
@@ -51,9 +51,11 @@ def work_list_table(work_list: WorkList, result: Result, orders: dict[OrderKey, 
                 "Station": format_number(station_of(job)) if has_stations else "",
                 "Start": moment(job.start_at, job.start, is_end=False),
                 "End": _end_text(job),
-                "Time": format_duration(job.processing_time, result, 4),
-                "Of that set-up": format_duration(setup_time, result, 4) if setup_time else "",
-                "People" if result.kind == "shop" else "Resource": format_number(job.resource, 4),
+                "Time": _time_text(job.processing_time, result),
+                "Of that set-up": _time_text(setup_time, result) if setup_time else "",
+                "People" if result.kind == "shop" else "Resource": format_number(job.resource, 4)
+                if station_of(job)
+                else "",
                 due_header: "" if order.deadline is None else order_text.due_text(order),
                 timing_header: order_text.timing_text(order, result) if order.lateness else "",
                 "Details": details_text(job.details),
@@ -62,6 +64,13 @@ def work_list_table(work_list: WorkList, result: Result, orders: dict[OrderKey, 
     header = [name for name in rows[0] if any(row[name] for row in rows)]
     numeric = ["#", "Station", "Time", "Of that set-up", "People", "Resource"]
     return Table(header=header, rows=[[row[name] for name in header] for row in rows], numeric=numeric)
+
+
+def _time_text(time: float, result: Result) -> str:
+    """In hours and minutes. Working time is never given in days, which could be of 8 hours or of 24."""
+    if result.time_unit == "hours" and time < 23.99:
+        return format_span(time, result)
+    return format_duration(time, result, 4)
 
 
 def _end_text(job: ScheduledJob) -> str:

@@ -94,6 +94,8 @@ export class Painter {
         const isPause = left < pauses + 0.01 && resumes < right + 0.01;
         if (isPause) this.#box(pauses, y + LANE_HEIGHT / 2 - 1, resumes - pauses, 2, isLate(job) ? ORANGE : BLUE);
       }
+      const takesNoTime = start[job] === end[job]; // It needs no open hour, so it may lie in closed time.
+      if (takesNoTime) this.#box(left - 1, y + BAR_TOP, 3, BAR_HEIGHT, isLate(job) ? ORANGE : BLUE);
       if (wait[job]) this.#dots(right, this.#x(end[job] + wait[job]), y + LANE_HEIGHT - 4);
       pen.globalAlpha = 1;
       this.#label(job, y, closed, isFaded(job) ? INK : "white");
