@@ -18,7 +18,18 @@ from api_schemas.analysis import (
 from api_schemas.bottleneck import Bottleneck
 from api_schemas.calendar import Calendar, ClosedPeriod, Shift
 from api_schemas.errors import Error, InvalidInput
-from api_schemas.history import FeedPage, HistoryPage, JobInPlan, JobPage, Total, Usage, UsagePage
+from api_schemas.follow_ups import MachinePeriod, MorePeople, Quote, Replanning, WhatIf
+from api_schemas.history import (
+    FeedPage,
+    FoundOrders,
+    HistoryPage,
+    JobInPlan,
+    JobPage,
+    OrdersInPlan,
+    Total,
+    Usage,
+    UsagePage,
+)
 from api_schemas.http import AuditTrail, BatchAnswer, BatchItem, ProblemDocument, Totals
 from api_schemas.limits import Limits
 from api_schemas.load import Load, LoadPeriod, MachineLoad, ResourceLoad
@@ -41,7 +52,7 @@ from api_schemas.record import (
     WaitedFor,
 )
 from api_schemas.request import Job, Request
-from api_schemas.shop import Alternative, Machine
+from api_schemas.shop import Alternative, EarlierPlan, Machine
 
 __all__ = [
     "Alternative",
@@ -61,10 +72,12 @@ __all__ = [
     "Curve",
     "CurvePoint",
     "CurveRange",
+    "EarlierPlan",
     "Error",
     "Evaluation",
     "FailedVerification",
     "FeedPage",
+    "FoundOrders",
     "HistoryPage",
     "InvalidInput",
     "Job",
@@ -76,17 +89,22 @@ __all__ = [
     "LoadPeriod",
     "Machine",
     "MachineLoad",
+    "MachinePeriod",
+    "MorePeople",
     "Order",
     "OrderChange",
     "OrderChanges",
     "OrderExplanation",
     "OrderList",
+    "OrdersInPlan",
     "OwnPlan",
     "Pause",
     "PlanWarning",
     "ProblemDocument",
     "Progress",
+    "Quote",
     "Record",
+    "Replanning",
     "Request",
     "ResourceLoad",
     "Result",
@@ -105,5 +123,6 @@ __all__ = [
     "Wait",
     "WaitedFor",
     "WebhookStatus",
+    "WhatIf",
     "parse_request",
 ]

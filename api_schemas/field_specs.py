@@ -60,10 +60,10 @@ def _value_type(annotation: Any) -> Any:
     return annotation
 
 
-_FROM_A_FILE = ("jobs", "job_list")
+_NEVER_TYPED = ("jobs", "job_list", "start_from")
 
 REQUEST_FIELDS = {
-    name: _describe(name, info) for name, info in Request.model_fields.items() if name not in _FROM_A_FILE
+    name: _describe(name, info) for name, info in Request.model_fields.items() if name not in _NEVER_TYPED
 }
 PARAMETER_FIELDS = {name: REQUEST_FIELDS[name] for name in Parameters.model_fields}
 JOB_FIELDS = {

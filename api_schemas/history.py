@@ -8,10 +8,12 @@ from typing import Annotated, Literal, get_origin
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
 from api_schemas.limits import MAX_LABELS, MAX_NAME_LENGTH, MAX_PAGE_SIZE, MAX_TEXT_LENGTH, MAX_WAIT_SECONDS
+from api_schemas.orders import Order, SearchText
 from api_schemas.record import ScheduledJob, ShopJob, Summary
 from api_schemas.types import NO_NUL, JobId, LazyModel, Name, Number, Problem, RawObject, Status, require_iso_date
 
 MAX_ALTERNATIVES = 20
+MAX_FOUND_ORDERS = 10
 # A feed cursor that stands for the present.
 NOW = "now"
 
@@ -184,6 +186,28 @@ class JobPage(LazyModel):
     """A job's plans, newest first."""
 
     items: list[JobInPlan]
+    next_cursor: str | None
+
+
+class OrderSearch(_Paged):
+    """Orders by any part of their name, a job's id or a detail, in the newest plans first."""
+
+    search: Annotated[SearchText, Field(pattern=r"\S")] = Field(description="Words that must each be such a part.")
+    what_if: bool | None = Field(default=None, description="Only requests made from another, or only the rest.")
+
+
+class OrdersInPlan(LazyModel):
+    """The orders of one plan that match."""
+
+    plan: Summary
+    orders: list[Order] = Field(description=f"The first {MAX_FOUND_ORDERS}, the late ones first.")
+    order_count: int = Field(description="Of all that match.")
+
+
+class FoundOrders(LazyModel):
+    """No index finds a part of a text, so each page reads plans for a short while. It may be empty and not the last."""
+
+    items: list[OrdersInPlan]
     next_cursor: str | None
 
 

@@ -22,7 +22,7 @@ WarningCode = Literal[
     "unused_machine",
 ]
 WaitCause = Literal["route", "station", "crew", "earliest_start", "pin"]
-StopReason = Literal["proof", "no_gain", "time_limit", "clock", "interrupt"]
+StopReason = Literal["proof", "no_gain", "time_limit", "clock", "interrupt", "kept"]
 
 COMPILING = "Compiling the search for this computer. That takes under a minute, and is done only once."
 
@@ -147,6 +147,7 @@ class ResultSummary(PlanFigures):
     warnings: list[PlanWarning] = Field(default_factory=list)
     as_listed: AsListed | None = omitted_when_none("If every job has a nominal time.")
     stopped_by: StopReason | None = omitted_when_none("For a shop: what ended the search.")
+    quoted_as: str | None = omitted_when_none("For the search behind a quote: the id of the what-if that holds it.")
 
 
 class Result(ResultSummary):
@@ -176,7 +177,10 @@ class RecordHead(LazyModel):
     job_count: int | None = None
     source: str | None = None
     labels: dict[str, str] = Field(default_factory=dict)
-    replay_of: str | None = Field(default=None, description="The request that this one was made from.")
+    replay_of: str | None = Field(default=None, description="For a what-if: the request that it was made from.")
+    replan_of: str | None = omitted_when_none("The plan that this one carries on.")
+    adopted_from: str | None = omitted_when_none("The what-if that was made this real plan.")
+    file: str | None = omitted_when_none("The name of the job list that it was read from.")
     submitted_at: datetime
     finished_at: datetime | None = None
     errors: list[Error] = Field(default_factory=list)

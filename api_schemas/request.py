@@ -19,6 +19,7 @@ from api_schemas.shop import (
     Alternatives,
     Crew,
     Details,
+    EarlierPlan,
     JobIds,
     Machine,
     Reference,
@@ -309,6 +310,11 @@ class Request(Parameters):
         title="Reply to",
         description="Names a Redis stream for the answer.",
     )
+    start_from: EarlierPlan | None = Field(
+        default=None,
+        title="Start from",
+        description="For a shop: an earlier plan's sequence, machines, stations and resources.",
+    )
     job_list: JobListSource | None = Field(
         default=None,
         title="Job list",
@@ -339,6 +345,8 @@ class Request(Parameters):
                 BROKEN_RULES, "{first}", {"first": str(errors[0]), "errors": [error.model_dump() for error in errors]}
             )
         fields["machines"] = self.machines or None
+        if not sign:  # The exact method has no use for it.
+            fields["start_from"] = None
         if sign:
             fields["shop"] = fields["whole_units"] = True
         if self.problem is None:

@@ -10,9 +10,11 @@ from typing_extensions import TypedDict
 from api_schemas.calendar import Periods, Shifts
 from api_schemas.limits import MAX_ALTERNATIVES, MAX_CREW, MAX_DETAILS, MAX_SHOP_JOBS, MAX_STATIONS
 from api_schemas.types import (
+    Id,
     JobId,
     LazyModel,
     Name,
+    Number,
     Positive,
     RawObject,
     Text,
@@ -105,6 +107,29 @@ class Machine(LazyModel):
         if not any(self.set_up_for or []):
             self.set_up_for = None
         return self
+
+
+@with_config(ConfigDict(extra="forbid"))
+class Choice(TypedDict):
+    """What an earlier plan chose for a job. Its times count from this request's start."""
+
+    id: Reference
+    machine: NotRequired[ShopName | None]
+    station: NotRequired[StationCount | None]
+    resource: Crew
+    completion: NotRequired[Annotated[Number | None, Field(description="If all jobs keep theirs, none is moved.")]]
+    latest_end: NotRequired[Annotated[Number | None, Field(description="It must be done by then, with its wait.")]]
+
+
+class EarlierPlan(LazyModel):
+    """A plan that a shop's search starts from, and keeps unless it finds a better one."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    schedule: list[Annotated[Choice, at_most(_MOST_FIELDS)]] = Field(
+        max_length=MAX_SHOP_JOBS, fail_fast=True, description="In order of start. Jobs that are gone are passed over."
+    )
+    quote_as: Id | None = Field(default=None, description="Written by `quote`: the id of the what-if to store.")
 
 
 class ShopSign(NamedTuple):

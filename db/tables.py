@@ -50,6 +50,9 @@ requests = Table(
     Column("superseded", BigInteger, nullable=False),
     Column("digest", Text, nullable=False),
     Column("body", LargeBinary, nullable=False),
+    Column("replan_of", Text),
+    Column("adopted_from", Text),
+    Column("file", Text),  # null also for requests from before schema 0003
     Index("requests_by_id", "request_id", "superseded", unique=True),
     Index("requests_by_time", "submitted_at", "number"),
 )
@@ -67,6 +70,9 @@ class RequestRow(NamedTuple):
     superseded: int
     digest: str
     body: bytes
+    replan_of: str | None
+    adopted_from: str | None
+    file: str | None
 
 
 pending = Table(
@@ -392,4 +398,14 @@ sessions = Table(
     Column("digest", Key, primary_key=True),
     Column("key_name", Key, nullable=False),
     Column("expires_at", UtcTime, nullable=False),
+)
+
+# What a planner has entered on the pages and not yet sent. None of it is history, so archives leave it out.
+drafts = Table(
+    "drafts",
+    metadata,
+    Column("key", Key, primary_key=True),
+    Column("saved_at", UtcTime, nullable=False),
+    Column("content", LargeBinary, nullable=False),
+    Index("drafts_by_time", "saved_at"),
 )

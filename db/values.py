@@ -41,6 +41,9 @@ class RequestInfo(NamedTuple):
     source: str | None
     labels: str  # JSON
     replay_of: str | None
+    replan_of: str | None = None
+    adopted_from: str | None = None
+    file: str | None = None
 
 
 @dataclass(slots=True, kw_only=True)

@@ -26,6 +26,8 @@ class Details(TypedDict, total=False):
     request_digest: str
     prefix_digest: str
     replay_of: str
+    replan_of: str
+    adopted_from: str
     eta: datetime
     expires: datetime
     result_digest: str

@@ -289,6 +289,9 @@ def _request_row(submission: Submission, receipt: Receipt, now: datetime) -> Req
         superseded=receipt.number if receipt.disposition == "conflict" else 0,
         digest=submission.digest,
         body=submission.body,
+        replan_of=info.replan_of,
+        adopted_from=info.adopted_from,
+        file=info.file,
     )
 
 
@@ -337,6 +340,10 @@ def _audit_details(submission: Submission, receipt: Receipt) -> audit.Details:
         details["prefix_digest"] = formats.sha256(submission.body)
     if submission.info.replay_of:
         details["replay_of"] = submission.info.replay_of
+    if submission.info.replan_of:
+        details["replan_of"] = submission.info.replan_of
+    if submission.info.adopted_from:
+        details["adopted_from"] = submission.info.adopted_from
     if submission.not_before:
         details["eta"] = submission.not_before
     if submission.expires_at:

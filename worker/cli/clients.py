@@ -20,7 +20,8 @@ from api_schemas import (
     Verification,
     VerificationPage,
 )
-from api_schemas.history import HistoryFilter, JobQuery, LatestQuery, TotalsFilter, UsageQuery
+from api_schemas.follow_ups import FollowUp
+from api_schemas.history import FoundOrders, HistoryFilter, JobQuery, LatestQuery, OrderSearch, TotalsFilter, UsageQuery
 from api_schemas.orders import OrderFilter, OrderQuery
 from api_schemas.types import RawObject
 from worker.cli.options import Remote
@@ -39,6 +40,11 @@ class Client(Protocol):
 
     def replay(self, request_id: str, changes: RawObject, timeout: float | None) -> RecordJson:
         """Submit a changed copy of a request, linked to it."""
+
+    def follow_up(
+        self, step: FollowUp, request_id: str, body: RawObject, new_id: str | None, timeout: float | None
+    ) -> RecordJson:
+        """Submit what follows from a plan. For a quote, the record is that of the what-if, once there is one."""
 
     def cancel(self, request_id: str) -> RecordJson:
         """Cancel an open request. Raises `WrongStatus` if it has ended otherwise."""
@@ -81,6 +87,9 @@ class Client(Protocol):
 
     def feed(self, after: str | None, wait: float) -> FeedPage:
         """The finished requests that follow a cursor. If there are none, it waits so many seconds for one."""
+
+    def find_orders(self, query: OrderSearch) -> FoundOrders:
+        """A page of the plans that hold matching orders."""
 
     def latest(self, query: LatestQuery) -> HistoryPage:
         """A page of the latest real plans."""

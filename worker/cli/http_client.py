@@ -31,7 +31,8 @@ from api_schemas import (
     VerificationPage,
 )
 from api_schemas.errors import invalid
-from api_schemas.history import HistoryFilter, JobQuery, LatestQuery, TotalsFilter, UsageQuery
+from api_schemas.follow_ups import FollowUp
+from api_schemas.history import FoundOrders, HistoryFilter, JobQuery, LatestQuery, OrderSearch, TotalsFilter, UsageQuery
 from api_schemas.limits import ID_RULE, MAX_PAGE_SIZE
 from api_schemas.orders import OrderFilter, OrderQuery
 from api_schemas.parsing import Model, dump_json
@@ -89,6 +90,19 @@ class HttpClient:
         response = self._http.post(f"{_path(request_id)}/replay", content=dump_json(changes), headers=_JSON)
         return self._wait_until_final(self._submitted(response), timeout)
 
+    def follow_up(
+        self, step: FollowUp, request_id: str, body: RawObject, new_id: str | None, timeout: float | None
+    ) -> RecordJson:
+        headers = _JSON | ({"Idempotency-Key": _checked_id(new_id)} if new_id else {})
+        response = self._http.post(f"{_path(request_id)}/{step}", content=dump_json(body), headers=headers)
+        if response.status_code in (409, 410, 422) and _parse(ProblemDocument, response).request_id is None:
+            _raise_for_problem(response)  # No request was made of it.
+        record = self._wait_until_final(self._submitted(response), timeout)
+        result = Summary.model_validate_json(record.json).result
+        if result and result.quoted_as:
+            return self._wait_until_final(self.record(result.quoted_as), timeout)
+        return record
+
     def cancel(self, request_id: str) -> RecordJson:
         return _record_in(self._http.post(f"{_path(request_id)}/cancel"))
 
@@ -144,6 +158,9 @@ class HttpClient:
 
     def feed(self, after: str | None, wait: float) -> FeedPage:
         return self._get(FeedPage, "/v1/results", {"after": after or "", "limit": MAX_PAGE_SIZE, "wait": wait})
+
+    def find_orders(self, query: OrderSearch) -> FoundOrders:
+        return self._get(FoundOrders, "/v1/orders", _query(query))
 
     def latest(self, query: LatestQuery) -> HistoryPage:
         return self._get(HistoryPage, "/v1/latest", _query(query))

@@ -23,7 +23,7 @@ from worker.cli.sheet_options import SheetOptions, advise
 from worker.importers import json_files
 from worker.importers.errors import Gravity, Note, gravest_and_rest, worded
 from worker.importers.formats.decoding import decode
-from worker.importers.jobs import requests
+from worker.importers.jobs import new_orders, requests
 from worker.importers.jobs.job_list import JobList, read_jobs, wanted_for_jobs
 from worker.importers.jobs.requests import MachineRequest, Settings
 from worker.importers.jobs.stated import Stated, stated_in
@@ -77,7 +77,22 @@ def read_requests(
                 all_fields = fields.applied_to(earlier.fields)
                 stated = stated_in(all_fields, choices, is_for_a_curve)
                 inputs += _from_sheet(name, data, all_fields, choices, stated, limits, sheet_options.all_notes)
+    if sheet_options.like and names_stored_request(sheet_options.like) and len(inputs) == 1:
+        return [_starting_from(inputs[0], sheet_options.like, remote)]
     return inputs
+
+
+def read_quote(name: str, plan: RawObject, sheet_options: SheetOptions, limits: Limits) -> RawObject:
+    """The body of a quote: the jobs in a file, to be added to the plan that has this request."""
+    with _blamed_on(name):
+        data = _read(name)
+        if _is_json(name, data):
+            content = load_json(data, limits)
+            return {"jobs": content.get("jobs") if isinstance(content, dict) else content}
+        job_list = new_orders.read(data, plan, sheet_options.applied_to, limits)
+    _print_notes(name, [Note(_what_was_read(job_list))])
+    _print_gravest(name, job_list.notes, sheet_options.all_notes)
+    return new_orders.as_quote(job_list)
 
 
 def names_stored_request(file_or_id: str) -> bool:
@@ -192,6 +207,15 @@ def _earlier_settings(file_or_id: str, remote: Remote) -> Settings:
             body = json_files.split_file(json_files.json_text(_read(file_or_id)))[0]
         request = load_json(body, NO_LIMITS)
         return requests.settings_like(request if isinstance(request, dict) else {})
+
+
+def _starting_from(new: Input, earlier_id: str, remote: Remote) -> Input:
+    from worker.service.follow_ups import starting_from
+
+    with clients.connect(remote) as client:
+        return replace(
+            new, body=starting_from(new.body, client.original(earlier_id), client.record(earlier_id).parse())
+        )
 
 
 def _from_sheet(

@@ -25,7 +25,8 @@ from api_schemas import (
     Verification,
     VerificationPage,
 )
-from api_schemas.history import HistoryFilter, JobQuery, LatestQuery, TotalsFilter, UsageQuery
+from api_schemas.follow_ups import FollowUp
+from api_schemas.history import FoundOrders, HistoryFilter, JobQuery, LatestQuery, OrderSearch, TotalsFilter, UsageQuery
 from api_schemas.limits import MAX_PAGE_SIZE
 from api_schemas.orders import OrderFilter, OrderQuery
 from api_schemas.types import RawObject
@@ -49,7 +50,7 @@ from worker.service import (
     submission,
     verification,
 )
-from worker.service.records import RecordJson, to_record_json
+from worker.service.records import RecordJson, quoted_as, to_record_json
 from worker.service.store import Store
 from worker.service.validation import Message
 
@@ -80,6 +81,22 @@ class LocalClient:
         message = requests.replay_message(self._store, request_id, changes, "cli", stores.actor())
         [record] = self._submit([message], timeout)
         return record
+
+    def follow_up(
+        self, step: FollowUp, request_id: str, body: RawObject, new_id: str | None, timeout: float | None
+    ) -> RecordJson:
+        from worker.service import follow_ups
+
+        message = follow_ups.message_for(self._store, step, request_id, body, "cli", stores.actor(), new_id)
+        [record] = self._submit([message], timeout)
+        quote_id = quoted_as(requests.get(self._store, record.request_id)) if record.status == "solved" else None
+        if quote_id is None:
+            return record
+        if timeout is not None:
+            with search_progress.shown("Quoting") as line:
+                number = requests.number_of(self._store, quote_id)
+                self._wait_until_final([number], timeout, self._connect_to_redis(), line)
+        return self.record(quote_id)
 
     def cancel(self, request_id: str) -> RecordJson:
         return requests.cancel(self._store, request_id, stores.actor())
@@ -127,6 +144,9 @@ class LocalClient:
             time.sleep(0.1)
             page = feed.page(self._store, page.next_cursor, MAX_PAGE_SIZE)
         return page
+
+    def find_orders(self, query: OrderSearch) -> FoundOrders:
+        return history.find_orders(self._store, query)
 
     def latest(self, query: LatestQuery) -> HistoryPage:
         return history.latest(self._store, query)

@@ -10,7 +10,19 @@ from typing import Annotated
 import typer
 
 from api_schemas import InvalidInput
-from worker.cli import analysis, history, keys, lookup, orders, retention, serving, solving, terminal, webhooks
+from worker.cli import (
+    analysis,
+    follow_ups,
+    history,
+    keys,
+    lookup,
+    orders,
+    retention,
+    serving,
+    solving,
+    terminal,
+    webhooks,
+)
 from worker.cli.exits import INTERRUPTED, WRONG_CALL, Exit
 from worker.cli.options import with_option_groups
 
@@ -20,10 +32,12 @@ _PANELS: dict[str, list[Callable[..., None]]] = {
     "Plan": [solving.solve, solving.submit, solving.replay, solving.cancel],
     "Ask about a plan": [analysis.verify, analysis.evaluate, analysis.curve, analysis.compare],
     "See the plant": [orders.orders, orders.order, orders.load],
+    "From day to day": [follow_ups.what_if, follow_ups.adopt, follow_ups.quote, follow_ups.replan],
     "Look things up": [
         lookup.show,
         lookup.audit,
         history.history,
+        orders.find,
         history.latest,
         history.job,
         history.usage,

@@ -1,6 +1,6 @@
 """Orders and load, as the terminal shows them."""
 
-from api_schemas import Load, OrderChanges, OrderExplanation, OrderList
+from api_schemas import Load, OrderChanges, OrderExplanation, OrderList, OrdersInPlan
 from api_schemas.record import PlanFigures
 from worker.cli.terminal import print_table, say
 from worker.presentation import answers, change_text, load_text, order_text
@@ -18,6 +18,19 @@ def print_orders(orders: OrderList) -> None:
     say(f"{len(orders.items):,} of {format_count(orders.order_count, 'order')}; {late_count:,} late", "bold")
     if orders.items:
         _print(order_text.order_table(orders.items, orders.plan.result))
+
+
+def print_found_orders(found: OrdersInPlan) -> None:
+    """A plan, and its orders that a search has found."""
+    plan = found.plan
+    assert plan.result is not None
+    kind = "what-if" if plan.replay_of else "plan"
+    say(
+        f"{plan.request_id}, a {kind} of {plan.submitted_at:%Y-%m-%d}: {format_count(found.order_count, 'order')}",
+        "bold",
+    )
+    _print(order_text.order_table(found.orders, plan.result))
+    say()
 
 
 def print_order(explanation: OrderExplanation) -> None:

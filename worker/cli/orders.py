@@ -4,10 +4,12 @@ from typing import Annotated
 
 import typer
 
+from api_schemas.history import OrderSearch, OrdersInPlan
+from api_schemas.limits import MAX_PAGE_SIZE
 from api_schemas.orders import OrderFilter, OrderQuery
 from api_schemas.parsing import validate
 from worker.cli import clients, order_views, terminal
-from worker.cli.options import AsJson, Remote, RequestId
+from worker.cli.options import AsJson, Remote, RequestId, WhatIf
 
 
 def orders(
@@ -53,3 +55,35 @@ def load(request_id: RequestId, remote: Remote, as_json: AsJson = False) -> None
         terminal.print_json(found)
     else:
         order_views.print_load(found)
+
+
+def find(
+    text: Annotated[str, typer.Argument(metavar="TEXT", help="Any part of an order, a job's id or a detail.")],
+    remote: Remote,
+    what_if: WhatIf = None,
+    limit: Annotated[int, typer.Option(min=1, help="How many plans to list.")] = 5,
+    as_json: AsJson = False,
+) -> None:
+    """Find an order, a part or a customer in the stored plans, the newest first."""
+    found: list[OrdersInPlan] = []
+    cursor = None
+    with clients.connect(remote) as client, terminal.progress("Searching"):
+        while len(found) < limit:
+            query = {
+                "search": text,
+                "what_if": what_if,
+                "cursor": cursor,
+                "limit": min(limit - len(found), MAX_PAGE_SIZE),
+            }
+            page = client.find_orders(validate(OrderSearch, query))
+            found += page.items
+            cursor = page.next_cursor
+            if cursor is None:
+                break
+    for each in found:
+        if as_json:
+            terminal.print_json(each)
+        else:
+            order_views.print_found_orders(each)
+    if not found:
+        terminal.note("No stored plan holds such an order.")

@@ -81,6 +81,7 @@ def _dates_only(plan: _Side) -> _Side:
 
 def _input_side(request: Request) -> _Side:
     fields = orjson.loads(encode_content(request))
+    fields.pop("start_from", None)
     columns = fields.pop("jobs")
     job_ids = columns.pop("id")
     fields["k"] = request.k

@@ -17,7 +17,7 @@ from pydantic import BaseModel, ConfigDict, SkipValidation
 from api_schemas import Request
 from api_schemas.calendar import Calendar
 from api_schemas.request import JOB_DEFAULTS, Parameters
-from api_schemas.types import RequestKind
+from api_schemas.types import RawObject, RequestKind
 from worker.planning.timetable import WorkingHours, working_hours
 
 _DEFAULTS = {name: field.get_default(call_default_factory=True) for name, field in Parameters.model_fields.items()}
@@ -31,6 +31,7 @@ class Content(Parameters):
     model_config = ConfigDict(arbitrary_types_allowed=True)
 
     jobs: SkipValidation[dict[str, list[Any]]]
+    start_from: SkipValidation[RawObject | None] = None  # an `EarlierPlan`
     hours: SkipValidation[WorkingHours | None] = None  # what its calendar says
 
     @property
@@ -61,6 +62,8 @@ def encode_content(request: Request) -> bytes:
     fields = {name: values[name] for name, default in _DEFAULTS.items() if values[name] != default}
     if request.start_at:
         fields["start_at"] = request.start_at.isoformat()
+    if request.start_from:
+        fields["start_from"] = request.start_from
     fields["jobs"] = _job_columns(request.jobs, set_for_all=fields)
     return orjson.dumps(fields, default=_model_fields)
 

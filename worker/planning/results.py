@@ -86,6 +86,7 @@ class ResultFields(PlanTotals):
     warnings: NotRequired[list[WarningFields]]
     as_listed: NotRequired[AsListedFields]
     stopped_by: NotRequired[StopReason]
+    quoted_as: NotRequired[str]
 
 
 class ScheduleRow(TypedDict):

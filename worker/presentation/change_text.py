@@ -8,6 +8,8 @@ from worker.presentation import order_text
 from worker.presentation.figures import Headline, Table, format_span
 from worker.presentation.wording import NOTHING, format_count
 
+_MOST_QUOTED = 20
+
 
 def headlines(changes: OrderChanges, before: PlanFigures, after: PlanFigures) -> list[Headline]:
     """The counts. What is new or gone is left out where both plans have the same jobs."""
@@ -29,6 +31,12 @@ def headlines(changes: OrderChanges, before: PlanFigures, after: PlanFigures) ->
         orders = format_count(changes.orders_gone, "order")
         counts.append(Headline(gone_word(changes), orders, _jobs_in_all(changes.jobs_gone)))
     return counts
+
+
+def quote_sentences(changes: OrderChanges) -> list[str]:
+    """When each new order of a quote can ship."""
+    sentences = [f"Order {order.name} can ship {order_text.ships_text(order)}." for order in changes.new[:_MOST_QUOTED]]
+    return [*sentences, "That is the earliest date found at which no other order becomes late, or later than it is."]
 
 
 def gone_word(changes: OrderChanges) -> str:

@@ -48,6 +48,7 @@ _REQUEST_COLUMNS = (
     "submitted_at",
     "finished_at",
 )
+_ORIGIN_COLUMNS = ("replan_of", "adopted_from", "file")
 _RESULT_COLUMNS = ("max_cost", "total_resource", "due_date", "window_end", "makespan", "due_at", "window_end_at")
 # A plan has those of these columns that it has values for.
 _JOB_COLUMNS = (
@@ -91,7 +92,18 @@ def history_file(summaries: Iterator[Summary], file_format: HistoryFormat) -> It
     header = b""
     if file_format == "csv":
         header = _BYTE_ORDER_MARK + _csv(
-            [[*_REQUEST_COLUMNS, *_RESULT_COLUMNS, "errors", "late_jobs", "warnings", "total_cost", *_BOUND_COLUMNS]]
+            [
+                [
+                    *_REQUEST_COLUMNS,
+                    *_RESULT_COLUMNS,
+                    "errors",
+                    "late_jobs",
+                    "warnings",
+                    "total_cost",
+                    *_BOUND_COLUMNS,
+                    *_ORIGIN_COLUMNS,
+                ]
+            ]
         )
     while True:
         piece = list(islice(summaries, 500))
@@ -122,7 +134,8 @@ def _history_row(summary: Summary) -> Row:
     errors = [": ".join(filter(None, [error.field, error.message])) for error in summary.errors]
     warnings = [warning["code"] for warning in result.get("warnings", [])]
     row += ["; ".join(errors), result.get("late_jobs"), "; ".join(warnings), result.get("total_cost")]
-    return [*row, *(result.get("certificate", {}).get(name) for name in _BOUND_COLUMNS)]
+    row += [result.get("certificate", {}).get(name) for name in _BOUND_COLUMNS]
+    return [*row, *(getattr(summary, name) for name in _ORIGIN_COLUMNS)]
 
 
 def _schedule_rows(result: Result) -> Iterator[Row]:

@@ -16,7 +16,7 @@ from api_schemas.record import COMPILING
 from worker.queue import dispatch, names
 from worker.queue.claimant import Claimant, killed_after, sigterm_deferred
 from worker.runtime import outages
-from worker.service import DatabaseUnavailable, work
+from worker.service import DatabaseUnavailable, follow_ups, work
 
 log = logging.getLogger(__name__)
 
@@ -71,7 +71,11 @@ class _Search:
                 self._claimant.release(self._token, "stopped")  # This does nothing once it is no longer ours.
                 log.info("handed a search back" if self._is_ours else "stopped a search that is no longer wanted")
             else:
+                # First, so that a search which is done again after a crash does not lose its quote.
+                receipts = follow_ups.conclude_quote(self._claimant.store, self._number, outcomes[self._number])
                 self._claimant.finish(outcomes, bugs)
+                for task in dispatch.tasks_for(receipts):
+                    dispatch.enqueue_task(self._claimant.redis, task)
 
     def _watch(self, progress: Progress) -> bool:
         if progress.stage == "compiling" and self._progress.stage != "compiling":

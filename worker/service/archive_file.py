@@ -162,6 +162,9 @@ def _decode(line: _Line, text: bytes) -> Line:
         source=head.source,
         labels=orjson.dumps(head.labels).decode(),
         replay_of=head.replay_of,
+        replan_of=head.replan_of,
+        adopted_from=head.adopted_from,
+        file=head.file,
     )
     outcome = Outcome(
         status=head.status,

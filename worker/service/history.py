@@ -1,6 +1,7 @@
 """Past requests: by the page, all at once, by label, by job, and summed."""
 
 import base64
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date
@@ -9,14 +10,29 @@ import db.history.pages
 import db.history.totals
 from api_schemas import HistoryPage, InvalidInput, JobInPlan, JobPage, Summary, Total, UsagePage
 from api_schemas.errors import invalid
-from api_schemas.history import HistoryFilter, HistoryQuery, JobQuery, LatestQuery, TotalsFilter, UsageQuery
+from api_schemas.history import (
+    MAX_FOUND_ORDERS,
+    FoundOrders,
+    HistoryFilter,
+    HistoryQuery,
+    JobQuery,
+    LatestQuery,
+    OrderSearch,
+    OrdersInPlan,
+    TotalsFilter,
+    UsageQuery,
+)
+from api_schemas.limits import MAX_PAGE_SIZE
+from api_schemas.order_rows import orders_of
+from api_schemas.orders import OrderFilter
 from db.history import reads, rollups
-from db.values import StoredRequest
-from worker.service.records import find_job, to_summary
+from db.values import Position, StoredRequest
+from worker.service.records import find_job, may_mention, quoted_as, to_record, to_summary
 from worker.service.store import Store
 
 # Schedules are read together up to this many jobs.
 _JOBS_AT_ONCE = 100_000
+_SEARCH_SECONDS = 1.5
 
 
 def page(store: Store, query: HistoryQuery) -> HistoryPage:
@@ -68,6 +84,25 @@ def job_in_plans(store: Store, query: JobQuery) -> JobPage:
     return JobPage(items=items, next_cursor=found.next_cursor)
 
 
+def find_orders(store: Store, query: OrderSearch) -> FoundOrders:
+    """The plans that hold matching orders, newest first, as far as a short search reaches."""
+    deadline = time.monotonic() + _SEARCH_SECONDS
+    found = FoundOrders(items=[], next_cursor=query.cursor)
+    while True:
+        filters = HistoryQuery(status=["solved"], what_if=query.what_if, cursor=found.next_cursor, limit=MAX_PAGE_SIZE)
+        page = db.history.pages.page(store.database, filters)
+        for request in _with_schedules(store, page.requests):
+            found.items += _matching_orders(request, query.search)
+            if len(found.items) == query.limit or time.monotonic() > deadline:
+                is_last = request.number == page.requests[-1].number and page.next_cursor is None
+                position = Position(request.submitted_at, request.number)
+                found.next_cursor = None if is_last else db.history.pages.encode_cursor(position)
+                return found
+        found.next_cursor = page.next_cursor
+        if page.next_cursor is None:
+            return found
+
+
 def usage(store: Store, query: UsageQuery) -> UsagePage:
     """The resource and cost of real plans, by period and by source or a label's value."""
     before = rollups.UsagePosition(query.until or date.max, "")
@@ -83,6 +118,16 @@ def usage(store: Store, query: UsageQuery) -> UsagePage:
     next_cursor = _encode_cursor(f"{shown[-1].start} {shown[-1].value or ''}") if len(found) > len(shown) else None
     shown.sort(key=lambda row: (date.max - row.start, row.value or ""))
     return UsagePage(items=shown, next_cursor=next_cursor)
+
+
+def _matching_orders(request: StoredRequest, search: str) -> list[OrdersInPlan]:
+    if quoted_as(request) or not may_mention(request, search):
+        return []
+    result = to_record(request).result
+    orders = orders_of(result, OrderFilter(search=search)) if result else []
+    if not orders:
+        return []
+    return [OrdersInPlan(plan=to_summary(request), orders=orders[:MAX_FOUND_ORDERS], order_count=len(orders))]
 
 
 def _with_schedules(store: Store, requests: list[StoredRequest]) -> Iterator[StoredRequest]:

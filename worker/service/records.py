@@ -27,6 +27,9 @@ class SummaryFields(TypedDict):
     source: str | None
     labels: dict[str, str]
     replay_of: str | None
+    replan_of: NotRequired[str]
+    adopted_from: NotRequired[str]
+    file: NotRequired[str]
     submitted_at: datetime
     finished_at: datetime | None
     errors: list[object]
@@ -67,6 +70,12 @@ def summary_fields(request: StoredRequest) -> SummaryFields:
         "errors": orjson.loads(outcome.errors),
         "result": result,
     }
+    if info.replan_of:
+        fields["replan_of"] = info.replan_of
+    if info.adopted_from:
+        fields["adopted_from"] = info.adopted_from
+    if info.file:
+        fields["file"] = info.file
     if request.progress:
         fields["progress"] = orjson.loads(request.progress)
     return fields
@@ -97,6 +106,22 @@ def to_record_json(request: StoredRequest) -> RecordJson:
         fields["result"]["schedule"] = [orjson.Fragment(to_json(piece)[1:-1]) for piece in pieces]
         fields["result"] |= table.other_fields()
     return RecordJson(request_id=request.info.request_id, status=request.outcome.status, json=to_json(fields))
+
+
+def quoted_as(request: StoredRequest) -> str | None:
+    """If this is the search behind a quote and has found it, the id of the quote."""
+    quote_id: str | None = orjson.loads(request.outcome.result or "{}").get("quoted_as")
+    return quote_id
+
+
+def may_mention(request: StoredRequest, search: str) -> bool:
+    """Whether each word is part of some id, order or detail of a plan. It is far quicker than making its orders."""
+    assert request.outcome.schedule is not None
+    header = formats.unpack_schedule(request.outcome.schedule).header
+    columns = header.get("columns", {})
+    details = [text for each in columns.get("details", []) if each for text in each.values()]
+    text = "\n".join([*header["id"], *filter(None, columns.get("order", [])), *details]).casefold()
+    return all(word in text for word in search.casefold().split())
 
 
 def find_job(request: StoredRequest, job_id: str) -> tuple[int, ScheduledJob]:

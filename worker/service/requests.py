@@ -12,6 +12,7 @@ from api_schemas.types import RawObject, is_id
 from db.history import audit, reads
 from db.queue import work
 from db.values import Door, StoredRequest
+from worker.planning.follow_ups.earlier_plans import as_a_mere_start
 from worker.service.errors import InArchive, NotFound, WrongStatus
 from worker.service.records import RecordJson, to_record, to_record_json
 from worker.service.store import Store
@@ -107,6 +108,8 @@ def replay_message(store: Store, request_id: str, changes: RawObject, door: Door
         raise invalid("wrong_type", "request_id", "this request is not a JSON object; send a new one", request_id)
     # The old id is taken, and the old sender is not waiting for this answer.
     changes = {"request_id": None, "reply_to": None} | changes
+    if isinstance(fields.get("start_from"), dict) and get(store, request_id).info.problem:
+        fields["start_from"] = as_a_mere_start(fields["start_from"])
     if fields.get("job_list") and get(store, request_id).info.problem:
         from worker.importers.jobs.requests import changed_copy
 

@@ -36,6 +36,8 @@ class Message:
     default_id: str | None = None  # for a body without request_id; must be the same on redelivery
     required_id: str | None = None  # as default_id, and the body may not name another
     replay_of: str | None = None
+    replan_of: str | None = None
+    adopted_from: str | None = None
     reply_to: str | None = None  # an address that came beside the body, which may name another
     not_before: datetime | None = None
     expires_at: datetime | None = None
@@ -55,7 +57,7 @@ def validate_message(message: Message, limits: Limits) -> Submission:
     except InvalidInput as exc:
         return _invalid_submission(message, data, exc.errors, limits)
     return Submission(
-        info=request_info(request, request.request_id or _fallback_id(message), message.replay_of),
+        info=request_info(request, request.request_id or _fallback_id(message), message),
         door=message.door,
         actor=message.actor,
         body=pack_body(message.body, is_valid=True),
@@ -71,15 +73,18 @@ def validate_message(message: Message, limits: Limits) -> Submission:
     )
 
 
-def request_info(request: Request, request_id: str, replay_of: str | None) -> RequestInfo:
-    """What is stored of a valid request beside its body."""
+def request_info(request: Request, request_id: str, origin: Message | RequestInfo) -> RequestInfo:
+    """What is stored of a valid request beside its body. `origin` links it to the plan that it was made from."""
     return RequestInfo(
         request_id=request_id,
         problem=request.problem,
         job_count=len(request.jobs),
         source=request.source,
         labels=orjson.dumps(request.labels).decode(),
-        replay_of=replay_of,
+        replay_of=origin.replay_of,
+        replan_of=origin.replan_of,
+        adopted_from=origin.adopted_from,
+        file=request.job_list.file if request.job_list else None,
     )
 
 
@@ -111,6 +116,8 @@ def _invalid_submission(message: Message, data: object, errors: list[Error], lim
         source=_valid_source(fields),
         labels=orjson.dumps(labels).decode(),
         replay_of=message.replay_of,
+        replan_of=message.replan_of,
+        adopted_from=message.adopted_from,
     )
     kept_body = message.body
     if len(kept_body) > limits.request_bytes:

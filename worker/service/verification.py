@@ -121,7 +121,9 @@ def _verify_content(snapshot: Snapshot) -> Verification:
     if info.problem is None and "errors" in orjson.loads(snapshot.events[0].details):
         return Verification(valid=True, faults=[])
     request = parse_request(snapshot.body, NO_LIMITS)
-    expected = request_info(request, info.request_id, info.replay_of)
+    expected = request_info(request, info.request_id, info)
+    if info.file is None:  # Earlier releases did not store it.
+        expected = expected._replace(file=None)
     if info != expected:
         names = [name for name, value in info._asdict().items() if value != getattr(expected, name)]
         return Verification(valid=False, faults=[_altered("request", f"its {' or '.join(names)}")])
@@ -140,7 +142,7 @@ def _request_alterations(snapshot: Snapshot) -> Iterator[Error]:
         yield _altered("request", "the request")
     if (
         info.request_id != recorded.get("request_id")
-        or info.replay_of != recorded.get("replay_of")
+        or any(getattr(info, link) != recorded.get(link) for link in ("replay_of", "replan_of", "adopted_from"))
         or stored.submitted_at != first_event.at
     ):
         yield _altered("request", "its id, origin or time")

@@ -11,12 +11,12 @@ from starlette.types import Scope
 
 from api_schemas.types import LazyModel
 from worker.web import problems
-from worker.web.api import analysis, history, openapi, operations, requests
+from worker.web.api import analysis, follow_ups, history, openapi, operations, requests
 from worker.web.backend import Backend
 from worker.web.conventions import Conventions, route_path
 from worker.web.middleware import LimitsAndHeaders
+from worker.web.pages import follow_up_pages, machines, new_request, plan_pages, rendering, request_page, sign_in
 from worker.web.pages import history as history_page
-from worker.web.pages import machines, new_request, plan_pages, rendering, request_page, sign_in
 
 _FOR_PROGRAMS = ("/v1/", "/healthz", "/readyz", "/metrics", "/openapi.json")
 
@@ -35,9 +35,9 @@ def create_app(backend: Backend) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.backend = backend
-    for api in (requests, history, analysis, operations):
+    for api in (requests, follow_ups, history, analysis, operations):
         app.include_router(api.router)
-    for pages in (new_request, request_page, plan_pages, machines, history_page, sign_in):
+    for pages in (new_request, request_page, plan_pages, follow_up_pages, machines, history_page, sign_in):
         app.include_router(pages.router, include_in_schema=False)
     app.add_api_route("/docs", _show_api_description, include_in_schema=False)
     app.mount("/static/swagger", StaticFiles(directory=str(files("fastapi_offline") / "static")))

@@ -1,5 +1,7 @@
 """What every request passes through: a cap on its body, and security headers on its answer."""
 
+import re
+
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -7,10 +9,11 @@ from worker.importers.cells import MAX_FILE_BYTES
 from worker.web.conventions import route_path
 from worker.web.problems import HttpError
 
-# A form that is shown again carries its file in base64, beside the one that may replace it.
-MAX_FORM_BYTES = MAX_FILE_BYTES * 4 // 3 + MAX_FILE_BYTES + 1024 * 1024
+# A file, or a pasted list that the browser has encoded, and a table of machines.
+MAX_FORM_BYTES = 2 * MAX_FILE_BYTES + 1024 * 1024
 MAX_OTHER_BYTES = 16_384
 
+_TAKES_A_FILE_OR_TABLE = re.compile(r"/|/requests/[^/]+/(quote|export|machines)")
 _CONTENT_SECURITY_POLICY = (
     b"default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; connect-src 'self'; "
     b"form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
@@ -57,7 +60,7 @@ class LimitsAndHeaders:
     def _body_limit(self, path: str) -> int:
         if path.startswith("/v1/"):
             return self._max_request_bytes
-        if path == "/":
+        if _TAKES_A_FILE_OR_TABLE.fullmatch(path):
             return MAX_FORM_BYTES
         return MAX_OTHER_BYTES
 

@@ -15,7 +15,7 @@ from api_schemas.request import with_changes, without_aliases
 from api_schemas.shop import shop_sign
 from api_schemas.types import RawObject, is_id
 from worker.importers.cells import place_in_file
-from worker.importers.errors import Advice, Note, Remedy, gravest_first, with_advice
+from worker.importers.errors import Advice, Gravity, Note, Remedy, gravest_first, with_advice
 from worker.importers.jobs import assumptions
 from worker.importers.jobs.ignored_routes import notes_on_ignored_routes
 from worker.importers.jobs.job_list import JobList
@@ -23,7 +23,7 @@ from worker.importers.jobs.stated import Stated, stated_in
 from worker.importers.jobs.times import SIZES
 
 MACHINE_LABEL = "machine"
-FILE_LABEL = "file"
+FILE_LABEL = "file"  # The pages of version 1.1 set it.
 UPLOAD_LABEL = "upload"  # ties together the machines of one file on the pages
 
 
@@ -77,7 +77,7 @@ def make_requests(
             file=file_name and storable(file_name, MAX_TEXT_LENGTH // 6),
             time_unit=stated.time_unit,
             assumed=draft.assumed,
-            notes=_stored_notes([*notes, *job_list.notes]),
+            notes=stored_notes([*notes, *job_list.notes]),
         )
         requests.append(MachineRequest(machine=machine, body=_body(draft, source), job_list=own_list, notes=notes))
     return requests
@@ -87,11 +87,12 @@ def request_for_same_jobs(earlier: RawObject, fields: RawObject, with_deadlines:
     """An earlier request's jobs with other fields, as JSON. What was assumed is assumed anew. Raises `InvalidInput`."""
     source = source_of(earlier)
     jobs = assumptions.without_assumed_limits(earlier["jobs"], source.assumed)
-    if not with_deadlines:
-        jobs = [{name: value for name, value in job.items() if name != "deadline"} for job in jobs]
     draft = assumptions.Draft(fields=dict(fields), jobs=jobs)
+    if not with_deadlines and any(job.get("deadline") is not None for job in jobs):
+        draft.jobs = [{name: value for name, value in job.items() if name != "deadline"} for job in jobs]
+        draft.notes.append(Note("The jobs' deadlines are not used for this kind of plan", gravity=Gravity.CHECK))
     assumptions.complete(draft, stated_in(earlier, source).time_unit or "hours", limits)
-    source = source.model_copy(update={"assumed": draft.assumed, "notes": _stored_notes(draft.notes)})
+    source = source.model_copy(update={"assumed": draft.assumed, "notes": stored_notes(draft.notes)})
     return _body(draft, source)
 
 
@@ -116,13 +117,23 @@ def changed_copy(earlier: RawObject, changes: RawObject, limits: Limits) -> byte
     elif assumed and not given & {"resource_budget", "jobs"}:
         with suppress(InvalidInput):  # Then it is submitted as it stands, and its record has the errors.
             return request_for_same_jobs(earlier, without_assumed(fields, assumed), with_deadlines=True, limits=limits)
-    return dump_json(fields | {"job_list": earlier["job_list"] | {"assumed": assumed}})
+    return dump_json(fields | {"job_list": as_carried_on(earlier["job_list"]) | {"assumed": assumed}})
 
 
 def without_assumed(fields: RawObject, assumed: list[str]) -> RawObject:
     """For a request with the same jobs. They keep their start, and stay a shop."""
     left_open = set(assumed) - {"start_at", "shop"}
     return {name: value for name, value in without_aliases(fields).items() if name not in left_open}
+
+
+def assumed_for_one_machine(request: RawObject) -> list[str]:
+    """The assumed fields that a shop has no need of."""
+    return [name for name in source_of(request).assumed if name not in ("start_at", "shop")]
+
+
+def as_carried_on(source: RawObject) -> RawObject:
+    """The `job_list` of a request that follows from a plan. The next file is read alike, but no note holds for sure."""
+    return {name: value for name, value in source.items() if name not in ("assumed", "notes")}
 
 
 def could_use_more_people(request: RawObject) -> bool:
@@ -140,8 +151,10 @@ def settings_like(earlier: RawObject) -> Settings:
     if "jobs" not in earlier:
         raise invalid("wrong_type", "like", "is not a request; a plan or a record does not hold the settings")
     source = source_of(earlier)
-    left_out = {"jobs", "job_list", "request_id", "reply_to", *source.assumed}
+    left_out = {"jobs", "job_list", "start_from", "request_id", "reply_to", *source.assumed}
     fields = {name: value for name, value in without_aliases(earlier).items() if name not in left_out}
+    if isinstance(fields.get("machines"), dict):  # What a station was set up for held at the earlier start.
+        fields["machines"] = {name: _without_family(settings) for name, settings in fields["machines"].items()}
     if source.time_unit:
         fields["time_unit"] = source.time_unit
     if isinstance(fields.get("labels"), dict):
@@ -172,11 +185,18 @@ def source_of(request: RawObject) -> JobListSource:
     return validate(JobListSource, request.get("job_list") or {})
 
 
+def _without_family(settings: object) -> object:
+    if not isinstance(settings, dict):
+        return settings
+    return {name: value for name, value in settings.items() if name != "set_up_for"}
+
+
 def _body(draft: assumptions.Draft, source: JobListSource) -> bytes:
     return dump_json(draft.fields | {"job_list": source.model_dump(exclude_defaults=True), "jobs": draft.jobs})
 
 
-def _stored_notes(notes: list[Note]) -> list[str]:
+def stored_notes(notes: list[Note]) -> list[str]:
+    """As a request's `job_list` holds them: without advice, which each door words in its own way."""
     return [
         storable(note.text, MAX_TEXT_LENGTH)[: MAX_TEXT_LENGTH - 1] + "." for note in gravest_first(notes)[:MAX_ENTRIES]
     ]

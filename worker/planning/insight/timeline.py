@@ -55,8 +55,8 @@ class Timeline:
         self.starts = np.array([job.start for job in self.schedule])
         self.ends = np.array([job.completion for job in self.schedule])
         if content.calendar and result.kind != "shop":  # Its figures are working time.
-            self.starts = np.array([self._time_of(job.start_at) for job in self.schedule])
-            self.ends = np.array([self._time_of(job.completion_at) for job in self.schedule])
+            self.starts = np.array([self.time_of(job.start_at) for job in self.schedule])
+            self.ends = np.array([self.time_of(job.completion_at) for job in self.schedule])
         self.end = float(self.ends.max())
         self.done = self.ends + [wait_of(job) for job in self.schedule]
         self.resources = np.array([job.resource for job in self.schedule])
@@ -122,7 +122,8 @@ class Timeline:
     def _horizon(self) -> float:
         return self.end + (_MARGIN / self.clock.unit if self.clock else 0)
 
-    def _time_of(self, timestamp: datetime | None) -> float:
+    def time_of(self, timestamp: datetime | None) -> float:
+        """One of the plan's timestamps as clock time from the start."""
         assert self.clock is not None
         assert timestamp is not None
         return (instant_of(timestamp, self.clock.zone) - self.clock.start) / self.clock.unit

@@ -17,7 +17,7 @@ from worker.planning.shop.instance import Instance, past_horizon
 from worker.planning.shop.jobs import ShopJobs
 from worker.planning.shop.warnings import shop_warnings
 from worker.solver.shop import scoring
-from worker.solver.shop.data import Plan, Record, Records
+from worker.solver.shop.data import Plan, Record
 from worker.solver.shop.goals import OPTIMALITY
 from worker.solver.shop.stopping import Stop
 
@@ -28,6 +28,9 @@ if TYPE_CHECKING:
 # Is told how far a search has come, many times a second. It returns whether to wrap up with the best plan so far, and
 # may raise to give the search up.
 Watcher = Callable[[Progress], bool]
+
+# A time limit that allows only the first plans and the bound.
+_NO_SEARCH = 1e-6
 
 
 def solve(content: Content, time_limit: float, watcher: Watcher) -> Solved | Unsolved:
@@ -42,6 +45,11 @@ def solve(content: Content, time_limit: float, watcher: Watcher) -> Solved | Uns
         if least_resource > instance.shop.budget:
             return _short_budget(content, least_resource)
         solution = _search(instance, time_limit, watcher)
+        if solution.plan.totals[0].overrun:
+            message = (
+                "the search found no plan that keeps every latest_end, although one may exist; ease or remove them"
+            )
+            return Unsolved("infeasible", [make_error("no_plan_found", "start_from", message)])
         if content.cost_limit is not None and not scoring.keeps_cost_limit(instance.shop, solution.plan.totals[0]):
             return _over_cost_limit(instance, solution)
         return _solved(instance, solution)
@@ -49,9 +57,15 @@ def solve(content: Content, time_limit: float, watcher: Watcher) -> Solved | Uns
         return Unsolved("rejected", exc.errors)
 
 
-def _search(instance: Instance, time_limit: float, watcher: Watcher, start: Records | None = None) -> "Solution":
+def _search(instance: Instance, time_limit: float, watcher: Watcher) -> "Solution":
+    from worker.planning.shop.resuming import Resumed
     from worker.solver.shop import compiling, first_plans, resuming, search
 
+    earlier = start = None
+    if instance.jobs.content.start_from:
+        earlier = Resumed(instance, instance.jobs.content.start_from)
+        earlier.add_promises()
+        start = earlier.choices()
     if not compiling.is_done():
         compiling.compile_all(lambda: watcher(Progress(stage="compiling")))
     watcher(Progress(stage="preparing"))
@@ -70,8 +84,12 @@ def _search(instance: Instance, time_limit: float, watcher: Watcher, start: Reco
         return watcher(Progress(stage="searching", share_done=share_done, **figures))
 
     least, most, nominal = np.transpose(instance.jobs.ranges)
+    usual = np.clip(nominal, least, most)
     try:
-        return search.solve(instance.shop, np.clip(nominal, least, most), Stop(time_limit, watch), start=start)
+        if earlier and earlier.still_holds(plan := resuming.resumed_plan(instance.shop, earlier.choices())):
+            bounded = search.solve(instance.shop, usual, Stop(_NO_SEARCH, watch), start=start)
+            return bounded._replace(plan=plan, stopped_by="kept")
+        return search.solve(instance.shop, usual, Stop(time_limit, watch), start=start)
     except first_plans.BeyondHorizon as exc:
         raise past_horizon(instance.jobs, exc.job) from None
 
@@ -88,6 +106,9 @@ def _solved(instance: Instance, solution: "Solution") -> Solved:
         "solver_version": SOLVER_VERSIONS["shop"],
         "stopped_by": solution.stopped_by,
     }
+    quote_id = (instance.jobs.content.start_from or {}).get("quote_as")
+    if quote_id:
+        result["quoted_as"] = quote_id
     warnings = shop_warnings(instance.jobs, solution.stopped_by)
     if warnings:
         result["warnings"] = warnings

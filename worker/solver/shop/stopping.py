@@ -10,7 +10,7 @@ from typing import Literal
 
 from worker.solver.shop.data import Plan, Record
 
-Reason = Literal["proof", "no_gain", "time_limit", "clock", "interrupt"]
+Reason = Literal["proof", "no_gain", "time_limit", "clock", "interrupt", "kept"]
 # Is told the share of the limit that is spent, and the best plan's totals. It returns whether to wrap up now, and may
 # raise to give the search up. It is called many times a second.
 Watcher = Callable[[float, Record], bool]

@@ -8,8 +8,17 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Query, Response
 from fastapi.responses import StreamingResponse
 
-from api_schemas import FeedPage, HistoryPage, JobPage, Totals, UsagePage
-from api_schemas.history import ExportQuery, FeedQuery, HistoryQuery, JobQuery, LatestQuery, TotalsFilter, UsageQuery
+from api_schemas import FeedPage, FoundOrders, HistoryPage, JobPage, Totals, UsagePage
+from api_schemas.history import (
+    ExportQuery,
+    FeedQuery,
+    HistoryQuery,
+    JobQuery,
+    LatestQuery,
+    OrderSearch,
+    TotalsFilter,
+    UsageQuery,
+)
 from worker.presentation import exports
 from worker.service import feed, history
 from worker.web.access import api_caller
@@ -47,6 +56,12 @@ async def list_latest(query: Annotated[LatestQuery, Query()], backend: TheBacken
 async def list_job_in_plans(query: Annotated[JobQuery, Query()], backend: TheBackend) -> JobPage:
     """One job's row in each plan that held it, newest first."""
     return await backend.run(history.job_in_plans, query)
+
+
+@router.get("/orders")
+async def find_orders(query: Annotated[OrderSearch, Query()], backend: TheBackend) -> FoundOrders:
+    """Orders by any part of their name, a job's id or a detail, in the newest plans first."""
+    return await backend.run(history.find_orders, query, heavy=True)
 
 
 @router.get("/usage")

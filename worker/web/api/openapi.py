@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from fastapi import FastAPI, Path
 from pydantic.json_schema import models_json_schema
 
-from api_schemas import OwnPlan, ProblemDocument, Request, parse_request
+from api_schemas import OwnPlan, ProblemDocument, Quote, Replanning, Request, WhatIf, parse_request
 from api_schemas.limits import ID_PATTERN
 from api_schemas.request import ALIASES, EXAMPLE
 from worker import library
@@ -56,7 +56,7 @@ def json_body(schema: dict[str, Any], example: object, required: bool = True) ->
 def complete(app: FastAPI) -> None:
     """Add the bodies' schemas, the request's shorthand, an example record and the keys to the app's document."""
     document = app.openapi()  # FastAPI keeps this dict, and serves it as we leave it.
-    models = [(model, "validation") for model in (Request, OwnPlan, ProblemDocument)]
+    models = [(model, "validation") for model in (Request, OwnPlan, WhatIf, Quote, Replanning, ProblemDocument)]
     _, added = models_json_schema(models, ref_template="#/components/schemas/{model}")  # type: ignore[arg-type]
     schemas = document["components"]["schemas"] = added["$defs"] | document["components"]["schemas"]
 

@@ -1,51 +1,40 @@
 """Submit, read, cancel and replay requests."""
 
-import re
-from contextlib import suppress
-from typing import Annotated
-
-from fastapi import APIRouter, Depends, Header, Query, Request, Response
-from pydantic import BeforeValidator
+from fastapi import APIRouter, Depends, Request, Response
 
 from api_schemas import AuditTrail, BatchAnswer, Record
 from api_schemas.errors import invalid
-from api_schemas.limits import ID_PATTERN, MAX_BATCH_REQUESTS, MAX_WAIT_SECONDS
+from api_schemas.limits import MAX_BATCH_REQUESTS
 from api_schemas.parsing import load_json, to_json
 from api_schemas.request import EXAMPLE
 from worker.importers import json_files
-from worker.service import DatabaseUnavailable, Receipt, StoredRequest, records, requests
+from worker.service import records, requests
 from worker.service.store import Store
 from worker.service.validation import Message
 from worker.web.access import ApiWriter, api_caller, api_writer
-from worker.web.api.openapi import EXAMPLE_ID, RequestId, Responses, json_body, problem_responses, reference
-from worker.web.backend import HEAVY_BYTES, Backend, TheBackend, backend_of, is_large
-from worker.web.problems import HttpError, problem, problem_response
+from worker.web.api.openapi import EXAMPLE_ID, RequestId, json_body, problem_responses, reference
+from worker.web.api.submitting import (
+    SUBMIT_RESPONSES,
+    BatchKey,
+    IdempotencyKey,
+    Wait,
+    full_record,
+    http_status,
+    json_response,
+    submit,
+)
+from worker.web.backend import HEAVY_BYTES, TheBackend, backend_of
+from worker.web.problems import HttpError
 
 router = APIRouter(prefix="/v1/requests", tags=["requests"], responses=problem_responses(401, 403, 422, 503))
 
-Wait = Annotated[float, Query(ge=0, le=MAX_WAIT_SECONDS, description="Seconds to wait for a final status.")]
-# The header's standard puts the key in quotes, and most clients do not.
-_UNQUOTED = BeforeValidator(lambda key: re.sub(r'^"(.*)"$', r"\1", key))
-IdempotencyKey = Annotated[str | None, Header(pattern=ID_PATTERN, description="Serves as request_id."), _UNQUOTED]
-BatchKey = Annotated[
-    str | None,
-    Header(pattern=ID_PATTERN, max_length=120, description="A request without an id gets KEY:place, from 0."),
-    _UNQUOTED,
-]
-
 _NEEDS_KEY = [Depends(api_caller)]
-_SUBMIT_RESPONSES: Responses = {
-    200: {"model": Record, "description": "The request is final."},
-    202: {"model": Record, "description": "The request is committed. `Location` has its address."},
-    **problem_responses(409, 410, 413, 429),
-}
-_STATUS_BY_ERROR = {"conflict": 409, "archived": 410, "internal_error": 500, "attempts_exhausted": 500}
 _BATCH_SCHEMA = {"type": "array", "items": reference("Request"), "maxItems": MAX_BATCH_REQUESTS}
 
 
 @router.post(
     "",
-    responses=_SUBMIT_RESPONSES,
+    responses=SUBMIT_RESPONSES,
     openapi_extra=json_body(reference("Request"), {"request_id": EXAMPLE_ID} | EXAMPLE),
 )
 async def submit_request(
@@ -58,7 +47,7 @@ async def submit_request(
     backend = await backend_of(request)
     caller = await api_writer(request)
     message = Message(body=await request.body(), door="http", actor=caller.actor, required_id=idempotency_key)
-    return await _submit(backend, message, wait)
+    return await submit(backend, message, wait)
 
 
 @router.post(
@@ -79,7 +68,7 @@ async def submit_batch(
     if len(bodies) > MAX_BATCH_REQUESTS:
         raise HttpError(413, "too_large", f"a batch holds at most {MAX_BATCH_REQUESTS:,} requests; split it")
     if not bodies:
-        return _json_response(to_json({"items": []}))
+        return json_response(to_json({"items": []}))
     messages = [Message(body=body, door="http", actor=caller.actor) for body in bodies]
     if idempotency_key:
         for index, message in enumerate(messages):
@@ -91,15 +80,15 @@ async def submit_batch(
     items = []
     for receipt in receipts:
         stored = receipt.stored or earlier[receipt.number]
-        items.append({**records.summary_fields(stored), "http_status": _http_status(receipt, stored)})
-    return _json_response(to_json({"items": items}))
+        items.append({**records.summary_fields(stored), "http_status": http_status(receipt, stored)})
+    return json_response(to_json({"items": items}))
 
 
 @router.get("/{request_id}", response_model=Record, responses=problem_responses(404, 410), dependencies=_NEEDS_KEY)
 async def get_request(request_id: RequestId, backend: TheBackend, wait: Wait = 0) -> Response:
     """The record: the status and, once solved, the plan."""
     stored = await backend.get(request_id, wait)
-    return _json_response(await _record_json(backend, stored))
+    return json_response(await full_record(backend, stored))
 
 
 @router.get("/{request_id}/audit", responses=problem_responses(404, 410), dependencies=_NEEDS_KEY)
@@ -128,12 +117,12 @@ async def get_original(request_id: RequestId, backend: TheBackend) -> Response:
 async def cancel_request(request_id: RequestId, backend: TheBackend, caller: ApiWriter) -> Response:
     """Cancel a request that is queued or running."""
     record = await backend.run(requests.cancel, request_id, caller.actor)
-    return _json_response(record.json)
+    return json_response(record.json)
 
 
 @router.post(
     "/{request_id}/replay",
-    responses=_SUBMIT_RESPONSES | problem_responses(404, 410),
+    responses=SUBMIT_RESPONSES | problem_responses(404, 410),
     openapi_extra=json_body({"type": "object"}, {"resource_budget": 150}, required=False),
 )
 async def replay_request(
@@ -149,38 +138,7 @@ async def replay_request(
     heavy = await backend.is_heavy(request_id) or len(changes) > HEAVY_BYTES
     message = await backend.run(_replay_message, request_id, changes, caller.actor, heavy=heavy)
     message.required_id = idempotency_key
-    return await _submit(backend, message, wait)
-
-
-async def _submit(backend: Backend, message: Message, wait: float) -> Response:
-    [receipt] = await backend.submit([message])
-    if receipt.errors:
-        return problem_response(problem(_error_status(receipt), receipt.errors, receipt.request_id))
-    stored = receipt.stored or await backend.get(receipt.request_id)
-    if wait:
-        with suppress(DatabaseUnavailable):  # It is committed, so 202 is still the truth.
-            stored = await backend.get(receipt.request_id, wait)
-    response = _json_response(await _record_json(backend, stored), _http_status(receipt, stored))
-    response.headers["Location"] = f"{router.prefix}/{receipt.request_id}"
-    return response
-
-
-def _http_status(receipt: Receipt, stored: StoredRequest) -> int:
-    if receipt.errors:
-        return _error_status(receipt)
-    return 202 if stored.is_open else 200
-
-
-def _error_status(receipt: Receipt) -> int:
-    return _STATUS_BY_ERROR.get(receipt.errors[0].code, 422)
-
-
-async def _record_json(backend: Backend, stored: StoredRequest) -> bytes:
-    """`stored` was read without its schedule, so a solved request is read again."""
-    if stored.outcome.status != "solved":
-        return records.to_record_json(stored).json
-    record = await backend.run(requests.record_json, stored.info.request_id, heavy=is_large(stored))
-    return record.json
+    return await submit(backend, message, wait)
 
 
 def _split_batch(store: Store, data: bytes) -> list[bytes]:
@@ -192,7 +150,3 @@ def _replay_message(store: Store, request_id: str, body: bytes, actor: str) -> M
     if not isinstance(changes, dict):
         raise invalid("wrong_type", None, "the body must be a JSON object of the fields to replace", changes)
     return requests.replay_message(store, request_id, changes, "http", actor)
-
-
-def _json_response(content: bytes, status: int = 200) -> Response:
-    return Response(content, status, media_type="application/json")

@@ -1,6 +1,5 @@
 """The controls that say how a job list is read, and the remedies that name them."""
 
-from collections.abc import Mapping
 from contextlib import suppress
 
 from api_schemas import InvalidInput
@@ -11,6 +10,7 @@ from worker.importers.formats.decoding import CODE_PAGES
 from worker.importers.jobs.job_list import COLUMN_LABELS
 from worker.importers.shape.filters import Filter, parse_filter
 from worker.presentation.wording import label
+from worker.web.pages.posted import Posted
 
 NOT_USED = "\u2205"  # The picker's value for a field that is to have no column.
 ID_PICKERS = ("column_id", "column_id_2", "column_id_3")
@@ -47,6 +47,8 @@ REMEDIES = {
 }
 
 _SINGLE_CONTROLS = ("split_by", "sheet", "encoding", "decimal", "date_order")
+_HEADER_LISTS = ("route", "fill_down")
+_FILTER_PARTS = ("column", "relation", "value")
 
 
 def advise(advice: Advice) -> str:
@@ -70,52 +72,40 @@ def encoding_options(current: str) -> list[tuple[str, str]]:
     return list(names.items())
 
 
-def read_choices(form: Mapping[str, str]) -> ReadingChoices:
+def read_choices(posted: Posted) -> ReadingChoices:
     """Raises `InvalidInput`."""
     columns = {}
     for field in COLUMN_LABELS:
-        picked = [form[picker] for picker in _pickers(field) if form.get(picker)]
+        picked = [header for picker in _pickers(field) if (header := posted.text(picker))]
         if picked:
             columns[field] = [header for header in picked if header != NOT_USED]
+    row_filters = [
+        Filter(*(posted.text(f"where_{part}_{row}") for part in _FILTER_PARTS)) for row in range(MAX_ENTRIES)
+    ]
     choices = {
         "columns": columns,
-        "where": [str(row_filter) for row_filter in filters(form)],
-        "route": form.get("route", "").splitlines(),
-        "fill_down": form.get("fill_down", "").splitlines(),
-        "merge_repeats": bool(form.get("merge_repeats")),
-        **{name: form[name] for name in _SINGLE_CONTROLS if form.get(name)},
+        "where": [str(each._replace(relation=each.relation or "=")) for each in row_filters if each.header],
+        "merge_repeats": bool(posted.text("merge_repeats")),
+        **{name: list(filter(None, posted.texts.get(name, []))) for name in _HEADER_LISTS},
+        **{name: posted.text(name) for name in _SINGLE_CONTROLS if posted.text(name)},
     }
     return validate(ReadingChoices, choices)
 
 
-def filters(form: Mapping[str, str]) -> list[Filter]:
-    """The row filters that have a column."""
-    return [
-        Filter(form[f"where_column_{row}"], form.get(f"where_relation_{row}", "="), form.get(f"where_value_{row}", ""))
-        for row in range(MAX_ENTRIES)
-        if form.get(f"where_column_{row}")
-    ]
-
-
-def filter_controls(row_filters: list[Filter]) -> dict[str, str]:
-    """The controls' texts for these filters and for one more, which is empty."""
-    form: dict[str, str] = {}
-    for row, (header, relation, value) in enumerate([*row_filters, Filter("", "=", "")]):
-        form |= {f"where_column_{row}": header, f"where_relation_{row}": relation, f"where_value_{row}": value}
-    return form
-
-
-def fill_controls(choices: ReadingChoices) -> dict[str, str]:
-    """The controls' texts for an earlier request's choices."""
-    form = {name: getattr(choices, name) or "" for name in _SINGLE_CONTROLS}
+def control_texts(choices: ReadingChoices) -> dict[str, str]:
+    """What each control shows, by its name. Of a list of headers, each is a line."""
+    texts = {name: _one_line(getattr(choices, name) or "") for name in _SINGLE_CONTROLS}
+    texts |= {name: "\n".join(map(_one_line, getattr(choices, name))) for name in _HEADER_LISTS}
     for field, headers in choices.columns.items():
-        form |= zip(_pickers(field), [header or NOT_USED for header in headers or [""]], strict=False)
+        texts |= zip(_pickers(field), [_one_line(header) or NOT_USED for header in headers or [""]], strict=False)
     with suppress(InvalidInput):
-        form |= filter_controls([parse_filter(text) for text in choices.where])
-    form["route"] = "\n".join(choices.route)
-    form["fill_down"] = "\n".join(choices.fill_down)
-    form["merge_repeats"] = "on" if choices.merge_repeats else ""
-    return form
+        for row, parts in enumerate([*map(parse_filter, choices.where), Filter("", "=", "")]):
+            texts |= {f"where_{name}_{row}": part for name, part in zip(_FILTER_PARTS, parts, strict=True)}
+    return texts | {"merge_repeats": "on" if choices.merge_repeats else ""}
+
+
+def _one_line(header: str) -> str:
+    return " ".join(header.split())
 
 
 def _pickers(field: str) -> tuple[str, ...]:

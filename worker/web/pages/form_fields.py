@@ -2,8 +2,11 @@
 
 import csv
 import io
-from collections.abc import Mapping
-from typing import Literal, NamedTuple
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Literal, NamedTuple, Self
+
+from pydantic import Field
 
 from api_schemas import Error, InvalidInput, calendar_text
 from api_schemas.errors import invalid, storable
@@ -11,12 +14,15 @@ from api_schemas.field_specs import JOB_FIELDS, LIST_FIELDS, PARAMETER_FIELDS, F
 from api_schemas.parsing import dump_json, listed_jobs, load_json
 from api_schemas.request import expand_shorthand, without_aliases
 from api_schemas.rules import RATES
-from api_schemas.types import RawObject
+from api_schemas.types import LazyModel, RawObject
 from worker.importers.values import numbers
+from worker.web.pages import machine_table
+from worker.web.pages.machine_table import MachineRow
+from worker.web.pages.posted import Posted
 
 Question = Literal["soonest", "deadlines", "quote"]
 
-CALENDAR_CONTROLS = ("calendar.time_zone", "calendar.shifts", "calendar.closed", "calendar.open")
+ONE_CONTROL_EACH = {name: spec for name, spec in PARAMETER_FIELDS.items() if name not in ("calendar", "machines")}
 # A start for a planner who has none in mind: late is worst, then a later promise, then early.
 SUGGESTED_RATES = {"earliness_cost": "1", "tardiness_cost": "4", "due_date_cost": "2"}
 
@@ -30,40 +36,89 @@ class Fields(NamedTuple):
     errors: list[Error]
 
 
-def read_fields(form: Mapping[str, str], question: str) -> Fields:
-    """The controls that belong to another question are passed over."""
-    fields = Fields({}, [])
-    for name, spec in PARAMETER_FIELDS.items():
-        text = form.get(name, "").strip()
-        if spec.kind == "calendar" or _ONLY_FOR.get(name, question) != question:
-            continue
-        try:
-            if text:
-                fields.values[name] = _read_value(spec, text)
-            elif name in RATES:
-                raise invalid("missing", name, "is needed to quote a date")
-        except InvalidInput as exc:
-            fields.errors.extend(exc.errors)
-    try:
-        calendar = calendar_text.read(*(form.get(control, "") for control in CALENDAR_CONTROLS))
-    except InvalidInput as exc:
-        fields.errors.extend(exc.errors)
+class TypedCalendar(LazyModel):
+    """A calendar's parts, as they are typed."""
+
+    time_zone: str = ""
+    shifts: str = ""
+    closed: str = ""
+    open: str = ""
+
+
+class TypedSettings(LazyModel):
+    """A request's fields as they are typed, which need not be valid. `parameters` has a text for each field's name."""
+
+    parameters: dict[str, str] = Field(default_factory=lambda: dict(SUGGESTED_RATES))
+    calendar: TypedCalendar = Field(default_factory=TypedCalendar)
+    machines: list[MachineRow] = Field(default_factory=list)
+
+    @classmethod
+    def from_posted(cls, posted: Posted) -> Self:
+        """As the browser sent them."""
+        return cls(
+            parameters={name: posted.text(name) for name in ONE_CONTROL_EACH},
+            calendar=TypedCalendar(**{part: posted.text(f"calendar.{part}") for part in TypedCalendar.model_fields}),
+            machines=machine_table.posted_rows(posted),
+        )
+
+    @classmethod
+    def of(cls, request: RawObject) -> Self:
+        """From a request, which may be an invalid one."""
+        fields = without_aliases(request)
+        parameters = {name: _control_text(spec, fields.get(name)) for name, spec in ONE_CONTROL_EACH.items()}
+        if question_of(request) != "quote":
+            parameters |= SUGGESTED_RATES
+        calendar = calendar_text.write(fields["calendar"] if isinstance(fields.get("calendar"), dict) else {})
+        return cls(
+            parameters=parameters,
+            calendar=TypedCalendar(**{part: storable(text, 100_000) for part, text in calendar.items()}),
+            machines=machine_table.rows_of(fields),
+        )
+
+    def control_texts(self) -> dict[str, str]:
+        """What each control shows, by its name. The machines' table is made from its rows."""
+        return self.parameters | {f"calendar.{part}": text for part, text in self.calendar}
+
+    def read(self, question: Question | None, earlier: RawObject) -> Fields:
+        """The controls of another question are passed over. `earlier` is any request that is being changed."""
+        fields = Fields({}, [])
+        for name, spec in ONE_CONTROL_EACH.items():
+            text = self.parameters.get(name, "").strip()
+            if _ONLY_FOR.get(name, question) != question:
+                continue
+            with _noting(fields.errors):
+                if text:
+                    fields.values[name] = _read_value(spec, text)
+                elif name in RATES:
+                    raise invalid("missing", name, "is needed to quote a date")
+        with _noting(fields.errors):
+            machines = machine_table.machines_field(self.machines, earlier)
+            if machines:
+                fields.values["machines"] = machines
+        with _noting(fields.errors):
+            calendar = calendar_text.read(**dict(self.calendar))
+            # The browser fills in the time zone, so that alone does not ask for dates.
+            has_dates = "start_at" in fields.values or question == "deadlines"
+            has_dates |= any(row.shifts or row.closed or row.open for row in self.machines)
+            if calendar.keys() - {"time_zone"} or (calendar and has_dates):
+                fields.values["calendar"] = calendar
         return fields
-    # The browser fills in the time zone, so that alone does not ask for dates.
-    if calendar.keys() - {"time_zone"} or (calendar and ("start_at" in fields.values or question == "deadlines")):
-        fields.values["calendar"] = calendar
-    return fields
+
+    def notes_on_shifts(self) -> list[str]:
+        """On whatever in the typed shifts may not be what was meant."""
+        notes: list[str] = []
+        for text in [self.calendar.shifts, *(row.shifts for row in self.machines)]:
+            with suppress(InvalidInput):
+                notes += calendar_text.notes_on_shifts(text)
+        return list(dict.fromkeys(notes))
 
 
-def fill_controls(request: RawObject) -> dict[str, str]:
-    """The controls' texts for a request, which may be an invalid one. The jobs are left out."""
-    fields = without_aliases(request)
-    form = {name: _control_text(spec, fields.get(name)) for name, spec in PARAMETER_FIELDS.items()}
-    calendar = fields["calendar"] if isinstance(fields.get("calendar"), dict) else {}
-    form |= {f"calendar.{part}": storable(text, 100_000) for part, text in calendar_text.write(calendar).items()}
-    if question_of(request) != "quote":
-        form |= SUGGESTED_RATES
-    return form
+@contextmanager
+def _noting(errors: list[Error]) -> Iterator[None]:
+    try:
+        yield
+    except InvalidInput as exc:
+        errors += exc.errors
 
 
 def question_of(request: RawObject) -> Question:
@@ -97,7 +152,7 @@ def jobs_as_text(jobs: list[object]) -> str:
 
 def _read_value(spec: FieldSpec, text: str) -> object:
     if spec.kind == "number" or (spec.kind == "deadline" and numbers.readings(text)):
-        return _read_number(spec.name, text)
+        return read_number(spec.name, text)
     if spec.kind == "pairs":
         return _read_pairs(spec.name, text)
     if spec.kind == "json":
@@ -107,7 +162,8 @@ def _read_value(spec: FieldSpec, text: str) -> object:
     return text
 
 
-def _read_number(name: str, text: str) -> float:
+def read_number(name: str, text: str) -> float:
+    """With either decimal mark. Raises `InvalidInput`."""
     values = sorted(set(numbers.readings(text).values()), key=abs)
     if not values:
         raise invalid("bad_number", name, "must be a number, such as 1234.5", text)

@@ -1,34 +1,36 @@
 """The way through the form: give the jobs, see how they were read, answer one question, and plan."""
 
-import base64
 import hashlib
-import zlib
 from contextlib import suppress
 from typing import NamedTuple
 
 from fastapi import Response
 
-from api_schemas import InvalidInput, Limits
-from api_schemas.errors import invalid, storable
-from api_schemas.job_list import ReadingChoices
+from api_schemas import InvalidInput
+from api_schemas.errors import invalid
 from api_schemas.parsing import listed_jobs
 from api_schemas.request import expand_shorthand
 from api_schemas.shop import shop_sign
 from api_schemas.types import RawObject
-from worker.importers.cells import MAX_FILE_BYTES
 from worker.importers.errors import FileError, Remedy
 from worker.importers.jobs import assumptions
 from worker.importers.jobs import requests as importing
-from worker.importers.jobs.job_list import JobList, read_jobs, wanted_for_jobs
+from worker.importers.jobs.job_list import read_jobs, wanted_for_jobs
 from worker.importers.jobs.stated import stated_in
 from worker.importers.shape.tables import read_table
-from worker.service import requests
+from worker.service import drafts, follow_ups, requests
 from worker.service.store import Store
-from worker.web.pages import form_choices, form_fields
-from worker.web.pages.job_form import JobForm
+from worker.web.pages import form_fields
+from worker.web.pages.form_fields import TypedSettings
+from worker.web.pages.form_view import FormView
+from worker.web.pages.plan_form import PlanForm
+from worker.web.pages.posted import Upload
 from worker.web.pages.rendering import Visitor
 
 MOST_EDITABLE_JOBS = 2_000
+
+# Whether these columns are used follows from the question and the settings.
+_COME_AND_GO = ("deadline", "earliest_start", "machine")
 
 
 class Ready(NamedTuple):
@@ -38,212 +40,197 @@ class Ready(NamedTuple):
     upload: str | None
 
 
-def filled_from(request: RawObject) -> JobForm:
+def filled_from(request: RawObject) -> FormView:
     """The form for a request, which may be an invalid one. What was assumed for it is left open."""
     assumed = _assumed(request)
-    values = form_fields.fill_controls(importing.without_assumed(request, assumed))
-    values["question"] = form_fields.question_of(request)
+    settings = TypedSettings.of(importing.without_assumed(request, assumed))
+    form = PlanForm(settings=settings, question=form_fields.question_of(request))
     jobs = listed_jobs(request)
-    if not (values["resource_budget"] or values["cost_limit"] or assumed):
-        _spell_out_the_limit(values, request)
+    # The form has no control for `problem`. Spelling out what P2 without a limit means keeps P1 from being assumed.
+    problem = request.get("problem") or ("P1" if shop_sign(request, jobs) else "P2")
+    has_no_limit = not (settings.parameters["resource_budget"] or settings.parameters["cost_limit"] or assumed)
+    if has_no_limit and problem == "P2" and form.question == "deadlines":
+        settings.parameters["cost_limit"] = "0"
     if len(jobs) > MOST_EDITABLE_JOBS or not form_fields.fit_a_table(jobs):
-        return JobForm(values=values, stored_jobs=len(jobs))
+        names = [job["machine"] for job in jobs if isinstance(job, dict) and isinstance(job.get("machine"), str)]
+        return FormView(entered=form, stored_jobs=len(jobs), machine_names=names)
     if assumed:
         jobs = assumptions.without_assumed_limits(expand_shorthand({"jobs": jobs})["jobs"], assumed)
-    return JobForm(values=values | {"jobs": form_fields.jobs_as_text(jobs) if jobs else ""})
-
-
-def _spell_out_the_limit(values: dict[str, str], request: RawObject) -> None:
-    """The form has no control for `problem`. What a request without a limit meant keeps others from being assumed."""
-    problem = request.get("problem") or ("P1" if shop_sign(request, listed_jobs(request)) else "P2")
-    if problem == "P2" and values["question"] == "deadlines":
-        values["cost_limit"] = "0"
+    form.pasted_jobs = form_fields.jobs_as_text(jobs).strip("\n") if jobs else ""
+    return FormView(entered=form)
 
 
 def change_page(store: Store, visitor: Visitor, request_id: str) -> Response:
     """The form for a linked copy of a request."""
-    form = filled_from(_stored_request(store, request_id))
-    form.values["base"] = request_id
-    return form.page(visitor)
+    view = filled_from(_stored_request(store, request_id))
+    view.entered.base = request_id
+    return view.page(visitor)
 
 
-def like_page(store: Store, visitor: Visitor, request_id: str) -> Response:
+def form_like(store: Store, request_id: str) -> PlanForm:
     """The form for a new file, with an earlier request's settings."""
     earlier = _stored_request(store, request_id)
-    settings = importing.settings_like(earlier)
-    values = form_fields.fill_controls(settings.fields) | form_choices.fill_controls(settings.choices)
-    if importing.start_has_passed(settings.fields):
-        values["start_at"] = ""
-    return JobForm(values=values | {"like": request_id, "question": form_fields.question_of(earlier)}).page(visitor)
+    like = importing.settings_like(earlier)
+    settings = TypedSettings.of(like.fields)
+    if importing.start_has_passed(like.fields):
+        settings.parameters["start_at"] = ""
+    return PlanForm(like=request_id, reading=like.choices, settings=settings, question=form_fields.question_of(earlier))
 
 
-def process(
-    store: Store,
-    visitor: Visitor,
-    values: dict[str, str],
-    upload: bytes | None,
-    limits: Limits,
-) -> Ready | Response:
-    """The requests, if all is valid and the planner has seen how the jobs were read. Otherwise the form again."""
-    form = JobForm(values=values)
-    file = _kept_file(values, upload)
-    earlier = _stored_request(store, values["base"]) if values.get("base") else {}
-    has_same_jobs = file is None and _has_same_jobs(form, earlier)
-    if not has_same_jobs:
-        _read_job_list(form, file, limits)
-    seen = values.get("seen")
-    values["seen"] = _digest(form.job_list)
-    if values.get("action") != "plan" or form.file_errors:
-        return form.page(visitor)
-
-    fields, form.field_errors = form_fields.read_fields(values, values.get("question", ""))
-    fields |= _untouched_labels(earlier, values)
-    if earlier.get("problem") == "P1" and "problem" not in _assumed(earlier) and "cost_limit" not in fields:
-        fields["problem"] = "P1"
-    try:
-        ready = _make_requests(form, fields, earlier, limits)
-    except InvalidInput as exc:
-        unreadable = {error.field for error in form.field_errors}
-        form.field_errors += [error for error in exc.errors if error.field not in unreadable]
-        return form.page(visitor)
-    form.is_held_back = bool(form.job_list and form.job_list.notes) and seen != values["seen"]
-    if form.field_errors or form.is_held_back:
-        return form.page(visitor)
+def keep(store: Store, form: PlanForm, upload: Upload | None) -> Ready | None:
+    """Save the form as a draft. Returns its requests if Plan was pressed, all is valid and the notes were seen."""
+    if upload:
+        drafts.save(store, form.file_key, upload.content)
+    ready = _worked_out(store, form.model_copy(deep=True))[1] if form.wants_plan else None
+    if ready:
+        form.wants_plan = False  # Back then shows it as it was sent.
+    drafts.save(store, form.key, form.model_dump_json().encode())
     return ready
 
 
-def _make_requests(form: JobForm, fields: RawObject, earlier: RawObject, limits: Limits) -> Ready:
-    values = form.values
-    with_deadlines = values.get("question") == "deadlines"
-    if "start_at" in fields and form.start_is_local and "calendar" not in fields:
+def kept_form(store: Store, form_id: str) -> PlanForm:
+    """A form as it was last sent. Raises `NotFound`."""
+    return PlanForm.model_validate_json(drafts.load(store, PlanForm(form_id=form_id).key))
+
+
+def draft_page(store: Store, visitor: Visitor, form: PlanForm) -> Response:
+    """The form with what was read and what is wrong. Showing it stores nothing."""
+    return _worked_out(store, form)[0].page(visitor)
+
+
+def _worked_out(store: Store, form: PlanForm) -> tuple[FormView, Ready | None]:
+    """The form gains our proposals, and the digest of what it now shows."""
+    earlier = _stored_request(store, form.base) if form.base else {}
+    view = _with_the_same_jobs(form, earlier) or _with_jobs_read(store, form, earlier)
+    seen_before = form.seen
+    form.seen = _digest(view)
+    if not form.wants_plan or view.file_errors:
+        return view, None
+
+    fields, view.field_errors = form.settings.read(form.question, earlier)
+    fields |= _untouched_labels(earlier, form.settings)
+    if earlier.get("problem") == "P1" and "problem" not in _assumed(earlier) and "cost_limit" not in fields:
+        fields["problem"] = "P1"
+    try:
+        ready = _make_requests(store, view, fields, earlier)
+    except InvalidInput as exc:
+        unreadable = {error.field for error in view.field_errors}
+        view.field_errors += [error for error in exc.errors if error.field not in unreadable]
+        return view, None
+    has_notes = bool(view.job_list and view.job_list.notes) or bool(form.settings.notes_on_shifts())
+    view.is_held_back = has_notes and seen_before != form.seen
+    return view, None if view.field_errors or view.is_held_back else ready
+
+
+def _with_the_same_jobs(form: PlanForm, earlier: RawObject) -> FormView | None:
+    """Jobs that were not edited are kept exactly, whatever a table would make of their ids."""
+    if form.file_name or form.reading.where or not listed_jobs(earlier):
+        return None
+    view = filled_from(earlier)
+    if form.pasted_jobs != view.entered.pasted_jobs:
+        return None
+    view.entered = form
+    return view
+
+
+def _with_jobs_read(store: Store, form: PlanForm, earlier: RawObject) -> FormView:
+    """At the first reading, the question is proposed from what the file holds."""
+    view = FormView(entered=form)
+    question = form.question or "deadlines"
+    choices = form.reading.model_copy(deep=True)
+    if question != "deadlines":
+        choices.columns.pop("deadline", None)
+    try:
+        if form.file_name:
+            file = drafts.load(store, form.file_key)
+        elif form.pasted_jobs.strip():
+            file = form.pasted_jobs.encode(errors="replace")
+            choices.encoding = "utf-8"
+        else:
+            raise invalid("missing", None, "Choose a file, or paste the jobs.")
+        stated = stated_in(form.settings.read(question, earlier).values, choices)
+        wanted = wanted_for_jobs(choices, stated, with_deadlines=question == "deadlines")
+        view.table = read_table(file, wanted, choices)
+        view.job_list = read_jobs(view.table, wanted, choices, stated, store.limits)
+    except InvalidInput as exc:
+        view.file_errors = exc.errors
+        _propose_best_guess(form, exc)
+        return view
+    view.machine_names = view.job_list.machine_names
+    if form.question is None:
+        form.question = "deadlines" if "deadline" in view.job_list.headers else "soonest"
+    return view
+
+
+def _propose_best_guess(form: PlanForm, refusal: InvalidInput) -> None:
+    """Put the guess into its controls, so that the planner need only check it."""
+    error = refusal.errors[0]
+    if not isinstance(error, FileError):
+        return
+    advice = error.advice
+    form.reading.columns |= {field: [header] for field, header in advice.columns.items()}
+    form.reading.route = list(advice.route) or form.reading.route
+    if advice.remedy is Remedy.PICK_SHEET:
+        form.reading.sheet = advice.value
+    if advice.remedy is Remedy.PICK_ENCODING:
+        form.reading.encoding = advice.value
+
+
+def _make_requests(store: Store, view: FormView, fields: RawObject, earlier: RawObject) -> Ready:
+    form = view.entered
+    with_deadlines = form.question == "deadlines"
+    if "start_at" in fields and view.start_is_local and "calendar" not in fields:
         raise invalid("missing", "calendar.time_zone", "is needed with a start; such as Europe/Berlin")
-    jobs = form.job_list.jobs if form.job_list else earlier["jobs"]
+    jobs = view.job_list.jobs if view.job_list else earlier["jobs"]
     if with_deadlines and form_fields.question_of(fields | {"jobs": jobs}) != "deadlines":
         message = "The jobs have no deadlines. Choose their column under “Columns and rows”, or give one for all below"
         raise invalid("missing", "question", message)
-    if form.job_list is None:
-        body = importing.request_for_same_jobs(expand_shorthand(earlier), fields, with_deadlines, limits)
-        return Ready([body], upload=None)
+    if view.job_list is None:
+        return Ready(
+            [importing.request_for_same_jobs(expand_shorthand(earlier), fields, with_deadlines, store.limits)], None
+        )
 
-    if not values.get("kept_file"):
+    if not form.file_name:
         _keep_details(jobs, earlier)
-    choices = form_choices.read_choices(values)
-    file_name = values.get("file_name") if values.get("kept_file") else None
-    labels = dict(fields.get("labels", {}))
-    if file_name:
-        labels[importing.FILE_LABEL] = storable(file_name, 200)[:400]
     upload = None
-    if choices.split_by:
+    if form.reading.split_by:
         # The same form, sent twice, makes the same requests.
-        upload = hashlib.sha256(ascii(sorted(values.items())).encode()).hexdigest()[:12]
-        labels[importing.UPLOAD_LABEL] = upload
-    if labels:
-        fields = fields | {"labels": labels}
-    made = importing.make_requests(form.job_list, fields, choices, stated_in(fields, choices), file_name, limits)
-    return Ready([request.body for request in made], upload)
+        upload = hashlib.sha256(form.model_dump_json().encode()).hexdigest()[:12]
+        fields = fields | {"labels": fields.get("labels", {}) | {importing.UPLOAD_LABEL: upload}}
+    stated = stated_in(fields, form.reading)
+    made = importing.make_requests(view.job_list, fields, form.reading, stated, form.file_name, store.limits)
+    bodies = [request.body for request in made]
+    if form.like and not upload:
+        bodies = [
+            follow_ups.starting_from(bodies[0], requests.original(store, form.like), requests.record(store, form.like))
+        ]
+    return Ready(bodies, upload)
 
 
 def _keep_details(edited_jobs: list[RawObject], earlier: RawObject) -> None:
     """The table of jobs to edit does not show them."""
-    details = {
-        job.get("id"): job.get("details")
-        for job in listed_jobs(earlier)
-        if isinstance(job, dict) and isinstance(job.get("id"), str)
-    }
+    earlier_jobs = [job for job in listed_jobs(earlier) if isinstance(job, dict) and isinstance(job.get("id"), str)]
+    details = {job["id"]: job.get("details") for job in earlier_jobs}
     for job in edited_jobs:
         if details.get(job.get("id")):
             job.setdefault("details", details[job["id"]])
 
 
-def _read_job_list(form: JobForm, file: bytes | None, limits: Limits) -> None:
-    """At the first reading, the question is proposed from what the file holds."""
-    values = form.values
-    is_first_reading = not values.get("question")
-    try:
-        choices = form_choices.read_choices(values)
-        if file is None:
-            file = _pasted_text(values).encode(errors="replace")
-            choices.encoding = "utf-8"
-            if not file.strip():
-                raise invalid("missing", None, "Choose a file, or paste the jobs.")
-        _read_with(form, file, choices, limits)
-    except InvalidInput as exc:
-        form.file_errors = exc.errors
-        _propose_best_guess(form)
-    if is_first_reading and form.job_list:
-        values["question"] = "deadlines" if "deadline" in form.job_list.headers else "soonest"
+def _digest(view: FormView) -> str:
+    """Changes when other rows are read, or from other columns."""
+    shown: list[object] = [view.entered.settings.notes_on_shifts()]
+    if view.job_list:
+        shown += [(entry.row.number, entry.job.get("id"), entry.machine) for entry in view.job_list.entries]
+        shown += [header for field, header in view.job_list.headers.items() if field not in _COME_AND_GO]
+    return hashlib.sha256(ascii(shown).encode()).hexdigest()
 
 
-def _read_with(form: JobForm, file: bytes, choices: ReadingChoices, limits: Limits) -> None:
-    question = form.values.get("question") or "deadlines"
-    if question != "deadlines":
-        choices.columns.pop("deadline", None)
-    stated = stated_in(form_fields.read_fields(form.values, question).values, choices)
-    wanted = wanted_for_jobs(choices, stated, with_deadlines=question == "deadlines")
-    form.table = read_table(file, wanted, choices)
-    form.job_list = read_jobs(form.table, wanted, choices, stated, limits)
-
-
-def _propose_best_guess(form: JobForm) -> None:
-    """Put the guess into its controls, so that the planner need only check it."""
-    error = form.file_errors[0]
-    if not isinstance(error, FileError):
-        return
-    for field, header in error.advice.columns.items():
-        form.values[f"column_{field}"] = " ".join(header.split())
-    if error.advice.route:
-        form.values["route"] = "\n".join(" ".join(header.split()) for header in error.advice.route)
-    controls = {Remedy.PICK_SHEET: "sheet", Remedy.PICK_ENCODING: "encoding"}
-    if error.advice.remedy in controls:
-        form.values[controls[error.advice.remedy]] = error.advice.value
-
-
-def _digest(job_list: JobList | None) -> str:
-    """Changes when other rows are read, or from other columns. Deadlines come and go with the question."""
-    if job_list is None:
-        return ""
-    rows = [(entry.row.number, entry.job.get("id"), entry.machine) for entry in job_list.entries]
-    headers = [header for field, header in job_list.headers.items() if field != "deadline"]
-    return hashlib.sha256(ascii([rows, headers, job_list.rows_left_out]).encode()).hexdigest()
-
-
-def _kept_file(values: dict[str, str], upload: bytes | None) -> bytes | None:
-    """A new upload counts first, then pasted text, then the file kept from before."""
-    if upload is not None:
-        # A browser will not refill a file field, so the form carries the file itself. Browsers are slow at megabytes.
-        kept = base64.b64encode(zlib.compress(upload, 1)).decode() if len(upload) <= MAX_FILE_BYTES else ""
-        values |= {"jobs": "", "kept_file": kept, "seen": ""}
-        return upload
-    if values.get("jobs", "").strip():
-        values["kept_file"] = ""
-        return None
-    with suppress(ValueError, zlib.error):
-        compressed = base64.b64decode(values.get("kept_file", ""))
-        return zlib.decompressobj().decompress(compressed, MAX_FILE_BYTES + 1) or None
-    return None
-
-
-def _pasted_text(values: dict[str, str]) -> str:
-    return values.get("jobs", "").replace("\r\n", "\n").strip("\n")
-
-
-def _has_same_jobs(form: JobForm, earlier: RawObject) -> bool:
-    """Jobs that were not edited are kept exactly, whatever a table would make of their ids."""
-    if not listed_jobs(earlier) or form_choices.filters(form.values):
-        return False
-    untouched = filled_from(earlier)
-    if _pasted_text(form.values) != _pasted_text(untouched.values):
-        return False
-    form.stored_jobs = untouched.stored_jobs
-    return True
-
-
-def _untouched_labels(earlier: RawObject, values: dict[str, str]) -> RawObject:
+def _untouched_labels(earlier: RawObject, settings: TypedSettings) -> RawObject:
     """A key with a colon, or a value with a line break, would not come back from the form as it went in."""
     labels = earlier.get("labels")
     if not isinstance(labels, dict) or not all(isinstance(text, str) for text in labels.values()):
         return {}
-    if values.get("labels", "").splitlines() != form_fields.fill_controls(earlier)["labels"].splitlines():
+    if settings.parameters["labels"].splitlines() != TypedSettings.of(earlier).parameters["labels"].splitlines():
         return {}
     return {"labels": labels}
 

@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 from fastapi import APIRouter, Depends, Request, Response
 
 from api_schemas import InvalidInput
-from api_schemas.history import HistoryQuery, JobQuery, LatestQuery, UsageQuery
+from api_schemas.history import HistoryQuery, JobQuery, LatestQuery, OrderSearch, UsageQuery
 from api_schemas.parsing import validate
 from api_schemas.types import Status
 from worker.service import history
@@ -20,7 +20,7 @@ from worker.web.pages.rendering import render, visitor_of
 router = APIRouter(prefix="/history", dependencies=[Depends(page_caller)])
 router.add_api_route("/export", export_history)
 
-Query = type[HistoryQuery | JobQuery | LatestQuery | UsageQuery]
+Query = type[HistoryQuery | JobQuery | LatestQuery | OrderSearch | UsageQuery]
 
 
 @router.get("")
@@ -41,6 +41,12 @@ async def show_job(request: Request, backend: TheBackend) -> Response:
     return await _show("job.html", JobQuery, history.job_in_plans, request, backend)
 
 
+@router.get("/orders")
+async def show_found_orders(request: Request, backend: TheBackend) -> Response:
+    """Orders by any part of their name, part or customer."""
+    return await _show("found_orders.html", OrderSearch, history.find_orders, request, backend)
+
+
 @router.get("/usage")
 async def show_usage(request: Request, backend: TheBackend) -> Response:
     """Resource and cost by period."""
@@ -56,7 +62,7 @@ async def _show(
     errors_by_control = defaultdict(list)
     try:
         query = validate(query_type, {**given, **{name: given.getlist(name) for name in query_type.repeatable()}})
-        page = await backend.run(read, query)
+        page = await backend.run(read, query, heavy=query_type is OrderSearch)
     except InvalidInput as exc:
         for error in exc.errors if given else []:
             control = (error.field or "").partition("[")[0]

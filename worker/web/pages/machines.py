@@ -31,7 +31,7 @@ async def show_overview(upload: str, request: Request, backend: TheBackend) -> R
         "machines.html",
         visitor_of(request),
         upload=upload,
-        file_name=summaries[0].labels.get(FILE_LABEL),
+        file_name=summaries[0].file or summaries[0].labels.get(FILE_LABEL),
         summaries=summaries,
         overview=plan_text.overview(list(by_machine.items())),
         still_open=next((summary for summary in summaries if summary.status in OPEN_STATUSES), None),

@@ -40,6 +40,7 @@ _templates.globals |= {
     "order_text": order_text,
     "place_name": place_name,
     "work_list_table": work_list_table,
+    "new_form_id": lambda: secrets.token_hex(12),
     "zip": zip,
 }
 _templates.filters |= {

@@ -14,7 +14,7 @@ from api_schemas.order_rows import orders_of
 from api_schemas.parsing import load_json
 from api_schemas.request import without_aliases
 from api_schemas.types import OPEN_STATUSES, DecimalMark, RawObject
-from worker.importers.jobs.requests import source_of
+from worker.importers.jobs.requests import could_use_more_people, source_of
 from worker.presentation import exports
 from worker.presentation.board import board_json
 from worker.presentation.wording import shortened, waiting_text
@@ -98,14 +98,18 @@ async def cancel(request_id: str, request: Request, backend: TheBackend, caller:
 
 
 @router.get("/compare/{other_id}")
-async def compare(request_id: str, other_id: str, request: Request, backend: TheBackend) -> Response:
-    """Two requests side by side."""
+async def compare(
+    request_id: str, other_id: str, request: Request, backend: TheBackend, quote: bool = False
+) -> Response:
+    """Two requests side by side. With `quote`, the second one's new orders come first."""
     heavy = await backend.is_heavy(request_id, other_id)
-    return await backend.run(_comparison_page, visitor_of(request), request_id, other_id, heavy=heavy)
+    return await backend.run(_comparison_page, visitor_of(request), request_id, other_id, quote, heavy=heavy)
 
 
 def _request_page(store: Store, visitor: Visitor, request_id: str, rows: int) -> Response:
     record = requests.record(store, request_id)
+    if record.replay_of and record.result and record.result.quoted_as:
+        return RedirectResponse(f"/requests/{record.replay_of}/compare/{record.result.quoted_as}?quote=true", 303)
     job_count = record.job_count or 1
     page_count = math.ceil(job_count / ROWS_A_PAGE)
     verified = curve = None
@@ -126,6 +130,7 @@ def _request_page(store: Store, visitor: Visitor, request_id: str, rows: int) ->
         is_open=record.status in OPEN_STATUSES,
         parameters=_shown_parameters(given),
         source=source_of(given),
+        could_use_more_people=could_use_more_people(given),
         trail=requests.audit_trail(store, request_id),
         verification=verified,
         curve=curve,
@@ -174,13 +179,23 @@ def _curve(store: Store, request_id: str) -> Curve | None:
     return None
 
 
-def _comparison_page(store: Store, visitor: Visitor, before_id: str, after_id: str) -> Response:
+def _comparison_page(store: Store, visitor: Visitor, before_id: str, after_id: str, is_quote: bool) -> Response:
     comparison = analysis.compare(store, before_id, after_id)
     both = [requests.record(store, before_id), requests.record(store, after_id)]
     still_open = next((record for record in both if record.status in OPEN_STATUSES), None)
+    notes = []
+    if is_quote and both[1].result:
+        notes = source_of(load_json(requests.original(store, after_id), NO_LIMITS)).notes
     is_large = any((record.job_count or 0) > HEAVY_JOBS for record in both)
     return render(
-        "compare.html", visitor, comparison=comparison, records=both, still_open=still_open, is_large=is_large
+        "compare.html",
+        visitor,
+        comparison=comparison,
+        records=both,
+        still_open=still_open,
+        is_large=is_large,
+        is_quote=is_quote,
+        notes=notes,
     )
 
 

@@ -66,8 +66,31 @@ function proposeTimeZone(form) {
   if (!zone.value && !form.elements.start_at.value) zone.value = Intl.DateTimeFormat().resolvedOptions().timeZone;
 }
 
+// What was typed and not yet sent comes back after a reload, or after Back. The server keeps what was sent.
+function keepTyped(form, index) {
+  const key = `${location.pathname}${location.search} ${index} ${form.dataset.keep}`;
+  const controls = [...form.elements].filter((control) => control.name && !["hidden", "file", "submit"].includes(control.type));
+  const stateOf = (control) => (["radio", "checkbox"].includes(control.type) ? "checked" : "value");
+  try {
+    const kept = JSON.parse(sessionStorage.getItem(key));
+    const isReturn = performance.getEntriesByType("navigation")[0].type !== "navigate";
+    if (isReturn && kept?.length === controls.length) controls.forEach((control, place) => (control[stateOf(control)] = kept[place]));
+    else sessionStorage.removeItem(key);
+  } catch {
+    return; // The browser allows no storage.
+  }
+  form.addEventListener("input", () => {
+    try {
+      sessionStorage.setItem(key, JSON.stringify(controls.map((control) => control[stateOf(control)])));
+    } catch {
+      sessionStorage.removeItem(key); // A long pasted list does not fit.
+    }
+  });
+}
+
+document.querySelectorAll("form[data-keep]").forEach(keepTyped);
 document.querySelectorAll("[data-then-press]").forEach(pressAfterChange);
-document.querySelectorAll("form[enctype]").forEach(proposeTimeZone);
+document.querySelectorAll("form:has([name='calendar.time_zone'])").forEach(proposeTimeZone);
 document.querySelectorAll("[data-watch]").forEach(watch);
 document.querySelectorAll(".scroll").forEach(stackIfClipped);
 document.querySelectorAll("[data-print]").forEach(offerPrinting);

@@ -1,7 +1,7 @@
-"""The form for a new request, as it is shown. `form_steps` fills it in."""
+"""The form for a new plan, as it is shown. `form_steps` works out what it shows."""
 
+import hashlib
 import re
-import secrets
 from collections import defaultdict
 from dataclasses import dataclass, field
 
@@ -13,10 +13,11 @@ from worker.importers.errors import FileError, Note, Remedy, gravest_and_rest, w
 from worker.importers.jobs.job_list import COLUMN_LABELS, JobList
 from worker.importers.shape.tables import Table
 from worker.presentation.wording import label
-from worker.web.pages import form_choices, form_fields
+from worker.web.pages import form_choices, form_fields, machine_table
+from worker.web.pages.plan_form import PlanForm
 from worker.web.pages.rendering import Visitor, render
 
-_CONTROLS = {*PARAMETER_FIELDS, *form_fields.CALENDAR_CONTROLS, "question"}
+_CONTROLS = {*PARAMETER_FIELDS, *(f"calendar.{part}" for part in form_fields.TypedCalendar.model_fields), "question"}
 # A field's name in a message of the validation's. Names without an underscore are ordinary words too.
 _FIELD_NAME = re.compile("|".join(rf"\b{name}\b" for name in [*PARAMETER_FIELDS, *COLUMN_LABELS] if "_" in name))
 _QUOTED = re.compile(r"('[^']*'|“[^”]*”)")
@@ -25,10 +26,11 @@ _FILE_REMEDIES = (Remedy.PICK_SHEET, Remedy.PICK_ENCODING, Remedy.PICK_DECIMAL_M
 
 
 @dataclass(kw_only=True)
-class JobForm:
-    """The controls' texts, and what was made of them."""
+class FormView:
+    """What the planner has entered, and what was made of it."""
 
-    values: dict[str, str]
+    entered: PlanForm
+    machine_names: list[str] = field(default_factory=list)
     table: Table | None = None
     job_list: JobList | None = None
     stored_jobs: int = 0  # how many are taken from the request being changed, if they cannot be edited
@@ -39,12 +41,12 @@ class JobForm:
     @property
     def has_jobs(self) -> bool:
         """Whether the first step is done, so that the question and the settings are shown."""
-        return bool(self.job_list or self.values.get("question"))
+        return bool(self.job_list or self.entered.question)
 
     @property
     def start_is_local(self) -> bool:
         """Whether a browser's own control for a date and time can hold the start."""
-        return _LOCAL_TIME.fullmatch(self.values.get("start_at", "")) is not None
+        return _LOCAL_TIME.fullmatch(self.entered.settings.parameters.get("start_at", "")) is not None
 
     @property
     def asks_about_the_file(self) -> bool:
@@ -61,7 +63,7 @@ class JobForm:
         """A picker's choices. What it holds is among them, even if this file lacks it."""
         headers = self.table.header.texts()[:100] if self.table else []
         headers = [" ".join(header.split()) for header in headers]
-        options = dict.fromkeys([*headers, self.values.get(control, "")])
+        options = dict.fromkeys([*headers, form_choices.control_texts(self.entered.reading).get(control, "")])
         return [(header, header[:60]) for header in options if header not in ("", form_choices.NOT_USED)]
 
     def page(self, visitor: Visitor) -> Response:
@@ -72,11 +74,11 @@ class JobForm:
             control = re.sub(r"^(labels|machines|calendar\.\w+).*", r"\1", error.field or "", flags=re.DOTALL)
             control = {"calendar": "calendar.shifts"}.get(control, control)
             if control in _CONTROLS:
-                errors[control].append(_in_labels(error).model_copy(update={"field": None}))
+                place = (error.field or "").removeprefix("machines.") if control == "machines" else None
+                errors[control].append(_in_labels(error).model_copy(update={"field": place}))
             else:
                 errors["jobs"].append(_in_labels(error))
-        row_filters = form_choices.filters(self.values)
-        values = {"form_id": secrets.token_hex(8)} | self.values | form_choices.filter_controls(row_filters)
+        values = self.entered.control_texts()
         return render(
             "new.html",
             visitor,
@@ -86,7 +88,9 @@ class JobForm:
             errors=errors,
             choices=form_choices,
             column_labels=COLUMN_LABELS,
-            filter_count=len(row_filters) + 1,
+            filter_count=len(self.entered.reading.where) + 1,
+            machine_rows=machine_table.with_rows_for(self.machine_names, self.entered.settings.machines),
+            revision=hashlib.sha256(self.entered.model_dump_json(exclude={"form_id"}).encode()).hexdigest()[:12],
         )
 
 

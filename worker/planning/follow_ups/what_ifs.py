@@ -1,0 +1,101 @@
+"""A plan's request with a planner's changes."""
+
+import math
+from difflib import get_close_matches
+
+from api_schemas.errors import invalid, some_of
+from api_schemas.follow_ups import RUSH_WEIGHT, MachinePeriod, WhatIf
+from api_schemas.types import RawObject
+from worker.planning.follow_ups.carrying import CarriedPlan
+from worker.planning.follow_ups.earlier_plans import start_from
+
+# Looking for a similar name costs a pass over all of them.
+_MOST_NAMES_TO_COMPARE = 5_000
+
+
+def changed(plan: CarriedPlan, what_if: WhatIf) -> RawObject:
+    """The request for a what-if. Raises `InvalidInput` if it names a machine or an order that the plan lacks."""
+    if what_if == WhatIf():
+        raise invalid("missing", None, "say what to change, such as overtime or a machine that is down")
+    spelled = what_if.model_dump(mode="json")
+    if what_if.machines is not None:
+        plan.fields["machines"] = what_if.machines
+    for field, name, periods in [("down", "closed", what_if.down), ("overtime", "open", what_if.overtime)]:
+        for period, as_json in zip(periods, spelled[field], strict=True):
+            hours = _hours_of(plan, period, field)
+            hours[name] = [*(hours.get(name) or []), as_json["period"]]
+    for machine, count in what_if.stations.items():
+        settings = _settings_of(plan, machine, "stations")
+        settings["count"] = count
+        if isinstance(settings.get("set_up_for"), list):
+            settings["set_up_for"] = settings["set_up_for"][:count]
+    if what_if.crew:
+        plan.fields["crew"] = what_if.crew
+    for people in what_if.people:
+        _allow(plan, people.machine and _known_machine(plan, people.machine, "people"), people.max_resource)
+    _rush(plan, what_if.rush)
+    for order, deadline in spelled["due"].items():
+        _move_date(plan, order, deadline)
+    return plan.as_request() | {"start_from": start_from(plan.result)}
+
+
+def _hours_of(plan: CarriedPlan, period: MachinePeriod, field: str) -> RawObject:
+    if not plan.request.calendar:
+        raise invalid("missing", field, "needs a plan with a start and a calendar; plan it with a time zone first")
+    if period.machine is None:
+        calendar: RawObject = plan.fields["calendar"]
+        return calendar
+    return _settings_of(plan, period.machine, field)
+
+
+def _settings_of(plan: CarriedPlan, machine: str, field: str) -> RawObject:
+    name = _known_machine(plan, machine, field)
+    machines = plan.fields.setdefault("machines", {})
+    settings: RawObject = machines.get(name) or {}
+    machines[name] = settings
+    return settings
+
+
+def _known_machine(plan: CarriedPlan, machine: str, field: str) -> str:
+    names = plan.machine_names()
+    for name in [machine] if machine in names else names:
+        if name.casefold() == machine.casefold():
+            return name
+    raise invalid("not_found", field, f"is no machine of this plan; {_choose_from(machine, names)}", machine)
+
+
+def _jobs_of(plan: CarriedPlan, order: str, field: str) -> list[RawObject]:
+    orders = plan.orders()
+    jobs = orders.get((order, False)) or orders.get((order, True))
+    if not jobs:
+        raise invalid(
+            "not_found", field, f"is no order of this plan; {_choose_from(order, [name for name, _ in orders])}", order
+        )
+    return jobs
+
+
+def _choose_from(wrong: str, names: list[str]) -> str:
+    similar = get_close_matches(wrong[:100], [name[:100] for name in names[:_MOST_NAMES_TO_COMPARE]], n=1)
+    if similar:
+        return f"did you mean {some_of(similar)}?"
+    return f"it has {some_of(names)}" if names else "it names none"
+
+
+def _allow(plan: CarriedPlan, machine: str | None, most: int) -> None:
+    for job in plan.jobs:
+        if machine in (None, job.get("machine")):
+            usual = max(job.get("nominal_resource", 1), job.get("min_resource", plan.request.min_resource))
+            job["max_resource"] = max(most, math.ceil(usual), job.get("max_resource", plan.request.max_resource or 0))
+
+
+def _rush(plan: CarriedPlan, orders: list[str]) -> None:
+    weight = RUSH_WEIGHT * max(job.get("lateness_weight", 1) for job in plan.jobs)
+    for order in orders:
+        for job in _jobs_of(plan, order, "rush"):
+            job["lateness_weight"] = weight
+
+
+def _move_date(plan: CarriedPlan, order: str, deadline: object) -> None:
+    """It takes the place of all the order's deadlines."""
+    for job in _jobs_of(plan, order, "due"):
+        job["deadline"] = deadline

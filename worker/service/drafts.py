@@ -1,0 +1,23 @@
+"""What a planner has entered on the pages and not yet sent."""
+
+import zlib
+
+import db.drafts
+from api_schemas.errors import make_error
+from api_schemas.types import is_id
+from worker.service.errors import NotFound
+from worker.service.store import Store
+
+
+def save(store: Store, key: str, content: bytes) -> None:
+    """Keep it for some days, in place of what the key held."""
+    db.drafts.save(store.database, key, zlib.compress(content, 1))
+
+
+def load(store: Store, key: str) -> bytes:
+    """Raises `NotFound`."""
+    content = db.drafts.load(store.database, key) if is_id(key) else None
+    if content is None:
+        message = f"this form is no longer kept, as forms are for {db.drafts.KEPT_FOR.days} days; fill in a new one"
+        raise NotFound([make_error("not_found", None, message)])
+    return zlib.decompress(content)

@@ -1,0 +1,72 @@
+"""The form for a new plan: all that the planner has entered. It is kept as a draft between one page and the next."""
+
+from typing import Self, get_args
+
+from pydantic import Field
+
+from api_schemas.job_list import ReadingChoices
+from api_schemas.types import LazyModel
+from worker.web.pages import form_choices
+from worker.web.pages.form_fields import Question, TypedSettings
+from worker.web.pages.posted import Posted, new_form_id
+
+
+class PlanForm(LazyModel):
+    """`base` is a request that is being changed. `like` is one whose settings a new file gets."""
+
+    form_id: str = Field(default_factory=new_form_id)
+    base: str | None = None
+    like: str | None = None
+    pasted_jobs: str = ""
+    file_name: str | None = None  # The file itself is a draft of its own.
+    reading: ReadingChoices = Field(default_factory=ReadingChoices)
+    question: Question | None = None  # None until jobs have been read.
+    settings: TypedSettings = Field(default_factory=TypedSettings)
+    seen: str = ""  # a digest of the reading that the planner was last shown
+    wants_plan: bool = False  # Plan was pressed, and not Read.
+
+    @classmethod
+    def from_posted(cls, posted: Posted) -> Self:
+        """A new upload counts first, then pasted text, then the file from before. Raises `InvalidInput`."""
+        form = cls(
+            form_id=posted.form_id,
+            base=posted.text("base") or None,
+            like=posted.text("like") or None,
+            pasted_jobs=posted.text("jobs").replace("\r\n", "\n").strip("\n"),
+            file_name=posted.text("file_name") or None,
+            reading=form_choices.read_choices(posted),
+            question=next((each for each in get_args(Question) if each == posted.text("question")), None),
+            settings=TypedSettings.from_posted(posted),
+            seen=posted.text("seen"),
+            wants_plan=posted.text("action") == "plan",
+        )
+        if posted.upload:
+            form.file_name = posted.upload.name
+            form.pasted_jobs = form.seen = ""
+        elif form.pasted_jobs.strip():
+            form.file_name = None
+        return form
+
+    @property
+    def key(self) -> str:
+        """Of its draft."""
+        return f"form-{self.form_id}"
+
+    @property
+    def file_key(self) -> str:
+        """Of its file's draft."""
+        return f"file-{self.form_id}"
+
+    def control_texts(self) -> dict[str, str]:
+        """What each control shows, by its name."""
+        return {
+            "form_id": self.form_id,
+            "base": self.base or "",
+            "like": self.like or "",
+            "jobs": self.pasted_jobs,
+            "file_name": self.file_name or "",
+            "question": self.question or "",
+            "seen": self.seen,
+            **form_choices.control_texts(self.reading),
+            **self.settings.control_texts(),
+        }

@@ -1,0 +1,70 @@
+"""A form as the browser sent it."""
+
+import hashlib
+import secrets
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from fastapi import Request
+from starlette.datastructures import UploadFile
+
+from api_schemas.errors import storable
+from api_schemas.limits import MAX_MACHINES
+from worker.web.middleware import MAX_FORM_BYTES
+from worker.web.pages.rendering import check_csrf
+
+# A row of the machines' table has six.
+_MOST_CONTROLS = 250 + 6 * MAX_MACHINES
+_LONGEST_FILE_NAME = 200
+
+
+class Upload(NamedTuple):
+    """A file that was chosen."""
+
+    name: str
+    content: bytes
+
+
+@dataclass(frozen=True)
+class Posted:
+    """The controls' texts by name. Each typed form is made from these, and nothing else reads them."""
+
+    texts: dict[str, list[str]]
+    upload: Upload | None = None
+
+    def text(self, name: str) -> str:
+        """Empty if the control is."""
+        return next(iter(self.texts.get(name, [])), "")
+
+    def rows(self, *names: str) -> list[tuple[str, ...]]:
+        """The rows of a table whose controls have these names."""
+        return list(zip(*(self.texts.get(name, []) for name in names), strict=False))
+
+    @property
+    def form_id(self) -> str:
+        """The same for each time that one form is sent."""
+        sent = self.text("form_id")
+        return sent if sent.isascii() and sent.isalnum() and len(sent) <= 32 else new_form_id()
+
+
+async def read_posted(request: Request) -> Posted:
+    """Raises `HttpError` if the form is not one of ours."""
+    async with request.form(max_files=1, max_fields=_MOST_CONTROLS, max_part_size=MAX_FORM_BYTES) as form:
+        check_csrf(request, form.get("csrf"))
+        texts = {
+            name: [text for text in form.getlist(name) if isinstance(text, str)] for name in form if name != "csrf"
+        }
+        file = form.get("file")
+        if isinstance(file, UploadFile) and file.filename:
+            return Posted(texts, Upload(storable(file.filename, _LONGEST_FILE_NAME), await file.read()))
+        return Posted(texts)
+
+
+def new_form_id() -> str:
+    """For a form that is shown for the first time."""
+    return secrets.token_hex(12)
+
+
+def request_id_for(form_id: str, content: bytes) -> str:
+    """A second click sends the same form with the same content, and so makes no second request."""
+    return "web-" + hashlib.sha256(form_id.encode() + content).hexdigest()[:16]
