@@ -1,5 +1,6 @@
 import io
 import json
+import re
 import zipfile
 
 import pytest
@@ -13,6 +14,9 @@ from worker.importers.jobs.job_list import read_jobs, wanted_for_jobs
 from worker.importers.jobs.requests import make_requests
 from worker.importers.jobs.stated import stated_in
 from worker.importers.shape.tables import read_table
+
+# A value in capitals, such as HEADER, is left to the user.
+READY_TO_PASTE = re.compile(r"--(?:column|route|sheet) (?:'[^']*'|(?![\w=]*(?:HEADER|NAME))[^\s.]+)")
 
 
 def read(data, time_unit=None, max_jobs=100_000, fields=None, **choices):

@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from worker.importers import vocabulary
-from worker.importers.vocabulary import mentions
+from worker.importers.vocabulary import mentions, mentions_as_written
 
 
 class Role(Enum):
@@ -48,6 +48,8 @@ class Role(Enum):
 
     STATUS = auto()
     DONE = auto()  # a flag, a date or a count
+    HELD = auto()  # a flag
+    CANCELLED = auto()  # a flag
     DONE_QUANTITY = auto()
     DONE_SHARE = auto()
 
@@ -67,6 +69,9 @@ class _Rule(NamedTuple):
 # The first rule that a header meets gives it its role.
 _RULES = [
     _Rule(Role.EARLIEST_START, "earliest_start", unless="actual status"),
+    _Rule(Role.EARLIEST_START, "material arrival", unless="actual status quantity"),
+    _Rule(Role.EARLIEST_START, "material deadline", unless="actual status"),
+    _Rule(Role.EARLIEST_START, "material date", unless="actual unrelated order"),
     _Rule(Role.STATUS, "status", unless="not_the_works_status date"),
     _Rule(Role.DONE_SHARE, "done percent"),
     _Rule(Role.DONE_SHARE, "progress"),
@@ -82,18 +87,22 @@ _RULES = [
     _Rule(Role.FAMILY, "setup group", unless="time"),
     _Rule(Role.WAIT, "wait days", unless="date"),
     _Rule(Role.PERHAPS_WAIT, "perhaps_wait"),
+    _Rule(Role.MACHINE, "machine", unless="about_a_machine time quantity count crew date status setup unit"),
     _Rule(Role.UNRELATED, "unrelated"),
     _Rule(Role.DEADLINE, "deadline"),
+    _Rule(Role.UNRELATED, "lead_time"),
     _Rule(Role.PLANNED_END, "end"),
     _Rule(Role.UNRELATED, "unrelated_unless_due"),
     _Rule(Role.UNRELATED, "customer"),
     _Rule(Role.SETUP, "setup time", unless="crew"),
     _Rule(Role.UNRELATED, "setup quantity"),
+    _Rule(Role.UNRELATED, "setup pieces", unless="per_piece"),
     _Rule(Role.UNRELATED, "setup count"),
     _Rule(Role.UNRELATED, "setup crew"),
     _Rule(Role.SETUP, "setup"),
     _Rule(Role.WORKLOAD, "workload"),
     _Rule(Role.PIECE_TIME, "per_piece"),
+    _Rule(Role.QUANTITY, "batch_size quantity", unless="time"),
     _Rule(Role.PIECE_TIME, "per_cycle", unless="count"),
     _Rule(Role.UNIT, "unit"),
     _Rule(Role.TIME, "time"),
@@ -104,7 +113,6 @@ _RULES = [
     _Rule(Role.COMPONENT, "component"),
     _Rule(Role.DESCRIPTION, "description"),
     _Rule(Role.PREDECESSOR, "predecessor"),
-    _Rule(Role.MACHINE, "machine"),
     _Rule(Role.ASSEMBLY, "assembly"),
     _Rule(Role.OPERATION, "operation"),
     _Rule(Role.TOOL, "tool"),
@@ -112,8 +120,22 @@ _RULES = [
     _Rule(Role.ORDER, "any_id"),
     _Rule(Role.PART, "part"),
 ]
-# The topics whose words count only as a whole header.
-_WHOLE_HEADERS = {"stage": Role.OPERATION, "family": Role.FAMILY, "done": Role.DONE}
+# The topics whose words count only as a whole header: as in "Stage no.", and as in "Op complete".
+_NAMES = {"stage": Role.OPERATION, "family": Role.FAMILY}
+_MARKS = {
+    "done": Role.DONE,
+    "done_on": Role.DONE,
+    "is_finished": Role.DONE,
+    "is_held": Role.HELD,
+    "is_cancelled": Role.CANCELLED,
+}
+_FIRST_WORDS = {
+    "first_machine": Role.MACHINE,
+    "first_operation": Role.OPERATION,
+    "first_order": Role.ORDER,
+    "first_part": Role.PART,
+}
+_MAY_NAME_JOBS = (*_FIRST_WORDS.values(), Role.ASSEMBLY, Role.TOOL, Role.PREDECESSOR, Role.EARLIEST_START, Role.OTHER)
 # A unit of time makes a time of these, as in "Machine (h)" and "Run min".
 _MAY_BE_TIMES = (Role.OTHER, Role.MACHINE, Role.OPERATION, Role.ORDER, Role.ASSEMBLY, Role.TOOL)
 
@@ -123,8 +145,11 @@ def role_of(header: str) -> Role:
     """What a header says that its column holds."""
     if vocabulary.unit_of_rate(header):
         return Role.RATE
-    for topic, role in _WHOLE_HEADERS.items():
-        if vocabulary.says(header, topic) and not mentions(header, "quantity"):
+    for topic, role in _NAMES.items():
+        if vocabulary.is_name_of(header, topic):
+            return role
+    for topic, role in _MARKS.items():
+        if _is_a_mark(header, topic):
             return role
     role = next((rule.role for rule in _RULES if _meets(header, rule)), Role.OTHER)
     if role in _FIGURE_ROLES and vocabulary.ends_in(header, "identifier"):
@@ -134,6 +159,18 @@ def role_of(header: str) -> Role:
     if mentions(header, "wait") and (role is Role.TIME or vocabulary.time_unit_in(header)):
         return Role.WAIT if role in (Role.TIME, Role.OTHER) else role
     return role
+
+
+def role_in_released_ids(header: str) -> Role:
+    """The part that a column has in the ids of a list that stays with the exact model. Those must never change."""
+    if role_of(header) not in _MAY_NAME_JOBS:
+        return Role.OTHER
+    return next((role for topic, role in _FIRST_WORDS.items() if mentions_as_written(header, topic)), Role.OTHER)
+
+
+def _is_a_mark(header: str, topic: str) -> bool:
+    texts = [header, vocabulary.without(header, "beside_finished")]
+    return any(vocabulary.says(text, topic) for text in texts) and not mentions(header, "quantity")
 
 
 def _meets(header: str, rule: _Rule) -> bool:

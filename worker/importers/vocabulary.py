@@ -11,6 +11,8 @@ from api_schemas.field_specs import LIST_FIELDS
 from api_schemas.types import TimeUnit
 
 _LONGEST_HEADER = 120
+_LANGUAGES = ("en", "de", "es", "pt", "other")  # those that part their words
+_GLUED_LENGTHS = range(6, 25)
 _CJK = re.compile("[\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af]")
 _IN_BRACKETS = re.compile(r"[(\[（【]([^()\[\]（）【】]*)[)\]）】]")
 _OTHER_MEASURES = ("%", "％", "kg", "t", "kw", "lb", "lbs")
@@ -37,23 +39,32 @@ def plain(text: str) -> str:
 
 def mentions(text: str, *topics: str) -> bool:
     """Whether a text holds a word of any of these topics."""
-    words = plain(text)
-    return any(_pattern(topic).search(words) for topic in topics)
+    return any(_mentions(text, topic) for topic in topics)
+
+
+def mentions_as_written(text: str, topic: str) -> bool:
+    """As `mentions`, but no word is taken apart."""
+    return _pattern(topic).search(plain(text)) is not None
 
 
 def says(text: str, topic: str) -> bool:
     """Whether a text is one of a topic's words, and nothing else."""
-    return _pattern(topic).fullmatch(plain(text)) is not None
+    return _pattern(topic).fullmatch(_words(text)) is not None
+
+
+def is_name_of(header: str, topic: str) -> bool:
+    """As `says`, but "Task no." and "Line ID" count too."""
+    return says(header, topic) or says(without(header, "identifier"), topic)
 
 
 def ends_in(text: str, topic: str) -> bool:
     """Whether a text's last word is one of a topic's."""
-    return re.search(f"(?:{_pattern(topic).pattern})$", plain(text)) is not None
+    return re.search(f"(?:{_pattern(topic).pattern})$", _words(text)) is not None
 
 
 def without(text: str, *topics: str) -> str:
     """A text's plain words, less those of these topics."""
-    words = plain(text)
+    words = _words(text)
     for topic in topics:
         words = _pattern(topic).sub("", words)
     return " ".join(words.split())
@@ -98,7 +109,7 @@ def time_unit_in(header: str) -> TimeUnit | None:
         for word in plain(inside).partition(" per ")[0].split():
             if word in units:
                 return units[word]
-    measure, _, per = plain(without_brackets(header)).partition(" per ")
+    measure, _, per = _words(without_brackets(header)).partition(" per ")
     words = measure.split()
     # Short words are units only at the end: "Std time" is a standard, and "Min time" a minimum.
     candidates = [*per.split()[:1], *words[-1:]] if len(words) + bool(per) > 1 else []
@@ -145,6 +156,37 @@ def says_total(text: str) -> bool:
     is_starred = bool(text) and not text.strip("* ")  # as SAP marks its sums
     starts_with_a_word = text.lstrip("*-–— ")[:1].isalpha()
     return is_starred or (starts_with_a_word and says(text, "total"))
+
+
+@lru_cache(maxsize=16_384)
+def _mentions(text: str, topic: str) -> bool:
+    return _pattern(topic).search(_words(text)) is not None
+
+
+@lru_cache(maxsize=4096)
+def _words(text: str) -> str:
+    """As `plain`. A database's names, such as ESTSETHOURS and machine2, are also taken apart."""
+    words = re.sub(r"(?<=[a-z]{2})(?=\d)", " ", plain(text)).split()
+    for place, word in enumerate(words):
+        if len(word) in _GLUED_LENGTHS and word not in _known_words(*_LANGUAGES):
+            words[place] = _taken_apart(word) or word
+    return " ".join(words)
+
+
+def _taken_apart(word: str) -> str:
+    """The English words that make up the whole of this one, the longest first. Empty if there are none."""
+    for length in range(len(word), 1, -1):
+        if word[:length] in _known_words("en"):
+            rest = _taken_apart(word[length:])
+            if rest or length == len(word):
+                return f"{word[:length]} {rest}".strip()
+    return ""
+
+
+@cache
+def _known_words(*languages: str) -> set[str]:
+    phrases = [phrase for lists in word_lists().values() for key in languages for phrase in lists.get(key, [])]
+    return {word for phrase in phrases for word in plain(phrase).split()}
 
 
 @cache

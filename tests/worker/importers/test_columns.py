@@ -47,7 +47,7 @@ def test_a_header_may_take_two_rows(header):
         ("Job,Gross run time,Planned hrs,Standard hrs\nA,9,8,5", "nominal_time=Planned hrs"),
         ("Job,Total time,Setup\nA,5,1", "nominal_time=Total time"),
         ("Job,Hours,Due,Delivery\nA,5,2027-01-14,2027-01-15", "deadline=Due"),
-        ("Job,$(id) it's hours,Run hours\nA,8,5", "nominal_time=$(id) it's hours"),
+        ("Job,$(id) it's run hours,Run hours\nA,8,5", "nominal_time=$(id) it's run hours"),
     ],
 )
 def test_where_nothing_is_certain_the_best_guess_is_ready_to_paste(text, guess):
@@ -120,8 +120,8 @@ def test_a_deadline_may_be_the_customers(header):
 @pytest.mark.parametrize(
     ("text", "note"),
     [
-        ("Job,Hours,Due\nA,2,KW 03", "no deadlines, since 'Due' does not plainly hold them"),
-        ("Job,Hours,Data\nA,2,2027-01-14", "since 'Data' does not plainly hold them"),
+        ("Job,Hours,Due\nA,2,KW 03", "no deadlines: 'Due' was not used"),
+        ("Job,Hours,Data\nA,2,2027-01-14", "no deadlines: 'Data' was not used"),
         ("Job,Hours,Due date,Due time\nA,2,2027-01-14,08:00", "'Due time' was not used"),
         ("Job,Load,Run hours\nA,1,8", "'Run hours' was not used"),
         ("Job,Order Qty,Qty Completed,Cycle (s)\nA,1000,900,20", "'Qty Completed' was not used"),

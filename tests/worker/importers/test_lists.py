@@ -11,12 +11,11 @@ import pytest
 from pytest import approx
 from typer.testing import CliRunner
 
+from tests.support.sheets import READY_TO_PASTE
 from worker.cli.main import app
 
 LISTS = Path(__file__).with_name("lists")
 CASES = [json.loads(line) for line in (LISTS / "expected.jsonl").read_text(encoding="utf-8").splitlines()]
-# A value in capitals, such as HEADER, is left to the user.
-READY_TO_PASTE = re.compile(r"--(?:column|route|sheet) (?:'[^']*'|(?![\w=]*(?:HEADER|NAME))[^\s.]+)")
 
 
 def solve(case, *options):

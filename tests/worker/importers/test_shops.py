@@ -138,10 +138,10 @@ def test_a_date_in_an_orders_first_row_holds_for_its_end():
     assert shop("Order,Op,Hours,Due / A,10,1,2027-03-05 / A,20,2,")["A-20"]["deadline"] == "2027-03-05"
 
 
-def test_a_blank_time_is_0_only_beside_a_set_up_or_a_wait():
+def test_a_blank_time_is_0_only_beside_a_set_up_or_a_wait_or_within_a_route():
     jobs = shop("Order,Op,Hours,Setup,Cooling (h) / A,10,,1, / A,20,,,6 / A,30,2,,")
     assert [job["nominal_time"] for job in jobs.values()] == [0, 0, 2]
-    assert "row 2, Hours: is empty" in refusal("Order,Op,Hours,Setup\nA,10,,\nA,20,2,1", fields={})
+    assert "row 2, Hours: is empty" in refusal("Order,Op,Hours,Setup\nA,10,,\nB,20,2,1", fields={})
 
 
 @pytest.mark.parametrize(
@@ -250,6 +250,24 @@ def test_what_is_stated_keeps_a_list_with_the_exact_model_unless_a_shop_is_asked
 @pytest.mark.parametrize(("fields", "where"), [({"resource_budget": 9}, []), ({}, ["Status!=Cancelled"])])
 def test_with_a_limit_or_a_filter_on_the_status_finished_rows_are_named_but_kept(fields, where):
     assert "Planned 1 job although finished: 'B-10'" in notes(ROUTES, START | fields, where=where)
+
+
+@pytest.mark.parametrize(
+    ("text", "ids"),
+    [
+        ("Auftrag;AG;Stunden / A;10;1 / A;20;2", [None, None]),
+        ("OP;Operação;Horas / 50001;10;1 / 50001;20;2", [None, None]),
+        ("Referencia;Horas / a;1 / b;2", [None, None]),
+        ("JobNum,AssemblySeq,Hours / A,0,1 / A,1,2", ["A-0", "A-1"]),
+        ("Order,Op,Hours / 7.0,10.0,1 / 7.0,20.0,2", ["7.0-10.0", "7.0-20.0"]),
+    ],
+)
+def test_with_a_budget_the_ids_are_those_of_the_first_release(text, ids):
+    assert [job.get("id") for job in read(text.replace(" / ", "\n")).jobs] == ids
+
+
+def test_with_a_budget_a_workload_is_not_replaced_by_what_remains():
+    assert read("Job,Workload,Remaining hours\na,4,1").jobs == [{"id": "a", "workload": 4}]
 
 
 def test_one_machine_and_past_material_dates_make_no_shop():

@@ -4,22 +4,69 @@ from collections import Counter
 from datetime import date
 
 from api_schemas.shop import SHOP_JOB_DEFAULTS
-from worker.importers.jobs.entries import Entry
+from worker.importers.errors import Advice, Gravity, Note, Remedy
+from worker.importers.jobs import routes
+from worker.importers.jobs.entries import Entry, by_machine
+from worker.importers.jobs.progress import start_running_jobs
 from worker.importers.jobs.stated import Stated
 from worker.importers.shape.columns import Columns
+from worker.importers.shape.routing import Routing
 from worker.importers.values import numbers
-
-SHOP_COLUMNS = (*SHOP_JOB_DEFAULTS, "priority")
 
 
 def has_fractional_limits(columns: Columns) -> bool:
     """A shop's resources are whole, so such limits ask for the exact model."""
-    limits = [columns.by_field[name] for name in ("min_resource", "max_resource") if name in columns.by_field]
+    limits = columns.of_fields("min_resource", "max_resource")
     readings = [numbers.readings(text) for column in limits for text in set(columns.texts(column))]
     return any(found and all(value % 1 for value in found.values()) for found in readings)
 
 
-def weigh_by_priority(entries: list[Entry]) -> None:
+def set_aside_columns(columns: Columns) -> dict[str, int]:
+    """Take away the columns that the exact model has no use for. Returns them by field."""
+    columns.alternatives = []
+    return {name: columns.by_field.pop(name) for name in (*SHOP_JOB_DEFAULTS, "priority") if name in columns.by_field}
+
+
+def notes_on_set_aside(columns: Columns, set_aside: dict[str, int], entries: list[Entry]) -> list[Note]:
+    """What a shop would have used."""
+    texts = []
+    machine = set_aside.get("machine")
+    is_split = any(entry.machine for entry in entries)
+    if (
+        machine is not None
+        and not is_split
+        and len({entry.row.text(machine).casefold() for entry in entries} - {""}) > 1
+    ):
+        texts.append(f"{columns.header(machine)!r} names several machines, but all jobs are planned on one")
+    others = [column for name, column in set_aside.items() if name != "machine"]
+    if others:
+        texts.append(columns.not_used(others))
+    return [Note(text, Advice(Remedy.PLAN_AS_SHOP), Gravity.CHECK) for text in texts]
+
+
+def complete(
+    columns: Columns, routing: Routing | None, entries: list[Entry], gone: set[str], stated: Stated
+) -> tuple[list[Entry], list[Note]]:
+    """Link the routes and start the running jobs. No job waits for one of the ids that are `gone`."""
+    listed = []
+    notes = []
+    for own in by_machine(entries).values():
+        if routing or "after" in columns.by_field:
+            for position, entry in enumerate(own, 1):
+                entry.job.setdefault("id", f"J{position}")
+        if routing:
+            own, route_notes = routes.link(columns, routing, own)
+            notes += route_notes
+        if "after" in columns.by_field:
+            routes.read_predecessors(columns, routing, own, gone)
+        notes += start_running_jobs(own, stated)
+        listed += own
+    _weigh_by_priority(listed)
+    _drop_idle_fields(listed, stated)
+    return listed, notes
+
+
+def _weigh_by_priority(entries: list[Entry]) -> None:
     """The least urgent priority counts once, the next twice, and so on. A job without one is least urgent."""
     levels = sorted({entry.job["priority"] for entry in entries if "priority" in entry.job}, reverse=True)
     weights = {level: float(weight) for weight, level in enumerate(levels, 1)}
@@ -28,7 +75,7 @@ def weigh_by_priority(entries: list[Entry]) -> None:
             entry.job.setdefault("lateness_weight", weights[entry.job.pop("priority")])
 
 
-def drop_idle_fields(entries: list[Entry], stated: Stated) -> None:
+def _drop_idle_fields(entries: list[Entry], stated: Stated) -> None:
     """Leave out what changes no plan, so that a list for one machine stays with the exact model."""
     for entry in entries:
         job = entry.job

@@ -24,6 +24,19 @@ class Entry:
         return str(self.job.get("id", f"row {self.row.number}"))
 
     @property
+    def is_finished(self) -> bool:
+        """Whether its quantities or its remaining time say that all is done, and no more than that."""
+        return self.has_begun and not self.takes_time and not self.is_overrun
+
+    @property
     def takes_time(self) -> bool:
         """Whether it needs a machine at all."""
         return any(self.job.get(name) for name in ("workload", "nominal_time", "fixed_time"))
+
+
+def by_machine(entries: list[Entry]) -> dict[str, list[Entry]]:
+    """The entries of each request that a list is split into, in order of first appearance."""
+    grouped: dict[str, list[Entry]] = {}
+    for entry in entries:
+        grouped.setdefault(entry.machine, []).append(entry)
+    return grouped

@@ -1,5 +1,7 @@
 """Each job's machine and its alternatives; or, if the list is split, the request that it goes into."""
 
+import unicodedata
+
 from api_schemas import InvalidInput
 from api_schemas.errors import capped, invalid, make_error
 from worker.importers.cells import Row, place_in_file
@@ -9,17 +11,16 @@ from worker.importers.jobs.stated import Stated
 from worker.importers.shape.columns import Columns
 from worker.importers.shape.headers import column_named
 from worker.importers.values import names
+from worker.importers.vocabulary import mentions
 
 MAX_MACHINES = 200  # that a list is split into
-
-_NO_MACHINE = ("", "-", "–", "—")
 
 
 class _Spellings(dict[str, str]):
     """Names that differ only in case are one machine, spelled as it was first."""
 
     def of(self, name: str) -> str:
-        return self.setdefault(name.casefold(), name)
+        return self.setdefault(unicodedata.normalize("NFC", name).casefold(), name)
 
 
 def read_machines(columns: Columns, entries: list[Entry], stated: Stated) -> list[Note]:
@@ -28,8 +29,9 @@ def read_machines(columns: Columns, entries: list[Entry], stated: Stated) -> lis
     spellings = _Spellings({name.casefold(): name for name in stated.machines})
     texts = {column: {entry.row.text(column) for entry in entries} for column in [*own, *columns.alternatives]}
     standing_alone = {text.casefold() for each in texts.values() for text in each}
+    lists = [column for column in texts if column not in own or mentions(columns.header(column), "machines")]
     named_by = {
-        (column, text): [] if text in _NO_MACHINE else names.machines_in(text, column not in own, standing_alone)
+        (column, text): names.machines_in(text, column in lists, standing_alone)
         for column, each in texts.items()
         for text in each
     }
@@ -66,11 +68,3 @@ def split_by_machine(entries: list[Entry], header: Row, split_by: str) -> None:
             f"names {len(spellings):,} machines, and the limit is {MAX_MACHINES}; check that it is the right column"
         )
         raise invalid("too_long", "split_by", message, name)
-
-
-def notes_on_ignored_machines(columns: Columns, column: int | None, entries: list[Entry]) -> list[Note]:
-    """For a list that stays with the exact model."""
-    if column is None or len({entry.row.text(column).casefold() for entry in entries} - {""}) < 2:
-        return []
-    text = f"{columns.header(column)!r} names several machines, but all jobs are planned on one"
-    return [Note(text, Advice(Remedy.PLAN_AS_SHOP), Gravity.CHECK)]

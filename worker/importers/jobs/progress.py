@@ -9,32 +9,32 @@ from worker.importers.cells import Row
 from worker.importers.errors import Advice, Gravity, Note, Remedy, note_on_jobs
 from worker.importers.jobs.entries import Entry
 from worker.importers.jobs.stated import Stated
-from worker.importers.roles import Role, role_of
+from worker.importers.roles import Role
 from worker.importers.shape.columns import Columns
 from worker.importers.shape.routing import Routing
 from worker.importers.values import dates
-from worker.importers.values.statuses import CLOSED, State, flag_of, state_of
+from worker.importers.values.statuses import CLOSED, State, flag_of, gravest, state_of
 from worker.importers.vocabulary import mentions
 
 _WORDS = {State.FINISHED: "finished", State.CANCELLED: "cancelled", State.HELD: "on hold"}
+_MARKS = {Role.DONE: State.FINISHED, Role.CANCELLED: State.CANCELLED, Role.HELD: State.HELD}
 
 
 class Progress:
     """The states of a list's rows."""
 
-    def __init__(self, columns: Columns, rows: list[Row], routing: Routing | None) -> None:
+    def __init__(self, columns: Columns, rows: list[Row], routing: Routing | None, keeps_closed_rows: bool) -> None:
+        self._keeps_closed_rows = keeps_closed_rows
         self._columns = columns
         self._unknown: dict[str, None] = {}
+        self._states_by_cells: dict[tuple[tuple[int, str], ...], State] = {}
         self._routes = routing.routes(rows) if routing else [[[row]] for row in rows]
         self._states = {row: self._state(row, columns.statuses) for row in rows}
-        # An order's status is repeated in all its rows, and does not say which of them is running.
-        of_orders = [column for column in columns.statuses if self._is_the_orders(column)]
-        self._of_operations = [column for column in columns.statuses if column not in of_orders]
+        self._of_operations = [column for column in columns.statuses if self._is_the_operations(column)]
         self._behind_held = self._find_rows_behind_held_ones()
-
-    def is_closed(self, row: Row) -> bool:
-        """Whether a row is not to be worked on."""
-        return self._states[row] in CLOSED or row in self._behind_held
+        closed = {row for row in rows if self._states[row] in CLOSED} | self._behind_held
+        self.leaves_rows_out = bool(closed) and not keeps_closed_rows
+        self.rows_to_plan = [row for row in rows if keeps_closed_rows or row not in closed]
 
     def mark_running(self, entries: list[Entry]) -> None:
         """Set `is_running`, by the status or by a column of flags."""
@@ -52,19 +52,24 @@ class Progress:
             if first and self._states[first] is State.RUNNING:
                 open_entries[first].is_running = True
 
-    def notes(self, rows: list[Row], name_of: Callable[[Row], str], are_kept: bool) -> list[Note]:
-        """Name the closed rows, and the statuses that are not known."""
-        notes = []
+    def notes(self, entries: list[Entry], name_of: Callable[[Row], str]) -> list[Note]:
+        """Name the closed rows, the entries that have no time left, and the statuses that are not known."""
+        overrun = [name_of(entry.row) for entry in entries if entry.is_overrun]
+        finished = [name_of(entry.row) for entry in entries if entry.is_finished]
+        notes = [
+            *note_on_jobs("No time is left for {jobs} that ran over the plan", overrun, Gravity.CHECK),
+            *note_on_jobs("No work is left of {jobs}", finished, Gravity.CHANGED),
+        ]
         for state, words in _WORDS.items():
-            ids = list(dict.fromkeys(name_of(row) for row in rows if self._states[row] is state))
-            if are_kept:
+            ids = list(dict.fromkeys(name_of(row) for row, own in self._states.items() if own is state))
+            if self._keeps_closed_rows:
                 notes += note_on_jobs(
                     f"Planned {{jobs}} although {words}", ids, Gravity.CHECK, Advice(Remedy.FILTER_ROWS)
                 )
             else:
-                notes += note_on_jobs(f"Left out {{jobs}} as {words}", ids, Gravity.CHANGED)
-        if not are_kept:
-            ids = [name_of(row) for row in rows if row in self._behind_held]
+                notes += note_on_jobs(f"Left out {{jobs}} marked as {words}", ids, Gravity.CHANGED)
+        if not self._keeps_closed_rows:
+            ids = [name_of(row) for row in self._states if row in self._behind_held]
             notes += note_on_jobs("Left out {jobs} that must wait for one on hold", ids, Gravity.CHANGED)
         if self._unknown:
             text = f"Rows with a status that is not known were planned: {some_of(list(self._unknown))}"
@@ -72,23 +77,31 @@ class Progress:
         return notes
 
     def _state(self, row: Row, status_columns: list[int]) -> State:
-        found = {State.OPEN}
-        for column in status_columns:
-            text = row.text(column)
-            if role_of(self._columns.header(column)) is Role.DONE:
-                is_done = flag_of(text) or any(when.year > 1970 for when in dates.readings(text).values())
-                found.add(State.FINISHED if is_done else State.OPEN)
-            elif state := state_of(text):
-                found.add(state)
-            else:
-                self._unknown[text] = None
-        return next(state for state in State if state in found)
+        key = tuple((column, row.text(column)) for column in status_columns)
+        if key not in self._states_by_cells:
+            self._states_by_cells[key] = gravest(self._state_of_cell(*cell) for cell in key) or State.OPEN
+        return self._states_by_cells[key]
 
-    def _is_the_orders(self, column: int) -> bool:
+    def _state_of_cell(self, column: int, text: str) -> State | None:
+        marked = _MARKS.get(self._columns.role(column))
+        if marked:
+            is_set = flag_of(text) or any(when.year > 1970 for when in dates.readings(text).values())
+            return marked if is_set else State.OPEN
+        if state_of(text) is None:
+            self._unknown[text] = None
+        return state_of(text)
+
+    def _is_the_operations(self, column: int) -> bool:
+        """An order's status is repeated in all its open rows, and does not say which of them is running."""
         header = self._columns.header(column)
-        if role_of(header) is Role.DONE or mentions(header, "order"):
-            return not mentions(header, "operation")
-        return all(len({row.text(column) for step in steps for row in step}) == 1 for steps in self._routes)
+        if self._columns.role(column) in _MARKS:
+            return False
+        if mentions(header, "order", "operation"):
+            return mentions(header, "operation")
+        open_rows = (
+            [row for step in steps for row in step if self._states[row] not in CLOSED] for steps in self._routes
+        )
+        return any(len({row.text(column) for row in rows}) > 1 for rows in open_rows)
 
     def _find_rows_behind_held_ones(self) -> set[Row]:
         behind: set[Row] = set()
@@ -109,15 +122,15 @@ def start_running_jobs(entries: list[Entry], stated: Stated) -> list[Note]:
     first_of_order = {entry.job["order"]: entry for entry in reversed(entries) if "order" in entry.job}
     pinned = []
     waiting = []
-    for entry in sorted((entry for entry in entries if entry.is_running), key=lambda entry: not entry.has_begun):
+    for entry in sorted(
+        (entry for entry in entries if entry.is_running and entry.takes_time), key=lambda entry: not entry.has_begun
+    ):
         job = entry.job
         machine = stated.of_machine(job.get("machine"))
         people = (
             0 if machine.get("unattended") else math.ceil(job.get("min_resource") or job.get("nominal_resource") or 1)
         )
         stations = machine["count"] if isinstance(machine.get("count"), int) else 1
-        if not entry.takes_time:
-            continue
         if taken[job.get("machine")] < stations and people <= people_left:
             job["running"] = True
             taken[job.get("machine")] += 1

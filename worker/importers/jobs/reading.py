@@ -1,5 +1,6 @@
 """From the rows that are jobs to their entries, with the errors of all rows."""
 
+from collections.abc import Container
 from dataclasses import dataclass, field, replace
 
 from api_schemas import Error, InvalidInput
@@ -33,15 +34,21 @@ class Reading:
 
 
 def read_entries(
-    columns: Columns, rows: list[Row], unfiltered: list[Row], choices: ReadingChoices, stated: Stated
+    columns: Columns,
+    rows: list[Row],
+    unfiltered: list[Row],
+    choices: ReadingChoices,
+    stated: Stated,
+    steps: Container[Row] = (),
 ) -> Reading:
-    """An entry for each row, also if it takes no time. Raises `InvalidInput`."""
+    """An entry for each row, also if it takes no time. The `steps` of routes may have none. Raises `InvalidInput`."""
     reader = FigureReader(columns, rows, unfiltered, choices, stated)
     size = next(name for name in _SIZES if name in columns.by_field)
     size_column = columns.by_field[size]
     entries: list[Entry] = []
     errors: list[Error] = []
-    blank = []
+    blank: list[int] = []
+    timeless: list[int] = []
     continuing = []
     for row in rows:
         if len(errors) > MAX_ERRORS:
@@ -57,10 +64,10 @@ def read_entries(
         elif size_column in row.merged_from_above:
             message = "is merged with the job above; give each job its own time"
             errors.append(make_error("missing", place_in_file(row.number, columns.header(size_column)), message))
-        elif stated.allows_shop and (job.get("wait") or "fixed_time" in job):
+        elif stated.allows_shop and (job.get("wait") or "fixed_time" in job or row in steps):
             job["workload" if size == "workload" else "nominal_time"] = 0.0
             entries.append(entry)
-            blank.append(row.number)
+            (blank if entry.takes_time or job.get("wait") else timeless).append(row.number)
         else:
             message = "is empty; fill it in, or delete the row"
             errors.append(make_error("missing", place_in_file(row.number, columns.header(size_column)), message))
@@ -71,6 +78,7 @@ def read_entries(
             restore_whole_minutes(entry)
     notes = [
         *reader.notes,
+        *note_on_rows("Took 0 for the empty time of {rows} within a route", timeless, Gravity.CHECK),
         *note_on_rows("Took 0 for the empty time of {rows} with a set-up or a wait", blank, Gravity.CHANGED),
         *note_on_rows("Left out {rows} whose id and time are merged with the job above", continuing, Gravity.ROUTINE),
         *_settle_crews(columns, entries, stated),

@@ -10,7 +10,7 @@ from worker.importers.errors import Gravity, Note, note_on_jobs, note_on_rows
 from worker.importers.jobs.entries import Entry
 from worker.importers.roles import Role
 from worker.importers.shape.columns import Columns
-from worker.importers.shape.routing import Routing, numbers_of_steps
+from worker.importers.shape.routing import Routing, Steps
 from worker.importers.values import names
 from worker.importers.vocabulary import mentions
 
@@ -135,17 +135,14 @@ def _notes_on_routes(columns: Columns, routing: Routing, routes: list[Route], pl
         notes.append(Note(text, columns.guess("after", [], "the list says what waits for what"), Gravity.CHECK))
     side_by_side = [entry.id for route in routes for step in route if len(step) > 1 for entry in step]
     notes += note_on_jobs("{jobs} share a step with another, and may run beside it", side_by_side, Gravity.CHECK)
-    unnumbered = [route for route in long_routes if not _is_numbered(routing, route)]
+    unnumbered = [route for route in long_routes if not routing.step_numbers([step[0].row for step in route])]
     if unnumbered and not columns.route and "after" not in columns.by_field:
+        text = f"The rows that share {columns.quoted([routing.order])} were taken for its steps, as they are listed"
         # In a list that is sorted by machine or by date, the order of the rows may say nothing of the routes.
         is_scattered = any(places[route[-1][-1]] - places[route[0][0]] >= sum(map(len, route)) for route in unnumbered)
-        text = f"The rows that share {columns.quoted([routing.order])} were taken for its steps, as they are listed"
-        is_a_guess = is_scattered or routing.steps_are_machines
-        notes.append(Note(text, gravity=Gravity.CHECK if is_a_guess else Gravity.ASSUMED))
+        if routing.steps_are is Steps.MACHINES:
+            advice = columns.guess("alternatives", routing.columns[-1:], "they are a choice of machines")
+            notes.append(Note(text, advice, Gravity.CHECK))
+        else:
+            notes.append(Note(text, gravity=Gravity.CHECK if is_scattered else Gravity.ASSUMED))
     return notes
-
-
-def _is_numbered(routing: Routing, route: Route) -> bool:
-    if routing.step is None or routing.steps_are_machines:
-        return False
-    return numbers_of_steps([step[0].row.text(routing.step) for step in route]) is not None

@@ -37,6 +37,8 @@ class TimeReader:
         self._stated = {
             field: self._layouts[field] or vocabulary.time_unit_in(header) for field, header in self._headers.items()
         }
+        if "wait" in self._headers and not self._stated["wait"] and mentions(self._headers["wait"], "days"):
+            self._stated["wait"] = "days"
         self._size_unit = next((self._stated[size] for size in SIZES if self._stated.get(size)), None)
         self._is_per_piece = "quantity" in columns.by_field
         self._has_rate = "rate" in columns.by_field
@@ -158,10 +160,12 @@ class TimeReader:
 
     def _serves_another_time(self, columns: Columns, column: int) -> bool:
         """Such as "Lead time unit", or a column of units right after the queue time."""
-        if role_of(columns.header(column)) in (Role.UNRELATED, Role.PERHAPS_WAIT):
+        if columns.role(column) in (Role.UNRELATED, Role.PERHAPS_WAIT, Role.DEADLINE):
             return True
         left = columns.header(max(column - 1, 0))
-        return column - 1 not in self._columns.values() and (mentions(left, "time") or role_of(left) is Role.SETUP)
+        return column - 1 not in self._columns.values() and (
+            mentions(left, "time", "lead_time") or role_of(left) is Role.SETUP
+        )
 
     def _note(self, text: str, gravity: Gravity = Gravity.ASSUMED, advice: Advice | None = None) -> None:
         self._notes[Note(text, advice, gravity)] = None

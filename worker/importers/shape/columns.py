@@ -1,7 +1,7 @@
 """Where a table's fields are, and the questions that are asked of its columns on the way to finding out."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 
@@ -9,7 +9,7 @@ from api_schemas import InvalidInput
 from worker.importers import vocabulary
 from worker.importers.cells import Cell, text_of
 from worker.importers.errors import Advice, Note, Remedy, needs_choice
-from worker.importers.roles import Role, role_of
+from worker.importers.roles import Role
 from worker.importers.shape.tables import Table
 from worker.importers.values import dates
 
@@ -37,6 +37,8 @@ class Columns:
     route: list[int] = field(default_factory=list)
     spare_deadline: int | None = None  # counts where the deadline's cell is empty
     notes: list[Note] = field(default_factory=list)
+    roles: dict[int, Role] = field(default_factory=dict)  # of the columns that have a header
+    id_roles: dict[int, Role] = field(default_factory=dict)  # the same, as far as ids go by them
 
     @property
     def used(self) -> set[int]:
@@ -47,6 +49,10 @@ class Columns:
         """Whether a field is still to be found."""
         return name in self.open_fields and name not in self.by_field
 
+    def of_fields(self, *names: str) -> list[int]:
+        """The columns of those of these fields that have one."""
+        return [self.by_field[name] for name in names if name in self.by_field]
+
     def header(self, column: int) -> str:
         """A column's header."""
         return self.table.header.text(column)
@@ -56,9 +62,21 @@ class Columns:
         *others, last = [repr(self.header(column)) for column in islice(columns, 5)]
         return f"{', '.join(others)} and {last}" if others else last
 
+    def not_used(self, columns: Sequence[int]) -> str:
+        """The start of a note on some columns."""
+        return f"{self.quoted(columns)} {'was' if len(columns) == 1 else 'were'} not used"
+
+    def role(self, column: int) -> Role:
+        """What a column holds."""
+        return self.roles.get(column, Role.OTHER)
+
     def with_role(self, *roles: Role) -> list[int]:
         """The columns whose headers have one of these roles."""
-        return [column for column, text in enumerate(self.table.header.texts()) if text and role_of(text) in roles]
+        return [column for column, role in self.roles.items() if role in roles]
+
+    def for_ids(self, *roles: Role) -> list[int]:
+        """The columns that ids may be made of, in the order of these roles."""
+        return [column for role in roles for column, own in self.id_roles.items() if own is role]
 
     def unused(self) -> list[int]:
         """The columns that have a header and no field."""
@@ -67,9 +85,7 @@ class Columns:
 
     def free(self, fits: Fits, *roles: Role) -> list[int]:
         """The unused columns that have one of these roles, and whose cells mostly fit."""
-        return [
-            column for column in self.unused() if role_of(self.header(column)) in roles and self.mostly(column, fits)
-        ]
+        return [column for column in self.unused() if self.role(column) in roles and self.mostly(column, fits)]
 
     def named(self, headers: list[str]) -> list[int]:
         """The unused columns that have one of these folded headers, in the order of those."""

@@ -2,7 +2,7 @@
 
 from worker.importers import vocabulary
 from worker.importers.errors import Gravity, Note
-from worker.importers.roles import Role, role_of
+from worker.importers.roles import Role
 from worker.importers.shape.columns import Columns, is_date
 from worker.importers.values import dates
 from worker.importers.values.durations import is_figure
@@ -20,7 +20,7 @@ def find(columns: Columns) -> None:
 
 def with_dates(columns: Columns, role: Role) -> list[int]:
     """The unused columns that have this role, and hold dates or times from the start."""
-    found = [column for column in columns.unused() if role_of(columns.header(column)) is role]
+    found = [column for column in columns.unused() if columns.role(column) is role]
     return [column for column in found if _holds_dates(columns, column)]
 
 

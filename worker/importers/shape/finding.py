@@ -10,6 +10,7 @@ from worker.importers import vocabulary
 from worker.importers.cells import Cell, Row, text_of
 from worker.importers.roles import Role
 from worker.importers.shape import date_columns, shop_columns, time_columns
+from worker.importers.shape.column_roles import assign_roles
 from worker.importers.shape.columns import Columns
 from worker.importers.shape.headers import column_named
 from worker.importers.shape.tables import Table
@@ -20,7 +21,10 @@ _LONGEST_OPERATION_NUMBER = 4
 
 def find_columns(table: Table, wanted: Wanted) -> Columns:
     """Raises `InvalidInput`, with the best guess, if the jobs' sizes or deadlines cannot be told for sure."""
+    if not table.rows and wanted.may_name_size(table.header):
+        raise invalid("no_jobs", "file", "has no row below its header; add the jobs")
     columns = _chosen_columns(table, wanted)
+    assign_roles(columns, wanted.may_be_a_shop)
     for name in columns.open_fields:
         found = [] if name == "id" else columns.named(vocabulary.certain_headers(name))
         if len(found) > 1:
@@ -28,7 +32,7 @@ def find_columns(table: Table, wanted: Wanted) -> Columns:
         if found:
             columns.by_field[name] = found[0]
     if "id" in columns.open_fields:
-        _find_id(columns, wanted)
+        _find_id(columns)
     if columns.operation is None and "operation" not in wanted.chosen:
         _find_operation(columns)
     time_columns.find(columns, wanted)
@@ -82,42 +86,31 @@ def _id_columns(header: Row, name: str) -> list[int]:
     return [column_named(header, part, "column") for part in name.split("+")]
 
 
-def _find_id(columns: Columns, wanted: Wanted) -> None:
+def _find_id(columns: Columns) -> None:
     """A job may well have several names, so the plainest is taken."""
     named = columns.named(vocabulary.certain_headers("id"))
+    named = [column for column in named if column not in columns.for_ids(Role.OPERATION)]
     if len(named) > 1 and columns.header(named[0]) == columns.header(named[1]):
         raise columns.ambiguous("id", named[:2])
-    likely = [*columns.with_role(Role.ORDER), *columns.with_role(Role.PART)]
+    likely = columns.for_ids(Role.ORDER, Role.PART)
     columns.id = [column for column in named or likely if column not in columns.used][:1]
     columns.is_id_certain = bool(named)
-    if wanted.may_be_a_shop and named and vocabulary.says(columns.header(named[0]), "task"):
-        _take_task_for_a_step(columns, named[0])
-
-
-def _take_task_for_a_step(columns: Columns, task: int) -> None:
-    """Beside an order, a task that repeats or has no number is what is done, and no job's name."""
-    orders = [column for column in columns.with_role(Role.ORDER) if column != task]
-    orders = [column for column in orders if vocabulary.mentions(columns.header(column), "order")]
-    tasks = columns.texts(task)
-    names_jobs = len(set(tasks)) == len(tasks) and any(map(str.isdigit, "".join(tasks)))
-    if orders and not names_jobs:
-        columns.id = orders[:1]
-        if columns.operation is None and not columns.with_role(Role.OPERATION):
-            columns.operation = task
 
 
 def _find_operation(columns: Columns) -> None:
     if len(columns.id) > 1:
         columns.operation = columns.id[-1]
         return
-    operations = [column for column in columns.with_role(Role.OPERATION) if column not in columns.used]
-    if not operations:
-        return
-    has_no_order = "id" in columns.open_fields and not columns.is_id_certain and not columns.with_role(Role.ORDER)
+    operations = columns.for_ids(Role.OPERATION)
+    if columns.is_id_certain:  # The first release refused such ids if they repeat, so any step may join them.
+        operations += columns.with_role(Role.OPERATION)
+    first = next((column for column in operations if column not in columns.used), None)
+    has_no_order = "id" in columns.open_fields and not columns.is_id_certain and not columns.for_ids(Role.ORDER)
     # In Spanish and Portuguese, OP is the production order. Its numbers are longer than an operation's.
-    if has_no_order and columns.mostly(operations[0], _is_an_orders_number):
-        columns.id = [operations.pop(0)]
-    columns.operation = next(iter(operations), None)
+    if first is not None and has_no_order and columns.mostly(first, _is_an_orders_number):
+        columns.id = [first]
+    else:
+        columns.operation = first
 
 
 def _is_an_orders_number(cell: Cell) -> bool:

@@ -8,6 +8,7 @@ from itertools import takewhile
 from api_schemas import InvalidInput
 from api_schemas.errors import capped, make_error
 from worker.importers.cells import Cell, Row
+from worker.importers.errors import Advice, Gravity, Note, Remedy, note_on_rows
 from worker.importers.shape.columns import Columns
 from worker.importers.shape.tables import Table
 from worker.importers.shape.totals import TotalFinder, Verdict
@@ -24,6 +25,24 @@ class JobRows:
     doubtful: list[int] = field(default_factory=list)  # jobs that look somewhat like totals
     named_from_above: list[int] = field(default_factory=list)
     mismatched_totals: list[int] = field(default_factory=list)
+
+    def notes(self, planned: list[Row]) -> list[Note]:
+        """Of the jobs, only those that are planned are named."""
+        numbers = {row.number for row in planned}
+        doubtful = [*numbers.intersection(self.doubtful)]
+        from_above = [*numbers.intersection(self.named_from_above)]
+        hidden = [*{row.number for row in planned if row.is_hidden}]
+        mismatched = self.mismatched_totals
+        filtering = Advice(Remedy.FILTER_ROWS)
+        return [
+            *note_on_rows(
+                "Check the list, since the jobs do not add up to {rows} of totals", mismatched, Gravity.CHECK
+            ),
+            *note_on_rows("Kept {rows} that may be a total, as a job", doubtful, Gravity.CHECK),
+            *note_on_rows("Kept {rows} hidden in the sheet, by a filter or by hand", hidden, Gravity.CHECK, filtering),
+            *note_on_rows("Left out {rows} of totals, headers or remarks", self.others, Gravity.CHANGED),
+            *note_on_rows("Took the order, with any deadline, from above for {rows}", from_above, Gravity.ROUTINE),
+        ]
 
 
 def find_job_rows(columns: Columns, size_columns: Sequence[int], fill_down: Sequence[int]) -> JobRows:
@@ -77,7 +96,7 @@ def fill_from_first_rows(columns: Columns, job_rows: JobRows) -> None:
     followers = {row.number: row for row in job_rows.jobs if row.number in from_above}
     if not followers:
         return
-    quantities = [columns.by_field[name] for name in ("quantity", "ordered_quantity") if name in columns.by_field]
+    quantities = columns.of_fields("quantity", "ordered_quantity")
     statuses = [column for column in columns.statuses if mentions(columns.header(column), "order")]
     candidates = [*columns.unused(), *quantities, *statuses]
     named_once = [column for column in candidates if not any(row.text(column) for row in followers.values())]

@@ -2,7 +2,7 @@
 
 from worker.importers import vocabulary
 from worker.importers.cells import Cell, text_of
-from worker.importers.roles import Role, role_of
+from worker.importers.roles import Role
 from worker.importers.shape.columns import Columns, Fits, is_anything, is_date
 from worker.importers.values import names, numbers
 from worker.importers.values.durations import is_figure
@@ -12,10 +12,7 @@ from worker.importers.vocabulary import mentions
 
 def find(columns: Columns) -> None:
     """A field's own name counts before other words, but only if the cells fit."""
-    if "alternatives" in columns.open_fields:
-        columns.alternatives = _alternative_columns(columns)
-    if columns.is_open("machine"):
-        _find_machine(columns)
+    _find_machines(columns)
     _find(columns, "wait", is_figure, Role.WAIT)
     _find(columns, "lateness_weight", numbers.readings)
     _find(columns, "running", _is_flag)
@@ -35,48 +32,49 @@ def _find(columns: Columns, name: str, fits: Fits, *roles: Role) -> None:
         columns.by_field[name] = column
 
 
-def _alternative_columns(columns: Columns) -> list[int]:
-    found = []
-    for column in columns.unused():
-        header = columns.header(column)
-        names_machines = role_of(header) is Role.MACHINE or (
-            role_of(header) is Role.OTHER and mentions(header, "perhaps_machine")
-        )
-        is_another = names_machines and mentions(header, "alternative")
-        if (is_another or vocabulary.bare_name(header) == "alternatives") and columns.mostly(column, _is_name):
-            found.append(column)
-    return found
+def _find_machines(columns: Columns) -> None:
+    if "alternatives" in columns.open_fields:
+        columns.alternatives = [column for column in columns.unused() if _lists_alternatives(columns, column)]
+    if columns.is_open("machine"):
+        found = columns.free(_is_name, Role.MACHINE)
+        if not found and not columns.alternatives:
+            found = [column for column in perhaps_machines(columns) if not columns.mostly(column, is_figure)]
+        if found:
+            columns.by_field["machine"] = max(found, key=lambda column: _merit_as_machine(columns, column))
+    if "alternatives" in columns.open_fields and "machine" in columns.by_field:
+        beside = columns.by_field["machine"] + 1
+        if beside in columns.unused() and vocabulary.says(columns.header(beside), "alternative"):
+            columns.alternatives.insert(0, beside)
 
 
-def _find_machine(columns: Columns) -> None:
-    """Of a work centre and a machine, the one that tells more apart is taken."""
-    found = columns.free(_is_name, Role.MACHINE)
-    if not found and not columns.alternatives:
-        found = [column for column in columns.unused() if _holds_machines_by_another_word(columns, column)]
-
-    def merit(column: int) -> tuple[int, int]:
-        texts = columns.texts(column)
-        return len(texts), len(set(texts))
-
-    if found:
-        columns.by_field["machine"] = max(found, key=merit)
+def perhaps_machines(columns: Columns) -> list[int]:
+    """The unused columns such as Line and Resource. If they hold numbers, those may be an order's line or an amount."""
+    named = [column for column in columns.unused() if vocabulary.is_name_of(columns.header(column), "perhaps_machine")]
+    return [column for column in named if columns.mostly(column, _is_name)]
 
 
-def _holds_machines_by_another_word(columns: Columns, column: int) -> bool:
-    """A line may be that of an order, and a resource an amount. Those have numbers, and machines have names."""
+def _lists_alternatives(columns: Columns, column: int) -> bool:
     header = columns.header(column)
-    if not vocabulary.says(vocabulary.without(header, "identifier", "part"), "perhaps_machine"):
-        return False
+    role = columns.role(column)
+    names_machines = role is Role.MACHINE or (role is Role.OTHER and mentions(header, "perhaps_machine"))
+    is_another = names_machines and mentions(header, "alternative")
+    return (is_another or vocabulary.bare_name(header) == "alternatives") and columns.mostly(column, _is_name)
+
+
+def _merit_as_machine(columns: Columns, column: int) -> tuple[bool, bool, int, int]:
+    """Of a work centre and a machine, the one that more rows have is taken, and then the one that tells more apart."""
+    header = columns.header(column)
     texts = columns.texts(column)
-    return len(set(texts)) < len(texts) and columns.mostly(column, lambda cell: _is_name(cell) and not is_figure(cell))
+    is_a_later_choice = header[-1] in "23456789"
+    return not is_a_later_choice, len(set(texts)) > 1, len(texts), len(set(texts))
 
 
 def _status_columns(columns: Columns) -> list[int]:
-    """Under a header such as Done, a yes or a date says so."""
+    """Under a header such as Done or On hold, a yes or a date says so."""
     statuses = columns.free(is_anything, Role.STATUS)
     # "State" may be that of an address.
     known = [column for column in statuses if any(map(state_of, set(columns.texts(column))))]
-    marks = columns.free(is_anything, Role.DONE)
+    marks = columns.free(is_anything, Role.DONE, Role.HELD, Role.CANCELLED)
     marks = [column for column in marks if all(_is_flag(text) or is_date(text) for text in set(columns.texts(column)))]
     return (known or statuses[:1]) + marks
 

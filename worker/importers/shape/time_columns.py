@@ -21,19 +21,20 @@ _ROWS_TO_ADD_UP = 50
 
 def find(columns: Columns, wanted: Wanted) -> None:
     """Raises `InvalidInput` if the jobs' sizes cannot be told for sure."""
-    _find_one(columns, "fixed_time", Role.SETUP, is_figure)
+    _find_setup(columns)
     is_size_a_guess = not columns.route and not any(size in columns.by_field for size in (*wanted.sizes, "rate"))
     if is_size_a_guess:
         _find_size(columns, wanted)
-    # With a stated limit, person-hours are shared out anew, and the usual crew does not count.
-    if "workload" not in columns.by_field or "done_quantity" in wanted.fields:
+    # A stated limit is for the work as it is listed, and shares out person-hours whatever the usual crew.
+    reads_progress = "done_quantity" in wanted.fields
+    if "workload" not in columns.by_field or reads_progress:
         _find_one(columns, "nominal_resource", Role.CREW, _is_crew)
-    sizes = [columns.by_field[name] for name in ("nominal_time", "workload", "rate") if name in columns.by_field]
+    sizes = columns.of_fields("nominal_time", "workload", "rate")
     if not sizes and not columns.route:
         return
     size_header = columns.header([*sizes, *columns.route][0])
     is_remaining = _is_remaining(size_header)
-    if not is_remaining and columns.is_open("remaining_time"):
+    if not is_remaining and (is_size_a_guess or reads_progress):
         _take_if_alone(columns, "remaining_time", _remaining_times(columns))
     if _is_per_piece(size_header) or columns.by_field.keys() & {"quantity", "rate"}:
         _find_multipliers(columns, size_header, is_size_a_guess)
@@ -41,6 +42,26 @@ def find(columns: Columns, wanted: Wanted) -> None:
         _find_quantities_beside_a_whole_time(columns, size_header)
     if not is_remaining and not columns.by_field.keys() & {"done_quantity", "remaining_quantity"}:
         _find_one(columns, "done_share", Role.DONE_SHARE, _is_share)
+
+
+def _find_setup(columns: Columns) -> None:
+    found = columns.free(is_figure, Role.SETUP)
+    counts = [column for column in found if _may_count_something(columns, column)]
+    times = [column for column in found if column not in counts]
+    remaining = [column for column in times if _is_remaining(columns.header(column))]
+    _take_if_alone(columns, "fixed_time", remaining or times)
+    if counts and columns.is_open("fixed_time"):
+        advice = columns.guess("fixed_time", [], "it is a time")
+        columns.notes.append(Note(f"{columns.not_used(counts)}, as it may be a count", advice, Gravity.CHECK))
+
+
+def _may_count_something(columns: Columns, column: int) -> bool:
+    """Whole numbers under a header such as "Set-up sheets", with an unknown word and none for a time."""
+    header = columns.header(column)
+    if mentions(header, "time") or vocabulary.time_unit_in(header):
+        return False
+    unknown_words = vocabulary.without(header, "setup", "whole_job", "remaining")
+    return bool(unknown_words) and all(map(is_whole, columns.sample(column)))
 
 
 def _find_size(columns: Columns, wanted: Wanted) -> None:
@@ -79,13 +100,20 @@ def _unclear_size(columns: Columns, candidates: list[int]) -> InvalidInput:
         )
     steps = [column for column in candidates if _may_name_a_step(columns.header(column))]
     if len(steps) > 1:
-        advice = Advice(Remedy.PICK_ROUTE, route=tuple(map(columns.header, steps)))
+        waits = [column for column in columns.free(is_figure, Role.WAIT) if steps[0] < column < steps[-1]]
+        advice = Advice(Remedy.PICK_ROUTE, route=tuple(map(columns.header, sorted(steps + waits))))
     else:
         likely = [column for column in candidates if not mentions(columns.header(column), "gross", "total")]
-        name = _size_field(columns.header([*likely, *candidates][0]))
-        advice = columns.guess(name, likely)
+        likely.sort(key=lambda column: _rank_as_size(columns, column))
+        advice = columns.guess(_size_field(columns.header([*likely, *candidates][0])), likely)
     cause = f"{columns.quoted(candidates)} could each be the jobs' time"
     return needs_choice("ambiguous_column", "column", cause, advice, afterword=afterword)
+
+
+def _rank_as_size(columns: Columns, column: int) -> tuple[bool, bool, bool]:
+    """A machine's time for the whole job comes first."""
+    header = columns.header(column)
+    return columns.role(column) is not Role.TIME, not mentions(header, "machine_time"), _may_name_a_step(header)
 
 
 def _size_field(header: str) -> str:
@@ -93,10 +121,11 @@ def _size_field(header: str) -> str:
 
 
 def _may_name_a_step(header: str) -> bool:
-    """Such as "Saw (h)" and "Sewing time", unlike "Run time" and "Hours"."""
+    """Such as "Saw (h)", "Sewing time" and "Machine 2 (h)", unlike "Run time" and "Hours"."""
     words = vocabulary.without(vocabulary.without_brackets(header), "time", "per_piece", "per_cycle").split()
-    has_a_name = any(not vocabulary.time_unit_named(word) for word in words)
-    return has_a_name and not mentions(header, "whole_job", "workload")
+    name = " ".join(word for word in words if not vocabulary.time_unit_named(word))
+    is_numbered = any(word.isdecimal() and len(word) < 3 for word in words)
+    return is_numbered or (bool(name) and not mentions(name, "whole_job") and not mentions(header, "workload"))
 
 
 def _includes_the_setup(columns: Columns, column: int) -> bool:

@@ -1,14 +1,14 @@
 """Notes on the columns that a planner might think were read, each with the choice that would read it."""
 
-import re
 from collections.abc import Iterator
 
 from worker.importers import vocabulary
 from worker.importers.cells import text_of
 from worker.importers.errors import Advice, Gravity, Note, Remedy
-from worker.importers.roles import SIZE_ROLES, Role, role_of
-from worker.importers.shape import date_columns
+from worker.importers.roles import SIZE_ROLES, Role
+from worker.importers.shape import date_columns, shop_columns
 from worker.importers.shape.columns import Columns, Fits, is_anything, is_date
+from worker.importers.shape.wanted import Wanted
 from worker.importers.values import durations, names, numbers
 from worker.importers.values.durations import is_figure
 
@@ -21,11 +21,15 @@ _SUGGESTIONS: list[tuple[str, Role, Fits, str]] = [
 ]
 
 
-def notes_on_unused_columns(columns: Columns, may_be_a_shop: bool) -> list[Note]:
+def notes_on_unused_columns(columns: Columns, wanted: Wanted, may_be_a_shop: bool) -> list[Note]:
     """Only a field that the user has left open gets a note."""
+    if "workload" not in wanted.sizes:  # It is no job list.
+        return []
     notes = [*_on_dates(columns), *_on_times(columns)]
     if may_be_a_shop:
-        notes += _on_shop_fields(columns)
+        notes += [*_on_shop_fields(columns), *_on_routes_in_cells(columns)]
+    if "deadline" not in wanted.fields:
+        notes += _on_deadlines_beside_rates(columns)
     return notes
 
 
@@ -34,25 +38,20 @@ def _on_dates(columns: Columns) -> Iterator[Note]:
     if "deadline" in columns.by_field:
         times_of_day = [column for column in due if columns.mostly(column, durations.parts_of)]
         if times_of_day:
-            text = f"{columns.quoted(times_of_day)} was not used; put the date and its time in one column"
+            text = f"{columns.not_used(times_of_day)}; put the date and its time in one column"
             yield Note(text, gravity=Gravity.CHECK)
     elif "deadline" in columns.open_fields:
         ends = columns.free(is_date, Role.PLANNED_END)
         others = columns.free(is_date, Role.OTHER)
         if due or ends or others:
-            text = (
-                f"The jobs have no deadlines, since {columns.quoted(due or ends or others)} does not plainly hold them"
-            )
-            yield Note(
-                text,
-                columns.guess(
-                    "deadline", [] if due else ends, "the jobs are due then" if ends and not due else "one does"
-                ),
-                Gravity.CHECK,
-            )
+            text = f"The jobs have no deadlines: {columns.not_used(due or ends or others)}"
+            advice = columns.guess("deadline", [], "the list has them")
+            if ends and not due:
+                advice = columns.guess("deadline", ends, "the jobs are due then")
+            yield Note(text, advice, Gravity.CHECK)
 
 
-def notes_on_deadlines_beside_rates(columns: Columns) -> list[Note]:
+def _on_deadlines_beside_rates(columns: Columns) -> list[Note]:
     """A request with rates is quoted one due date, and so has no use for its jobs' own."""
     headers = map(columns.header, date_columns.with_dates(columns, Role.DEADLINE)[:1])
     return [
@@ -64,11 +63,11 @@ def notes_on_deadlines_beside_rates(columns: Columns) -> list[Note]:
 def _on_times(columns: Columns) -> Iterator[Note]:
     times = columns.free(is_figure, *SIZE_ROLES)
     if times and (columns.route or "nominal_time" in columns.open_fields):
-        yield Note(f"{columns.quoted(times)} was not used", gravity=Gravity.CHANGED)
+        yield Note(columns.not_used(times), gravity=Gravity.CHANGED)
     setups = columns.free(is_figure, Role.SETUP)
     if setups and columns.route:
         advice = columns.guess("fixed_time", setups, "every step needs it")
-        yield Note(f"{columns.quoted(setups)} was not used", advice, Gravity.CHECK)
+        yield Note(columns.not_used(setups), advice, Gravity.CHECK)
     counts = columns.free(is_figure, Role.QUANTITY, Role.DONE_QUANTITY, Role.CAVITIES)
     if (
         counts
@@ -76,8 +75,9 @@ def _on_times(columns: Columns) -> Iterator[Note]:
         and not columns.by_field.keys() & {"done_quantity", "remaining_quantity"}
     ):
         quantity = columns.header(columns.by_field["quantity"])
-        text = f"The time was multiplied by all of {quantity!r}; {columns.quoted(counts)} was not used"
-        yield Note(text, gravity=Gravity.CHECK)
+        text = f"The time was multiplied by all of {quantity!r}; {columns.not_used(counts)}"
+        advice = columns.guess("pieces_per_cycle", [], "the time is for several pieces")
+        yield Note(text, advice, Gravity.CHECK)
     if "pieces_per_cycle" in columns.by_field and "pieces_per_cycle" in columns.open_fields:
         header = columns.header(columns.by_field["pieces_per_cycle"])
         yield Note(f"One cycle was taken to make as many pieces as {header!r} says", gravity=Gravity.CHECK)
@@ -90,7 +90,7 @@ def _on_shop_fields(columns: Columns) -> Iterator[Note]:
         if fitting and columns.is_open(name):
             yield _unused(columns, name, fitting, condition)
         elif found and role is Role.PRIORITY and columns.is_open(name):
-            text = f"{columns.quoted(found)} was not used. To use it, write numbers there, with 1 for the most urgent"
+            text = f"{columns.not_used(found)}. To use it, write numbers there, with 1 for the most urgent"
             yield Note(text, gravity=Gravity.CHANGED)
     # Only one column is read for each of these, and a second may matter as much.
     for name, role, fits in [("wait", Role.WAIT, is_figure), ("earliest_start", Role.EARLIEST_START, is_date)]:
@@ -100,30 +100,45 @@ def _on_shop_fields(columns: Columns) -> Iterator[Note]:
     machines = [column for column in columns.free(is_anything, Role.MACHINE) if _is_numbered(columns.header(column))]
     if machines and "alternatives" in columns.open_fields:
         yield _unused(columns, "alternatives", machines, "it is a choice of machine")
+    lines = [column for column in shop_columns.perhaps_machines(columns) if _repeats_and_varies(columns, column)]
+    if lines and columns.is_open("machine") and not columns.alternatives:
+        yield _unused(columns, "machine", lines, "it names machines")
+
+
+def _on_routes_in_cells(columns: Columns) -> Iterator[Note]:
     for column in columns.unused():
-        header = columns.header(column)
-        holds_a_route = _lists_steps if vocabulary.mentions(header, "routing") else names.is_route
-        is_free_text = role_of(header) is Role.DESCRIPTION
-        if not is_free_text and any(map(holds_a_route, map(text_of, columns.sample(column)))):
+        if _holds_routes(columns, column):
             text = (
-                f"{header!r} holds a route in each cell, but no time for each step, so a row is planned as one job. "
-                "Give each step a row, or a column of times"
+                f"{columns.header(column)!r} holds a route in each cell, but no time for each step, "
+                "so a row is planned as one job. Give each step a row, or a column of times"
             )
             yield Note(text, Advice(Remedy.PICK_ROUTE), Gravity.CHECK)
 
 
+def _holds_routes(columns: Columns, column: int) -> bool:
+    texts = set(map(text_of, columns.sample(column)))
+    role = columns.role(column)
+    if vocabulary.mentions(columns.header(column), "routing") and role not in (Role.STATUS, Role.DESCRIPTION):
+        return any(map(names.lists_steps, texts))
+    if role is Role.OPERATION and not _repeats_and_varies(columns, columns.id[0] if columns.id else column):
+        return any(map(names.is_route, texts)) or (len(texts) > 1 and all(map(names.lists_steps, texts)))
+    return role is not Role.DESCRIPTION and any(map(names.is_route, texts))
+
+
 def _unused(columns: Columns, name: str, found: list[int], condition: str) -> Note:
-    return Note(f"{columns.quoted(found)} was not used", columns.guess(name, found, condition), Gravity.CHANGED)
+    return Note(columns.not_used(found), columns.guess(name, found, condition), Gravity.CHANGED)
 
 
 def _varies(columns: Columns, column: int) -> bool:
-    return len({row.text(column) for row in columns.table.rows}) > 1
+    rows = columns.table.rows
+    return any(row.text(column) != rows[0].text(column) for row in rows)
+
+
+def _repeats_and_varies(columns: Columns, column: int) -> bool:
+    texts = columns.texts(column)
+    return 1 < len(set(texts)) < len(texts)
 
 
 def _is_numbered(header: str) -> bool:
     """Under "Machine 1" and "Machine 2" may stand a choice, or a route."""
     return header[-1].isdigit()
-
-
-def _lists_steps(text: str) -> bool:
-    return names.is_route(text) or len(names.split(text)) > 1 or re.search(r"[^\W\d]{2}-[^\W\d]{2}", text) is not None

@@ -33,7 +33,7 @@ _MONTHS = [
     "dec dez dic",
 ]
 _TIME_OF_DAY = re.compile(
-    r"[T ,]+(\d?\d):(\d\d)(?::(\d\d)(\.\d+)?)? ?(?:([ap])\.? ?m\.?|uhr|h)? ?(Z|[-+]\d\d(?::?\d\d)?)?$",
+    r"[T ,]+(\d?\d):(\d\d)(?::(\d\d)(\.\d+)?)? ?(?:([ap])\.? ?m\.?|uhr|h)? ?(Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)?$",
     re.IGNORECASE | re.ASCII,
 )
 _WEEKDAY = re.compile(r"^[^\W\d_]{2,10}\.?,? (?=\d+\D+\d+\D+\d|\d+\W+[^\W\d]+\W+\d|[^\W\d])|[(（][^\W\d]+[)）]$")
@@ -108,7 +108,8 @@ def _time_of_day(clock: re.Match[str]) -> time | None:
         return None
     if half_of_day and hours <= 12:
         hours = hours % 12 + 12 * (half_of_day.lower() == "p")
-    return time.fromisoformat(f"{hours:02}:{minute}:{second or '00'}{fraction}{offset.upper()}")
+    offset = "Z" if offset.isalpha() else offset
+    return time.fromisoformat(f"{hours:02}:{minute}:{second or '00'}{fraction}{offset}")
 
 
 def _day_readings(text: str) -> Readings:

@@ -14,7 +14,7 @@ _AMOUNT_AND_UNIT = re.compile(r"([0-9][0-9.,]*) ?([^\W\d_]*)\.?(?:,? (?:and |und
 _ISO = re.compile(r"P(?:[0-9]+D)?T?(?:[0-9.]+[HMS])*")
 # How pandas, Python and Postgres write a long duration; .NET, as 1.05:00:00; and Excel, as a day in January 1900.
 _DAYS_AND_CLOCK = re.compile(
-    r"(?:(?P<days>[0-9]{1,4})(?: ?(?P<word>[^\W\d_]+),? |\.(?=.{8}$))"
+    r"(?:(?P<days>[0-9]{1,4})(?: ?(?P<word>[^\W\d_]+),? |[.:](?=..:..:..$))"
     r"|1900-01-(?P<day>[0-3][0-9])[T ](?!00:00(?::00)?$))"
     r"(?P<clock>[0-9]{1,2}:[0-9:.]+)"
 )

@@ -5,8 +5,9 @@ from collections.abc import Container
 
 from worker.importers import vocabulary
 
-_BRACKETED = re.compile(r"\[([^\[\]]*)\]|\{([^{}]*)\}")
+_BRACKETED = re.compile(r"\[([^\[\]]*)\]|\{([^{}]*)\}|\(([^()]*)\)")
 _SEPARATOR = re.compile(r"[,;|/、，；\n]")
+_DASH_BETWEEN_WORDS = re.compile(r"[^\W\d] ?[-–+] ?[^\W\d]")
 _ARROW = re.compile(r"\w\s*(?:[-=]*>+|→|⇒|»)\s*\w")
 
 
@@ -15,7 +16,7 @@ def split(text: str) -> list[str]:
     bracketed = _BRACKETED.fullmatch(text)
     inner = text
     if bracketed:
-        inner = bracketed[1] or bracketed[2] or ""
+        inner = "".join(bracketed.groups(""))
     words_for_or = "|".join(word for words in vocabulary.word_lists()["or"].values() for word in words)
     inner = re.sub(rf"\s(?:{words_for_or})\s|或", ",", inner)
     pieces = _SEPARATOR.split(inner)
@@ -29,12 +30,28 @@ def machines_in(text: str, is_a_list: bool, standing_alone: Container[str]) -> l
     """The machines that a cell names.
 
     "Saw/Cut" may be one machine. So a cell is split only if it is in brackets, if its header says that it `is_a_list`,
-    or if one of its pieces is among the folded names `standing_alone` in other cells.
+    if its pieces differ only in their numbers, or if one is among the folded names `standing_alone` in other cells.
     """
+    if not text.strip("-–—") or vocabulary.says(text, "nothing"):
+        return []
     pieces = split(text)
-    if is_a_list or _BRACKETED.fullmatch(text) or any(piece.casefold() in standing_alone for piece in pieces):
-        return pieces
-    return [text] if text else []
+    if len(pieces) == 1 and _are_a_series(pieces[0].split()) and (is_a_list or not text[0].isdigit()):
+        return pieces[0].split()
+    is_a_series = _are_a_series(pieces) and not re.fullmatch(r"[\d/]+", text)
+    is_a_list = is_a_list or is_a_series or _BRACKETED.fullmatch(text) is not None
+    # A line may break within one name.
+    enough_pieces = all if "\n" in text else any
+    return pieces if is_a_list or enough_pieces(piece.casefold() in standing_alone for piece in pieces) else [text]
+
+
+def lists_steps(text: str) -> bool:
+    """Whether a cell is like "Saw, Mill" or "Saw-Mill", which under a header such as Routing is a route."""
+    return is_route(text) or len(split(text)) > 1 or _DASH_BETWEEN_WORDS.search(text[:200]) is not None
+
+
+def _are_a_series(names: list[str]) -> bool:
+    """Such as M1 and M2."""
+    return len(set(names)) > 1 and len({re.sub(r"\d+", "#", name) for name in names}) == 1
 
 
 def is_route(text: str) -> bool:

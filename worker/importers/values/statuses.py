@@ -1,6 +1,7 @@
 """What a status cell says of its job. A job is left out only on a word that leaves no doubt."""
 
 import re
+from collections.abc import Iterable
 from enum import Enum
 from functools import lru_cache
 
@@ -20,6 +21,15 @@ class State(Enum):
 
 CLOSED = (State.CANCELLED, State.FINISHED, State.HELD)
 
+_STATES_BY_TOPIC = {
+    "is_cancelled": State.CANCELLED,
+    "is_held": State.HELD,
+    "is_running": State.RUNNING,
+    "is_open": State.OPEN,
+}
+_BETWEEN_CLAUSES = re.compile(r" [-–] |[(,;:/（，：]")
+_TICKS = ("✓", "✔", "√", "☑", "✅")
+
 
 @lru_cache(maxsize=4096)
 def state_of(text: str) -> State | None:
@@ -28,22 +38,29 @@ def state_of(text: str) -> State | None:
     for name, known in vocabulary.word_lists()["status_codes"].items():
         if codes.intersection(known):
             return State(name)
-    if not text or mentions(text, "not"):
+    if not text:
         return State.OPEN
     # "Set-up complete" and "partly done" are not finished, but "90 - Order closed" is.
     if says(re.sub(r"\d+", "", vocabulary.without(text, "beside_finished")), "is_finished"):
         return State.FINISHED
-    topics = {
-        "is_cancelled": State.CANCELLED,
-        "is_held": State.HELD,
-        "is_running": State.RUNNING,
-        "is_open": State.OPEN,
-    }
-    return next((state for topic, state in topics.items() if mentions(text, topic)), None)
+    # In "On hold - no material", the "no" belongs to the reason.
+    return gravest(_state_of_clause(clause) for clause in _BETWEEN_CLAUSES.split(text[:200]))
+
+
+def gravest(states: Iterable[State | None]) -> State | None:
+    """The one that counts. None if none is known."""
+    found = set(states)
+    return next((state for state in State if state in found), None)
 
 
 def flag_of(text: str) -> bool | None:
     """Yes or no, in any of our languages. None for other words."""
-    if says(text, "yes"):
+    if text in _TICKS or says(text, "yes"):
         return True
     return False if says(text, "no") else None
+
+
+def _state_of_clause(clause: str) -> State | None:
+    if mentions(clause, "not"):
+        return State.OPEN
+    return next((state for topic, state in _STATES_BY_TOPIC.items() if mentions(clause, topic)), None)

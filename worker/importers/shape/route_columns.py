@@ -1,0 +1,159 @@
+"""Which columns make routes of a list's rows.
+
+The order is the likeliest column that repeats: a work order before a job, and that before a sales order or a part.
+The step is the likeliest column of operations. If the two leave rows that cannot be told apart, a further column, such
+as an order's line, may part the order into branches.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from worker.importers import vocabulary
+from worker.importers.cells import Row
+from worker.importers.errors import Gravity, Note
+from worker.importers.roles import Role
+from worker.importers.shape.columns import Columns
+from worker.importers.shape.routing import Routing, Steps, numbers_of_steps
+from worker.importers.vocabulary import mentions
+
+_MOST_CANDIDATES = 5
+
+
+def find_routing(columns: Columns, rows: Sequence[Row]) -> Routing | None:
+    """None if no order has several rows. A column that may be an order, and is not taken, gets a note."""
+    if columns.order is None and "order" not in columns.open_fields:
+        return None
+    return _RouteFinder(columns, rows).find()
+
+
+class _RouteFinder:
+    """Tries columns against the rows."""
+
+    def __init__(self, columns: Columns, rows: Sequence[Row]) -> None:
+        self._columns = columns
+        self._rows = rows
+
+    def find(self) -> Routing | None:
+        columns = self._columns
+        steps = self._step_columns()
+        rows_have_own_orders = False
+        for order in self._order_columns():
+            if not self._repeats([order]):
+                rows_have_own_orders |= bool(self._values(order))
+                if self._values(order) and mentions(columns.header(order), "work_order"):
+                    return None
+            elif not steps:
+                return self._without_steps(order)
+            else:
+                routing = self._with_steps(order, steps)
+                is_plainly_the_order = columns.role(order) is not Role.PART and not rows_have_own_orders
+                if order == columns.order or is_plainly_the_order or not self._repeats(routing.columns):
+                    return routing
+        if steps and not rows_have_own_orders:
+            text = f"{columns.quoted(steps[:1])} may hold the steps of routes, but no column is plainly their order"
+            columns.notes.append(Note(text, columns.guess("order", []), Gravity.CHECK))
+        return None
+
+    def _order_columns(self) -> list[int]:
+        """The likeliest first. A sales order counts only if nothing else names an order."""
+        columns = self._columns
+        if columns.order is not None:
+            return [columns.order]
+        found = [column for column in columns.with_role(Role.ORDER) if self._mentions(column, "order", "work_order")]
+        own = [column for column in found if not self._mentions(column, "sales_order")]
+
+        def rank(column: int) -> tuple[bool, bool, bool]:
+            return not self._mentions(column, "work_order"), not self._mentions(column, "job"), column not in columns.id
+
+        ranked = sorted(own or found, key=rank)[:_MOST_CANDIDATES]
+        return ranked + [column for column in columns.id[:1] if column not in found]
+
+    def _step_columns(self) -> list[int]:
+        """The likeliest first. Numbers tell more than names, and a sequence more than an operation's code."""
+        columns = self._columns
+        if "operation" not in columns.open_fields:
+            return [] if columns.operation is None else [columns.operation]
+        taken = {*columns.by_field.values(), *columns.id[:1]}
+        found = [column for column in columns.with_role(Role.OPERATION) if column not in taken]
+        if columns.operation is not None and not found and not self._may_name_branches(columns.operation):
+            found = [columns.operation]
+
+        def rank(column: int) -> tuple[bool, bool]:
+            return not self._has_numbers(column), not self._mentions(column, "sequence")
+
+        return sorted(filter(self._values, found[:_MOST_CANDIDATES]), key=rank)
+
+    def _with_steps(self, order: int, steps: list[int]) -> Routing:
+        steps = [column for column in steps if self._varies(column, within=[order])] or steps
+        assemblies = self._columns.with_role(Role.ASSEMBLY)[:_MOST_CANDIDATES]
+        branches = [column for column in assemblies if self._varies(column, within=[order])][:1]
+        plain = Routing(order=order, branches=tuple(branches), step=steps[0])
+        if not self._repeats(plain.columns) or self._columns.route:
+            return plain
+        return next((each for each in self._with_a_branch(plain, steps) if not self._repeats(each.columns)), plain)
+
+    def _with_a_branch(self, plain: Routing, steps: list[int]) -> Iterator[Routing]:
+        # In "Seq 0, Opr 10" and "Seq 1, Opr 10", the first is the sub-assembly.
+        numbered = list(filter(self._has_numbers, steps))
+        for branch in numbered:
+            for step in numbered:
+                if branch != step:
+                    yield replace(plain, branches=(*plain.branches, branch), step=step)
+        # Parts that share a step and its time may be its components instead.
+        times = self._columns.of_fields("nominal_time", "workload")
+        times_differ = any(self._varies(time, within=plain.columns) for time in times)
+        for column in filter(self._may_name_branches, self._columns.roles):
+            if column not in plain.columns and (times_differ or self._columns.role(column) is not Role.PART):
+                yield replace(plain, branches=(*plain.branches, column))
+
+    def _without_steps(self, order: int) -> Routing | None:
+        """An order's rows on different machines are its route, unless they are jobs of their own."""
+        columns = self._columns
+        machine = columns.by_field.get("machine")
+        visits_machines = machine is not None and self._varies(machine, within=[order])
+        is_an_order = columns.role(order) is Role.ORDER
+        if columns.id == [order] and not columns.is_id_chosen:
+            if machine is None and columns.alternatives and self._varies(columns.alternatives[0], within=[order]):
+                return Routing(order=order, steps_are=Steps.CHOICES)
+            if visits_machines and is_an_order:
+                return Routing(order=order, step=machine, steps_are=Steps.MACHINES)
+            return Routing(order=order) if order == columns.order else None
+        if order == columns.order or "after" in columns.by_field:
+            return Routing(order=order)
+        if not is_an_order:
+            return None
+        id_header = " ".join(map(columns.header, columns.id))
+        ids_name_jobs = mentions(id_header, "job", "work_order") and not self._mentions(order, "work_order")
+        rows_are_jobs = ids_name_jobs or self._mentions(order, "sales_order")
+        if not rows_are_jobs and (visits_machines or mentions(id_header, "task")):
+            return Routing(order=order)
+        advice = columns.guess("order", [order], "they must run one after another, as listed")
+        text = f"Jobs that share {columns.quoted([order])} do not wait for each other"
+        columns.notes.append(Note(text, advice, Gravity.CHECK if visits_machines else Gravity.ASSUMED))
+        return None
+
+    def _mentions(self, column: int, *topics: str) -> bool:
+        return mentions(self._columns.header(column), *topics)
+
+    def _may_name_branches(self, column: int) -> bool:
+        is_a_line = vocabulary.is_name_of(self._columns.header(column), "order_line")
+        return is_a_line or self._columns.role(column) in (Role.PART, Role.ASSEMBLY)
+
+    def _values(self, column: int) -> set[str]:
+        return {row.text(column) for row in self._rows} - {""}
+
+    def _has_numbers(self, column: int) -> bool:
+        return numbers_of_steps(tuple(self._values(column))) is not None
+
+    def _repeats(self, key_columns: list[int]) -> bool:
+        """Whether two rows have the same cells in these columns, the first of which is not empty."""
+        keys = [tuple(map(row.text, key_columns)) for row in self._rows if row.text(key_columns[0])]
+        return len(set(keys)) < len(keys)
+
+    def _varies(self, column: int, within: list[int]) -> bool:
+        """Whether two rows differ in a column, though they are the same in those `within`."""
+        firsts: dict[tuple[str, ...], Row] = {}
+        for row in self._rows:
+            if firsts.setdefault(tuple(map(row.text, within)), row).text(column) != row.text(column):
+                return True
+        return False
