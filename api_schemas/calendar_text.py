@@ -15,6 +15,7 @@ _DAY = 24 * 60  # minutes
 _LONGEST_NIGHT = 12 * 60
 _TIME = r"\d?\d(?:[:.]\d\d)?"
 _HOURS = re.compile(rf"({_TIME})-({_TIME})", re.ASCII)
+_WHOLE_MINUTE = re.compile(r"(T\d\d:\d\d):00(?![.\d])")
 _DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
 
@@ -158,5 +159,5 @@ def _shift_text(shift: object) -> str:
 
 def _period_text(period: object) -> str:
     if isinstance(period, dict):
-        return f"{period.get('from')}..{period.get('to')}"
+        return "..".join(_WHOLE_MINUTE.sub(r"\1", str(period.get(end))) for end in ("from", "to"))
     return str(period)

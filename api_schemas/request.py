@@ -228,7 +228,7 @@ class Parameters(BaseModel):
     )
     start_at: Timestamp | None = Field(
         default=None,
-        title="Machine starts at",
+        title="Work starts at",
         description="Such as 2026-12-21T06:00+01:00; with a time zone, no offset is needed. Adds dates to the plan.",
     )
     time_unit: TimeUnit | None = Field(

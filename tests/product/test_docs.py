@@ -29,7 +29,7 @@ def test_the_commands_of_a_page_run(name, commands, program, request):
     script = blocks(name, "sh")
     for needed in re.findall(r"\b(curl|redis-cli|sqlite3|sha256sum|zcat)\b", script):
         program(needed)
-    if "plant.json" in script:
+    if re.search("plant.json|monday.csv", script):
         request.getfixturevalue("compiled_search")
     shutil.copytree(ROOT / "examples", commands.folder / "examples")
     path = [str(Path(sys.executable).parent), os.environ["PATH"]]

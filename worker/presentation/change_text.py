@@ -36,7 +36,7 @@ def headlines(changes: OrderChanges, before: PlanFigures, after: PlanFigures) ->
 def quote_sentences(changes: OrderChanges) -> list[str]:
     """When each new order of a quote can ship."""
     sentences = [f"Order {order.name} can ship {order_text.ships_text(order)}." for order in changes.new[:_MOST_QUOTED]]
-    return [*sentences, "That is the earliest date found at which no other order becomes late, or later than it is."]
+    return [*sentences, "That is the earliest date found at which no order turns late, and no late one gets later."]
 
 
 def gone_word(changes: OrderChanges) -> str:

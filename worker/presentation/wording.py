@@ -12,7 +12,7 @@ NOTHING = "–"
 
 # Control characters, those that reorder text, and the two that XML forbids.
 _UNSHOWABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
-_TIMESTAMP = re.compile(r"^(\d{4}-\d\d-\d\d)T(\d\d:\d\d)(?::00)?(?=[-+Z:]|$)")
+_TIMESTAMP = re.compile(r"(?<![^ .])(\d{4}-\d\d-\d\d)T(\d\d:\d\d)(?::00)?(?=[-+Z:,]|\.\.|$)")
 _INPUT_LABELS = {name: spec.label for name, spec in (JOB_FIELDS | REQUEST_FIELDS).items()} | {
     "calendar.time_zone": "Time zone",
     "calendar.shifts": "Shifts",

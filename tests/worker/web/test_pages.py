@@ -61,7 +61,7 @@ def test_from_an_untidy_export_to_work_lists_and_on_to_the_next_file(page):
         press(page, "Read again")
     expect(page.get_by_role("definition").first).to_have_text("10")
     fill(page, {"Max resource": "3", "Shifts": "mon-fri 06:00-14:00"})
-    fill(page, {"Machine starts at": "2027-01-18T06:00"})
+    fill(page, {"Work starts at": "2027-01-18T06:00"})
     press(page, "Plan")
 
     expect(page.get_by_role("rowheader")).to_have_text(["SAW-1", "MILL-2", "LATHE-1"])
@@ -78,7 +78,7 @@ def test_from_an_untidy_export_to_work_lists_and_on_to_the_next_file(page):
     page.get_by_role("link", name="Plan a new file like this one").click()
     upload(page, "week 4.csv", OPEN_ORDERS.read_bytes().replace(b";0047", b";0048").replace(b"\n0047", b"\n0048"))
     expect(page.get_by_label("Shifts")).to_have_value("mon-fri 06:00-14:00")
-    fill(page, {"Machine starts at": "2027-01-18T06:00"})
+    fill(page, {"Work starts at": "2027-01-18T06:00"})
     press(page, "Plan")
     expect(page.get_by_text("From week 4.csv")).to_be_visible()
     for machine, rows in work_lists(page).items():
@@ -90,7 +90,7 @@ def test_from_an_untidy_export_to_work_lists_and_on_to_the_next_file(page):
 def test_a_what_if_on_a_plan_with_assumptions_assumes_them_anew(page):
     page.goto("/")
     upload(page, "late.csv", b"Job,Hours,Crew,Due\nA,12,1,2027-01-01\nB,5,2,2027-03-01")
-    fill(page, {"Machine starts at": "2027-01-18T06:00"})
+    fill(page, {"Work starts at": "2027-01-18T06:00"})
     press(page, "Plan")
     expect(page.get_by_role("alert")).to_contain_text("overdue before the start")
     expect(page.get_by_text("If more people would shorten the late ones")).to_be_visible()

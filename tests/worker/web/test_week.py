@@ -22,7 +22,7 @@ def test_from_mondays_export_to_tuesdays(page):
     page.goto("/")
     upload(page, "monday.csv", MONDAY.read_bytes())
     expect(page.get_by_text("Left out 2 jobs as finished")).to_be_visible()
-    fill(page, {"Machine starts at": "2027-03-01T06:00", "Shifts": "mon-fri 06:00-12:00", "Stations of PAINT": "2"})
+    fill(page, {"Work starts at": "2027-03-01T06:00", "Shifts": "mon-fri 06:00-12:00", "Stations of PAINT": "2"})
     press(page, "Plan")
 
     expect(page.get_by_role("heading", level=1)).to_contain_text("orders late")
