@@ -13,7 +13,7 @@ up: .venv/installed
 	$(BIN)/duesolve up
 
 # Most tests wait on servers, so five share two cores well.
-test: .venv/installed-dev
+test: .venv/installed-dev $(if $(shell command -v npm),tests/typescript/node_modules)
 	$(BIN)/pytest --quiet --numprocesses 5 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/installed-dev
@@ -26,6 +26,7 @@ bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.drain
 	$(BIN)/python -m benchmarks.steps
 	$(BIN)/python -m benchmarks.inserts
+	$(BIN)/python -m benchmarks.job_index
 	$(BIN)/python -m benchmarks.large
 	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.over_http
@@ -56,6 +57,10 @@ $(BIN)/pip:
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) '.[dev]'
 	@touch $@ .venv/installed
+
+tests/typescript/node_modules: tests/typescript/package.json
+	cd tests/typescript && npm install --silent --no-audit --no-fund --no-package-lock
+	@touch $@
 
 .venv/installed-bench: .venv/installed-dev
 	$(INSTALL) '.[dev,bench]'

@@ -20,8 +20,8 @@ def make_rows(count: int) -> dict:
     """Rows of the sizes that 20-job requests have."""
     now = datetime.now(UTC)
     numbers = list(itertools.islice(_numbers, count))
-    request = tables.RequestRow(0, "", "P1", 20, "mes", "{}", None, now, 0, "d" * 64, b"b" * 300)
-    pending = tables.PendingRow(0, now, 0, None, None, "", "h" * 60, 500, b"c" * 500, None, None)
+    request = tables.RequestRow(0, "", "P1", 20, "mes", "{}", None, now, 0, "d" * 64, b"b" * 300, None, None, None)
+    pending = tables.PendingRow(0, now, 0, None, None, "", "h" * 60, 500, b"c" * 500, None, None, False, None)
     event = tables.AuditRow(0, now, "accepted", "worker", "d" * 150)
     terms = [f"label:line:{line}" for line in range(min(count, 10))]
     return {

@@ -96,9 +96,8 @@ def test_what_a_release_stored_is_in_the_feed_and_answers_the_historys_questions
         assert sorted(in_feed) == sorted(["solved", *(state.info.request_id for state in finished)])
         assert (in_feed[0], in_feed[-1]) == ("failed", "cancelled")
         assert [plan.request_id for plan in questions.latest(store, LatestQuery(label="line")).items] == ["solved"]
-        assert [state.info.request_id for state in history.everything(database, HistoryFilter(what_if=True))] == [
-            "replay"
-        ]
+        what_ifs = history.everything(database, HistoryFilter(what_if=True, source="mes"))
+        assert [state.info.request_id for state in what_ifs] == ["replay"]
         [sums] = questions.usage(store, UsageQuery(period="week", label="line")).items
         result = record(database, "solved")["result"]
         assert (sums.plans, sums.total_resource, sums.total_cost) == (1, result["total_resource"], result["max_cost"])

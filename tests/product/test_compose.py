@@ -1,5 +1,6 @@
 """The Compose file's commands, environment and health checks, run as local processes on loopback."""
 
+import json
 import os
 import re
 import subprocess
@@ -29,6 +30,12 @@ def test_ports_are_on_loopback_data_is_on_volumes_and_nothing_runs_as_root():
         assert ("healthcheck" in service) == ("restart" in service), name
     assert "ports" not in file["services"]["worker"]  # It could not scale.
     assert re.search(r"^USER [1-9]", (ROOT / "Dockerfile").read_text(), re.MULTILINE)
+
+
+def test_the_image_compiles_the_search_as_the_user_who_runs_it(commands, compiled_search):
+    as_that_user = (ROOT / "Dockerfile").read_text().partition("\nUSER ")[2]
+    _, *arguments = json.loads(re.search(r"^RUN (.*)", as_that_user, re.MULTILINE)[1])
+    assert "compiled already" in commands.run(*arguments).stdout
 
 
 def test_postgres_has_more_shared_memory_than_a_vacuum_asks_for():

@@ -1,15 +1,16 @@
 """A field that is declared in `api_schemas.request` reaches every door, and the docs."""
 
 import copy
+import html
 import json
 import re
+from collections import defaultdict
 from datetime import datetime
-from typing import get_type_hints
 
 import pytest
 import typer.main
 
-from api_schemas import AsListed, Certificate, PlanWarning, ResultSummary, ScheduledJob, Summary, parse_request
+from api_schemas import parse_request
 from api_schemas.field_specs import JOB_FIELDS, LIST_FIELDS, PARAMETER_FIELDS, REQUEST_FIELDS
 from api_schemas.request import with_changes
 from tests.support.requests import ROOT, solved, week
@@ -19,9 +20,9 @@ from worker.cli.main import app
 from worker.cli.options import FieldOptions
 from worker.cli.sheet_options import REMEDIES
 from worker.importers.errors import Remedy
-from worker.planning import results
-from worker.service.records import SummaryFields
 from worker.web.pages import form_choices, form_fields, form_steps
+from worker.web.pages.plan_form import PlanForm
+from worker.web.pages.posted import Posted
 from worker.web.pages.rendering import Visitor
 
 SAMPLES = {
@@ -41,6 +42,20 @@ NEEDS = dict.fromkeys([*RATES, "window_cost"], RATES) | {"deadline": {"resource_
 WITHOUT_EFFECT_ON_THE_PLAN = {"source", "labels", "id"}
 # Each has its example in tests/worker/planning/test_shops.py.
 OF_A_SHOP = {"shop", "machines", "crew", "time_limit"}
+
+
+def as_a_browser_sends(page):
+    """The texts of a page's controls, by name."""
+    texts = defaultdict(list)
+    for tag in re.findall(r"<input [^>]*>", page):
+        attributes = dict(re.findall(r'(\w+)="([^"]*)"', tag))
+        if attributes.get("type") not in ("radio", "checkbox") or " checked" in tag:
+            texts[attributes["name"]].append(html.unescape(attributes.get("value", "")))
+    for name, text in re.findall(r'(?s)<textarea [^>]*name="([^"]*)"[^>]*>(.*?)</textarea>', page):
+        texts[name].append(html.unescape(text))
+    for name, options in re.findall(r'(?s)<select [^>]*name="([^"]*)"[^>]*>(.*?)</select>', page):
+        texts[name] += re.findall(r'value="([^"]*)" selected', options) or [""]
+    return texts
 
 
 def sample(spec):
@@ -71,11 +86,9 @@ def test_an_option_gives_its_field(name, tmp_path):
 @pytest.mark.parametrize("name", PARAMETER_FIELDS)
 def test_each_parameter_comes_back_from_the_form_as_it_went_in(name):
     request = NEEDS.get(name, {}) | {name: sample(PARAMETER_FIELDS[name])}
-    form = form_steps.filled_from(request)
-    page = form.page(Visitor(csrf="token", key_name=None, can_write=True, is_https=False)).body.decode()
-    controls = re.findall(r'<(?:input|select|textarea) [^>]*name="([\w.]+)"', page)
-    sent_back = {control: form.values.get(control, "") for control in controls}
-    assert form_fields.read_fields(sent_back, form.values["question"]) == (request, [])
+    page = form_steps.filled_from(request).page(Visitor(csrf="token", key_name=None, can_write=True, is_https=False))
+    form = PlanForm.from_posted(Posted(as_a_browser_sends(page.body.decode())))
+    assert form.settings.read(form.question, earlier={}) == (request, [])
 
 
 @pytest.mark.parametrize("name", LIST_FIELDS)
@@ -118,21 +131,6 @@ def test_each_field_reaches_the_solver_and_the_checker(holder, name):
 @pytest.mark.parametrize("name", [*REQUEST_FIELDS, *JOB_FIELDS])
 def test_each_field_is_documented(name):
     assert f"`{name}`" in (ROOT / "docs" / "requests.md").read_text()
-
-
-@pytest.mark.parametrize(
-    ("typed_dict", "model"),
-    [
-        (results.CertificateFields, Certificate),
-        (results.AsListedFields, AsListed),
-        (results.WarningFields, PlanWarning),
-        (results.ResultFields, ResultSummary),
-        (results.ScheduleRow, ScheduledJob),
-        (SummaryFields, Summary),
-    ],
-)
-def test_the_typed_dicts_of_the_fast_path_have_their_models_fields(typed_dict, model):
-    assert set(get_type_hints(typed_dict)) == set(model.model_fields)
 
 
 @pytest.mark.parametrize("wording", [REMEDIES, form_choices.REMEDIES], ids=["command", "page"])

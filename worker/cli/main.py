@@ -44,7 +44,14 @@ _PANELS: dict[str, list[Callable[..., None]]] = {
         history.totals,
         history.export,
     ],
-    "Run the service": [serving.up, serving.worker, serving.api, serving.migrate, serving.status],
+    "Run the service": [
+        serving.up,
+        serving.worker,
+        serving.api,
+        serving.migrate,
+        serving.status,
+        solving.compile_search,
+    ],
     "Keep the database small": [retention.archive, retention.restore, retention.archives],
 }
 for panel, commands in _PANELS.items():

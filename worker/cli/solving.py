@@ -8,6 +8,7 @@ import typer
 from api_schemas import InvalidInput, Limits, Progress
 from api_schemas.field_specs import REQUEST_FIELDS
 from api_schemas.parsing import load_json
+from api_schemas.record import COMPILING
 from worker.cli import clients, inputs, outputs, search_progress, terminal
 from worker.cli.exits import INTERRUPTED, NOT_SOLVED, Exit
 from worker.cli.options import (
@@ -24,9 +25,9 @@ from worker.cli.options import (
 from worker.cli.search_progress import Interruption
 from worker.cli.sheet_options import SheetOptions
 from worker.runtime.settings import load_settings
+from worker.service import solving
 from worker.service.errors import WrongStatus
 from worker.service.records import RecordJson
-from worker.service.solving import solve_without_storing
 
 Files = Annotated[
     list[str],
@@ -111,6 +112,13 @@ def cancel(request_id: RequestId, remote: Remote, as_json: AsJson = False) -> No
         terminal.say(f"{request_id}: cancelled")
 
 
+def compile_search() -> None:
+    """Compile the search for this computer now, so that the first shop need not wait for it."""
+    with terminal.progress(COMPILING):
+        has_compiled = solving.compile_search()
+    terminal.say("The search is compiled." if has_compiled else "The search was compiled already.")
+
+
 def _solve_with_progress(bodies: list[bytes], limits: Limits, interruption: Interruption) -> Iterator[RecordJson]:
     """After an interruption, the requests that follow are left unsolved."""
 
@@ -118,7 +126,7 @@ def _solve_with_progress(bodies: list[bytes], limits: Limits, interruption: Inte
         line.update(progress)
         return interruption.should_wrap_up(progress)
 
-    batches = solve_without_storing(bodies, limits, watch)
+    batches = solving.solve_without_storing(bodies, limits, watch)
     done = 0
     while done < len(bodies) and not interruption.is_asked:
         with search_progress.shown(f"Solving {done + 1:,} of {len(bodies):,}") as line, interruption:

@@ -31,6 +31,13 @@ def search(encoded_content: bytes, limits: Limits, watcher: Watcher) -> Outcome:
     return to_outcome(solve(content, min(content.time_limit, limits.time_limit), watcher))
 
 
+def compile_search() -> bool:
+    """Fill the cache of the search's machine code. Returns False if it was full already."""
+    from worker.planning.shop import solving as shop_solving
+
+    return shop_solving.compile_search()
+
+
 def solve_without_storing(bodies: Sequence[bytes], limits: Limits, watcher: Watcher) -> Iterator[list[RecordJson]]:
     """Validate and solve here and now. Yields the records that the service would give, in order, as they are ready."""
     for start in range(0, len(bodies), _BATCH_SIZE):

@@ -36,7 +36,7 @@ from tests.support.store import (
     trail,
 )
 from worker.queue.celery_messages import unwrap_celery_message
-from worker.service import archive_file, archives, requests, submission, webhooks
+from worker.service import archive_file, archives, follow_ups, requests, submission, webhooks
 
 FOLDER = Path(__file__).parent
 KEY = "ds_only-for-this-test"
@@ -60,10 +60,19 @@ def fill(database):
     send(database, week(request_id="week"))
     send(
         database,
-        example_plant(request_id="plant"),
+        example_plant(request_id="plant", job_list={"file": "plant.csv"}),
         paper(request_id="details", jobs=[{"workload": 1, "details": {"Teil": "Welle"}}]),
     )
     solve_all(database)
+    for step, earlier, body in [
+        ("what-if", "plant", {"crew": 4}),
+        ("adopt", "plant-what-if", {}),
+        ("replan", "plant", {"at": 5}),
+    ]:
+        submission.submit(
+            store, [follow_ups.message_for(store, step, earlier, body, "cli", "user:test", f"plant-{step}")]
+        )
+        solve_all(database)
     webhooks.add(store, "mes", "http://127.0.0.1:9/")
     by_celery = envelope(
         paper(request_id="delayed"), id="task-1", eta="2099-01-01T00:00:00+00:00", expires="2099-01-02T00:00:00+00:00"
@@ -81,7 +90,7 @@ def read_whole(database):
     read_back = [
         {
             "record": record(database, name),
-            "original": original(database, name)[: 4000 if name == "week" or "plant" in name else 1000].decode(
+            "original": original(database, name)[: None if name == "week" or "plant" in name else 1000].decode(
                 errors="replace"
             ),
             "audit": [event.model_dump() for event in trail(database, name)],

@@ -1,12 +1,9 @@
 """What stock HTTP clients, proxies and code generators expect."""
 
-import base64
 import gzip
 import json
-import os
 import re
 import subprocess
-import zlib
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
@@ -14,7 +11,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 import uvicorn
 
-from tests.support.requests import paper
+from tests.support.requests import ROOT, paper
 from tests.support.servers import Valkey
 from tests.support.service import Service
 from worker.importers.cells import MAX_FILE_BYTES
@@ -153,13 +150,13 @@ def test_the_feed_waits_for_the_next_result(http, service):
 def test_the_typescript_made_from_the_description_compiles(http, program, tmp_path):
     (tmp_path / "openapi.json").write_bytes(http.get("/openapi.json").content)
     (tmp_path / "use.ts").write_text(TYPESCRIPT)
-    (tmp_path / "package.json").write_text("{}")
-    for command in (
-        ["install", "--no-audit", "--no-fund", "--prefer-offline", "openapi-typescript@7.13.0", "typescript@5.9.3"],
-        ["exec", "--", "openapi-typescript", "openapi.json", "--output", "api.ts"],
-        ["exec", "--", "tsc", "--noEmit", "--strict", "--skipLibCheck", "use.ts"],
+    program("node")
+    for name, *arguments in (
+        ["openapi-typescript", "openapi.json", "--output", "api.ts"],
+        ["tsc", "--noEmit", "--strict", "--skipLibCheck", "use.ts"],
     ):
-        done = subprocess.run([program("npm"), *command], cwd=tmp_path, capture_output=True, text=True)
+        tool = program(str(ROOT / "tests" / "typescript" / "node_modules" / ".bin" / name))
+        done = subprocess.run([tool, *arguments], cwd=tmp_path, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
 
 
@@ -170,10 +167,10 @@ def test_the_server_keeps_an_idle_connection_longer_than_a_proxy_does(engine, tm
     assert configs[0].timeout_keep_alive > 60
 
 
-def test_a_form_may_carry_a_file_of_the_largest_size_beside_its_replacement(service):
-    kept = base64.b64encode(zlib.compress(os.urandom(MAX_FILE_BYTES), 0)).decode()
+def test_a_form_may_carry_a_file_of_the_largest_size(service):
     with service.client() as http:
         http.get("/")
-        fields = {"csrf": http.cookies["duesolve_csrf"], "kept_file": kept, "action": "read"}
-        answer = http.post("/", data=fields, files={"file": ("second.xlsx", b"PK\3\4".ljust(MAX_FILE_BYTES))})
-    assert "Using second.xlsx" in answer.text
+        fields = {"csrf": http.cookies["duesolve_csrf"], "action": "read"}
+        file = ("large.xlsx", b"PK\3\4".ljust(MAX_FILE_BYTES))
+        answer = http.post("/", data=fields, files={"file": file}, follow_redirects=True)
+    assert "Using large.xlsx" in answer.text

@@ -151,13 +151,13 @@ def test_from_upload_to_plan_to_what_if_to_history(page):
 
 def test_an_unclear_column_gets_a_guess_to_confirm_and_rows_left_out_are_seen_first(page):
     page.goto("/")
-    fill(page, {"Or paste a job list": "Job\tPlanned hours\tRemaining hours\nA\t5\t4\nB\t3\t0"})
+    fill(page, {"Or paste a job list": "Job\tPlanned hours\tStandard hours\nA\t5\t4\nB\t0\t3"})
     press(page, "Read the jobs")
-    expect(page.get_by_role("alert")).to_contain_text("Our best guess for “Nominal time” is “Remaining hours”")
-    expect(page.get_by_label("Nominal time column")).to_have_value("Remaining hours")
+    expect(page.get_by_role("alert")).to_contain_text("Our best guess for “Nominal time” is “Planned hours”")
+    expect(page.get_by_label("Nominal time column")).to_have_value("Planned hours")
     press(page, "Read again")
     expect(page.get_by_text("Left out 1 row with zero time: 3.")).to_be_visible()
-    fill(page, {"Or paste a job list": "Job\tRemaining hours\nA\t0\nB\t3"})
+    fill(page, {"Or paste a job list": "Job\tPlanned hours\nA\t0\nB\t3"})
     press(page, "Plan")
     expect(page.get_by_text("Left out 1 row with zero time: 2.")).to_be_visible()
     press(page, "Plan")

@@ -21,7 +21,7 @@ def go(page, name):
 def test_from_mondays_export_to_tuesdays(page):
     page.goto("/")
     upload(page, "monday.csv", MONDAY.read_bytes())
-    expect(page.get_by_text("Left out 2 jobs as finished")).to_be_visible()
+    expect(page.get_by_role("status")).to_contain_text("'24101-10', '24102-10'")
     fill(page, {"Work starts at": "2027-03-01T06:00", "Shifts": "mon-fri 06:00-12:00", "Stations of PAINT": "2"})
     press(page, "Plan")
 

@@ -57,6 +57,16 @@ def solve(content: Content, time_limit: float, watcher: Watcher) -> Solved | Uns
         return Unsolved("rejected", exc.errors)
 
 
+def compile_search() -> bool:
+    """Do now what the first search would. Returns whether there was anything to do."""
+    from worker.solver.shop import compiling
+
+    was_done = compiling.is_done()
+    if not was_done:
+        compiling.compile_all(lambda: None)
+    return not was_done
+
+
 def _search(instance: Instance, time_limit: float, watcher: Watcher) -> "Solution":
     from worker.planning.shop.resuming import Resumed
     from worker.solver.shop import compiling, first_plans, resuming, search
