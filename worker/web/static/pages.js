@@ -94,5 +94,6 @@ document.querySelectorAll("form:has([name='calendar.time_zone'])").forEach(propo
 document.querySelectorAll("[data-watch]").forEach(watch);
 document.querySelectorAll(".scroll").forEach(stackIfClipped);
 document.querySelectorAll("[data-print]").forEach(offerPrinting);
-document.querySelectorAll("[data-fetch]").forEach(fillIn);
+// Only once the board is there, since the server works hard for these.
+addEventListener("load", () => document.querySelectorAll("[data-fetch]").forEach(fillIn));
 document.querySelector("[aria-invalid]")?.focus();
