@@ -64,7 +64,7 @@ def find_ours(database: Database, job_id: str) -> list:
 def bytes_of(database: Database, *names: str) -> int:
     with database.read() as connection:
         query = "SELECT pg_total_relation_size(CAST(:name AS text))"
-        if is_sqlite(connection):
+        if is_sqlite(connection.dialect):
             query = (
                 "SELECT sum(pgsize) FROM dbstat WHERE name IN (SELECT name FROM sqlite_schema WHERE tbl_name = :name)"
             )
