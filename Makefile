@@ -38,6 +38,7 @@ bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.whole_units
 	$(BIN)/python -m benchmarks.shop_scale
 	$(BIN)/python -m benchmarks.board
+	$(BIN)/python -m benchmarks.shop
 
 bench-history: .venv/installed-dev
 	$(BIN)/python -m benchmarks.history

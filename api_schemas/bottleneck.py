@@ -13,12 +13,16 @@ class Bottleneck(LazyModel):
 
     In a cheaper plan, the jobs that must lie between `from` and `to` would need more time than the `machines` are open,
     or more than the `crew` can work. For a `route`, the job cannot be done before `to`, even with no other in its way.
+    If it is `weighted`, the machines' time and the crew's are added up by their weights, and they would need more than
+    that, whichever machines and resources they took.
     """
 
     model_config = ConfigDict(serialize_by_alias=True)
 
-    kind: Literal["machines", "crew", "route"]
+    kind: Literal["machines", "crew", "weighted", "route"]
     machines: list[str | None] = Field(default_factory=list, description="Null is the machine of jobs that name none.")
+    weights: list[Number] | None = omitted_when_none("If it is weighted, what each of the machines' time counts for.")
+    crew_weight: Number | None = omitted_when_none("If it is weighted, what a person's time counts for.")
     job_id: str | None = omitted_when_none("For a route, its late job.")
     from_: Number = Field(alias="from")
     to: Number

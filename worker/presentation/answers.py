@@ -18,7 +18,7 @@ def bottleneck(load: Load) -> Headline:
     proven = result.certificate.bottleneck
     if proven and proven.kind != "route":
         name = "The crew"
-        if proven.kind == "machines":
+        if proven.kind == "machines" or (proven.kind == "weighted" and proven.crew_weight != 1):
             name = listed([shortened(machine or NO_MACHINE, 30) for machine in proven.machines], 3)
         period = f"from {moment(proven.from_at, proven.from_, is_end=False)} to {moment(proven.to_at, proven.to)}"
         detail = f"The work that must be done {period} takes all its time."

@@ -1,6 +1,7 @@
 """The checker finds each broken rule and each false claim in a plan that was right."""
 
 import pytest
+from pytest import approx
 
 from api_schemas import parse_request
 from tests.support.requests import solved
@@ -86,6 +87,32 @@ def test_a_bound_that_is_raised_to_the_plan_is_not_proven_although_the_plan_keep
 def test_a_crews_bound_does_not_hold_for_a_larger_crew():
     record = solved(shop(A, B, crew=1))
     assert [fault.split()[1] for fault in faults(shop(A, B, crew=2), record)] == ["certificate.lower_bound:"]
+
+
+def slower_elsewhere(factor):
+    """On M and N together, six such jobs take 8 hours if N takes twice as long, and 6 if it is as fast."""
+    other = [{"machine": "N", "time_factor": factor}]
+    return shop(*[job(name, "M", 2, alternatives=other) for name in "ABCDEF"])
+
+
+def test_weights_prove_what_slower_alternatives_cost_and_only_that():
+    record = solved(slower_elsewhere(2))
+    certificate = record.result.certificate
+    bottleneck = certificate.bottleneck
+    assert (bottleneck.kind, bottleneck.machines) == ("weighted", ["M", "N"])
+    assert (certificate.lower_bound, bottleneck.weights) == (approx(8, abs=0.02), approx([1, 0.5], abs=0.01))
+    assert any("lower_bound" in fault for fault in faults(slower_elsewhere(1), record))
+    for weights in ([1, 1], [1, -1], [1], None):
+        bottleneck.weights = weights
+        assert [fault.split()[1] for fault in faults(slower_elsewhere(2), record)] == ["certificate.lower_bound:"]
+
+
+def test_a_crew_works_only_as_far_as_the_open_machines_can_use_it():
+    """Until 06:00 only the one person on M can work. Then 7 hours of work are left for two."""
+    jobs = [job(f"{machine}{number}", machine, 1) for machine in "MNP" for number in range(3)]
+    always = {"shifts": [{"from": "00:00", "to": "24:00"}]}
+    certificate = solved(shop(*jobs, crew=2, machines={"M": always}, **daily(6, 14))).result.certificate
+    assert (certificate.bottleneck.kind, certificate.lower_bound) == ("crew", 5.5)
 
 
 def test_a_plan_cannot_call_itself_optimal_above_its_bound(plant_record):

@@ -160,6 +160,9 @@ def _bottleneck(instance: Instance, bound: "Bound") -> Bottleneck | None:
         bottleneck.job_id = jobs.ids[found.job]
     else:
         bottleneck.work = found.work
+    if found.weights:
+        bottleneck.weights = found.weights.machines[list(found.machines)].tolist()
+        bottleneck.crew_weight = found.weights.crew
     if jobs.clock:
         with suppress(PastHorizon):
             instants = jobs.clock.instants_after(np.array([found.start, found.end]))

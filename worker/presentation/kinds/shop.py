@@ -135,6 +135,9 @@ class ShopText(PlanText):
         names = [shortened(name or NO_MACHINE, 30) for name in bottleneck.machines[:_MOST_NAMED_MACHINES]]
         if len(bottleneck.machines) > len(names):
             names.append(f"{len(bottleneck.machines) - len(names):,} more")
+        if bottleneck.kind == "weighted":
+            filled = ", ".join(["the crew", *names] if bottleneck.crew_weight else names)
+            return f"however it is shared out, the work that would have to be done {period} fills {filled}"
         return f"{work} of work would have to be done {period}, which fills {', '.join(names)}"
 
 

@@ -6,68 +6,88 @@ stand-in for it, and the best plan by the real ranking is kept aside.
 """
 
 import math
-from typing import NamedTuple
 
-from worker.solver.shop import neighbours, scoring
-from worker.solver.shop.data import Plan, Record, Shop
+from worker.solver.shop import neighbours, pressures, scoring
+from worker.solver.shop.data import Plan, Shop
 from worker.solver.shop.kernels import kernel
-from worker.solver.shop.trials import Trials, chance, copy_plan, keep, place_trial, undo
+from worker.solver.shop.neighbours import Mix
+from worker.solver.shop.pressures import Energy, energy_of
+from worker.solver.shop.randomness import chance
+from worker.solver.shop.trials import Trials, begin_placing, copy_plan, has_settled, keep, place_until, undo
 
-
-class Energy(NamedTuple):
-    """What each of a plan's totals counts for, and how moves are chosen to lower their sum."""
-
-    max_cost: float
-    total_cost: float
-    excess: float
-    overrun: float
-    resource: float
-    setup: float
-    target: float  # What an order costs above this is excess.
-    focus: float  # the share of aimed moves that help only the worst orders
-    blind_share: float
-    compound_share: float  # how often a move is followed by another before the plan is placed
+# So many jobs are placed between two looks at whether a trial is hopeless. Each time it is half as many again.
+_FIRST_STRIDE = 8
+# A trial is not given up with so few jobs left, so that in a small shop no estimate ever hides a gain.
+_ALWAYS_PLACED = 40
 
 
 @kernel
-def anneal(shop: Shop, trials: Trials, best: Plan, energy: Energy, temperature: float, work: int) -> bool:
+def anneal(shop: Shop, trials: Trials, best: Plan, energy: Energy, mix: Mix, temperature: float, work: int) -> bool:
     """Make trials at one temperature for this much work. Returns whether `best` was improved."""
     current = trials.current
     totals = trials.trial.totals[0]
     scoring.score(shop, current, energy.target)
-    level = _energy_of(energy, current.totals[0])
+    pressures.measure(shop, trials, energy)
+    state = trials.state[0]
+    count = len(shop.jobs)
+    first_unsaved, end_unsaved = 0, count  # Between these positions, the current plan may differ from the best.
     has_gained = False
+    is_due = False  # whether all pressures should be measured anew
     until = totals.work + work
     while totals.work < until:
-        cost_floor = 0.0
-        if chance(trials) < energy.focus:
-            cost_floor = current.totals[0].max_cost
-        neighbours.propose(shop, trials, cost_floor, energy.blind_share)
-        while chance(trials) < energy.compound_share:
-            neighbours.propose(shop, trials, cost_floor, 0.7)
-        if not place_trial(shop, trials, energy.target):
+        cursor = state.cursor
+        neighbours.propose(shop, trials, mix)
+        if state.cursor < cursor:
+            is_due = True
+        allowed = -temperature * math.log(chance(trials.state))
+        if not _place_unless_hopeless(shop, trials, energy, allowed):
             undo(trials)
             continue
+        if state.is_cost_changed or state.end_placed == count:
+            scoring.score(shop, trials.trial, energy.target)
+        else:
+            scoring.copy_costs(current, trials.trial)
         is_best = scoring.rank(shop, totals, best.totals[0]) < 0
-        if is_best or _energy_of(energy, totals) <= level - temperature * math.log(chance(trials)):
-            keep(shop, trials)
-            level = _energy_of(energy, totals)
+        change = energy_of(energy, totals) - energy_of(energy, current.totals[0])
+        if is_best or change <= allowed:
+            end = state.end_placed
+            is_due |= energy.max_cost > 0 and totals.max_cost != current.totals[0].max_cost
+            first = keep(shop, trials)
+            first_unsaved, end_unsaved = min(first_unsaved, first), max(end_unsaved, end)
+            if is_due or 2 * (end - first) > count:
+                pressures.measure(shop, trials, energy)
+                is_due = False
+            else:
+                pressures.remeasure(shop, trials, energy, max(first - 2 * len(current.last_on_station) - 32, 0), end)
         else:
             undo(trials)
         if is_best:
-            copy_plan(current, best, 0)
-            totals.work += len(best.sequence) // 2
+            copy_plan(current, best, first_unsaved, end_unsaved)
+            totals.work += (end_unsaved - first_unsaved) // 2 + current.totals[0].step_count // 24
+            first_unsaved, end_unsaved = count, 0
             has_gained = True
     return has_gained
 
 
 @kernel
-def _energy_of(energy: Energy, totals: Record) -> float:
-    return (
-        energy.max_cost * totals.max_cost
-        + energy.total_cost * totals.total_cost
-        + energy.excess * totals.excess
-        + energy.overrun * totals.overrun
-        + energy.resource * totals.resource
-        + energy.setup * totals.setup
-    )
+def _place_unless_hopeless(shop: Shop, trials: Trials, energy: Energy, allowed: float) -> bool:
+    """Place the trial. Returns False if it breaks a rule, or as soon as its energy must rise by more than allowed."""
+    if not begin_placing(shop, trials):
+        return False
+    state = trials.state[0]
+    count = len(shop.jobs)
+    stride = _FIRST_STRIDE
+    change = 0.0
+    end = state.end_edit + stride
+    while end + _ALWAYS_PLACED < count:
+        first = state.end_placed
+        if not place_until(shop, trials, end):
+            return False
+        change += pressures.change_of_energy(shop, trials, energy, first, end)
+        if change > allowed:
+            return False
+        if has_settled(trials):
+            return True
+        stride += stride // 4
+        end += stride
+    return place_until(shop, trials, count)

@@ -13,24 +13,36 @@ import numpy as np
 
 from worker.solver.arrays import Floats, Order
 from worker.solver.shop import compiled, heaps
-from worker.solver.shop.data import NOISE, NONE, Records, Shop
+from worker.solver.shop.data import NOISE, NONE, Records, Shop, owners_of_options
+from worker.solver.shop.plant_time import Capacity, capacity_of, crew_capacity
+from worker.solver.shop.stopping import Stop
+from worker.solver.shop.weighing import Weights, hardest_weights, least_needs
 from worker.solver.shop.windows import WINDOW
 
 # Beside each machine alone, only so many groups of alternatives are tried: those that most jobs have.
 _MOST_GROUPS = 100
 _PRECISION = 1e-10
 _MOST_BISECTIONS = 60
+# Weights are sought for the periods that hold these shares of the jobs, with at most this share of the search's work.
+_PERIOD_SHARES = (0.1, 0.3, 0.65, 1.0)
+_WEIGHING_SHARE = 0.025
+_LEAST_ROUNDS = 20
+_MOST_ROUNDS = 150
+_WORK_OF_ROUND = 2_500
+# A plain bottleneck tells a planner more, so a weighted one must be higher by this share.
+_CLEARLY = 1e-3
 
 
 class Bottleneck(NamedTuple):
     """For a route, its late job and that job's earliest end. Otherwise a period, and the work that fills it."""
 
-    kind: Literal["machines", "crew", "route"]
+    kind: Literal["machines", "crew", "weighted", "route"]
     machines: tuple[int, ...]
     job: int
     start: float
     end: float
     work: float
+    weights: Weights | None = None
 
 
 class Bound(NamedTuple):
@@ -40,28 +52,15 @@ class Bound(NamedTuple):
     bottleneck: Bottleneck | None
 
 
-class _Capacity(NamedTuple):
-    """How much work can be done from the start: `done` by each of the `times`, and at these `rates` from there on."""
-
-    times: Floats
-    done: Floats
-    rates: Floats
-
-    def until(self, times: Floats) -> Floats:
-        times = np.maximum(times, 0)
-        step = self.times.searchsorted(times, side="right") - 1
-        total: Floats = self.done[step] + self.rates[step] * (times - self.times[step])
-        return total
-
-
 class _Pool(NamedTuple):
     """A group of machines or the crew, with the jobs that cannot do without it, in order of their earliest starts."""
 
-    kind: Literal["machines", "crew"]
+    kind: Literal["machines", "crew", "weighted"]
     machines: tuple[int, ...]
-    capacity: _Capacity
+    capacity: Capacity
     jobs: Order
     need: Floats
+    weights: Weights | None = None
 
 
 def lower_bound(shop: Shop, known_cost: float, is_stopped: Callable[[], bool]) -> Bound:
@@ -73,8 +72,39 @@ def lower_bound(shop: Shop, known_cost: float, is_stopped: Callable[[], bool]) -
     if bound.cost >= known_cost:
         return bound
 
-    pools = list(_pools(shop, windows))
-    high = known_cost
+    return _bisect(shop, list(_pools(shop, windows)), windows, bound, known_cost, is_stopped)
+
+
+def strengthened(shop: Shop, bound: Bound, known_cost: float, stop: Stop) -> Bound:
+    """The bound with weights, where jobs have choices and the time limit allows for it, if that is clearly higher."""
+    has_amounts = (shop.options["most"] > shop.jobs["least"][owners_of_options(shop)]).any()
+    has_choices = len(shop.options) > len(shop.jobs) or (shop.crew and has_amounts)
+    work_of_round = _WORK_OF_ROUND + 2 * len(shop.options)
+    rounds = min(int(_WEIGHING_SHARE * stop.work_left / len(_PERIOD_SHARES) / work_of_round), _MOST_ROUNDS)
+    if not has_choices or rounds < _LEAST_ROUNDS or bound.cost >= known_cost * (1 - _CLEARLY):
+        return bound
+
+    windows = np.zeros(len(shop.jobs), WINDOW)
+    compiled.forward(shop, windows)
+    compiled.backward(shop, windows, (bound.cost + known_cost) / 2)
+    candidates = _candidates(windows)
+    if not len(candidates):
+        return bound
+    capacities = [capacity_of(shop, [machine]) for machine in range(len(shop.machines))] + [crew_capacity(shop)]
+    pools = []
+    for end in np.unique(np.quantile(windows["latest_end"][candidates], _PERIOD_SHARES, method="higher")):
+        until_end = np.array([each.until(end) for each in capacities])
+        if until_end.any() and not stop.cut_short_by:
+            weights = hardest_weights(shop, windows["latest_end"] <= end, until_end, rounds)
+            pools.append(_weighted_pool(shop, "weighted", weights, candidates))
+            stop.spend(rounds * work_of_round)
+    stronger = _bisect(shop, pools, windows, bound, known_cost, lambda: False)
+    return stronger if stronger.cost > bound.cost * (1 + _CLEARLY) else bound
+
+
+def _bisect(
+    shop: Shop, pools: list[_Pool], windows: Records, bound: Bound, high: float, is_stopped: Callable[[], bool]
+) -> Bound:
     cost = bound.cost
     for _ in range(_MOST_BISECTIONS):
         compiled.backward(shop, windows, cost)
@@ -121,14 +151,28 @@ def _bottleneck(pool: _Pool, late_job: int, windows: Records) -> Bottleneck:
     work_from = np.cumsum(pool.need[is_inside][::-1])[::-1]
     first = int((work_from + pool.capacity.until(starts)).argmax())
     end = float(windows["latest_end"][inside[first:]].max())
-    return Bottleneck(pool.kind, pool.machines, NONE, float(starts[first]), end, float(work_from[first]))
+    return Bottleneck(pool.kind, pool.machines, NONE, float(starts[first]), end, float(work_from[first]), pool.weights)
+
+
+def _candidates(windows: Records) -> Order:
+    """The jobs that take time and have a latest end, in order of their earliest starts."""
+    by_start = np.argsort(windows["ready"], kind="stable")
+    is_pressed = (windows["latest_end"] < np.inf) & (windows["shortest"] > 0)
+    return by_start[is_pressed[by_start]]
+
+
+def _weighted_pool(shop: Shop, kind: Literal["crew", "weighted"], weights: Weights, candidates: Order) -> _Pool:
+    """Its machines are in order of their weights, the greatest first."""
+    needs = least_needs(shop, weights)
+    jobs = candidates[needs[candidates] > 0]
+    machines = np.argsort(-weights.machines, kind="stable")[: np.count_nonzero(weights.machines)].tolist()
+    capacity = capacity_of(shop, machines, weights.machines).plus(crew_capacity(shop), weights.crew)
+    return _Pool(kind, tuple(machines), capacity, jobs, needs[jobs], weights if kind == "weighted" else None)
 
 
 def _pools(shop: Shop, windows: Records) -> Iterator[_Pool]:
     """Single machines come first, since they tell a planner most."""
-    by_start = np.argsort(windows["ready"], kind="stable")
-    is_pressed = (windows["latest_end"] < np.inf) & (windows["shortest"] > 0)
-    candidates = by_start[is_pressed[by_start]]
+    candidates = _candidates(windows)
     option_machines = shop.options["machine"]
     first_options = shop.jobs["first_option"]
     has_one_machine = shop.jobs["end_option"] - first_options == 1
@@ -138,7 +182,7 @@ def _pools(shop: Shop, windows: Records) -> Iterator[_Pool]:
         return jobs
 
     def pool(machines: tuple[int, ...], jobs: Order) -> _Pool:
-        return _Pool("machines", machines, _capacity(shop, machines), jobs, windows["shortest"][jobs])
+        return _Pool("machines", machines, capacity_of(shop, machines), jobs, windows["shortest"][jobs])
 
     bound_to_one = candidates[has_one_machine[candidates]]
     own_machines = option_machines[first_options[bound_to_one]]
@@ -146,10 +190,8 @@ def _pools(shop: Shop, windows: Records) -> Iterator[_Pool]:
         yield pool((machine,), bound_to_one[own_machines == machine])
     for group in _groups(shop, candidates[~has_one_machine[candidates]]):
         yield pool(group, held_by(np.isin(np.arange(len(shop.machines)), group)))
-    attended = held_by(shop.machines["takes_crew"])
-    if len(attended):
-        capacity = _capacity(shop, tuple(np.flatnonzero(shop.machines["takes_crew"])), crew=shop.crew)
-        yield _Pool("crew", (), capacity, attended, _least_crew_time(shop)[attended])
+    if shop.machines["takes_crew"].any():
+        yield _weighted_pool(shop, "crew", Weights(np.zeros(len(shop.machines)), 1.0), candidates)
 
 
 def _groups(shop: Shop, jobs: Order) -> list[tuple[int, ...]]:
@@ -164,39 +206,3 @@ def _groups(shop: Shop, jobs: Order) -> list[tuple[int, ...]]:
             joined.update(dict.fromkeys(union, union))
     chosen = [group for group, _ in counts.most_common(_MOST_GROUPS)] + list(joined.values())
     return sorted({tuple(sorted(group)) for group in chosen}, key=lambda group: (len(group), group))
-
-
-def _least_crew_time(shop: Shop) -> Floats:
-    """The least that a job's people times its time can be, over its machines and amounts."""
-    counts = shop.jobs["end_option"] - shop.jobs["first_option"]
-    jobs = shop.jobs.repeat(counts)
-    setup = np.where(jobs["family"] == NONE, jobs["setup"], 0)
-    scale = jobs["scale"] * shop.options["time_factor"]
-    most = shop.options["most"]
-    # With k up to 1, the fewest people waste least. Above that, more people save time faster, up to a point.
-    ideal = np.zeros(len(jobs))
-    if shop.k > 1:
-        with np.errstate(all="ignore"):
-            ideal = np.nan_to_num(jobs["load"] * ((shop.k - 1) * scale / setup) ** (1 / shop.k))
-    amounts = np.clip([np.floor(ideal), np.ceil(ideal)], jobs["least"], most)
-    crew_times = amounts * (setup + scale * (jobs["load"] / amounts) ** shop.k)
-    least: Floats = np.minimum.reduceat(crew_times.min(axis=0), shop.jobs["first_option"])
-    return least
-
-
-def _capacity(shop: Shop, machines: tuple[int, ...], crew: int = 0) -> _Capacity:
-    """That of these machines' stations; or that of a crew, which can work whenever one of them is open."""
-    stations: Counter[tuple[int, int]] = Counter()
-    for machine in shop.machines[list(machines)]:
-        stations[machine.first_period, machine.end_period] += machine.end_station - machine.first_station
-    times = [np.zeros(1)]
-    changes = [np.zeros(1)]
-    for (first, end), count in stations.items():
-        periods = shop.periods[first:end]
-        times += [periods["opens"], periods["closes"][:-1]]
-        changes += [np.full(end - first, count), np.full(end - first - 1, -count)]
-    edges, edge_of = np.unique(np.concatenate(times), return_inverse=True)
-    rates: Floats = np.cumsum(np.bincount(edge_of, np.concatenate(changes)), dtype=np.float64)
-    if crew:
-        rates = np.where(rates > 0, crew, 0)
-    return _Capacity(edges, np.append(0, np.cumsum(rates[:-1] * np.diff(edges))), rates)

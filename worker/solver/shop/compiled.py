@@ -11,9 +11,12 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, cast
 
 import numba
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher, cpu_target
 from numba.core.typing.templates import infer_global
 
@@ -21,10 +24,13 @@ from worker.solver.shop import (
     annealing,
     data,
     dispatching,
+    graph,
     kernels,
     lean_arrays,
     placing,
+    pricing,
     scoring,
+    tabu,
     tidying,
     trials,
     windows,
@@ -79,10 +85,29 @@ class _Kernel(CPUDispatcher):  # type: ignore[misc]
         return super().get_call_template(tuple(widened), kws)
 
 
+class _Unfinished(JITCodeLibrary):  # type: ignore[misc]
+    """Numba would optimise each kernel and make machine code of it, and again as part of each that calls it."""
+
+    codegen = SimpleNamespace(set_env=lambda *_: None)  # There is no machine code to write anything into.
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _InnerCompiler(Compiler):  # type: ignore[misc]
+    """For a kernel that only other kernels call."""
+
+    def __init__(self, typing: Any, target: Any, _: Any, *others: Any) -> None:
+        super().__init__(typing, target, _Unfinished(target.codegen(), "kernel"), *others)
+
+
 def _declare(function: Callable[..., Any], is_entry: bool) -> _Kernel:
     """From here on, compiled code that calls the plain function calls its machine code."""
     options = _OPTIONS | {"forceinline": kernels.MARKED[function], "no_cpython_wrapper": not is_entry}
-    dispatcher = _Kernel(function, targetoptions=options)
+    dispatcher = _Kernel(function, targetoptions=options, pipeline_class=Compiler if is_entry else _InnerCompiler)
     infer_global(function, numba.types.Dispatcher(dispatcher))
     _DECLARED[function] = dispatcher
     return dispatcher
@@ -101,12 +126,25 @@ def _entry(function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
-for _tuple in (data.Shop, data.Plan, trials.Trials, dispatching.Floor):
+for _tuple in (
+    data.Shop,
+    data.Plan,
+    trials.Trials,
+    dispatching.Floor,
+    dispatching.Rule,
+    pricing.Market,
+    graph.Graph,
+    tabu.Walk,
+):
     lean_arrays.use_in(_tuple)
 
 place = _entry(placing.place)
+run_times = _entry(placing.run_times)
 score = _entry(scoring.score)
 dispatch = _entry(dispatching.dispatch)
+bargain = _entry(pricing.bargain)
+link_all = _entry(graph.link_all)
+walk_on = _entry(tabu.walk_on)
 anneal = _entry(annealing.anneal)
 forward = _entry(windows.forward)
 backward = _entry(windows.backward)

@@ -11,10 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from worker.solver.shop import compiled, heaps
-from worker.solver.shop.annealing import Energy
+from worker.solver.shop import compiled, heaps, pricing, tabu
 from worker.solver.shop.data import JOB, MACHINE, OPTION, PERIOD, Shop, empty_plan
-from worker.solver.shop.dispatching import Rule, empty_floor
+from worker.solver.shop.dispatching import PREFERENCE, Rule, empty_floor
+from worker.solver.shop.graph import NODE, Graph
+from worker.solver.shop.neighbours import Mix
+from worker.solver.shop.pressures import Energy
 from worker.solver.shop.tidying import GAP
 from worker.solver.shop.trials import trials_on
 from worker.solver.shop.windows import WINDOW
@@ -68,20 +70,33 @@ def _sample_calls() -> list[tuple[Any, tuple[object, ...]]]:
     arrays: list[Any] = [np.zeros(0, record) for record in (JOB, OPTION, MACHINE, PERIOD)] + [indexes] * 8
     shop = Shop._make([*arrays, 0, 0.0, 0, 0.0, 0.0, 0.0, 0.0])
     plan = empty_plan(shop)
-    trials = trials_on(plan)
+    trials = trials_on(shop, plan)
     windows = np.zeros(0, WINDOW)
     gaps = np.zeros(0, GAP)
+    rule = Rule(np.zeros(0, PREFERENCE), False, False, 0.0)
+    tables = [np.zeros(0, record) for record in (pricing.DEMAND, pricing.BOOKING, pricing.OFFER)]
+    market = pricing.Market._make([floats, np.zeros(0, pricing.SELLER), *[floats] * 5, *tables, floats, floats, 0.0])
+    graph = Graph(np.zeros(0, NODE), indexes, floats, floats, indexes)
+    walk = tabu.Walk(np.zeros(0, tabu.STATE), indexes, indexes, indexes, np.zeros(0, tabu.PLACE))
     return [
         (compiled.place, (shop, plan, 0, 0)),
+        (compiled.run_times, (shop, indexes, floats)),
         (compiled.score, (shop, plan, 0.0)),
-        (compiled.dispatch, (shop, plan, Rule(floats, 0.0), empty_floor(shop))),
+        (compiled.dispatch, (shop, plan, rule, empty_floor(shop))),
         (compiled.forward, (shop, windows)),
         (compiled.backward, (shop, windows, 0.0)),
         (compiled.first_overload, (floats, floats, floats, np.zeros(0, heaps.ENTRY), np.zeros(0, heaps.HEAP))),
+        (compiled.bargain, (shop, market, _of_zeros(pricing.Terms), indexes)),
+        (compiled.link_all, (shop, graph)),
+        (compiled.walk_on, (shop, graph, walk, 0, 0)),
         (compiled.keep_if_no_worse, (shop, trials)),
-        (compiled.anneal, (shop, trials, plan, Energy(*[0.0] * len(Energy._fields)), 0.0, 0)),
+        (compiled.anneal, (shop, trials, plan, _of_zeros(Energy), _of_zeros(Mix), 0.0, 0)),
         (compiled.trim_resources, (shop, trials, 0, 0, floats, floats)),
         (compiled.follow_the_list, (shop, trials, 0, 0, indexes)),
         (compiled.list_gaps, (shop, plan, gaps, indexes)),
         (compiled.fill_gaps, (shop, trials, 0, 0, gaps, indexes, indexes)),
     ]
+
+
+def _of_zeros(tuple_class: Any) -> object:
+    return tuple_class._make([0.0] * len(tuple_class._fields))

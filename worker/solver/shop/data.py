@@ -89,6 +89,11 @@ class Shop(NamedTuple):
     horizon: float  # How far the periods are laid out. No job may end later.
 
 
+def owners_of_options(shop: Shop) -> Indexes:
+    """Each option's job."""
+    return np.arange(len(shop.jobs), dtype=np.int32).repeat(shop.jobs["end_option"] - shop.jobs["first_option"])
+
+
 def with_promises(shop: Shop, latest_ends: NDArray[np.float64]) -> Shop:
     """The same shop, in which each job must be done, with its wait, by these times. Infinity promises nothing."""
     jobs = shop.jobs.copy()
@@ -109,6 +114,7 @@ SLOT = record_type(
     previous=np.int32,  # on its station
     blocker=np.int32,  # the job that it waited for
     cause=np.int32,
+    period=np.int32,  # in which it last started; only a hint
 )
 # The crew has `free` people to spare from `time` until the next step.
 CREW_STEP = record_type(time=np.float64, free=np.int32, freed_by=np.int32)
@@ -121,6 +127,7 @@ TOTALS = record_type(
     setup=np.float64,
     resource=np.int64,
     step_count=np.int64,
+    same_steps=np.int64,  # In a trial, so many of the crew's first steps are still those of the current plan.
     work=np.int64,  # the effort spent on this plan since it was last collected; see `stopping`
 )
 

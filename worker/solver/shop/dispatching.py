@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from worker.solver.arrays import Flags, Floats
-from worker.solver.shop import heaps, placing
-from worker.solver.shop.data import ANY, NONE, Indexes, Plan, Record, Records, Shop
+from worker.solver.arrays import Flags
+from worker.solver.shop import crew, heaps, placing
+from worker.solver.shop.data import ANY, NONE, Indexes, Plan, Record, Records, Shop, owners_of_options, record_type
 from worker.solver.shop.hours import period_at
 from worker.solver.shop.kernels import kernel
 
@@ -17,32 +17,44 @@ from worker.solver.shop.kernels import kernel
 _LOOK_AHEAD = 31
 
 
-class Rule(NamedTuple):
-    """The job with the least priority goes first. Each unit of set-up that it saves takes `setup_weight` off that."""
+# What a rule says of a job on one of its machines.
+PREFERENCE = record_type(
+    priority=np.float64,  # The least goes first. Infinite if the job is not to wait for this machine.
+    crew_priority=np.float64,  # the same, among the machines that wait for people
+    setup_weight=np.float64,  # Each unit of set-up that the job would save takes this much off its priority.
+    resource=np.int64,
+)
 
-    priorities: Floats
-    setup_weight: float
+
+class Rule(NamedTuple):
+    """How to choose among the jobs that wait."""
+
+    preferences: Records  # by option
+    rechooses: bool  # whether a job whose turn has come takes the machine on which it ends first
+    makes_do: bool  # whether a job starts with fewer people than it should have, rather than wait for more
+    reserve: float  # A job takes the people who are free beyond this many, if it can use them.
 
 
 class Floor(NamedTuple):
     """The state of the shop floor while it is dispatched.
 
     An event's item is a job that has become ready, or the number of jobs plus a machine that is to look for work.
+    Idle machines are those that have work to start, but may lack the people.
     """
 
     entries: Records  # of all the heaps
-    queues: Records  # a heap of ready jobs for each machine, and lastly the heap of events
+    queues: Records  # for each machine a heap of ready jobs' options; then the events; then the machines that are idle
+    owners: Indexes  # by option: its job
     lacking: Indexes  # by job: how many predecessors and pins ahead of it are not placed yet
     next_pinned: Indexes  # by job
-    is_called: Flags  # by machine: whether it has an event
+    is_called: Flags  # by machine: whether it has an event, or is among the idle
 
 
 def empty_floor(shop: Shop) -> Floor:
     """The floor before anything is placed."""
     jobs = shop.jobs
-    sizes = np.append(
-        np.bincount(shop.options["machine"], minlength=len(shop.machines)), len(jobs) + len(shop.machines)
-    )
+    count = len(shop.machines)
+    sizes = np.append(np.bincount(shop.options["machine"], minlength=count), [len(jobs) + count, count])
     queues = np.zeros(len(sizes), heaps.HEAP)
     queues["base"] = np.cumsum(sizes) - sizes
     has_pin_ahead = jobs["pinned_before"] != NONE
@@ -51,6 +63,7 @@ def empty_floor(shop: Shop) -> Floor:
     return Floor(
         entries=np.zeros(sizes.sum() + 1, heaps.ENTRY),
         queues=queues,
+        owners=owners_of_options(shop),
         lacking=jobs["end_predecessor"] - jobs["first_predecessor"] + has_pin_ahead,
         next_pinned=next_pinned,
         is_called=np.zeros(len(shop.machines), np.bool_),
@@ -59,9 +72,10 @@ def empty_floor(shop: Shop) -> Floor:
 
 @kernel
 def dispatch(shop: Shop, plan: Plan, rule: Rule, floor: Floor) -> int:
-    """Choose the sequence and the stations of an unplaced plan, and place it. Returns what `placing.place` does."""
+    """Make all the choices of an unplaced plan, and place it. Returns what `placing.place` does."""
     count = len(shop.jobs)
     events = floor.queues[len(shop.machines)]
+    idle = floor.queues[len(shop.machines) + 1]
     placing.clear(shop, plan)
     for job in range(count):
         plan.slots[job].position = count
@@ -69,18 +83,24 @@ def dispatch(shop: Shop, plan: Plan, rule: Rule, floor: Floor) -> int:
             heaps.push(floor.entries, events, shop.jobs[job].release, job)
 
     position = 0
+    now = 0.0
     while position < count:
-        now = 0.0
+        job = NONE
+        plan.totals[0].work += 6
         if position < shop.running_count:
-            job = shop.listed[position]
-        else:
-            now = floor.entries[events.base].key
+            job = _take(shop, plan, rule, floor, shop.jobs[shop.listed[position]].first_option)
+        elif events.size and floor.entries[events.base].key <= now:
             item = heaps.remove(floor.entries, events, 0)
-            plan.totals[0].work += 6
             if item < count:
                 job = _arrive(shop, plan, rule, floor, item, now)
             else:
-                job = _pick(shop, plan, rule, floor, item - count, now)
+                _look_for_work(shop, plan, rule, floor, item - count, now)
+        else:
+            next_event = floor.entries[events.base].key if events.size else np.inf
+            if idle.size:
+                job, now = _start_most_urgent(shop, plan, rule, floor, now, next_event)
+            else:
+                now = next_event
         if job != NONE:
             plan.sequence[position] = job
             plan.slots[job].position = position
@@ -92,50 +112,104 @@ def dispatch(shop: Shop, plan: Plan, rule: Rule, floor: Floor) -> int:
 
 
 @kernel
+def _take(shop: Shop, plan: Plan, rule: Rule, floor: Floor, option: int) -> int:
+    """Make the choices for an option's job, and return the job."""
+    job = floor.owners[option]
+    plan.slots[job].option = ANY if rule.rechooses or shop.jobs[job].is_instant else option
+    plan.slots[job].resource = rule.preferences[option].resource
+    return job
+
+
+@kernel
 def _arrive(shop: Shop, plan: Plan, rule: Rule, floor: Floor, job: int, now: float) -> int:
     """Queue a job at the machines that may take it. Returns the job if it need not wait for its turn."""
     facts = shop.jobs[job]
     if facts.is_pinned:
-        return job
-    first, end = facts.first_option, facts.end_option
-    if plan.slots[job].option != ANY:
-        first, end = plan.slots[job].option, plan.slots[job].option + 1
-    for option in range(first, end):
+        return _take(shop, plan, rule, floor, facts.first_option)
+    for option in range(facts.first_option, facts.end_option):
         machine = shop.options[option].machine
+        if rule.preferences[option].priority == np.inf:
+            continue
         if facts.is_instant and _has_placed_its_pins(shop, plan, machine):
-            return job
-        heaps.push(floor.entries, floor.queues[machine], rule.priorities[job], job)
+            return _take(shop, plan, rule, floor, option)
+        heaps.push(floor.entries, floor.queues[machine], rule.preferences[option].priority, option)
         _call(shop, floor, machine, now)
-        plan.totals[0].work += 6
+        plan.totals[0].work += 3
     return NONE
 
 
 @kernel
-def _pick(shop: Shop, plan: Plan, rule: Rule, floor: Floor, machine: int, now: float) -> int:
-    """The job that a machine takes now, if it has a free station and is open."""
+def _look_for_work(shop: Shop, plan: Plan, rule: Rule, floor: Floor, machine: int, now: float) -> None:
+    """A machine that could start a job joins the idle. One that needs no people has no reason to wait there."""
+    place = _next_in_queue(shop, plan, rule, floor, machine, now)
+    if place != NONE:
+        priority = rule.preferences[floor.entries[floor.queues[machine].base + place].item].crew_priority
+        if shop.crew and not shop.machines[machine].takes_crew:
+            priority = -np.inf
+        floor.is_called[machine] = True
+        heaps.push(floor.entries, floor.queues[len(shop.machines) + 1], priority, machine)
+
+
+@kernel
+def _start_most_urgent(
+    shop: Shop, plan: Plan, rule: Rule, floor: Floor, now: float, next_event: float
+) -> tuple[int, float]:
+    """Returns the job that the most urgent idle machine takes, or NONE; and the time, which goes on if people lack."""
+    idle = floor.queues[len(shop.machines) + 1]
+    key = floor.entries[idle.base].key
+    machine = heaps.remove(floor.entries, idle, 0)
+    place = _next_in_queue(shop, plan, rule, floor, machine, now)
+    if place == NONE:
+        return NONE, now
+    queue = floor.queues[machine]
+    option = floor.entries[queue.base + place].item
+    people = rule.preferences[option].resource
+    if shop.machines[machine].takes_crew and not shop.jobs[floor.owners[option]].is_instant:
+        free, until = crew.free_at(plan, now)
+        if rule.makes_do:
+            people = max(min(people, free), shop.jobs[floor.owners[option]].least)
+        if people > free:
+            floor.is_called[machine] = True
+            heaps.push(floor.entries, idle, key, machine)
+            return NONE, min(until, next_event)
+        people = int(min(max(people, free - rule.reserve), shop.options[option].most))
+    heaps.remove(floor.entries, queue, place)
+    _call(shop, floor, machine, now)
+    job = _take(shop, plan, rule, floor, option)
+    plan.slots[job].resource = people
+    return job, now
+
+
+@kernel
+def _next_in_queue(shop: Shop, plan: Plan, rule: Rule, floor: Floor, machine: int, now: float) -> int:
+    """The place in its queue of the job that a machine would take now. If it is busy or closed, it is called later."""
     floor.is_called[machine] = False
     queue = floor.queues[machine]
-    while queue.size and _is_placed(plan, floor.entries[queue.base].item):
+    while queue.size and _is_placed(plan, floor.owners[floor.entries[queue.base].item]):
         heaps.remove(floor.entries, queue, 0)
     if not queue.size or not _has_placed_its_pins(shop, plan, machine):
         return NONE
     station, free_at = _first_free_station(plan, shop.machines[machine])
     free_at = max(now, free_at)
     free_at = max(free_at, shop.periods[period_at(shop.periods, shop.machines[machine], free_at)].opens)
-    _call(shop, floor, machine, free_at)
     if free_at > now:
+        _call(shop, floor, machine, free_at)
         return NONE
 
+    previous = plan.last_on_station[station]
+    family = shop.families_at_start[station] if previous == NONE else shop.jobs[previous].family
     best_place = 0
-    best_priority = np.inf
-    for place in range(min(queue.size, _LOOK_AHEAD) if rule.setup_weight else 0):
+    best_priority = floor.entries[queue.base].key
+    for place in range(min(queue.size, _LOOK_AHEAD) if family != NONE else 0):
         entry = floor.entries[queue.base + place]
-        setup = placing.setup_time(shop, entry.item, station, plan.last_on_station[station])
-        priority = entry.key - rule.setup_weight * (shop.jobs[entry.item].setup - setup)
-        if priority < best_priority and not _is_placed(plan, entry.item):
-            best_place = place
-            best_priority = priority
-    return heaps.remove(floor.entries, queue, best_place)
+        job = floor.owners[entry.item]
+        if shop.jobs[job].family == family and not _is_placed(plan, job):
+            priority = entry.key - rule.preferences[entry.item].setup_weight * shop.jobs[job].setup
+            if priority < best_priority:
+                best_place = place
+                best_priority = priority
+        plan.totals[0].work += place & 1  # half a unit
+    return best_place
 
 
 @kernel

@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from worker.solver.arrays import Floats
-from worker.solver.shop import compiled, scoring
+from worker.solver.shop import compiled, first_plans, scoring
 from worker.solver.shop.data import ANY, Indexes, Plan, Shop
 from worker.solver.shop.first_plans import sort_sequence
 from worker.solver.shop.stopping import Stop
@@ -20,7 +20,7 @@ _MOST_PASSES = 200
 
 def finish(shop: Shop, plan: Plan, stop: Stop, start: Plan | None) -> Plan:
     """A plan that is no worse, with its ties settled in favour of the plan `start`, or else of the list."""
-    trials = trials_on(plan)
+    trials = trials_on(shop, first_plans.placed(shop, plan))  # With a crew, a trial that settles can leave room unused.
     fill_gaps(shop, trials, stop)
     trim_resources(shop, trials, stop, share=0.6)
     if start:
@@ -77,6 +77,7 @@ def _restore_crew_and_stations(trials: Trials) -> None:
     """Undoing a trial leaves these as they are, since placing works them out anew. Filling gaps reads them."""
     trials.trial.crew_steps[:] = trials.current.crew_steps
     trials.trial.last_on_station[:] = trials.current.last_on_station
+    trials.trial.totals[0].same_steps = 0
     trials.trial.totals[0].step_count = trials.current.totals[0].step_count
 
 
@@ -108,7 +109,6 @@ def _done_by(shop: Shop, plan: Plan) -> Floats:
     jobs = shop.jobs
     allowed: Floats | float = shop.cost_limit
     if not scoring.keeps_cost_limit(shop, plan.totals[0]):
-        costs = jobs["weight"] * np.maximum(plan.slots["end"] + jobs["wait"] - jobs["deadline"], 0)
-        allowed = np.maximum.reduceat(costs[shop.by_order], shop.order_starts[:-1])[jobs["order"]]
+        allowed = scoring.order_costs(shop, plan)[jobs["order"]]
     done_by: Floats = np.minimum(jobs["deadline"] + allowed / jobs["weight"], jobs["latest_end"])
     return done_by

@@ -2,24 +2,25 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import product
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from worker.solver.arrays import Floats
+from worker.solver.arrays import Flags, Floats
 from worker.solver.shop import compiled, placing
-from worker.solver.shop.data import ANY, NONE, PERIOD, Indexes, Plan, Shop, unplaced_plan
-from worker.solver.shop.dispatching import Rule, empty_floor
+from worker.solver.shop.data import ANY, NONE, PERIOD, Indexes, Plan, Shop, owners_of_options, unplaced_plan
+from worker.solver.shop.dispatching import PREFERENCE, Rule, empty_floor
 from worker.solver.shop.windows import WINDOW
 
 Amounts = NDArray[Any]
 
 # How much urgency a unit of set-up is worth, for rules that seek out a station's family.
-_SETUP_WEIGHTS = (10.0, 100.0)
-# Rules allow for queues by taking every job for this many times as long.
-_STRETCHES = (1.0, 4.0)
-_FAR = 1e305
+_SETUP_WEIGHTS = (0.0, 10.0, 100.0)
+# Rules allow for queues by taking every job for this many times as long. With 0 they go by the deadlines alone.
+_STRETCHES = (1.0, 4.0, 0.0)
+FAR = 1e305
 
 
 class BeyondHorizon(Exception):
@@ -32,7 +33,7 @@ class BeyondHorizon(Exception):
 
 def first_plan(shop: Shop) -> Plan:
     """Dispatch by each job's latest start, with the least resources. Raises `BeyondHorizon`."""
-    return _dispatch(shop, Rule(_latest_starts(shop, 1.0, 0.0), 0.0), ANY, shop.jobs["least"])
+    return dispatched(shop, _rule(shop, _latest_starts(shop, 1.0, 0.0), shop.jobs["least"]))
 
 
 def as_listed(shop: Shop, resources: Amounts) -> Iterator[Plan]:
@@ -40,18 +41,30 @@ def as_listed(shop: Shop, resources: Amounts) -> Iterator[Plan]:
     own = _listed_options(shop)
     with suppress(BeyondHorizon):
         yield placed(shop, unplaced_plan(shop, shop.listed, own, resources))
-    yield from _if_it_fits(shop, Rule(np.argsort(shop.listed).astype(np.float64), 0.0), own, resources)
+    rule = _rule(shop, np.argsort(shop.listed), resources)
+    own_by_option = own[owners_of_options(shop)]
+    is_other = (own_by_option != ANY) & (own_by_option != np.arange(len(shop.options)))
+    rule.preferences["priority"][is_other] = np.inf
+    with suppress(BeyondHorizon):
+        yield dispatched(shop, rule._replace(rechooses=False))
 
 
 def by_rules(shop: Shop, worst_cost: float) -> Iterator[Plan]:
     """Dispatch by each rule, with more or less of the resource that the limits allow. `worst_cost` is within reach."""
-    rules = [Rule(_latest_starts(shop, stretch, worst_cost), 0.0) for stretch in _STRETCHES]
-    rules.append(Rule(_latest_starts(shop, 0.0, worst_cost), 0.0))  # by the deadline that a job works towards
-    if (shop.jobs["family"] != NONE).any():
-        rules += [rule._replace(setup_weight=weight) for rule in rules for weight in _SETUP_WEIGHTS]
-    for resources in _allocations(shop):
-        for rule in rules:
-            yield from _if_it_fits(shop, rule, ANY, resources)
+    urgencies = [_latest_starts(shop, stretch, worst_cost) for stretch in _STRETCHES]
+    setup_weights = _SETUP_WEIGHTS if (shop.jobs["family"] != NONE).any() else [0.0]
+    for resources, setup_weight, priorities in product(_allocations(shop), setup_weights, urgencies):
+        with suppress(BeyondHorizon):
+            yield dispatched(shop, _rule(shop, priorities, resources, setup_weight))
+
+
+def shuffled(shop: Shop, plan: Plan, random: np.random.Generator) -> Plan:
+    """Dispatch on a plan's machines, with each order moved at random. If that does not fit, it is the plan itself."""
+    shifts = random.uniform(0, plan.slots["end"].max() / 2, len(shop.order_starts))
+    rule = _rule(shop, plan.slots["start"] + shifts[shop.jobs["order"]], plan.slots["resource"])
+    with suppress(BeyondHorizon):
+        return dispatched(shop, rule)
+    return plan
 
 
 def placed(shop: Shop, plan: Plan) -> Plan:
@@ -70,23 +83,50 @@ def sort_sequence(shop: Shop, plan: Plan) -> None:
     plan.slots["position"][plan.sequence] = np.arange(len(plan.sequence))
 
 
-def _if_it_fits(shop: Shop, rule: Rule, options: Indexes | int, resources: Amounts) -> Iterator[Plan]:
-    with suppress(BeyondHorizon):
-        yield _dispatch(shop, rule, options, resources)
-
-
-def _dispatch(shop: Shop, rule: Rule, options: Indexes | int, resources: Amounts) -> Plan:
-    plan = unplaced_plan(shop, shop.listed, options, resources)
+def dispatched(shop: Shop, rule: Rule) -> Plan:
+    """The plan that a rule gives, sorted and scored. Raises `BeyondHorizon`."""
+    plan = unplaced_plan(shop, shop.listed, ANY, shop.jobs["least"])
     failed = compiled.dispatch(shop, plan, rule, empty_floor(shop))
     if failed != NONE:
         raise BeyondHorizon(failed)
     return _finished(shop, plan)
 
 
+def _rule(shop: Shop, priorities: NDArray[Any], resources: Amounts, setup_weight: float = 0.0) -> Rule:
+    """A rule that is the same for a job on all its machines."""
+    owners = owners_of_options(shop)
+    preferences = np.zeros(len(owners), PREFERENCE)
+    preferences["priority"] = preferences["crew_priority"] = priorities[owners]
+    preferences["setup_weight"] = setup_weight
+    preferences["resource"] = np.minimum(resources[owners], shop.options["most"])
+    return Rule(preferences, rechooses=True, makes_do=False, reserve=np.inf)
+
+
 def _finished(shop: Shop, plan: Plan) -> Plan:
     sort_sequence(shop, plan)
     compiled.score(shop, plan, 0.0)
     return plan
+
+
+def with_promises_as_deadlines(shop: Shop, worst_cost: float) -> Shop:
+    """A copy in which a job that costs no more than this keeps its promise."""
+    jobs = shop.jobs.copy()
+    jobs["deadline"] = np.minimum(jobs["deadline"], jobs["latest_end"] - worst_cost / jobs["weight"])
+    return shop._replace(jobs=jobs)
+
+
+def leads_to_a_pin(shop: Shop) -> Flags:
+    """By job: whether it is pinned, or one that is waits for it. It must not wait for one machine alone, lest that be
+    the pinned job's."""
+    jobs = shop.jobs
+    leads = jobs["is_pinned"].copy()
+    stack = np.flatnonzero(leads).tolist()
+    while stack:
+        facts = jobs[stack.pop()]
+        earlier = shop.predecessors[facts.first_predecessor : facts.end_predecessor]
+        stack += earlier[~leads[earlier]].tolist()
+        leads[earlier] = True
+    return leads
 
 
 def _listed_options(shop: Shop) -> Indexes:
@@ -100,17 +140,16 @@ def _listed_options(shop: Shop) -> Indexes:
 
 def _latest_starts(shop: Shop, stretch: float, worst_cost: float) -> Floats:
     """As if no machine ever closed. Jobs that work towards no deadline come after all others."""
-    jobs = shop.jobs.copy()
-    jobs["deadline"] = np.minimum(jobs["deadline"], jobs["latest_end"] - worst_cost / jobs["weight"])
+    jobs = with_promises_as_deadlines(shop, worst_cost).jobs
     jobs["scale"] *= stretch
     jobs["setup"] *= stretch
     machines = shop.machines.copy()
     machines["first_period"] = 0
     machines["end_period"] = 1
-    never_closed = shop._replace(jobs=jobs, machines=machines, periods=np.array([(-_FAR, np.inf)], PERIOD))
+    never_closed = shop._replace(jobs=jobs, machines=machines, periods=np.array([(-FAR, np.inf)], PERIOD))
     windows = np.zeros(len(jobs), WINDOW)
     compiled.backward(never_closed, windows, worst_cost)
-    return np.minimum(windows["latest_start"], _FAR)
+    return np.minimum(windows["latest_start"], FAR)
 
 
 def _allocations(shop: Shop) -> Iterator[Amounts]:

@@ -6,27 +6,38 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from worker.solver.shop import scoring
-from worker.solver.shop.annealing import Energy
 from worker.solver.shop.data import NONE, Plan, Shop
+from worker.solver.shop.neighbours import Mix
+from worker.solver.shop.pressures import Energy
 
 Figure = Literal["max_cost", "total_cost", "resource", "setup"]
 
 # A plan meets the bound if it is above it by no more than this share.
 OPTIMALITY = 5e-7
 
-# Each round takes the next of these, so that no shop depends on one lucky scale. Their numbers share no factor.
+# Up to this many jobs, a shop is searched in many short rounds, which often make several moves at once.
+SMALL_SHOP = 40
+# Each round takes the next of these, so that no small shop depends on one lucky scale. Their numbers share no factor.
 _HEATS = (1.0, 0.3, 3.0, 0.1, 10.0)
 _PENALTIES = (1.0, 4.0, 0.25)
 # What a later figure counts for, beside the one that is being improved.
 _TIE_WEIGHT = 0.02
-# Up to this many jobs, trials are cheap enough to make several moves at once.
-_SMALL_SHOP = 40
+_COOLED_TO = 0.05  # of a round's first temperature
+_TEMPERATURE = 0.5  # at the start of a round, in typical jobs' lateness
+# In a larger shop: what cost above the target counts for beside the total, and what the worst cost does.
+_EXCESS = 20.0
+_WORST = 20.0
+_SQUEEZE = 1.0  # The target starts this many typical jobs below the best worst cost.
+_BLIND = 0.15
+_ORDER = 0.12
+_SHARES: dict[Figure, float] = {"max_cost": 1.0, "total_cost": 1.0, "resource": 0.1, "setup": 0.03}
 
 
 class Goal(NamedTuple):
-    """What one round of annealing steers by, and the temperature at which it starts."""
+    """What annealing steers by, at one point of a round."""
 
     energy: Energy
+    mix: Mix
     temperature: float
 
 
@@ -35,12 +46,14 @@ class Goals:
 
     def __init__(self, shop: Shop, first_plan: Plan, cost_bound: float) -> None:
         self._shop = shop
-        self._cost_bound = cost_bound
+        self.cost_bound = cost_bound
+        self._is_small = len(shop.jobs) <= SMALL_SHOP
         self._least_resource = int(shop.jobs["least"].sum())
         self._least_setup = _least_setup(shop)
         times = first_plan.slots["run_time"] + shop.jobs["setup"]
-        self._typical_time = float(times.mean()) or 1.0
         self._weight = float(shop.jobs["weight"][shop.dated].mean()) if len(shop.dated) else 1.0
+        self._unit = (float(times.mean()) or 1.0) * self._weight  # the cost of being one job late
+        self.is_makespan = len(np.unique(shop.jobs[["deadline", "weight"]][shop.dated])) == 1
 
     def open_figures(self, best: Plan) -> Iterator[Figure]:
         """The figures that are not known to be as low as they can be, in the order in which they count."""
@@ -49,7 +62,7 @@ class Goals:
         is_within_limit = scoring.keeps_cost_limit(self._shop, totals)
         if is_within_limit and can_save_resource:
             yield "resource"
-        if totals.max_cost * (1 - OPTIMALITY) > self._cost_bound or totals.overrun:
+        if totals.max_cost * (1 - OPTIMALITY) > self.cost_bound or totals.overrun:
             yield "max_cost"
         if totals.total_cost > totals.max_cost:
             yield "total_cost"
@@ -58,38 +71,45 @@ class Goals:
         if totals.setup > self._least_setup * (1 + OPTIMALITY):
             yield "setup"
 
-    def goal(self, figure: Figure, best: Plan, round_number: int) -> Goal:
+    def shares(self, figures: list[Figure]) -> list[float]:
+        """How long a round is for each of the open figures. In a larger shop, those that only break ties get little."""
+        return [1.0 if self._is_small or figure == figures[0] else _SHARES[figure] for figure in figures]
+
+    def goal(self, figure: Figure, best: Plan, round_number: int, progress: float) -> Goal:
         """Figures that count before this one are held by penalties, and those after it only break ties."""
         totals = best.totals[0]
-        unit = self._typical_time * self._weight  # the cost of being one job late
-        heat = _HEATS[round_number % len(_HEATS)]
-        penalty = _PENALTIES[round_number % len(_PENALTIES)]
+        unit = self._unit
+        cooling = _COOLED_TO**progress
+        heat = _HEATS[round_number % len(_HEATS)] * cooling if self._is_small else cooling
+        penalty = _PENALTIES[round_number % len(_PENALTIES)] if self._is_small else 1.0
         is_within_limit = scoring.keeps_cost_limit(self._shop, totals)
+        excess = 4 * penalty if self._is_small else _EXCESS
         energy = Energy(
             max_cost=0.0,
             total_cost=1.0,
-            excess=4 * penalty,
-            overrun=8 * penalty * self._weight,
-            resource=unit * (4 * penalty if is_within_limit else _TIE_WEIGHT),
+            excess=excess,
+            overrun=2 * excess * self._weight,
+            resource=unit * (excess if is_within_limit else _TIE_WEIGHT),
             setup=self._weight * _TIE_WEIGHT,
             target=float(totals.max_cost),
-            focus=0.1,
-            blind_share=0.2,
-            compound_share=0.4 if len(self._shop.jobs) <= _SMALL_SHOP else 0.05,
         )
+        mix = Mix(blind=0.3, compound=0.4, order=0.25) if self._is_small else Mix(_BLIND, 0.02, _ORDER)
+        if figure == "max_cost" and not self._is_small and not self.is_makespan:
+            target = max(self.cost_bound, totals.max_cost - _SQUEEZE * unit * (1.1 - progress))
+            return Goal(
+                energy._replace(max_cost=_WORST, excess=_EXCESS, target=float(target)), mix, _TEMPERATURE * unit * heat
+            )
         if figure == "max_cost":
             order_count = len(self._shop.order_starts) - 1
             energy = energy._replace(
                 max_cost=1.0,
                 total_cost=0.1 / order_count,
                 excess=0.3 / order_count**0.5,
-                target=max(self._cost_bound, totals.max_cost - unit),
-                focus=0.8,
-                blind_share=0.1,
+                target=float(max(self.cost_bound, totals.max_cost - unit)),
             )
-            return Goal(energy, 0.3 * unit * heat)
+            return Goal(energy, mix, 0.3 * unit * heat)
         if figure == "total_cost":
-            return Goal(energy, 0.5 * unit * heat)
+            return Goal(energy, mix, _TEMPERATURE * unit * heat)
         if figure == "resource" and is_within_limit:
             energy = energy._replace(
                 total_cost=_TIE_WEIGHT / len(self._shop.order_starts),
@@ -97,14 +117,13 @@ class Goals:
                 resource=unit,
                 target=self._shop.cost_limit,
             )
-            return Goal(energy._replace(focus=0.8, blind_share=0.5), 0.4 * unit * heat)
+            return Goal(energy, mix._replace(blind=0.5), 0.4 * unit * heat)
         weight = _TIE_WEIGHT * 5
         if figure == "resource":
-            return Goal(energy._replace(resource=unit * weight / penalty, blind_share=0.7), 0.5 * weight * unit * heat)
-        return Goal(
-            energy._replace(setup=self._weight * weight / penalty, resource=unit, blind_share=0.8),
-            0.2 * weight * unit * heat,
-        )
+            energy = energy._replace(resource=unit * weight / penalty)
+            return Goal(energy, mix._replace(blind=0.7), 0.5 * weight * unit * heat)
+        energy = energy._replace(setup=self._weight * weight / penalty, resource=unit)
+        return Goal(energy, mix._replace(blind=0.8), 0.2 * weight * unit * heat)
 
 
 def _least_setup(shop: Shop) -> float:

@@ -31,6 +31,19 @@ def period_at(periods: Records, machine: Record, time: float) -> int:
 
 
 @inlined
+def period_near(periods: Records, machine: Record, time: float, hint: int) -> int:
+    """As `period_at`, and quicker if it is this period or the next."""
+    if machine.first_period <= hint < machine.end_period:
+        margin = time * (1 + NOISE)
+        if periods[hint].closes <= margin:
+            if periods[hint + 1].closes > margin:
+                return hint + 1
+        elif hint == machine.first_period or periods[hint - 1].closes <= margin:
+            return hint
+    return period_at(periods, machine, time)
+
+
+@inlined
 def end_of_work(periods: Records, period: int, start: float, work: float) -> float:
     """When work that starts inside this period is done. Work that just fills a shift ends with it."""
     end = start + work

@@ -33,6 +33,7 @@ def pull(shop: Shop, trials: Trials, job: int, target: int, keeps_stations: bool
     for index in range(moved):
         _put(trials, trials.scratch[index], target + moved - 1 - index)
     note_edit(trials, target)
+    note_edit(trials, origin)
 
 
 @kernel
@@ -60,6 +61,7 @@ def push(shop: Shop, trials: Trials, job: int, target: int, keeps_stations: bool
     for index in range(moved):
         _put(trials, trials.scratch[index], target - moved + 1 + index)
     note_edit(trials, origin)
+    note_edit(trials, target)
 
 
 @kernel
@@ -79,7 +81,7 @@ def assign(shop: Shop, trials: Trials, job: int, option: int, station: int) -> N
     slot = trials.trial.slots[job]
     slot.option = option
     slot.station = station
-    note_edit(trials, slot.position)
+    _note_choice(trials, job)
     if option != ANY:
         set_resource(shop, trials, job, slot.resource)
 
@@ -92,7 +94,15 @@ def set_resource(shop: Shop, trials: Trials, job: int, resource: int) -> None:
     if slot.option != ANY:
         slot.resource = min(slot.resource, shop.options[slot.option].most)
         slot.run_time = placing.run_time(shop, job, slot.option, slot.resource)
-    note_edit(trials, slot.position)
+    _note_choice(trials, job)
+
+
+@kernel
+def _note_choice(trials: Trials, job: int) -> None:
+    """Those who waited for the job's station or people may no longer have to, so they count as edited too."""
+    position = trials.trial.slots[job].position
+    note_edit(trials, position)
+    note_edit(trials, max(position, trials.loads[job].reach))
 
 
 @kernel

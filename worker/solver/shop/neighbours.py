@@ -6,92 +6,101 @@ blind, which lets the search reach every plan.
 """
 
 import math
+from typing import NamedTuple
 
-from worker.solver.shop import moves, scoring
+from worker.solver.shop import moves
 from worker.solver.shop.data import ANY, CREW, NONE, STATION, Shop
 from worker.solver.shop.kernels import kernel
-from worker.solver.shop.trials import Trials, chance, one_of
+from worker.solver.shop.randomness import chance, one_of
+from worker.solver.shop.trials import Trials
 
 # How often a random job is drawn before giving up on finding one that suits.
 _DRAWS = 12
+# The cursor passes so many jobs for each move, on average.
+_STRIDE = 8.0
+# How often a job that overtakes another goes on to overtake the next.
+_CHAIN = 0.6
+
+
+class Mix(NamedTuple):
+    """How often each kind of move is tried."""
+
+    blind: float  # the share of moves that are not aimed
+    compound: float  # how often a move is followed by another before the plan is placed
+    order: float  # how often a whole order moves, where a job could overtake
 
 
 @kernel
-def propose(shop: Shop, trials: Trials, cost_floor: float, blind_share: float) -> None:
-    """Edit the trial. Aimed moves help a job that costs at least `cost_floor`."""
-    job = NONE
-    if chance(trials) >= blind_share:
-        job = _critical_job(shop, trials, cost_floor)
-    if job == NONE:
-        _blind_move(shop, trials, one_of(trials, len(shop.jobs)))
-    else:
-        _aimed_move(shop, trials, job)
+def propose(shop: Shop, trials: Trials, mix: Mix) -> None:
+    """Edit the trial."""
+    while True:
+        job, is_aimed = _next_job(trials, mix.blind)
+        if is_aimed:
+            _aimed_move(shop, trials, mix, job)
+        else:
+            _blind_move(shop, trials, job)
+        if chance(trials.state) >= mix.compound:
+            return
 
 
 @kernel
-def _critical_job(shop: Shop, trials: Trials, cost_floor: float) -> int:
-    plan = trials.current
-    job = NONE
-    if len(shop.dated):
-        first = one_of(trials, len(shop.dated))
-        for offset in range(len(shop.dated)):
-            candidate = shop.dated[(first + offset) % len(shop.dated)]
-            cost = scoring.job_cost(shop, plan, candidate)
-            if cost > 0 and cost >= cost_floor:
-                job = candidate
-                trials.trial.totals[0].work += offset // 2
-                break
-    # Half the time stay near the late job, where a gain is least likely to be swallowed by another path.
-    longest = len(shop.jobs) if chance(trials) < 0.5 else 12
-    length = 0
-    while job != NONE and length < longest:
-        trials.scratch[length] = job
-        length += 1
-        job = plan.slots[job].blocker
-    trials.trial.totals[0].work += length // 2
-    if length == 0:
-        return NONE
-    job = trials.scratch[one_of(trials, length)]
-    for _ in range(3):  # Prefer a job that waited for something which a move can change.
-        if plan.slots[job].cause >= STATION:
-            break
-        job = trials.scratch[one_of(trials, length)]
-    return job
+def _next_job(trials: Trials, blind_share: float) -> tuple[int, bool]:
+    """Go on through the plan to a job, by chance or for its appeal. Returns it, and whether for its appeal."""
+    state = trials.state[0]
+    sequence = trials.current.sequence
+    if state.mean_appeal == 0:
+        blind_share = 1.0
+    scale = (1 - blind_share) / state.mean_appeal if state.mean_appeal else 0.0
+    distance = -_STRIDE * math.log(chance(trials.state))
+    while True:
+        job = sequence[state.cursor]
+        appeal = scale * trials.loads[job].appeal
+        distance -= blind_share + appeal
+        state.cursor = state.cursor + 1 if state.cursor + 1 < len(sequence) else 0
+        if distance < 0:
+            return job, chance(trials.state) * (blind_share + appeal) < appeal
+        trials.trial.totals[0].work += (state.cursor & 7) == 0
 
 
 @kernel
-def _aimed_move(shop: Shop, trials: Trials, job: int) -> None:
+def _aimed_move(shop: Shop, trials: Trials, mix: Mix, job: int) -> None:
     slot = trials.current.slots[job]
     blocker = slot.blocker if slot.cause >= STATION else NONE
-    either = job if blocker == NONE or chance(trials) < 0.5 else blocker
-    draw = chance(trials)
-    if draw < 0.2 and _change_station(shop, trials, either):
-        return
-    if 0.2 <= draw < 0.35:
-        is_more = slot.cause != CREW or chance(trials) < 0.5
-        if _change_resource(shop, trials, either, is_more):
-            return
-    if 0.35 <= draw < 0.45 and _join_family(shop, trials, either):
-        return
-    if blocker == NONE:
-        _blind_move(shop, trials, job)
-    elif draw >= 0.75:
-        _move_an_order(shop, trials, job, blocker)
-    else:
-        _overtake(shop, trials, job, blocker)
+    load = trials.loads[job]
+    if blocker != NONE and chance(trials.state) * load.appeal < load.to_overtake:
+        if chance(trials.state) < mix.order:
+            _move_an_order(shop, trials, job, blocker)
+        elif chance(trials.state) >= 0.1 or not _change_a_choice(shop, trials, blocker, slot.cause != CREW):
+            _overtake(shop, trials, job, blocker)
+    elif not _change_a_choice(shop, trials, job, slot.cause != CREW or chance(trials.state) < 0.5):
+        _change_a_choice(shop, trials, job, False)
+
+
+@kernel
+def _change_a_choice(shop: Shop, trials: Trials, job: int, is_more: bool) -> bool:
+    """Try the three kinds from a random one on, until one can be made."""
+    first = one_of(trials.state, 3)
+    for turn in range(first, first + 3):
+        if turn % 3 == 0 and _change_station(shop, trials, job):
+            return True
+        if turn % 3 == 1 and _change_resource(shop, trials, job, is_more):
+            return True
+        if turn % 3 == 2 and _join_family(shop, trials, job):
+            return True
+    return False
 
 
 @kernel
 def _blind_move(shop: Shop, trials: Trials, job: int) -> None:
-    draw = chance(trials)
+    draw = chance(trials.state)
     if draw < 0.2 and _change_station(shop, trials, job):
         return
-    if 0.2 <= draw < 0.55 and _change_resource(shop, trials, job, chance(trials) < 0.3):
+    if 0.2 <= draw < 0.55 and _change_resource(shop, trials, job, chance(trials.state) < 0.3):
         return
     if 0.55 <= draw < 0.7 and _join_family(shop, trials, job):
         return
-    distance = _log_uniform(trials, 1.0, float(len(shop.jobs)))
-    target = trials.trial.slots[job].position + int(distance if chance(trials) < 0.5 else -distance)
+    distance = _log_uniform(trials, 1.0, min(len(shop.jobs), 4 * len(shop.families_at_start) + 40))
+    target = trials.trial.slots[job].position + int(distance if chance(trials.state) < 0.5 else -distance)
     moves.move_to(shop, trials, job, target)
 
 
@@ -99,9 +108,9 @@ def _blind_move(shop: Shop, trials: Trials, job: int) -> None:
 def _overtake(shop: Shop, trials: Trials, job: int, blocker: int) -> None:
     """Put a job ahead of the one that held it up, or of several in a row: by moving it, or the first of those."""
     slots = trials.current.slots
-    while slots[blocker].cause >= STATION and slots[blocker].blocker != NONE and chance(trials) < 0.5:
+    while slots[blocker].cause >= STATION and slots[blocker].blocker != NONE and chance(trials.state) < _CHAIN:
         blocker = slots[blocker].blocker
-    if chance(trials) < 0.5:
+    if chance(trials.state) < 0.5:
         moves.pull(shop, trials, job, trials.trial.slots[blocker].position, True)
     else:
         moves.push(shop, trials, blocker, trials.trial.slots[job].position, True)
@@ -112,9 +121,9 @@ def _move_an_order(shop: Shop, trials: Trials, job: int, blocker: int) -> None:
     """Advance the order that waited, or delay the one that it waited for, by a few jobs' time or by many."""
     plan = trials.current
     gap = plan.slots[job].end - plan.slots[blocker].start
-    time = gap * _log_uniform(trials, 0.5, 30.0)
-    if chance(trials) < 0.5:
-        moves.advance_order(shop, trials, shop.jobs[job].order, time, chance(trials) < 0.5)
+    time = gap * _log_uniform(trials, 0.5, 12.0)
+    if chance(trials.state) < 0.5:
+        moves.advance_order(shop, trials, shop.jobs[job].order, time, chance(trials.state) < 0.5)
     else:
         moves.delay_order(shop, trials, shop.jobs[blocker].order, plan.slots[blocker].start, time)
 
@@ -125,22 +134,22 @@ def _change_station(shop: Shop, trials: Trials, job: int) -> bool:
     facts = shop.jobs[job]
     slot = trials.trial.slots[job]
     old_option, old_station = slot.option, slot.station
-    option = facts.first_option + one_of(trials, facts.end_option - facts.first_option)
+    option = facts.first_option + one_of(trials.state, facts.end_option - facts.first_option)
     machine = shop.machines[shop.options[option].machine]
-    station = machine.first_station + one_of(trials, machine.end_station - machine.first_station)
+    station = machine.first_station + one_of(trials.state, machine.end_station - machine.first_station)
     if station == old_station or old_station == ANY:
         return False
-    if chance(trials) < 0.3 and old_station != NONE:
+    if chance(trials.state) < 0.3 and old_station != NONE:
         _vacate(shop, trials, station, slot.position, shop.options[old_option].machine, old_station)
     moves.assign(shop, trials, job, option, station)
-    if chance(trials) < 0.6:
+    if chance(trials.state) < 0.6:
         earliest = shop.running_count
         latest = len(shop.jobs) - 1
         for link in range(facts.first_predecessor, facts.end_predecessor):
             earliest = max(earliest, trials.trial.slots[shop.predecessors[link]].position + 1)
         for link in range(facts.first_follower, facts.end_follower):
             latest = min(latest, trials.trial.slots[shop.followers[link]].position - 1)
-        moves.move_to(shop, trials, job, earliest + one_of(trials, latest - earliest + 1))
+        moves.move_to(shop, trials, job, earliest + one_of(trials.state, latest - earliest + 1))
     return True
 
 
@@ -148,7 +157,7 @@ def _change_station(shop: Shop, trials: Trials, job: int) -> bool:
 def _vacate(shop: Shop, trials: Trials, station: int, position: int, to_machine: int, to_station: int) -> None:
     """Move a station's next job before or after a position to another station, if it may run there."""
     plan = trials.trial
-    step = 1 if chance(trials) < 0.5 else -1
+    step = 1 if chance(trials.state) < 0.5 else -1
     while 0 <= position < len(plan.sequence) and plan.slots[plan.sequence[position]].station != station:
         position += step
     if 0 <= position < len(plan.sequence):
@@ -170,7 +179,8 @@ def _change_resource(shop: Shop, trials: Trials, job: int, is_more: bool) -> boo
     amount = int(_log_uniform(trials, 1.0, room + 1.0))
     change = amount if is_more else -amount
     moves.set_resource(shop, trials, job, slot.resource + change)
-    if trials.current.totals[0].resource + change > shop.budget or chance(trials) < 0.2:
+    odds = 0.6 if shop.cost_limit >= 0 and is_more else 0.2
+    if trials.current.totals[0].resource + change > shop.budget or chance(trials.state) < odds:
         _make_up_for(shop, trials, job, change)
     return True
 
@@ -178,7 +188,7 @@ def _change_resource(shop: Shop, trials: Trials, job: int, is_more: bool) -> boo
 @kernel
 def _make_up_for(shop: Shop, trials: Trials, job: int, change: int) -> None:
     for _ in range(_DRAWS):
-        other = one_of(trials, len(shop.jobs))
+        other = one_of(trials.state, len(shop.jobs))
         slot = trials.trial.slots[other]
         if other != job and slot.option != ANY:
             wanted = min(max(slot.resource - change, shop.jobs[other].least), shop.options[slot.option].most)
@@ -196,7 +206,7 @@ def _join_family(shop: Shop, trials: Trials, job: int) -> bool:
     facts = shop.jobs[job]
     if facts.family == NONE or facts.is_instant:
         return False
-    step = 1 if chance(trials) < 0.5 else -1
+    step = 1 if chance(trials.state) < 0.5 else -1
     position = plan.slots[job].position + step
     while 0 <= position < len(plan.sequence):
         other = plan.sequence[position]
@@ -206,7 +216,7 @@ def _join_family(shop: Shop, trials: Trials, job: int) -> bool:
             for option in range(facts.first_option, facts.end_option):
                 if shop.options[option].machine == shop.options[theirs.option].machine:
                     moves.assign(shop, trials, job, option, theirs.station)
-                    moves.move_to(shop, trials, job, position - step * one_of(trials, 2))
+                    moves.move_to(shop, trials, job, position - step * one_of(trials.state, 2))
                     return True
         position += step
         plan.totals[0].work += position & 1  # half a unit
@@ -216,4 +226,4 @@ def _join_family(shop: Shop, trials: Trials, job: int) -> bool:
 @kernel
 def _log_uniform(trials: Trials, low: float, high: float) -> float:
     """A random number in a range, as likely to lie in one octave as in another."""
-    return low * math.pow(high / low, chance(trials))
+    return low * math.pow(high / low, chance(trials.state))

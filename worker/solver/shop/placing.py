@@ -7,6 +7,7 @@ No optimum is lost: given any plan's jobs in order of their starts, placing star
 
 import math
 
+from worker.solver.arrays import Floats
 from worker.solver.shop import crew
 from worker.solver.shop.data import (
     ANY,
@@ -17,11 +18,12 @@ from worker.solver.shop.data import (
     PIN,
     ROUTE,
     STATION,
+    Indexes,
     Plan,
     Record,
     Shop,
 )
-from worker.solver.shop.hours import earliest_end, end_of_work, period_at
+from worker.solver.shop.hours import earliest_end, end_of_work, period_near
 from worker.solver.shop.kernels import inlined, kernel
 
 
@@ -36,19 +38,10 @@ def clear(shop: Shop, plan: Plan) -> None:
 
 
 @kernel
-def rewind(shop: Shop, placed: Plan, plan: Plan, position: int) -> None:
+def rewind(shop: Shop, placed: Plan, plan: Plan, position: int, last_on_station: Indexes) -> None:
     """Make ready to place from a position, before which `plan` is the same as the one that is `placed` and sorted."""
     for station in range(len(plan.last_on_station)):
-        plan.last_on_station[station] = placed.last_on_station[station]
-    totals = plan.totals[0]
-    totals.resource = placed.totals[0].resource
-    totals.setup = placed.totals[0].setup
-    for later in range(len(placed.sequence) - 1, position - 1, -1):
-        slot = placed.slots[placed.sequence[later]]
-        totals.resource -= slot.resource
-        totals.setup -= slot.setup
-        if slot.station != NONE:
-            plan.last_on_station[slot.station] = slot.previous
+        plan.last_on_station[station] = last_on_station[station]
     if shop.crew:
         _rewind_crew(shop, placed, plan, position)
 
@@ -64,7 +57,9 @@ def _rewind_crew(shop: Shop, placed: Plan, plan: Plan, position: int) -> None:
             slot = placed.slots[job]
             machine = shop.machines[shop.options[slot.option].machine]
             if machine.takes_crew:
-                crew.take(shop, plan, machine, job, max(time, slot.start), slot.end, slot.resource)
+                start = max(time, slot.start)
+                period = period_near(shop.periods, machine, start, slot.period)
+                crew.take(shop, plan, period, job, start, slot.end, slot.resource)
 
 
 @kernel
@@ -138,19 +133,24 @@ def _work_on(shop: Shop, plan: Plan, job: int, machine: Record) -> None:
     """Start once the machine is open and the people are free."""
     slot = plan.slots[job]
     work = slot.setup + slot.run_time
-    if machine.takes_crew:
-        ready = max(slot.start, shop.periods[period_at(shop.periods, machine, slot.start)].opens)
-        slot.start, blocker = crew.earliest_start(shop, plan, machine, ready, work, slot.resource, math.inf)
-        if slot.start > ready:
-            slot.cause = CREW
-            slot.blocker = blocker
-    period = period_at(shop.periods, machine, slot.start)
+    period = period_near(shop.periods, machine, slot.start, slot.period)
+    slot.period = period
     slot.start = max(slot.start, shop.periods[period].opens)
     slot.end = end_of_work(shop.periods, period, slot.start, work)
-    if machine.takes_crew:
-        crew.take(shop, plan, machine, job, slot.start, slot.end, slot.resource)
-    if machine.end_period - machine.first_period > 1:
-        plan.totals[0].work += 2
+    if machine.takes_crew and not crew.take_at_once(shop, plan, job, period):
+        _wait_for_crew(shop, plan, job)
+
+
+@kernel
+def _wait_for_crew(shop: Shop, plan: Plan, job: int) -> None:
+    slot = plan.slots[job]
+    work = slot.setup + slot.run_time
+    start, period, blocker = crew.earliest_start(shop, plan, slot.period, slot.start, work, slot.resource, math.inf)
+    if start > slot.start:
+        _wait_until(slot, start, CREW, blocker)
+        slot.end = end_of_work(shop.periods, period, start, work)
+    crew.take(shop, plan, period, job, slot.start, slot.end, slot.resource)
+    plan.totals[0].work += 4
 
 
 @inlined
@@ -181,6 +181,14 @@ def run_time(shop: Shop, job: int, option: int, resource: int) -> float:
     if shop.k != 1:
         ratio = math.pow(ratio, shop.k)
     return shop.options[option].time_factor * facts.scale * ratio
+
+
+@kernel
+def run_times(shop: Shop, resources: Indexes, times: Floats) -> None:
+    """Fill in each option's run time, with its job's resource or as much of that as it allows."""
+    for job in range(len(shop.jobs)):
+        for option in range(shop.jobs[job].first_option, shop.jobs[job].end_option):
+            times[option] = run_time(shop, job, option, min(resources[job], shop.options[option].most))
 
 
 @kernel
@@ -235,14 +243,14 @@ def _best_station(shop: Shop, plan: Plan, job: int, machine: Record) -> tuple[in
 
 
 @kernel
-def sort_by_start(shop: Shop, plan: Plan, first: int) -> int:
-    """Restore the order of starts after placing from a position. Returns the first position that has changed.
+def sort_by_start(shop: Shop, plan: Plan, first: int, end: int) -> int:
+    """Restore the order of starts after placing these positions. Returns the first position that has changed.
 
     Ties keep their order, so each job still follows its predecessors. This is insertion sort, as few are out of place.
     """
     sequence = plan.sequence
     changed = first
-    for position in range(max(first, shop.running_count), len(sequence)):
+    for position in range(max(first, shop.running_count), end):
         job = sequence[position]
         target = position
         while target > shop.running_count and plan.slots[sequence[target - 1]].start > plan.slots[job].start:

@@ -2,8 +2,18 @@
 
 import numpy as np
 
-from worker.solver.shop import first_plans, placing
-from worker.solver.shop.data import ANY, NONE, Indexes, Plan, Records, Shop, record_type, unplaced_plan
+from worker.solver.shop import compiled, first_plans, placing
+from worker.solver.shop.data import (
+    ANY,
+    NONE,
+    Indexes,
+    Plan,
+    Records,
+    Shop,
+    owners_of_options,
+    record_type,
+    unplaced_plan,
+)
 from worker.solver.shop.first_plans import Amounts, BeyondHorizon
 
 # What an earlier plan chose for a job. The station counts from 0 on its machine. A machine or a station that is not
@@ -35,7 +45,7 @@ def _options(shop: Shop, start: Records) -> Indexes:
     jobs = shop.jobs
     machines = np.full(len(jobs), NONE)
     machines[start["job"]] = start["machine"]
-    owners = np.arange(len(jobs)).repeat(jobs["end_option"] - jobs["first_option"])
+    owners = owners_of_options(shop)
     matches = np.flatnonzero(shop.options["machine"] == machines[owners])
     options = np.full(len(jobs), ANY, np.int32)
     options[owners[matches]] = matches
@@ -52,6 +62,10 @@ def _sequence(shop: Shop, earlier: Indexes, options: Indexes) -> Indexes:
     turns = count + listed_at
     turns[earlier] = np.arange(len(earlier))
     turns[shop.jobs["is_running"]] -= 2 * count
+
+    waiting = np.arange(count).repeat(shop.jobs["end_predecessor"] - shop.jobs["first_predecessor"])
+    if not shop.jobs["is_pinned"].any() and (turns[shop.predecessors] < turns[waiting]).all():
+        return np.argsort(turns).astype(np.int32)
 
     def pin_on(job: int, option: int) -> int:
         return placing.pin_ahead(shop.jobs[job], shop.machines[shop.options[option].machine])
@@ -97,6 +111,7 @@ def _stations(shop: Shop, start: Records, options: Indexes) -> Indexes:
 def _placed(shop: Shop, sequence: Indexes, options: Indexes, stations: Indexes, resources: Amounts) -> Plan:
     plan = unplaced_plan(shop, sequence, options, resources)
     plan.slots["station"] = stations
-    for job in np.flatnonzero(stations != ANY).tolist():
-        plan.slots[job].run_time = placing.run_time(shop, job, options[job], resources[job])
+    run_times = np.zeros(len(shop.options))
+    compiled.run_times(shop, resources.astype(np.int32), run_times)
+    plan.slots["run_time"] = run_times[np.maximum(options, 0)]  # Placing works it out anew where it chooses.
     return first_plans.placed(shop, plan)

@@ -1,5 +1,8 @@
 """A placed plan's figures, and the ranking of plans."""
 
+import numpy as np
+
+from worker.solver.arrays import Floats
 from worker.solver.shop.data import NOISE, NONE, Plan, Record, Shop
 from worker.solver.shop.kernels import inlined, kernel
 
@@ -54,6 +57,25 @@ def score(shop: Shop, plan: Plan, target: float) -> None:
     for index in range(len(shop.promised)):
         totals.overrun += overrun(shop, plan, shop.promised[index])
     totals.work += 1 + (len(shop.dated) + len(shop.promised)) // 2
+
+
+def order_costs(shop: Shop, plan: Plan) -> Floats:
+    """Each order's cost, up to rounding."""
+    jobs = shop.jobs
+    costs = jobs["weight"] * np.maximum(plan.slots["end"] + jobs["wait"] - jobs["deadline"], 0)
+    by_order: Floats = np.maximum.reduceat(costs[shop.by_order], shop.order_starts[:-1])
+    return by_order
+
+
+@kernel
+def copy_costs(source: Plan, plan: Plan) -> None:
+    """In place of `score`, for a plan whose late jobs end as in another."""
+    totals = plan.totals[0]
+    totals.max_cost = source.totals[0].max_cost
+    totals.total_cost = source.totals[0].total_cost
+    totals.excess = source.totals[0].excess
+    totals.cost_noise = source.totals[0].cost_noise
+    totals.overrun = source.totals[0].overrun
 
 
 @kernel

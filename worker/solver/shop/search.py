@@ -1,27 +1,33 @@
-"""The search: first plans, the bound, rounds of annealing for each figure of the ranking in turn, and tidying."""
+"""The search: first plans, the bound, bargaining, tabu search, rounds of annealing, and tidying."""
 
 from collections.abc import Iterable
-from itertools import count
+from itertools import count, islice
 from typing import NamedTuple
 
 from worker.solver.shop import compiled, finishing, first_plans, scoring
-from worker.solver.shop.bound import Bound, lower_bound
+from worker.solver.shop.bargaining import Bargaining
+from worker.solver.shop.bound import Bound, lower_bound, strengthened
+from worker.solver.shop.breeding import Pool
 from worker.solver.shop.data import Plan, Records, Shop, copy_of
 from worker.solver.shop.first_plans import Amounts
-from worker.solver.shop.goals import Figure, Goals
+from worker.solver.shop.goals import SMALL_SHOP, Figure, Goals
 from worker.solver.shop.resuming import resumed_plan
-from worker.solver.shop.stopping import WORK_PER_SECOND, Reason, Stop
+from worker.solver.shop.stopping import MOST_WORK_AT_ONCE, Reason, Stop
 from worker.solver.shop.trials import trials_on
 
-# A round starts with about this many trials for each job, and each turn through the figures makes it longer.
+# Bargaining gets at most this share of the work, and this many rounds for each job.
+_BARGAINING_SHARE = 0.45
+_ROUNDS_PER_JOB = 0.5
+# Tabu search gets the first share, and goes on while it gains. It ignores all orders but the worst, so it gets the most
+# where they are all due at once, and the worst cost is the makespan.
+_TABU_PROBE_SHARE = 0.03
+_TABU_SHARE = 0.3
+_TABU_SHARE_FOR_MAKESPAN = 0.92
+# A round of annealing starts with about so many trials for each job. Each turn through the figures makes it longer.
 _FIRST_TRIALS_PER_JOB = 40
-_GROWTH = 1.5
-_LONGEST_ROUND = 2 * WORK_PER_SECOND
-# A round cools in steps, to this share of its first temperature.
-_COOLING_STEPS = 8
-_COOLED_TO = 0.05
-# Between two looks at whether to stop.
-_MOST_WORK_AT_ONCE = WORK_PER_SECOND // 20
+_GROWTH_IF_SMALL = 1.5
+_GROWTH = 4.0
+_LEAST_COOLING_STEPS = 8
 
 
 class Solution(NamedTuple):
@@ -42,89 +48,145 @@ def solve(shop: Shop, usual_resources: Amounts, stop: Stop, seed: int = 0, start
     one is found. So if it keeps the shop's promises, the result does; otherwise the result's `overrun` tells.
     """
     resumed = None if start is None else resumed_plan(shop, start)
-    return _Search(shop, stop, seed).run(usual_resources, resumed)
+    first = first_plans.first_plan(shop)
+    listed = _best_of(shop, first_plans.as_listed(shop, usual_resources), stop)
+    leanest_listed = listed
+    if (usual_resources != shop.jobs["least"]).any():
+        leanest_listed = _best_of(shop, first_plans.as_listed(shop, shop.jobs["least"]), stop)
+    # Among equals the first stays, which should be the earlier plan, or else the list.
+    candidates = (resumed, listed, leanest_listed, first)
+    best = (
+        _best_of(shop, [plan for plan in candidates if plan and plan.totals[0].resource <= shop.budget], stop) or first
+    )
+    bound = lower_bound(shop, float(first.totals[0].max_cost), lambda: stop.is_cut_short(best))
+
+    stop.start_clock()
+    bound = strengthened(shop, bound, float(first.totals[0].max_cost), stop)
+    search = _Search(shop, best, Goals(shop, first, bound.cost), stop, seed)
+    reason = search.run()
+    plan = finishing.finish(shop, search.best, stop, resumed)
+    if resumed and scoring.rank(shop, plan.totals[0], resumed.totals[0]) >= 0:
+        plan = resumed
+    return Solution(plan, bound, listed, stop.cut_short_by or reason)
+
+
+def _best_of(shop: Shop, plans: Iterable[Plan], stop: Stop) -> Plan | None:
+    best = None
+    for plan in plans:
+        stop.charge(plan)
+        if best is None or scoring.rank(shop, plan.totals[0], best.totals[0]) < 0:
+            best = plan
+    return best and copy_of(best)
 
 
 class _Search:
-    def __init__(self, shop: Shop, stop: Stop, seed: int) -> None:
+    def __init__(self, shop: Shop, best: Plan, goals: Goals, stop: Stop, seed: int) -> None:
         self._shop = shop
+        self._goals = goals
         self._stop = stop
         self._seeds = count(seed << 32)
-        self._best = first_plans.first_plan(shop)
-        self._stop.charge(self._best)
+        self.best = best
 
-    def run(self, usual_resources: Amounts, start: Plan | None) -> Solution:
-        shop = self._shop
-        first = self._best
-        listed = self._best_of(first_plans.as_listed(shop, usual_resources))
-        leanest_listed = listed
-        if (usual_resources != shop.jobs["least"]).any():
-            leanest_listed = self._best_of(first_plans.as_listed(shop, shop.jobs["least"]))
-        # Among equals the first stays, which should be the earlier plan, or else the list.
-        candidates = (start, listed, leanest_listed, first)
-        plans = [plan for plan in candidates if plan and plan.totals[0].resource <= shop.budget]
-        self._best = self._best_of(plans) or first
-        bound = lower_bound(shop, float(first.totals[0].max_cost), lambda: self._stop.is_cut_short(self._best))
+    def run(self) -> Reason:
+        self._try_dispatching_rules()
+        promising = None
+        if len(self._shop.jobs) > SMALL_SHOP:
+            promising = self._bargain()
+            if self._breed():
+                promising = None
+        return self._improve(promising)
 
-        self._stop.start_clock()
-        goals = Goals(shop, first, bound.cost)
-        self._try_dispatching_rules(goals, bound.cost)
-        reason = self._improve(goals)
-        plan = finishing.finish(shop, self._best, self._stop, start)
-        if start and scoring.rank(shop, plan.totals[0], start.totals[0]) >= 0:
-            plan = start
-        return Solution(plan, bound, listed, self._stop.cut_short_by or reason)
-
-    def _try_dispatching_rules(self, goals: Goals, cost_bound: float) -> None:
-        plans = first_plans.by_rules(self._shop, cost_bound)
-        while any(goals.open_figures(self._best)) and self._may_go_on() and (plan := next(plans, None)):
+    def _try_dispatching_rules(self) -> None:
+        plans = first_plans.by_rules(self._shop, self._goals.cost_bound)
+        while self._open_figures() and self._may_go_on() and (plan := next(plans, None)):
             self._stop.charge(plan)
             self._offer(plan)
 
-    def _improve(self, goals: Goals) -> Reason:
+    def _bargain(self) -> Plan | None:
+        """Returns the plan that is best to go on from, which may not be the best by the ranking."""
+        if not self._may_go_on() or not self._is_about_costs() or not self.best.slots["run_time"].any():
+            return None
+        market = Bargaining(self._shop, self.best, self._goals.cost_bound, self._stop, next(self._seeds))
+        share = _TABU_PROBE_SHARE if self._goals.is_makespan else _BARGAINING_SHARE
+        until = self._stop.work_left * (1 - share)
+        for plan in islice(
+            market.plans(), int(_ROUNDS_PER_JOB * len(self._shop.jobs) * self._stop.time_limit / 10) + 30
+        ):
+            self._offer(plan)
+            if self._stop.work_left < until or not self._may_go_on() or not self._is_about_costs():
+                break
+        if scoring.keeps_cost_limit(self._shop, self.best.totals[0]):
+            return None
+        return market.most_promising
+
+    def _breed(self) -> bool:
+        """Returns whether the best plan was improved."""
+        if not self._may_go_on() or self._open_figures()[:1] != ["max_cost"]:
+            return False
+        whole = self._stop.work_left
+        share = _TABU_SHARE_FOR_MAKESPAN if self._goals.is_makespan else _TABU_SHARE
+        until = whole * (1 - _TABU_PROBE_SHARE)
+        has_gained = False
+        for plan in Pool(self._shop, self.best, self._stop, whole * share, next(self._seeds)).plans():
+            if self._offer(plan):
+                has_gained = True
+                until = whole * (1 - share)
+            if self._stop.work_left < until or not self._may_go_on() or "max_cost" not in self._open_figures():
+                break
+            if self._stop.has_lost_patience(len(self._shop.jobs)):
+                break
+        return has_gained
+
+    def _improve(self, first_from: Plan | None) -> Reason:
         job_count = len(self._shop.jobs)
         length = float(_FIRST_TRIALS_PER_JOB * job_count * (2 * job_count + 40))
+        growth = _GROWTH_IF_SMALL if job_count <= SMALL_SHOP else _GROWTH
         for round_number in count():
-            length = min(length, _LONGEST_ROUND)
-            figures = list(goals.open_figures(self._best))
+            figures = self._open_figures()
+            shares = self._goals.shares(figures)
+            if length * (1 + growth) * sum(shares) > self._stop.work_left:
+                length = float(self._stop.work_left) / (sum(shares) or 1)
             for place, figure in enumerate(figures):
-                if self._may_go_on() and figure in goals.open_figures(self._best):
-                    work = min(length, self._stop.work_left / (len(figures) - place))
-                    self._anneal(goals, figure, round_number, work)
-            if not any(goals.open_figures(self._best)):
+                if self._may_go_on() and figure in self._open_figures():
+                    work = min(length, self._stop.work_left / sum(shares[place:])) * shares[place]
+                    self._anneal(first_from or self.best, figure, round_number, work)
+                    first_from = None
+            if not self._open_figures():
                 return "proof"
             if not self._may_go_on():
                 return "time_limit"
             if self._stop.has_lost_patience(job_count):
                 return "no_gain"
-            length *= _GROWTH
+            length *= growth
         raise AssertionError
 
-    def _anneal(self, goals: Goals, figure: Figure, round_number: int, work: float) -> None:
-        """One round, from the best plan so far."""
-        goal = goals.goal(figure, self._best, round_number)
-        trials = trials_on(self._best, next(self._seeds))
-        steps = max(_COOLING_STEPS, int(work // _MOST_WORK_AT_ONCE))
+    def _anneal(self, plan: Plan, figure: Figure, round_number: int, work: float) -> None:
+        trials = trials_on(self._shop, plan, next(self._seeds))
+        steps = max(_LEAST_COOLING_STEPS, int(work // MOST_WORK_AT_ONCE))
         for step in range(steps):
-            temperature = goal.temperature * _COOLED_TO ** (step / (steps - 1))
-            if compiled.anneal(self._shop, trials, self._best, goal.energy, temperature, int(work / steps) + 1):
+            goal = self._goals.goal(figure, self.best, round_number, step / (steps - 1))
+            if compiled.anneal(self._shop, trials, self.best, *goal, int(work / steps) + 1):
                 self._stop.note_gain()
             self._stop.charge(trials.trial)
-            if not self._may_go_on() or figure not in goals.open_figures(self._best):
-                return
+            if not self._may_go_on() or figure not in self._open_figures():
+                break
+
+    def _open_figures(self) -> list[Figure]:
+        return list(self._goals.open_figures(self.best))
+
+    def _is_about_costs(self) -> bool:
+        """Whether lateness is to be lowered, or else is what keeps resource from being saved."""
+        figures = self._open_figures()
+        is_traded = self._shop.cost_limit >= 0 and "resource" in figures and len(self._shop.dated) > 0
+        return is_traded or "max_cost" in figures or "total_cost" in figures
 
     def _may_go_on(self) -> bool:
-        return self._stop.work_left > 0 and not self._stop.is_cut_short(self._best)
+        return self._stop.work_left > 0 and not self._stop.is_cut_short(self.best)
 
-    def _offer(self, plan: Plan) -> None:
-        if scoring.rank(self._shop, plan.totals[0], self._best.totals[0]) < 0:
-            self._best = plan
-            self._stop.note_gain()
-
-    def _best_of(self, plans: Iterable[Plan]) -> Plan | None:
-        best = None
-        for plan in plans:
-            self._stop.charge(plan)
-            if best is None or scoring.rank(self._shop, plan.totals[0], best.totals[0]) < 0:
-                best = plan
-        return best and copy_of(best)
+    def _offer(self, plan: Plan | None) -> bool:
+        """Returns whether it is the best plan yet."""
+        if plan is None or scoring.rank(self._shop, plan.totals[0], self.best.totals[0]) >= 0:
+            return False
+        self.best = copy_of(plan)
+        self._stop.note_gain()
+        return True

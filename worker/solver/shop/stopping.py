@@ -15,7 +15,9 @@ Reason = Literal["proof", "no_gain", "time_limit", "clock", "interrupt", "kept"]
 # raise to give the search up. It is called many times a second.
 Watcher = Callable[[float, Record], bool]
 
-WORK_PER_SECOND = 65_000_000
+WORK_PER_SECOND = 50_000_000
+# Between two looks at whether to stop.
+MOST_WORK_AT_ONCE = WORK_PER_SECOND // 20
 # A slower or busier computer gets this many times the limit, by the clock.
 CLOCK_FACTOR = 3
 
@@ -25,14 +27,14 @@ _TIDYING_SHARE = 0.05
 # The effort without gain after which a search ends: this share of the limit, and for a small shop less in proportion.
 _PATIENCE_SHARE = 1 / 3
 _JOBS_FOR_FULL_PATIENCE = 500
-_LEAST_PATIENCE_SHARE = 0.015
+_LEAST_PATIENCE_SHARE = 0.03
 
 
 class Stop:
     """One search's limits, and how much of them it has used."""
 
     def __init__(self, time_limit: float, watcher: Watcher = lambda *_: False) -> None:
-        self._time_limit = time_limit
+        self.time_limit = time_limit
         self._watcher = watcher
         self._limit = time_limit * WORK_PER_SECOND
         self._spent = 0
@@ -47,12 +49,16 @@ class Stop:
 
     def start_clock(self) -> None:
         """A first plan and the bound are made however long they take, so the clock starts after them."""
-        self._clock_ends_at = monotonic() + CLOCK_FACTOR * self._time_limit
+        self._clock_ends_at = monotonic() + CLOCK_FACTOR * self.time_limit
 
     def charge(self, plan: Plan) -> None:
         """Collect the work that a call of a kernel has spent on a plan."""
-        self._spent += int(plan.totals[0].work) + _WORK_OF_A_CALL
+        self.spend(int(plan.totals[0].work))
         plan.totals[0].work = 0
+
+    def spend(self, work: int) -> None:
+        """Count the work of one call of a kernel."""
+        self._spent += work + _WORK_OF_A_CALL
 
     def note_gain(self) -> None:
         """The best plan has just been improved."""

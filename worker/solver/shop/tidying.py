@@ -10,7 +10,7 @@ from worker.solver.arrays import Floats
 from worker.solver.shop import crew, hours, moves, placing, scoring
 from worker.solver.shop.data import ANY, NOISE, NONE, Indexes, Plan, Records, Shop, record_type
 from worker.solver.shop.kernels import kernel
-from worker.solver.shop.trials import Trials, keep, note_edit, place_trial, undo
+from worker.solver.shop.trials import Trials, begin_placing, keep, note_edit, place_until, undo
 
 # A time in which a station stands idle: after the job `previous`, or from the start. It lasted until `until` when it
 # was listed, which is only a hint, since jobs move.
@@ -20,9 +20,12 @@ GAP = record_type(until=np.float64, station=np.int32, previous=np.int32)
 @kernel
 def keep_if_no_worse(shop: Shop, trials: Trials) -> bool:
     """Place the trial, and keep it unless it ranks below the current plan. Returns whether it was kept."""
-    if place_trial(shop, trials, 0.0) and scoring.rank(shop, trials.trial.totals[0], trials.current.totals[0]) <= 0:
-        keep(shop, trials)
-        return True
+    trials.state[0].end_edit = len(shop.jobs)
+    if begin_placing(shop, trials) and place_until(shop, trials, len(shop.jobs)):
+        scoring.score(shop, trials.trial, 0.0)
+        if scoring.rank(shop, trials.trial.totals[0], trials.current.totals[0]) <= 0:
+            keep(shop, trials)
+            return True
     undo(trials)
     return False
 
@@ -200,7 +203,8 @@ def _move_into(
     if start + work > end_by * (1 + NOISE):
         return False
     if machine.takes_crew:
-        start, _ = crew.earliest_start(shop, plan, machine, start, work, slot.resource, end_by)
+        period = hours.period_at(shop.periods, machine, start)
+        start, _, _ = crew.earliest_start(shop, plan, period, start, work, slot.resource, end_by)
     end = hours.earliest_end(shop.periods, machine, start, work)
     if start >= slot.start * (1 - NOISE) or end > end_by * (1 + NOISE):
         return False
@@ -237,4 +241,4 @@ def _take_crew(shop: Shop, plan: Plan, job: int, people: int) -> None:
     slot = plan.slots[job]
     machine = shop.machines[shop.options[slot.option].machine]
     if machine.takes_crew:
-        crew.take(shop, plan, machine, job, slot.start, slot.end, people)
+        crew.take(shop, plan, hours.period_at(shop.periods, machine, slot.start), job, slot.start, slot.end, people)

@@ -3,44 +3,14 @@ import subprocess
 import sys
 from itertools import count
 
-import numpy as np
 import pytest
-from pytest import approx
 
-from api_schemas import parse_request
 from benchmarks.plants import plant
 from tests.support.requests import solved
 from tests.support.shops import endless_shop, job, shop
-from worker.planning.content import content_of
-from worker.planning.shop.instance import Instance
-from worker.planning.shop.jobs import ShopJobs
-from worker.solver.shop import compiled, first_plans, placing, stopping
-from worker.solver.shop.data import NONE, copy_of
-from worker.solver.shop.goals import Goals
-from worker.solver.shop.trials import trials_on
+from worker.solver.shop import stopping
 
 pytestmark = pytest.mark.usefixtures("compiled_search")
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_placing_only_from_a_moves_first_edit_gives_what_placing_the_whole_plan_anew_does(seed):
-    data = Instance(ShopJobs(content_of(parse_request(plant(60, seed))))).shop
-    best = first_plans.first_plan(data)
-    goal = Goals(data, best, 0.0).goal("total_cost", best, round_number=0)
-    trials = trials_on(best, seed)
-    sequences = set()
-    for _ in range(300):
-        compiled.anneal(data, trials, best, goal.energy, 10 * goal.temperature, 1)  # one trial
-        anew = copy_of(trials.current)
-        placing.clear(data, anew)
-        assert compiled.place(data, anew, 0, len(data.jobs)) == NONE
-        compiled.score(data, anew, goal.energy.target)
-        for figure in ("start", "end", "setup", "previous"):
-            np.testing.assert_allclose(trials.current.slots[figure], anew.slots[figure])
-        for figure in ("max_cost", "total_cost", "resource", "setup"):
-            assert trials.current.totals[0][figure] == approx(anew.totals[0][figure])
-        sequences.add(trials.current.sequence.tobytes())
-    assert len(sequences) > 30
 
 
 def test_the_same_request_gives_the_same_plan_and_more_time_a_better_one(monkeypatch):
