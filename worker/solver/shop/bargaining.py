@@ -88,7 +88,7 @@ class Bargaining:
         self._market = _empty_market(shop, even_steps(shop, span, cell_count), self._job_time, self._weight)
         self._capacity = self._market.capacity.reshape(-1, cell_count).copy()
         self.most_promising: Plan | None = None  # by both its worst and its total cost
-        self._its_score = np.inf
+        self._its_score = self._score(plan, scoring.order_costs(shop, plan))
 
     def plans(self) -> Iterator[Plan | None]:
         """Bargain without end, and yield each round's plan if it keeps the budget."""
@@ -194,17 +194,22 @@ class Bargaining:
             else:
                 self._resource_price /= 1.2
 
-        unit = self._job_time * self._weight
-        worst = np.sort(costs)[-1 - len(costs) // 30 :].mean()  # A single outlier is easily mended.
-        score = math.log(totals.total_cost + unit) + _WORST_WEIGHT * math.log((totals.max_cost + worst) / 2 + unit)
         self._is_within_limit |= scoring.keeps_cost_limit(shop, totals)
-        if self._is_within_limit:
-            score = math.log(max(totals.max_cost, shop.cost_limit) + unit) + _WORST_WEIGHT * math.log(totals.resource)
+        score = self._score(plan, costs)
         if totals.resource <= shop.budget and not totals.overrun:
             self._worst_cost = min(self._worst_cost, float(totals.max_cost))
             if score < self._its_score:
                 self.most_promising, self._its_score = plan, score
         return score
+
+    def _score(self, plan: Plan, order_costs: Floats) -> float:
+        totals = plan.totals[0]
+        unit = self._job_time * self._weight
+        if self._is_within_limit:
+            worst = max(totals.max_cost, self._shop.cost_limit)
+            return math.log(worst + unit) + _WORST_WEIGHT * math.log(totals.resource)
+        worst_few = np.sort(order_costs)[-1 - len(order_costs) // 30 :].mean()  # A single outlier is easily mended.
+        return math.log(totals.total_cost + unit) + _WORST_WEIGHT * math.log((totals.max_cost + worst_few) / 2 + unit)
 
     def _is_resource_scarce(self) -> bool:
         return self._shop.budget < np.inf or self._shop.cost_limit >= 0

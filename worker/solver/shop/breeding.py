@@ -18,12 +18,17 @@ from worker.solver.shop.randomness import first_state
 from worker.solver.shop.resuming import CHOICE, resumed_plan
 from worker.solver.shop.stopping import MOST_WORK_AT_ONCE, Stop
 
-_TENURE = 4
+# A move may not be undone for so many steps, or up to twice as many.
+_TENURE = 5
+# What a unit of work that a job saves on another machine counts for, beside the lateness.
 _WORK_WEIGHT = 0.5
-_POOL = 8
-_WALKS = 100
-_CLOSE = 0.1
-_LEAST_PATIENCE = 2000
+_POOL_SIZE = 8
+# A search ends after so many steps without gain that about this many searches fit into the work, within these limits.
+_SEARCHES = 100
+_LEAST_PATIENCE_PER_JOB = 5
+_MOST_PATIENCE_PER_JOB = 200
+# Plans in the pool keep this share of their first distance from each other, and less as the work runs out.
+_SPACING = 0.3
 
 
 class _Member(NamedTuple):
@@ -55,8 +60,12 @@ class Pool:
             due_jobs=np.union1d(shop.dated, shop.promised).astype(np.int32),
             best=np.zeros(count, tabu.PLACE),
         )
-        steps = work / (100 + count / 2)
-        self._patience = int(max(min(steps / _WALKS / 2, count * 200), min(_LEAST_PATIENCE, count * 10)))
+        steps = work / (150 + count / 2)
+        patience = np.clip(steps / _SEARCHES / 2, _LEAST_PATIENCE_PER_JOB * count, _MOST_PATIENCE_PER_JOB * count)
+        self._patience = int(patience)
+        self._work = work
+        self._ends_at = stop.work_left - work
+        self._first_distance = 0.0
 
     def plans(self) -> Iterator[Plan | None]:
         """Search without end. After each short spell, yield a plan if it is the best yet in the graph, or else None."""
@@ -77,11 +86,11 @@ class Pool:
     def _next_start(self) -> Records:
         if not self._members:
             return self.places_in(self._first)
-        if len(self._members) < _POOL:
+        if len(self._members) < _POOL_SIZE:
             plan = first_plans.shuffled(self._shop, self._first, self._random)
             self._stop.charge(plan)
             return self.places_in(plan)
-        one, other = (self._members[index].places for index in self._random.choice(_POOL, 2, replace=False))
+        one, other = (self._members[index].places for index in self._random.choice(_POOL_SIZE, 2, replace=False))
         share = self._random.uniform(0.3, 0.7)
         blend = np.where(self._random.random(len(one)) < share, one, other).view(tabu.PLACE)
         blend["head"] = share * one["head"] + (1 - share) * other["head"]
@@ -91,15 +100,19 @@ class Pool:
     def _admit(self, new: _Member) -> None:
         """A plan takes the place of one that is much like it, or else of the worst, if it is no worse."""
         members = self._members
-        if len(members) < _POOL:
+        distances = np.array([_distance(new, member) for member in members])
+        if len(members) < _POOL_SIZE:
             members.append(new)
+            self._first_distance = float(distances.sum()) / len(members)
             return
-        distances = [_distance(new, member) for member in members]
-        rival = int(np.argmin(distances))
-        if distances[rival] > _CLOSE * np.mean(distances):
-            rival = int(np.argmax([member.lateness for member in members]))
-        if new.lateness <= members[rival].lateness:
-            members[rival] = new
+        share_left = max(self._stop.work_left - self._ends_at, 0) / self._work
+        latenesses = np.array([member.lateness for member in members])
+        is_near = distances <= _SPACING * share_left * self._first_distance
+        if not is_near.any():
+            if new.lateness <= latenesses.max():
+                members[latenesses.argmax()] = new
+        elif new.lateness <= latenesses[is_near].min():
+            members[distances.argmin()] = new
 
     def places_in(self, plan: Plan) -> Records:
         """A real plan as places in the graph."""

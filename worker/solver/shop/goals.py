@@ -75,8 +75,11 @@ class Goals:
         """How long a round is for each of the open figures. In a larger shop, those that only break ties get little."""
         return [1.0 if self._is_small or figure == figures[0] else _SHARES[figure] for figure in figures]
 
-    def goal(self, figure: Figure, best: Plan, round_number: int, progress: float) -> Goal:
-        """Figures that count before this one are held by penalties, and those after it only break ties."""
+    def goal(self, figure: Figure, best: Plan, round_number: int, progress: float, is_last: bool = False) -> Goal:
+        """Figures that count before this one are held by penalties, and those after it only break ties.
+
+        In a larger shop's last round, though, the total cost counts beside the worst. There is no time to win it back.
+        """
         totals = best.totals[0]
         unit = self._unit
         cooling = _COOLED_TO**progress
@@ -94,7 +97,7 @@ class Goals:
             target=float(totals.max_cost),
         )
         mix = Mix(blind=0.3, compound=0.4, order=0.25) if self._is_small else Mix(_BLIND, 0.02, _ORDER)
-        if figure == "max_cost" and not self._is_small and not self.is_makespan:
+        if figure == "max_cost" and is_last and not self._is_small and not self.is_makespan:
             target = max(self.cost_bound, totals.max_cost - _SQUEEZE * unit * (1.1 - progress))
             return Goal(
                 energy._replace(max_cost=_WORST, excess=_EXCESS, target=float(target)), mix, _TEMPERATURE * unit * heat

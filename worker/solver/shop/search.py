@@ -28,6 +28,7 @@ _FIRST_TRIALS_PER_JOB = 40
 _GROWTH_IF_SMALL = 1.5
 _GROWTH = 4.0
 _LEAST_COOLING_STEPS = 8
+_MOST_STRICTNESS = 300.0
 
 
 class Solution(NamedTuple):
@@ -144,12 +145,13 @@ class _Search:
         for round_number in count():
             figures = self._open_figures()
             shares = self._goals.shares(figures)
-            if length * (1 + growth) * sum(shares) > self._stop.work_left:
+            is_last = length * (1 + growth) * sum(shares) > self._stop.work_left
+            if is_last:
                 length = float(self._stop.work_left) / (sum(shares) or 1)
             for place, figure in enumerate(figures):
                 if self._may_go_on() and figure in self._open_figures():
                     work = min(length, self._stop.work_left / sum(shares[place:])) * shares[place]
-                    self._anneal(first_from or self.best, figure, round_number, work)
+                    self._anneal(first_from or self.best, figure, round_number, is_last, work)
                     first_from = None
             if not self._open_figures():
                 return "proof"
@@ -160,16 +162,24 @@ class _Search:
             length *= growth
         raise AssertionError
 
-    def _anneal(self, plan: Plan, figure: Figure, round_number: int, work: float) -> None:
+    def _anneal(self, plan: Plan, figure: Figure, round_number: int, is_last: bool, work: float) -> None:
+        """One round. The penalties grow while the plan is worse in its worst cost than the best."""
         trials = trials_on(self._shop, plan, next(self._seeds))
         steps = max(_LEAST_COOLING_STEPS, int(work // MOST_WORK_AT_ONCE))
+        strictness = 1.0
         for step in range(steps):
-            goal = self._goals.goal(figure, self.best, round_number, step / (steps - 1))
-            if compiled.anneal(self._shop, trials, self.best, *goal, int(work / steps) + 1):
+            energy, mix, temperature = self._goals.goal(figure, self.best, round_number, step / (steps - 1), is_last)
+            energy = energy._replace(excess=strictness * energy.excess, overrun=strictness * energy.overrun)
+            if compiled.anneal(self._shop, trials, self.best, energy, mix, temperature, int(work / steps) + 1):
                 self._stop.note_gain()
             self._stop.charge(trials.trial)
             if not self._may_go_on() or figure not in self._open_figures():
                 break
+            current = trials.current.totals[0]
+            if current.overrun or current.max_cost > max(self.best.totals[0].max_cost, energy.target):
+                strictness *= _MOST_STRICTNESS ** (1 / steps)
+            else:
+                strictness = max(strictness / _MOST_STRICTNESS ** (1 / steps), 1.0)
 
     def _open_figures(self) -> list[Figure]:
         return list(self._goals.open_figures(self.best))
