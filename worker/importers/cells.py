@@ -55,9 +55,10 @@ class Row:
 
     def text(self, column: int) -> str:
         """A column's cell as it is shown."""
-        if column >= len(self.cells):
+        try:
+            cell = self.cells[column]
+        except IndexError:
             return ""
-        cell = self.cells[column]
         return cell if type(cell) is str else text_of(cell)
 
     def texts(self) -> list[str]:
@@ -70,8 +71,11 @@ class Row:
 
     def put(self, column: int, cell: Cell) -> None:
         """Set a cell, making the row longer if need be."""
-        self.cells += [""] * (column + 1 - len(self.cells))
-        self.cells[column] = cell
+        if column == len(self.cells):
+            self.cells.append(cell)
+        else:
+            self.cells += [""] * (column + 1 - len(self.cells))
+            self.cells[column] = cell
 
 
 class Merge(NamedTuple):
@@ -104,7 +108,7 @@ class SizeGuard:
         """Put a row into its sheet, unless it is empty. Raises `InvalidInput` past a limit."""
         self._cells += len(row.cells)
         check_size(rows=len(sheet.rows), columns=len(row.cells), cells=self._cells)
-        if row.filled_columns():
+        if row.cells.count("") < len(row.cells):
             sheet.rows.append(row)
 
 

@@ -87,7 +87,7 @@ _RULES = [
     _Rule(Role.FAMILY, "setup group", unless="time"),
     _Rule(Role.WAIT, "wait days", unless="date"),
     _Rule(Role.PERHAPS_WAIT, "perhaps_wait"),
-    _Rule(Role.MACHINE, "machine", unless="about_a_machine time quantity count crew date status setup unit"),
+    _Rule(Role.MACHINE, "machine", unless="about_a_machine time quantity count crew date deadline status setup unit"),
     _Rule(Role.UNRELATED, "unrelated"),
     _Rule(Role.DEADLINE, "deadline"),
     _Rule(Role.UNRELATED, "lead_time"),
@@ -145,6 +145,9 @@ def role_of(header: str) -> Role:
     """What a header says that its column holds."""
     if vocabulary.unit_of_rate(header):
         return Role.RATE
+    measure, _, unit = header.rpartition("/")
+    if vocabulary.time_unit_named(unit) and mentions(measure, "time"):  # "Time/min" is a time in minutes.
+        return role_of(measure)
     for topic, role in _NAMES.items():
         if vocabulary.is_name_of(header, topic):
             return role

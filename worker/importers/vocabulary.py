@@ -16,7 +16,7 @@ _GLUED_LENGTHS = range(6, 25)
 _CJK = re.compile("[\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af]")
 _IN_BRACKETS = re.compile(r"[(\[（【]([^()\[\]（）【】]*)[)\]）】]")
 _OTHER_MEASURES = ("%", "％", "kg", "t", "kw", "lb", "lbs")
-_CJK_UNIT = re.compile("(小时|小時|分钟|分鐘|秒|天)数?$")
+_UNIT_ENDING = re.compile("(stunden|minuten|sekunden|小时|小時|分钟|分鐘|秒|天)数?$")
 
 
 @cache
@@ -117,7 +117,7 @@ def time_unit_in(header: str) -> TimeUnit | None:
     for word in candidates:
         if word in units and word != "時間":  # which also means "time"
             return units[word]
-    ending = _CJK_UNIT.search(measure)
+    ending = _UNIT_ENDING.search(measure)
     return units[ending[1]] if ending else None
 
 
@@ -148,14 +148,14 @@ def unit_of_rate(header: str) -> TimeUnit | None:
 @lru_cache(maxsize=4096)
 def mentions_total(text: str) -> bool:
     """Whether a text holds a word for a total."""
-    return says_total(text) or mentions(text, "total")
+    return says_total(text) or mentions_as_written(text, "total")
 
 
 def says_total(text: str) -> bool:
     """Whether a text is a word for a total and nothing else."""
     is_starred = bool(text) and not text.strip("* ")  # as SAP marks its sums
     starts_with_a_word = text.lstrip("*-–— ")[:1].isalpha()
-    return is_starred or (starts_with_a_word and says(text, "total"))
+    return is_starred or (starts_with_a_word and _pattern("total").fullmatch(plain(text)) is not None)
 
 
 @lru_cache(maxsize=16_384)

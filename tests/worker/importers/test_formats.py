@@ -245,3 +245,23 @@ def test_a_row_that_is_commented_out_is_left_out_and_named():
     jobs = read("Job,Hours\nA,1\n# B,9\n#7,2")
     assert [job["id"] for job in jobs.jobs] == ["A", "#7"]
     assert "1 row marked as a comment: 3" in told(jobs)
+
+
+@pytest.mark.parametrize(
+    ("code", "shown"), [("0000\\/00", "0001/23"), ("00\\.000", "00.123"), ('00"-"000', "00-123"), ("0.00", "123")]
+)
+def test_an_id_keeps_the_signs_between_its_digits(code, shown):
+    assert read(workbook(Jobs=[["Job", "Hours"], [(123, code), 1]])).jobs[0]["id"] == shown
+
+
+def test_a_number_beside_its_rounded_text_counts_in_libreoffices_html():
+    page = '<table><tr><td>Job<td>Hours<tr><td>A<td sdval="2.375">2.4</table>'
+    assert read(page).jobs == [{"id": "A", "nominal_time": 2.375}]
+
+
+def test_exactly_one_day_in_a_time_cell_of_excels_xml_is_24_hours():
+    book = """<?xml version="1.0"?><Workbook><Style ss:ID="t"><NumberFormat ss:Format="[h]:mm"/></Style>
+        <Worksheet ss:Name="Jobs"><Table><Row><Cell><Data ss:Type="String">Duration</Data></Cell></Row>
+        <Row><Cell ss:StyleID="t"><Data ss:Type="DateTime">1900-01-01T00:00:00.000</Data></Cell></Row>
+        </Table></Worksheet></Workbook>"""
+    assert read(book).jobs == [{"nominal_time": 24}]

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from api_schemas import parse_request, routes
-from tests.support.sheets import read, refusal, requests_from
+from tests.support.sheets import read, refusal, requests_from, workbook
 
 START = {"start_at": "2027-03-01T06:00Z"}
 
@@ -290,3 +290,14 @@ def test_of_too_many_columns_the_part_and_the_customer_are_kept():
     details = request["jobs"][0]["details"]
     assert (len(details), list(details)[-2:], len(details["Part"])) == (30, ["Part", "Customer"], 500)
     assert "no room for 12 of the columns" in " ".join(request["job_list"]["notes"])
+
+
+@pytest.mark.parametrize(
+    ("standards", "jobs"),
+    [
+        ([["产品", "工序", "工时"], ["p", "切", 1]], [["工单号", "加工时间"], ["A", 2]]),
+        ([["Artículo", "Operación", "Máquina", "Tiempo"], ["p", 10, "M", 1]], [["Orden", "Horas"], ["A", 2]]),
+    ],
+)
+def test_a_sheet_of_standard_times_is_neither_read_nor_proposed(standards, jobs):
+    assert "--sheet Second" in refusal(workbook(First=standards, Second=jobs))

@@ -20,7 +20,7 @@ _LONGEST_DURATION_DAYS = 10_000
 EXCEL_DAY_ZERO = datetime.fromisoformat("1899-12-31")
 
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[(?![hms]+\])[^\][]*\]|general', re.IGNORECASE)
-_DIGIT_MASK = re.compile(r'(?:"([^"0]*)")?(0[0\\-]*0)')  # 000000, 000\-000 or "WO-"0000
+_DIGIT_MASK = re.compile(r'(?:"([^"0]*)")?(0(?:[0-]|\\[-./]|"[-./]")*0)')  # 000000, 000\-000 or "WO-"0000
 _AFTER_THE_DIGITS = re.compile(r"(?:[0#?]|general)([^0#?]*)$", re.IGNORECASE)
 _SECTION = re.compile(r'(?:"[^"]*"|\\.|[^;])+')
 _UNPRINTED = re.compile(r'[_*].|\[[^\][]*\]|["\\]')  # padding, colours, conditions and the marks around text
@@ -73,10 +73,10 @@ def numeric_cell(value: float, shown_as: NumberFormat, counts_from_1904: bool) -
     return Number(value, _as_shown(value, shown_as.code))
 
 
-def date_or_duration(iso_text: str, day_zero: datetime) -> Cell:
+def date_or_duration(iso_text: str, day_zero: datetime, shows_a_time: bool = False) -> Cell:
     """A cell that is stored as a timestamp. Soon after the day from which the workbook counts, that is a duration."""
     text = iso_text.removesuffix("Z").removesuffix(".000").replace("T", " ").removesuffix(" 00:00:00")
-    if text.startswith(("1899", "1900")) and " " in text:
+    if text.startswith(("1899", "1900")) and (shows_a_time or " " in text):
         with suppress(ValueError, TypeError):
             return datetime.fromisoformat(text) - day_zero
     return text
@@ -103,5 +103,5 @@ def _as_shown(value: float, code: str) -> str:
     if value < 0 or not mask or len(digits) > mask[2].count("0"):
         return digits
     padded = iter(digits.zfill(mask[2].count("0")))
-    signs = [next(padded) if sign == "0" else sign for sign in mask[2].replace("\\", "")]
+    signs = [next(padded) if sign == "0" else sign for sign in _UNPRINTED.sub("", mask[2])]
     return (mask[1] or "") + "".join(signs)

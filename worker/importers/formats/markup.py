@@ -86,7 +86,7 @@ class _OpenCell:
 
     column: int
     format_code: str
-    stored_number: str  # An HTML cell from Excel may have one beside its rounded text.
+    stored_number: str  # In HTML, Excel and LibreOffice put one beside the rounded text.
     kind: str = ""  # In Excel's XML: Number, DateTime or String.
     pieces: list[str] = field(default_factory=list)
 
@@ -94,7 +94,7 @@ class _OpenCell:
         """A typed number has a decimal point, whatever the texts around it have."""
         text = trimmed(" ".join(html.unescape("".join(self.pieces)).split()))
         if self.kind == "DateTime":
-            return date_or_duration(text, EXCEL_DAY_ZERO)
+            return date_or_duration(text, EXCEL_DAY_ZERO, number_format(0, self.format_code).has_time)
         with suppress(ValueError):
             if self.kind == "Number":
                 return numeric_cell(float(text), number_format(0, self.format_code), counts_from_1904=False)
@@ -181,7 +181,8 @@ class _TableBuilder:
             self.sheets[-1].merges.append(Merge(column, self._row_number, last_row))
             self._spanned_until |= dict.fromkeys(range(column, self._next_column), last_row)
         style = values.get("styleid") or self._column_styles.get(column) or "Default"
-        self._cell = _OpenCell(column, self._format_codes.get(style, ""), stored_number=values.get("num", ""))
+        stored_number = values.get("num") or values.get("sdval", "")
+        self._cell = _OpenCell(column, self._format_codes.get(style, ""), stored_number)
 
     def _end_cell(self) -> None:
         if self._cell and self._row:

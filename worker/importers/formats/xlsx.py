@@ -97,7 +97,7 @@ def _fill_sheet(sheet: Sheet, package: Package, part: str, workbook: _Workbook, 
         number = int(element.get("r", number + 1))
         row = Row(number, [], is_hidden=element.get("hidden") in _TRUE)
         column = -1
-        for cell in element.iterfind("c"):
+        for cell in element.findall("c"):
             letters = cell.get("r", "").rstrip("0123456789")
             column = _column_index(letters) if letters else column + 1
             if not len(cell):

@@ -33,6 +33,7 @@ class FigureReader:
         self, columns: Columns, rows: list[Row], unfiltered: list[Row], choices: ReadingChoices, stated: Stated
     ) -> None:
         self._columns = {field: column for field, column in columns.by_field.items() if field not in _NOT_FIGURES}
+        self._known_values: dict[object, object] = {}  # Most cells of a column repeat.
         self._spare_deadline = columns.spare_deadline
         self.headers = {field: columns.header(column) for field, column in self._columns.items()}
         self.times = TimeReader(columns, stated)
@@ -66,12 +67,19 @@ class FigureReader:
         """A row's values by field, and its errors."""
         values = {}
         errors = []
+        units = tuple(map(row.text, self.times.unit_columns.values()))
         for field in self._columns:
+            column = self._column_of(field, row)
+            if field in DURATIONS and column in row.merged_from_above:  # A merged time counts once.
+                continue
+            key = field, row.cell(column), units
             try:
-                value = self._value(field, row, self._column_of(field, row))
+                if key not in self._known_values:
+                    self._known_values[key] = self._value(field, row, column)
             except InvalidInput as exc:
                 errors += exc.errors
                 continue
+            value = self._known_values[key]
             if value is not None:
                 values[field] = value
         return values, errors
@@ -84,9 +92,7 @@ class FigureReader:
 
     def _value(self, field: str, row: Row, column: int) -> object:
         text = row.text(column)
-        # Reports print a dash for nothing: no time, or no limit. A merged time counts once.
-        is_empty = not text or (text in _DASHES and field not in TIMES)
-        if is_empty or (field in DURATIONS and column in row.merged_from_above):
+        if not text or (text in _DASHES and field not in TIMES):  # Reports print a dash for no time, or no limit.
             return None
         place = place_in_file(row.number, self.headers[field])
         if isinstance(row.cell(column), Uncalculated):

@@ -1,6 +1,7 @@
 """What the jobs are called."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from api_schemas import Error, InvalidInput
 from api_schemas.errors import capped, make_error
@@ -48,8 +49,9 @@ def name_jobs(naming: Naming, entries: list[Entry]) -> Named:
     """Raises `InvalidInput` if an id is missing, or if two rows have one id and may be two jobs."""
     columns = naming.columns
     id_columns = _id_columns(naming, entries)
+    adviser = _Adviser(naming, entries)
     if not id_columns:
-        notes = _notes_without_ids(naming, entries) + repeats.notes_on_repeats(columns, entries)
+        notes = adviser.notes_without_ids() + repeats.notes_on_repeats(columns, entries)
         return Named(entries=entries, columns=[], notes=notes)
 
     header = " + ".join(map(columns.header, id_columns))
@@ -64,13 +66,13 @@ def name_jobs(naming: Naming, entries: list[Entry]) -> Named:
         first = first_entries.setdefault((entry.machine, job_id), entry)
         place = place_in_file(entry.row.number, header)
         if not job_id:
-            errors.append(_missing_id(place, naming, entries))
+            errors.append(adviser.missing(place))
         elif any(isinstance(entry.row.cell(column), Uncalculated) for column in id_columns):
             errors.append(make_error("uncalculated_formula", place, UNCALCULATED, job_id))
         elif first is not entry and naming.merges(first, entry):
             merged.append(entry.row.number)
         elif first is not entry:
-            errors.append(_duplicate(place, job_id, first, entry, naming, entries))
+            errors.append(adviser.duplicate(place, job_id, first, entry))
         if len(errors) > MAX_ERRORS:
             break
     if errors:
@@ -133,41 +135,53 @@ def _tells_apart(id_columns: list[int], entries: list[Entry]) -> bool:
     return len(ids) == len(entries) and all(job_id for _, job_id in ids)
 
 
-def _joined_headers(naming: Naming, entries: list[Entry]) -> dict[str, str]:
-    """Our best guess for the id, if it would tell the jobs apart: the order and the operation."""
-    columns = naming.columns
-    candidates = [naming.routing.columns] if naming.routing else []
-    if columns.operation is not None and columns.operation not in columns.id:
-        candidates.append([*columns.id, columns.operation])
-    for candidate in candidates:
-        if _tells_apart(candidate, entries):
-            return {"id": "+".join(map(columns.header, candidate))}
-    return {}
+@dataclass
+class _Adviser:
+    """Words what is wrong with the ids. A guess is made once, and only if it would tell all jobs apart."""
 
+    naming: Naming
+    entries: list[Entry]
 
-def _missing_id(place: str, naming: Naming, entries: list[Entry]) -> Error:
-    guess = _joined_headers(naming, entries)
-    if guess:
-        return with_advice(make_error("missing", place, "is empty"), Advice(Remedy.JOIN_ID_COLUMNS, columns=guess))
-    return make_error("missing", place, "is empty; fill it in, or delete the row")
+    def missing(self, place: str) -> Error:
+        if not self._joined_headers:
+            return make_error("missing", place, "is empty; fill it in, or delete the row")
+        advice = Advice(Remedy.JOIN_ID_COLUMNS, columns=self._joined_headers)
+        return with_advice(make_error("missing", place, "is empty"), advice)
 
+    def duplicate(self, place: str, job_id: str, first: Entry, second: Entry) -> Error:
+        columns = self.naming.columns
+        error = make_error("duplicate_job_id", place, f"row {first.row.number} has the same id", job_id, job_id)
+        if repeats.look_like_one_job(columns, first, second):
+            error.message += " and time"
+            return with_advice(error, Advice(Remedy.MERGE_REPEATS))
+        if self._texts_as_steps:
+            condition = "an order's rows are its steps, as listed"
+            return with_advice(error, columns.guess("operation", self._texts_as_steps, condition))
+        return with_advice(error, Advice(Remedy.JOIN_ID_COLUMNS, columns=self._joined_headers))
 
-def _duplicate(place: str, job_id: str, first: Entry, second: Entry, naming: Naming, entries: list[Entry]) -> Error:
-    columns = naming.columns
-    error = make_error("duplicate_job_id", place, f"row {first.row.number} has the same id", job_id, job_id)
-    if repeats.look_like_one_job(columns, first, second):
-        error.message += " and time"
-        return with_advice(error, Advice(Remedy.MERGE_REPEATS))
-    texts = [column for column in columns.unused() if columns.role(column) is Role.DESCRIPTION]
-    steps = [column for column in texts if _tells_apart([*columns.id, column], entries)]
-    if steps and naming.names_by_route and not naming.routing and not columns.is_id_chosen:
-        return with_advice(error, columns.guess("operation", steps, "an order's rows are its steps, as listed"))
-    return with_advice(error, Advice(Remedy.JOIN_ID_COLUMNS, columns=_joined_headers(naming, entries)))
+    def notes_without_ids(self) -> list[Note]:
+        columns = self.naming.columns
+        if columns.is_id_chosen or not (columns.id or columns.unused()):
+            return []
+        text = "No column was found that tells the jobs apart, so they are called J1, J2 and so on, in their order"
+        return [Note(text, Advice(Remedy.PICK_COLUMNS, "id", self._joined_headers))]
 
+    @cached_property
+    def _joined_headers(self) -> dict[str, str]:
+        """The order and the operation."""
+        columns = self.naming.columns
+        candidates = [self.naming.routing.columns] if self.naming.routing else []
+        if columns.operation is not None and columns.operation not in columns.id:
+            candidates.append([*columns.id, columns.operation])
+        for candidate in candidates:
+            if _tells_apart(candidate, self.entries):
+                return {"id": "+".join(map(columns.header, candidate))}
+        return {}
 
-def _notes_without_ids(naming: Naming, entries: list[Entry]) -> list[Note]:
-    columns = naming.columns
-    if columns.is_id_chosen or not (columns.id or columns.unused()):
-        return []
-    text = "No column was found that tells the jobs apart, so they are called J1, J2 and so on, in their order"
-    return [Note(text, Advice(Remedy.PICK_COLUMNS, "id", _joined_headers(naming, entries)))]
+    @cached_property
+    def _texts_as_steps(self) -> list[int]:
+        columns = self.naming.columns
+        if not self.naming.names_by_route or self.naming.routing or columns.is_id_chosen:
+            return []
+        texts = [column for column in columns.unused() if columns.role(column) is Role.DESCRIPTION]
+        return [column for column in texts if _tells_apart([*columns.id, column], self.entries)]

@@ -22,7 +22,7 @@ from worker.importers.shape.columns import Columns
 from worker.importers.shape.filters import filtered, parse_filter
 from worker.importers.shape.finding import find_columns
 from worker.importers.shape.headers import column_named
-from worker.importers.shape.job_rows import JobRows, fill_from_first_rows, find_job_rows
+from worker.importers.shape.job_rows import JobRows, fill_from_first_rows, find_job_rows, take_machines_from_headings
 from worker.importers.shape.route_columns import find_routing
 from worker.importers.shape.routing import Routing
 from worker.importers.shape.tables import Table
@@ -115,7 +115,8 @@ class _JobListReader:
         self._notes += notes_on_unused_columns(columns, self._wanted, stated.allows_shop)
         set_aside = {} if stated.allows_shop else as_shop.set_aside_columns(columns)
 
-        progress = Progress(columns, rows, routing, keeps_closed_rows=stated.has_limit or self._filters_by_status())
+        keeps_closed_rows = stated.has_limit or self._filters_by_status()
+        progress = Progress(columns, rows, routing, stated.first_day, keeps_closed_rows)
         figures = self._read_figures(progress.rows_to_plan, job_rows, routing)
         entries = self._with_work_or_a_place(figures.entries, routing, progress)
         if self._choices.split_by:
@@ -163,6 +164,8 @@ class _JobListReader:
         rows, notes = filtered(header, job_rows.jobs, self._choices)
         self._notes += notes
         fill_from_first_rows(columns, job_rows)
+        if self._stated.allows_shop and columns.is_open("machine") and not columns.alternatives:
+            take_machines_from_headings(columns, rows)
         # So many are not worth reading, even if half of them turn out to have no time.
         if len(rows) * max(len(columns.route), 1) > 2 * self._limits.jobs:
             raise self._too_many(len(rows))

@@ -20,7 +20,7 @@ class _Spellings(dict[str, str]):
     """Names that differ only in case are one machine, spelled as it was first."""
 
     def of(self, name: str) -> str:
-        return self.setdefault(unicodedata.normalize("NFC", name).casefold(), name)
+        return self.setdefault(unicodedata.normalize("NFC", name).casefold(), name.replace("\n", " "))
 
 
 def read_machines(columns: Columns, entries: list[Entry], stated: Stated) -> list[Note]:

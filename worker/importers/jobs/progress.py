@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable
+from datetime import date
 
 from api_schemas.errors import some_of
 from worker.importers.cells import Row
@@ -23,9 +24,12 @@ _MARKS = {Role.DONE: State.FINISHED, Role.CANCELLED: State.CANCELLED, Role.HELD:
 class Progress:
     """The states of a list's rows."""
 
-    def __init__(self, columns: Columns, rows: list[Row], routing: Routing | None, keeps_closed_rows: bool) -> None:
+    def __init__(
+        self, columns: Columns, rows: list[Row], routing: Routing | None, today: date, keeps_closed_rows: bool
+    ) -> None:
         self._keeps_closed_rows = keeps_closed_rows
         self._columns = columns
+        self._today = today
         self._unknown: dict[str, None] = {}
         self._states_by_cells: dict[tuple[tuple[int, str], ...], State] = {}
         self._routes = routing.routes(rows) if routing else [[[row]] for row in rows]
@@ -85,11 +89,15 @@ class Progress:
     def _state_of_cell(self, column: int, text: str) -> State | None:
         marked = _MARKS.get(self._columns.role(column))
         if marked:
-            is_set = flag_of(text) or any(when.year > 1970 for when in dates.readings(text).values())
-            return marked if is_set else State.OPEN
+            return marked if flag_of(text) or self._has_come(text) else State.OPEN
         if state_of(text) is None:
             self._unknown[text] = None
         return state_of(text)
+
+    def _has_come(self, text: str) -> bool:
+        """A date to come is a plan, and one such as 1900-01-01 stands for none."""
+        days = dates.readings(text).values()
+        return any(day.year > 1970 and day.toordinal() <= self._today.toordinal() for day in days)
 
     def _is_the_operations(self, column: int) -> bool:
         """An order's status is repeated in all its open rows, and does not say which of them is running."""

@@ -97,14 +97,11 @@ def one_row_a_step(columns: Columns, rows: list[Row]) -> list[Row]:
 
     A further column, which `columns` gains, names the step and its machine.
     """
-    header = columns.table.header
-    step = max(len(row.cells) for row in [header, *rows])
-    columns.table = replace(columns.table, header=replace(header, cells=list(header.cells)))
-    columns.table.header.put(step, "Step")
-    columns.operation = columns.by_field["machine"] = step
+    step = columns.operation = columns.by_field["machine"] = columns.add("Step")
+    step_names = _step_names(columns)
     step_rows = []
     for row in rows:
-        for column, name in _step_names(columns).items():
+        for column, name in step_names.items():
             if row.text(column) and set(numbers.readings(row.cell(column)).values()) != {0}:
                 step_rows.append(replace(row, cells=list(row.cells)))
                 step_rows[-1].put(step, name)

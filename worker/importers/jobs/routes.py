@@ -90,7 +90,7 @@ def read_predecessors(columns: Columns, routing: Routing | None, entries: list[E
         for name in [text] if text in ids else names.split(text):
             if (order, name) in steps or name in ids:
                 entry.job["after"].append(steps.get((order, name), name))
-            elif name not in (*_NO_JOB, *gone) and f"{order}-{name}" not in gone:
+            elif name not in _NO_JOB and gone.isdisjoint([name, f"{order}-{name}"]):
                 place = place_in_file(entry.row.number, columns.header(column))
                 message = "names no job of the list; correct it, or remove it if that job is done"
                 errors.append(make_error("unknown_job", place, message, name))

@@ -2,7 +2,7 @@
 
 from worker.importers import vocabulary
 from worker.importers.roles import Role, role_in_released_ids, role_of
-from worker.importers.shape.columns import Columns
+from worker.importers.shape.columns import Columns, is_date
 from worker.importers.vocabulary import mentions
 
 _WIDEST = 1000
@@ -12,6 +12,9 @@ def assign_roles(columns: Columns, may_be_a_shop: bool) -> None:
     """Go by the header, and then by the neighbours and the cells."""
     headers = {column: columns.header(column) for column in columns.table.header.filled_columns()[:_WIDEST]}
     columns.roles = {column: role_of(header) for column, header in headers.items()}
+    for column in columns.with_role(Role.DONE):  # 完工 may head flags, or the dates that are planned.
+        if mentions(headers[column], "deadline") and columns.mostly(column, is_date):
+            columns.roles[column] = Role.DEADLINE
     if may_be_a_shop:
         _correct_by_context(columns)
         columns.id_roles = columns.roles
@@ -25,6 +28,10 @@ def _correct_by_context(columns: Columns) -> None:
         follows_a_quantity = columns.role(column - 1) in (Role.QUANTITY, Role.DONE_QUANTITY)
         if follows_a_quantity and vocabulary.says(columns.header(column), "remaining"):
             roles[column] = Role.QUANTITY
+        if roles[column] in (Role.ORDER, Role.OPERATION, Role.MACHINE) and mentions(
+            columns.header(column), "elsewhere"
+        ):
+            roles[column] = Role.UNRELATED
     orders = [column for column in columns.with_role(Role.ORDER) if mentions(columns.header(column), "order")]
     for column in orders[:10]:
         others = [other for other in orders if other != column and roles[other] is Role.ORDER]

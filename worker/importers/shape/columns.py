@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 from api_schemas import InvalidInput
@@ -62,6 +62,14 @@ class Columns:
         *others, last = [repr(self.header(column)) for column in islice(columns, 5)]
         return f"{', '.join(others)} and {last}" if others else last
 
+    def add(self, name: str) -> int:
+        """A further column, to the right of all cells."""
+        header = self.table.header
+        column = max(len(row.cells) for row in [header, *self.table.rows])
+        self.table = replace(self.table, header=replace(header, cells=list(header.cells)))
+        self.table.header.put(column, name)
+        return column
+
     def not_used(self, columns: Sequence[int]) -> str:
         """The start of a note on some columns."""
         return f"{self.quoted(columns)} {'was' if len(columns) == 1 else 'were'} not used"
@@ -97,7 +105,8 @@ class Columns:
     def sample(self, column: int, size: int = _SAMPLE_CELLS) -> list[Cell]:
         """A column's first cells. Empty ones and repeated headers do not count."""
         passed_over = {"", "-", *(row.text(column) for row in self.table.header_rows)}
-        filled = (row.cell(column) for row in self.table.rows[:_SAMPLE_ROWS] if row.text(column) not in passed_over)
+        rows = islice(self.table.rows, _SAMPLE_ROWS)
+        filled = (row.cell(column) for row in rows if row.text(column) not in passed_over)
         return list(islice(filled, size))
 
     def texts(self, column: int) -> list[str]:

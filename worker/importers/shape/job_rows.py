@@ -1,5 +1,6 @@
 """Which of a table's rows are jobs, and what they take over from the rows above."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -9,11 +10,14 @@ from api_schemas import InvalidInput
 from api_schemas.errors import capped, make_error
 from worker.importers.cells import Cell, Row
 from worker.importers.errors import Advice, Gravity, Note, Remedy, note_on_rows
+from worker.importers.roles import Role, role_of
 from worker.importers.shape.columns import Columns
 from worker.importers.shape.tables import Table
 from worker.importers.shape.totals import TotalFinder, Verdict
 from worker.importers.values.durations import is_figure
 from worker.importers.vocabulary import mentions, mentions_total
+
+_LABELLED = re.compile(r"(?P<label>[^:：]{1,40})[:：] *(?P<value>\S.{0,60})")
 
 
 @dataclass(kw_only=True)
@@ -24,6 +28,7 @@ class JobRows:
     others: list[int] = field(default_factory=list)  # totals, repeated headers, headings and remarks
     doubtful: list[int] = field(default_factory=list)  # jobs that look somewhat like totals
     named_from_above: list[int] = field(default_factory=list)
+    under_their_order: list[int] = field(default_factory=list)  # They repeat the order of a heading above them.
     mismatched_totals: list[int] = field(default_factory=list)
 
     def notes(self, planned: list[Row]) -> list[Note]:
@@ -58,6 +63,7 @@ def find_job_rows(columns: Columns, size_columns: Sequence[int], fill_down: Sequ
     footer_start = _footer_start(table.rows)
     found = JobRows()
     above = _Above(name_columns, fill_down, columns.by_field.get("deadline"))
+    heading = None
     for place, row in enumerate(table.rows):
         if place >= footer_start or _repeats_header(row, table, size_columns[0]):
             found.others.append(row.number)
@@ -69,6 +75,7 @@ def find_job_rows(columns: Columns, size_columns: Sequence[int], fill_down: Sequ
         if is_heading:
             found.others.append(row.number)
             above.remember(row)
+            heading = row
             continue
         verdict = totals.judge(row, _ends_a_block(table.rows, place, size_columns))
         if verdict is Verdict.TOTAL:
@@ -80,6 +87,8 @@ def find_job_rows(columns: Columns, size_columns: Sequence[int], fill_down: Sequ
         job = above.completed(row)
         if name_columns and job.cell(name_columns[0]) != row.cell(name_columns[0]):
             found.named_from_above.append(row.number)
+        elif heading and len(name_columns) > 1 and heading.text(name_columns[0]) == row.text(name_columns[0]) != "":
+            found.under_their_order.append(row.number)
         found.jobs.append(job)
 
     closing = [row.number for row in totals.closing_figures()]
@@ -92,13 +101,13 @@ def find_job_rows(columns: Columns, size_columns: Sequence[int], fill_down: Sequ
 
 def fill_from_first_rows(columns: Columns, job_rows: JobRows) -> None:
     """Where an order is named only once, so are its customer, its quantity and its status. Its other jobs get them."""
-    from_above = set(job_rows.named_from_above)
+    from_above = {*job_rows.named_from_above, *job_rows.under_their_order}
     followers = {row.number: row for row in job_rows.jobs if row.number in from_above}
     if not followers:
         return
-    quantities = columns.of_fields("quantity", "ordered_quantity")
+    of_orders = columns.of_fields("quantity", "ordered_quantity", "deadline")
     statuses = [column for column in columns.statuses if mentions(columns.header(column), "order")]
-    candidates = [*columns.unused(), *quantities, *statuses]
+    candidates = [*columns.unused(), *of_orders, *statuses]
     named_once = [column for column in candidates if not any(row.text(column) for row in followers.values())]
     first = None
     for row in columns.table.rows:
@@ -107,6 +116,26 @@ def fill_from_first_rows(columns: Columns, job_rows: JobRows) -> None:
         elif first:
             for column in named_once:
                 followers[row.number].put(column, first.cell(column))
+
+
+def take_machines_from_headings(columns: Columns, jobs: list[Row]) -> None:
+    """A dispatch list may name each machine once, in a heading such as "Work centre: SAW". They become a column."""
+    labels = []
+    machines: dict[int, str] = {}  # by the row's number
+    machine = ""
+    job_numbers = {row.number for row in jobs}
+    for row in columns.table.rows:
+        if row.number in job_numbers:
+            machines[row.number] = machine
+            continue
+        heading = _LABELLED.match(" ".join(filter(None, row.texts()[:2])))
+        if heading and role_of(heading["label"]) is Role.MACHINE and not mentions_total(heading[0]):
+            labels.append(heading["label"])
+            machine = heading["value"]
+    if labels:
+        column = columns.by_field["machine"] = columns.add(labels[0])
+        for row in jobs:
+            row.put(column, machines[row.number])
 
 
 class _Above:

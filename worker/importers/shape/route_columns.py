@@ -12,7 +12,7 @@ from worker.importers import vocabulary
 from worker.importers.cells import Row
 from worker.importers.errors import Gravity, Note
 from worker.importers.roles import Role
-from worker.importers.shape.columns import Columns
+from worker.importers.shape.columns import Columns, is_date
 from worker.importers.shape.routing import Routing, Steps, numbers_of_steps
 from worker.importers.vocabulary import mentions
 
@@ -48,6 +48,7 @@ class _RouteFinder:
                 routing = self._with_steps(order, steps)
                 is_plainly_the_order = columns.role(order) is not Role.PART and not rows_have_own_orders
                 if order == columns.order or is_plainly_the_order or not self._repeats(routing.columns):
+                    self._note_other_numbers(routing, steps)
                     return routing
         if steps and not rows_have_own_orders:
             text = f"{columns.quoted(steps[:1])} may hold the steps of routes, but no column is plainly their order"
@@ -65,7 +66,9 @@ class _RouteFinder:
         def rank(column: int) -> tuple[bool, bool, bool]:
             return not self._mentions(column, "work_order"), not self._mentions(column, "job"), column not in columns.id
 
-        ranked = sorted(own or found, key=rank)[:_MOST_CANDIDATES]
+        # "Order value" and "Job group" only speak of an order.
+        ranked = sorted(own or found, key=rank)
+        ranked = ranked[:1] + list(filter(self._is_just_an_order, ranked[1:_MOST_CANDIDATES]))
         return ranked + [column for column in columns.id[:1] if column not in found]
 
     def _step_columns(self) -> list[int]:
@@ -78,8 +81,10 @@ class _RouteFinder:
         if columns.operation is not None and not found and not self._may_name_branches(columns.operation):
             found = [columns.operation]
 
-        def rank(column: int) -> tuple[bool, bool]:
-            return not self._has_numbers(column), not self._mentions(column, "sequence")
+        def rank(column: int) -> tuple[bool, ...]:
+            is_a_code = self._mentions(column, "code")
+            may_count_rows = not self._repeats([column])
+            return not self._has_numbers(column), is_a_code, may_count_rows, not self._mentions(column, "sequence")
 
         return sorted(filter(self._values, found[:_MOST_CANDIDATES]), key=rank)
 
@@ -105,6 +110,18 @@ class _RouteFinder:
         for column in filter(self._may_name_branches, self._columns.roles):
             if column not in plain.columns and (times_differ or self._columns.role(column) is not Role.PART):
                 yield replace(plain, branches=(*plain.branches, column))
+
+    def _note_other_numbers(self, routing: Routing, steps: list[int]) -> None:
+        """Another column may number the steps too, and put them in another order."""
+        columns = self._columns
+        for other in steps:
+            if other in routing.columns or self._mentions(other, "code") or not self._has_numbers(other):
+                continue
+            by_other = replace(routing, step=other)
+            if not self._repeats(by_other.columns) and by_other.routes(self._rows) != routing.routes(self._rows):
+                text = f"The routes go by {columns.quoted(routing.columns[-1:])}, and not by {columns.quoted([other])}"
+                advice = columns.guess("operation", [other], "that is the order of the steps")
+                columns.notes.append(Note(text, advice, Gravity.CHECK))
 
     def _without_steps(self, order: int) -> Routing | None:
         """An order's rows on different machines are its route, unless they are jobs of their own."""
@@ -135,9 +152,13 @@ class _RouteFinder:
     def _mentions(self, column: int, *topics: str) -> bool:
         return mentions(self._columns.header(column), *topics)
 
+    def _is_just_an_order(self, column: int) -> bool:
+        return not self._mentions(column, "about_an_order") and not self._columns.mostly(column, is_date)
+
     def _may_name_branches(self, column: int) -> bool:
         is_a_line = vocabulary.is_name_of(self._columns.header(column), "order_line")
-        return is_a_line or self._columns.role(column) in (Role.PART, Role.ASSEMBLY)
+        is_a_lot = self._columns.role(column) is Role.ORDER and self._repeats([column])
+        return is_a_line or is_a_lot or self._columns.role(column) in (Role.PART, Role.ASSEMBLY)
 
     def _values(self, column: int) -> set[str]:
         return {row.text(column) for row in self._rows} - {""}

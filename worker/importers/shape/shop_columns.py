@@ -9,11 +9,15 @@ from worker.importers.values.durations import is_figure
 from worker.importers.values.statuses import flag_of, state_of
 from worker.importers.vocabulary import mentions
 
+_BESIDE_A_STATUS = ("status", "work_order", "order", "operation", "routing", "whole_job", "beside_status")
+
 
 def find(columns: Columns) -> None:
     """A field's own name counts before other words, but only if the cells fit."""
     _find_machines(columns)
     _find(columns, "wait", is_figure, Role.WAIT)
+    if columns.is_open("wait"):
+        _find_days_outside(columns)
     _find(columns, "lateness_weight", numbers.readings)
     _find(columns, "running", _is_flag)
     _find(columns, "pinned", _is_flag)
@@ -30,6 +34,18 @@ def _find(columns: Columns, name: str, fits: Fits, *roles: Role) -> None:
     named = [column for column in columns.named([vocabulary.folded(name)]) if columns.mostly(column, fits)]
     for column in [*named, *columns.free(fits, *roles)][:1]:
         columns.by_field[name] = column
+
+
+def _find_days_outside(columns: Columns) -> None:
+    """A lead time is a wait if only steps without a time of their own have one."""
+    sizes = columns.of_fields("nominal_time", "workload")
+    for column in columns.unused():
+        header = columns.header(column)
+        if sizes and mentions(header, "days") and mentions(header, "lead_time", "perhaps_wait"):
+            rows = [row for row in columns.table.rows if any(numbers.readings(row.cell(column)).values())]
+            if rows and all(set(numbers.readings(row.cell(sizes[0]) or "0").values()) == {0} for row in rows):
+                columns.by_field["wait"] = column
+                return
 
 
 def _find_machines(columns: Columns) -> None:
@@ -72,7 +88,9 @@ def _merit_as_machine(columns: Columns, column: int) -> tuple[bool, bool, int, i
 def _status_columns(columns: Columns) -> list[int]:
     """Under a header such as Done or On hold, a yes or a date says so."""
     statuses = columns.free(is_anything, Role.STATUS)
-    # "State" may be that of an address.
+    # One such as "Design status" counts only if there is no plainer one, and "State" may be that of an address.
+    plain = [column for column in statuses if not vocabulary.without(columns.header(column), *_BESIDE_A_STATUS)]
+    statuses = plain or statuses
     known = [column for column in statuses if any(map(state_of, set(columns.texts(column))))]
     marks = columns.free(is_anything, Role.DONE, Role.HELD, Role.CANCELLED)
     marks = [column for column in marks if all(_is_flag(text) or is_date(text) for text in set(columns.texts(column)))]

@@ -8,6 +8,7 @@ from api_schemas.job_list import ReadingChoices
 from worker.importers.cells import Row, Sheet
 from worker.importers.errors import Advice, Gravity, Note, Remedy, needs_choice
 from worker.importers.formats.detection import read_sheets
+from worker.importers.roles import Role, role_of
 from worker.importers.shape.headers import HEADER_WITHIN, find_header
 from worker.importers.shape.wanted import Wanted
 from worker.importers.values import numbers
@@ -69,16 +70,24 @@ def _sheet_with_jobs(sheets: list[Sheet], wanted: Wanted, name: str | None) -> S
     if len(sheets) <= 1:
         return next(iter(sheets), Sheet())
     headers = [(sheet, find_header(sheet.rows, wanted).names) for sheet in sheets]
-    likely = [sheet for sheet, header in headers if wanted.names_size_for_certain(header)]
-    likely = likely or [sheet for sheet, header in headers if wanted.may_name_size(header)]
+    with_times = [(sheet, header) for sheet, header in headers if wanted.may_name_size(header)]
+    certain = [(sheet, header) for sheet, header in headers if wanted.names_size_for_certain(header)]
+    likely = certain or with_times
+    # A table of standard times may have the plainer header, but has neither orders nor deadlines.
+    if not wanted.chosen and not any(_signs_of_jobs(header) for _, header in likely):
+        likely += [(sheet, header) for sheet, header in with_times if _signs_of_jobs(header)]
     if len(likely) != 1:
-        # A table of standard times may well be longer than the jobs', but has fewer of a job list's headers.
-        scores = {sheet.name: wanted.score(header) for sheet, header in headers if sheet in likely}
+        scores = {sheet.name: (_signs_of_jobs(header), wanted.score(header)) for sheet, header in likely}
         best = [name for name, score in scores.items() if score == max(scores.values())]
         advice = Advice(Remedy.PICK_SHEET, best[0] if len(best) == 1 else "")
         raise needs_choice("ambiguous_sheet", "sheet", f"the workbook has the sheets {_names(sheets)}", advice)
-    likely[0].notes.append(Note(f"Of several sheets, {likely[0].name!r} was read", gravity=Gravity.CHANGED))
-    return likely[0]
+    [(sheet, _)] = likely
+    sheet.notes.append(Note(f"Of several sheets, {sheet.name!r} was read", gravity=Gravity.CHANGED))
+    return sheet
+
+
+def _signs_of_jobs(header: Row) -> int:
+    return len({role_of(text) for text in header.texts()[:200]} & {Role.ORDER, Role.DEADLINE})
 
 
 def _names(sheets: list[Sheet]) -> str:

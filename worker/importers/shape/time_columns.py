@@ -36,7 +36,13 @@ def find(columns: Columns, wanted: Wanted) -> None:
     is_remaining = _is_remaining(size_header)
     if not is_remaining and (is_size_a_guess or reads_progress):
         _take_if_alone(columns, "remaining_time", _remaining_times(columns))
-    if _is_per_piece(size_header) or columns.by_field.keys() & {"quantity", "rate"}:
+    if is_size_a_guess:
+        _refuse_units_per_piece(columns, size_header)
+    if (
+        _is_per_piece(size_header)
+        or _is_a_moulds_cycle(columns, size_header)
+        or columns.by_field.keys() & {"quantity", "rate"}
+    ):
         _find_multipliers(columns, size_header, is_size_a_guess)
     elif "quantity" in columns.open_fields:
         _find_quantities_beside_a_whole_time(columns, size_header)
@@ -158,7 +164,7 @@ def _remaining_times(columns: Columns) -> list[int]:
 def _find_multipliers(columns: Columns, size_header: str, is_size_a_guess: bool) -> None:
     """For a time that is given for a piece or a cycle, or for a rate."""
     is_per_cycle = mentions(size_header, "per_cycle") and not mentions(size_header, "per_piece")
-    if is_per_cycle and columns.is_open("pieces_per_cycle"):
+    if (is_per_cycle or _is_a_moulds_cycle(columns, size_header)) and columns.is_open("pieces_per_cycle"):
         counts = columns.free(numbers.readings, Role.QUANTITY)
         batches = [column for column in counts if mentions(columns.header(column), "batch_size")]
         if len(batches) == len(counts) and "quantity" not in columns.by_field:
@@ -192,6 +198,8 @@ def _find_quantities_beside_a_whole_time(columns: Columns, size_header: str) -> 
     if ordered or remaining:
         text = f"{size_header!r} was taken for the whole job's time"
         columns.notes.append(Note(text, columns.guess("quantity", [*ordered, *remaining], "it is for one piece")))
+    if len(ordered) > 1:  # A batch size tells nothing of how much is done.
+        ordered = [column for column in ordered if not mentions(columns.header(column), "batch_size")]
     if len(ordered) == 1 and "done_quantity" in columns.open_fields and not _is_remaining(size_header):
         _find_progress(columns, remaining)
     if columns.by_field.keys() & {"done_quantity", "remaining_quantity"}:
@@ -230,7 +238,31 @@ def _take_if_alone(columns: Columns, name: str, found: list[int]) -> None:
 
 
 def _is_per_piece(header: str) -> bool:
-    return role_of(header) is Role.PIECE_TIME or vocabulary.pieces_per_time(header) > 1
+    return mentions(header, "per_piece") or role_of(header) is Role.PIECE_TIME or vocabulary.pieces_per_time(header) > 1
+
+
+def _is_a_moulds_cycle(columns: Columns, header: str) -> bool:
+    """Beside cavities, a time in seconds is that of one shot."""
+    is_short = vocabulary.time_unit_in(header) == "seconds" and not mentions(header, "per_piece", "total", "remaining")
+    return is_short and bool(columns.with_role(Role.CAVITIES))
+
+
+def _refuse_units_per_piece(columns: Columns, size_header: str) -> None:
+    """Under a header with no unit, 2 beside "min/pc" and 50 beside "pcs/h" would both be taken for hours."""
+    if vocabulary.time_unit_in(size_header):
+        return
+    for column in columns.unused():
+        if columns.mostly(column, _is_unit_per_piece):
+            message = f"holds units for a piece; use one unit for all rows, and put it into the header {size_header!r}"
+            raise invalid("no_column", columns.header(column), f"{message}, as in Time (min/pc) or Pcs/h")
+
+
+def _is_unit_per_piece(cell: Cell) -> bool:
+    if not isinstance(cell, str) or cell.count("/") != 1:
+        return False
+    time, _, piece = cell.partition("/")
+    is_a_time = vocabulary.time_unit_named(time) and mentions(f"per {piece}", "per_piece")
+    return bool(is_a_time or vocabulary.unit_of_rate(cell))
 
 
 def _is_remaining(header: str) -> bool:

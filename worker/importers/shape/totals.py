@@ -8,7 +8,7 @@ from enum import Enum, auto
 
 from worker.importers.cells import Row
 from worker.importers.values import durations, numbers
-from worker.importers.vocabulary import mentions_total, says_total
+from worker.importers.vocabulary import mentions_total, says_total, without
 
 
 class Verdict(Enum):
@@ -62,6 +62,8 @@ class TotalFinder:
         may_be_a_last_line = ends_a_block and len(names) < 2  # A total has no operation.
         if is_like_a_job and not mentions and not may_be_a_last_line and all(names) and _has_digits(names):
             return Verdict.JOB  # the usual case, which is spared the sums
+        if is_like_a_job and self._is_a_step_with_a_name_of_its_own(names, texts):
+            return Verdict.JOB
         if mentions and ((names and not any(names)) or any(map(says_total, names or texts[:1]))):
             return Verdict.TOTAL
         if previous is None or not self._is_sum(row, self._size_column):
@@ -78,6 +80,13 @@ class TotalFinder:
         if not names and not texts and not is_like_a_job:
             return Verdict.TOTAL
         return self._verdict_on_unknown_label(row, is_like_a_job, ends_a_block)
+
+    def _is_a_step_with_a_name_of_its_own(self, names: list[str], texts: list[str]) -> bool:
+        """A second step "Total runout check" may take as long as the first. "Order total" is no such name."""
+        is_numbered = len(names) > 1 and all(names) and names[-1].isdecimal()
+        if not is_numbered or len(self._jobs) - self._group_start > 1 or any(map(mentions_total, names)):
+            return False
+        return all(without(text, "total", "order", "time") for text in texts if mentions_total(text))
 
     def _verdict_on_unknown_label(self, row: Row, is_like_a_job: bool, ends_a_block: bool) -> Verdict:
         """A row holds the sum of those above. That can be chance, as with 2, 3 and 5."""

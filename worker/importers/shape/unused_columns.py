@@ -78,9 +78,22 @@ def _on_times(columns: Columns) -> Iterator[Note]:
         text = f"The time was multiplied by all of {quantity!r}; {columns.not_used(counts)}"
         advice = columns.guess("pieces_per_cycle", [], "the time is for several pieces")
         yield Note(text, advice, Gravity.CHECK)
+    done = columns.free(is_figure, Role.DONE_QUANTITY)
+    if (
+        done
+        and "quantity" not in columns.by_field
+        and columns.is_open("done_quantity")
+        and not _reads_progress(columns)
+    ):
+        yield Note(f"{columns.not_used(done)}, so each job has its whole time", gravity=Gravity.CHECK)
     if "pieces_per_cycle" in columns.by_field and "pieces_per_cycle" in columns.open_fields:
         header = columns.header(columns.by_field["pieces_per_cycle"])
         yield Note(f"One cycle was taken to make as many pieces as {header!r} says", gravity=Gravity.CHECK)
+
+
+def _reads_progress(columns: Columns) -> bool:
+    headers = map(columns.header, columns.by_field.values())
+    return "done_share" in columns.by_field or any(vocabulary.mentions(header, "remaining") for header in headers)
 
 
 def _on_shop_fields(columns: Columns) -> Iterator[Note]:

@@ -84,7 +84,7 @@ def possible_orders(column: Iterable[str], chosen: DateOrder | None) -> set[Date
     if chosen:
         return {chosen}
     orders = set(ORDERS)
-    for text in column:
+    for text in dict.fromkeys(column):
         orders = (orders & readings(text).keys()) or orders
     return orders
 
