@@ -7,7 +7,7 @@ from api_schemas.record import PlanFigures
 from api_schemas.types import Problem
 from worker.cli import order_views
 from worker.cli.terminal import print_table, say
-from worker.presentation import figures, plan_text
+from worker.presentation import change_text, figures, plan_text
 from worker.presentation.wording import (
     NOTHING,
     format_count,
@@ -122,6 +122,8 @@ def print_comparison(comparison: Comparison) -> None:
     before, after = comparison.before.result, comparison.after.result
     if comparison.orders and before and after:
         order_views.print_order_changes(comparison.orders, before, after)
+    if caution := change_text.caution(comparison):
+        say(f"{caution}\n", "yellow")
     _print_changes("Input", comparison.input, _as_given)
     if before and after:
         _print_changes("Plan", comparison.plan, lambda changes: plan_text.plan_changes(changes, before, after))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from api_schemas import OrderChange, OrderChanges
+from api_schemas import Comparison, OrderChange, OrderChanges
 from api_schemas.record import PlanFigures
 from worker.presentation import order_text
 from worker.presentation.figures import Headline, Table, format_span
@@ -31,6 +31,20 @@ def headlines(changes: OrderChanges, before: PlanFigures, after: PlanFigures) ->
         orders = format_count(changes.orders_gone, "order")
         counts.append(Headline(gone_word(changes), orders, _jobs_in_all(changes.jobs_gone)))
     return counts
+
+
+def caution(comparison: Comparison) -> str | None:
+    """A search that goes on from an earlier plan can improve on it, whatever else was changed."""
+    before, after = comparison.before.result, comparison.after.result
+    is_linked = comparison.before.request_id in (comparison.after.replay_of, comparison.after.replan_of)
+    if not (is_linked and before and after and comparison.orders and comparison.orders.jobs_moved):
+        return None
+    was_cut_off = before.stopped_by in ("time_limit", "clock", "interrupt") or (
+        before.stopped_by == "kept" and before.certificate.gap
+    )
+    if not was_cut_off or after.stopped_by in (None, "kept"):
+        return None
+    return "The first plan could still be improved, so some of these changes may come from searching again."
 
 
 def quote_sentences(changes: OrderChanges) -> list[str]:

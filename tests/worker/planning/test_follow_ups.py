@@ -223,3 +223,10 @@ def test_an_unchanged_plant_keeps_its_plan_however_it_is_listed_and_a_new_date_s
     assert (unchanged.schedule, unchanged.stopped_by) == (result.schedule, "kept")
     urgent = next_plan([*request["jobs"][:2], job("C", "SAW", 2, deadline=2)])
     assert urgent.schedule[0].id == "C"
+
+
+def test_a_plan_that_a_down_time_does_not_touch_is_kept():
+    request = example_plant()
+    before = plan(request)
+    changed = what_ifs.changed(CarriedPlan(request, before), WhatIf(down=[{"machine": "SAW", "period": "2027-06-01"}]))
+    assert (plan(changed).stopped_by, plan(changed).schedule) == ("kept", before.schedule)

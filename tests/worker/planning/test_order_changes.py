@@ -60,3 +60,14 @@ def test_one_machines_plan_that_is_carried_on_as_a_shop_is_unchanged():
     exact = {"jobs": jobs, "problem": "P1", **daily(6, 14)}
     orders = compared(exact, exact | {"shop": True}).orders
     assert (orders.orders_unchanged, orders.jobs_moved) == (1, 0)
+
+
+@pytest.mark.parametrize(("stopped_by", "is_cautioned"), [("time_limit", True), ("no_gain", False)])
+def test_a_what_if_on_a_plan_whose_search_was_cut_off_says_that_searching_again_may_be_the_cause(
+    stopped_by, is_cautioned
+):
+    first = job("A", "SAW", 3, deadline=4)
+    comparison = compared(shop(first, job("B", "SAW", 2, deadline=9)), shop(first, job("B", "SAW", 2, deadline=2)))
+    comparison.after.replay_of = comparison.before.request_id
+    comparison.before.result.stopped_by = stopped_by
+    assert bool(change_text.caution(comparison)) == is_cautioned

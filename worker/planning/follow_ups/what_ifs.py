@@ -36,7 +36,9 @@ def changed(plan: CarriedPlan, what_if: WhatIf) -> RawObject:
     _rush(plan, what_if.rush)
     for order, deadline in spelled["due"].items():
         _move_date(plan, order, deadline)
-    return plan.as_request() | {"start_from": start_from(plan.result)}
+    # Fewer hours allow no better plan, so one that they do not touch is kept.
+    only_takes_hours = what_if == WhatIf(down=what_if.down)
+    return plan.as_request() | {"start_from": start_from(plan.result, kept_after=0 if only_takes_hours else None)}
 
 
 def _hours_of(plan: CarriedPlan, period: MachinePeriod, field: str) -> RawObject:
