@@ -301,3 +301,15 @@ def test_of_too_many_columns_the_part_and_the_customer_are_kept():
 )
 def test_a_sheet_of_standard_times_is_neither_read_nor_proposed(standards, jobs):
     assert "--sheet Second" in refusal(workbook(First=standards, Second=jobs))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Job,Hours / a,1e999",
+        "Job,Qty,Cycle (s),Cavities / a,1e999,1,2",
+        "Job,Hours,nominal_resource,Status / a,1,1e999,Running",
+    ],
+)
+def test_an_endless_figure_is_refused_by_its_row(text):
+    assert refusal(text.replace(" / ", "\n"), fields=START).startswith("row 2, ")

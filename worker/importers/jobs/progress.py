@@ -1,6 +1,7 @@
 """Which rows are finished, cancelled, held or running, and what that means for the plan."""
 
 import math
+import sys
 from collections import Counter
 from collections.abc import Callable
 from datetime import date
@@ -135,9 +136,8 @@ def start_running_jobs(entries: list[Entry], stated: Stated) -> list[Note]:
     ):
         job = entry.job
         machine = stated.of_machine(job.get("machine"))
-        people = (
-            0 if machine.get("unattended") else math.ceil(job.get("min_resource") or job.get("nominal_resource") or 1)
-        )
+        usual = job.get("min_resource") or job.get("nominal_resource") or 1
+        people = 0 if machine.get("unattended") else math.ceil(min(usual, sys.maxsize))  # Validation names an infinity.
         stations = machine["count"] if isinstance(machine.get("count"), int) else 1
         if taken[job.get("machine")] < stations and people <= people_left:
             job["running"] = True

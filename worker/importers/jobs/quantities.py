@@ -75,7 +75,7 @@ def restore_whole_minutes(entry: Entry) -> None:
     """2.666667 hours stand for 160 minutes. Three of those must fill a shift, and not end just after the weekend."""
     for name in TIMES:
         minutes = entry.job.get(name, 0) * 60
-        if minutes >= 1 and abs(minutes - round(minutes)) < _ROUNDING_MINUTES:
+        if 1 <= minutes < math.inf and abs(minutes - round(minutes)) < _ROUNDING_MINUTES:
             entry.job[name] = round(minutes) / 60
 
 
@@ -94,5 +94,6 @@ def _cycles(entry: Entry, amounts: Amounts, share: float, reader: FigureReader, 
         raise invalid("missing", place, "is empty; fill it in, or delete the row")
     pieces = amounts.quantity * share
     if amounts.pieces_per_cycle and pieces > 0:
-        return math.ceil(round(pieces / amounts.pieces_per_cycle, 9))
+        cycles = pieces / amounts.pieces_per_cycle
+        return math.ceil(round(cycles, 9)) if math.isfinite(cycles) else cycles
     return pieces / (amounts.base_quantity or vocabulary.pieces_per_time(reader.headers.get(size, "")))
