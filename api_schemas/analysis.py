@@ -24,7 +24,7 @@ class Verification(LazyModel):
 
 
 class Assignment(LazyModel):
-    """Other fields are ignored, so that the rows of a result can be edited and sent back."""
+    """A row of a planner's own plan. Other fields are ignored, so a result's rows can be edited and sent back."""
 
     id: Annotated[JobId, BeforeValidator(numeric_id_as_text)]
     resource: Positive

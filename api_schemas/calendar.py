@@ -135,7 +135,7 @@ class ClosedPeriod(BaseModel):
 
 
 def _validate_period(value: object) -> date | ClosedPeriod:
-    """By hand, since a union would report an error for each of its members."""
+    """Validate a date or a period. A union would report an error for each of its members."""
     if isinstance(value, dict | ClosedPeriod):
         return ClosedPeriod.model_validate(value)
     parsed = parse_date_or_timestamp(value)

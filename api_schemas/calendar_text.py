@@ -38,7 +38,7 @@ def notes_on_shifts(text: str) -> list[str]:
 
 
 def _says_none(shifts: str) -> bool:
-    """Blank shifts mean that all hours are worked, so a calendar with overtime alone needs a word for it."""
+    """Whether the text says that there are no shifts, only overtime. Blank text means that all hours are worked."""
     return shifts.strip().casefold() == _NO_SHIFTS
 
 

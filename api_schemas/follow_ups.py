@@ -52,7 +52,7 @@ class WhatIf(_Body):
 
 
 class Adoption(_Body):
-    """It needs nothing but the what-if's id."""
+    """The body of an adoption. It is empty, since the what-if's id says all."""
 
 
 class Quote(_Body):

@@ -23,7 +23,7 @@ _OFFSET_WITHOUT_ITS_PLUS = re.compile(r"(\d\d:\d\d(?::\d\d(?:\.\d+)?)?) (\d\d(?:
 
 
 def _with_its_plus(value: object) -> object:
-    """An unescaped + in a query string arrives as a space."""
+    """Put back the + of a timestamp's offset, which a query string turns into a space unless it is escaped."""
     if isinstance(value, str):
         return _OFFSET_WITHOUT_ITS_PLUS.sub(r"\1+\2", value[:100])
     return value
@@ -64,7 +64,7 @@ class _QueryString(LazyModel):
     @model_validator(mode="before")
     @classmethod
     def _blank_is_absent(cls, data: RawObject) -> RawObject:
-        """As in `?status=&source=mes`, which is what a form sends. One value stands for a list of one."""
+        """Drop blank parameters, as a form sends in `?status=&source=mes`, and take one value for a list of one."""
         given = {name: value for name, value in data.items() if value not in ("", None)}
         for name in cls.repeatable() & given.keys():
             values = given[name] if isinstance(given[name], list) else [given[name]]
@@ -205,7 +205,7 @@ class OrdersInPlan(LazyModel):
 
 
 class FoundOrders(LazyModel):
-    """No index finds a part of a text, so each page reads plans for a short while. It may be empty and not the last."""
+    """A page of plans with matching orders. It reads plans for a short while, and may be empty yet not the last."""
 
     items: list[OrdersInPlan]
     next_cursor: str | None

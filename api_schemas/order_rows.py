@@ -14,7 +14,7 @@ from api_schemas.types import SECONDS_PER
 
 
 class OrderKey(NamedTuple):
-    """A job without an order may have the name of an order, and is not part of it."""
+    """Identifies an order. A job without one is its own, even if its id is also the name of an order."""
 
     name: str
     is_lone_job: bool
@@ -28,12 +28,12 @@ def key_of(job: ScheduledJob) -> OrderKey:
 
 
 def machine_of(job: ScheduledJob) -> str | None:
-    """None is the machine of jobs that name none, and that of a plan for one machine."""
+    """A job's machine. None for a job that names none, and in a plan for one machine."""
     return job.machine if isinstance(job, ShopJob) else None
 
 
 def station_of(job: ScheduledJob) -> int | None:
-    """From 1. None for a job that needs none."""
+    """A job's station, from 1. None for a job that needs none."""
     return job.station if isinstance(job, ShopJob) else 1
 
 
@@ -125,7 +125,7 @@ def _has_all(words: list[str], route: Sequence[ScheduledJob]) -> bool:
 
 
 def _shared_details(route: Sequence[ScheduledJob]) -> dict[str, str]:
-    """The part and the customer are the order's. What differs from job to job, such as the operation's text, is not."""
+    """The details on which an order's jobs agree, such as the part and the customer."""
     details: dict[str, str] = {}
     disputed = set()
     for job in route:

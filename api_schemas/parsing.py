@@ -119,7 +119,7 @@ def listed_jobs(fields: RawObject) -> list[Any]:
 
 
 def _refuse_oversized_parts(data: RawObject, limits: Limits) -> None:
-    """Pydantic would build an error for each of a million unknown keys, taking minutes and gigabytes."""
+    """Refuse huge objects and lists early. Pydantic would take minutes to report each of a million unknown keys."""
     jobs = listed_jobs(data)
     if len(jobs) > limits.jobs:
         raise invalid("too_many_jobs", "jobs", f"over the limit of {limits.jobs:,} jobs; split the request", len(jobs))
@@ -168,7 +168,7 @@ def _refuse_oversized_hours(hours: RawObject, field: str) -> None:
 
 
 def _all_errors(fields: RawObject, refusal: ValidationError) -> list[Error]:
-    """Pydantic stops at the first invalid job, and checks no rule unless all fields are valid."""
+    """All of a request's errors. Pydantic stops at the first invalid job, and skips the rules after any error."""
     found = refusal.errors(include_url=False)
     if found[0]["type"] == BROKEN_RULES:
         return [Error.model_validate(error) for error in found[0]["ctx"]["errors"]]

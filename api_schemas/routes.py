@@ -33,7 +33,7 @@ class Routes(NamedTuple):
     running: Sequence[bool | None]
 
     def predecessors(self) -> Links:
-        """A running job waits for nothing, and its followers wait for its predecessors too. Raises `Circle`."""
+        """Each job's predecessors. A running job has none: its followers wait for them instead. Raises `Circle`."""
         stated = self._as_stated()
         links: Links = [[] for _ in stated]
         total = 0
@@ -122,7 +122,7 @@ def in_sequence(after_all: Links, after_any: Links | None = None) -> list[int]:
 
 
 def _circle_among(stuck: set[int], after_all: Links, after_any: Links) -> list[int]:
-    """Each stuck job waits for another, so a walk from any of them comes back on itself."""
+    """A circle among the stuck jobs. Each waits for another, so a walk from any of them comes back on itself."""
     step_of: dict[int, int] = {}
     job = min(stuck)
     while job not in step_of:

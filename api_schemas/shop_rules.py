@@ -31,7 +31,7 @@ class ResourceRange(NamedTuple):
 
 
 def resource_range(nominal: float | None, minimum: float | None, maximum: float | None) -> ResourceRange:
-    """Where no limit is stated, a job keeps its own crew. A minimum of 0 states none."""
+    """The resources that a shop's job may get. Without limits it keeps its nominal one. A minimum of 0 is no limit."""
     usual = math.ceil(nominal or 1)
     if maximum is None:
         least = math.ceil(minimum or usual)

@@ -39,13 +39,13 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
 class LazyModel(BaseModel):
-    """Pydantic builds its validator when it is first used. A command uses few of the models, and starts sooner so."""
+    """A model whose validator is built when it is first used. A command uses few models, and so starts sooner."""
 
     model_config = ConfigDict(defer_build=True)
 
     @classmethod
     def build_all(cls) -> None:
-        """For a process that uses them all. Once built, a model is shared by all that hold it, instead of copied."""
+        """Build every model now, in a process that uses them all. A built model is shared by those that hold it."""
         for model in cls.__subclasses__():
             model.model_config["defer_build"] = False  # Or FastAPI's adapters would wait too, and then warn.
             model.model_rebuild()

@@ -10,4 +10,5 @@
 They share `tables` (the schema and its typed rows), `values` (what goes in and out), `formats` (the encodings inside
 columns), `dialects` (what differs between Postgres and SQLite) and `bulk` (inserts through the drivers).
 `schema` opens a database, and upgrades it with the `migrations`.
+`keys` and `drafts` hold API keys and the pages' forms.
 """

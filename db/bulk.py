@@ -62,7 +62,7 @@ def _type_name(dialect: Dialect, table: Table, column: str) -> str:
 
 
 def _postgres_one_statement(connection: Connection, rows_by_table: Mapping[Table, Sequence[NamedTuple]]) -> None:
-    """For a lone request the round trips are the cost."""
+    """Insert into all the tables in one statement. For a few rows, the round trips cost more than the rows do."""
     shapes = []
     values: list[object] = []
     for table, rows in rows_by_table.items():

@@ -81,7 +81,7 @@ def make_engine(url: URL) -> Engine:
 
 
 def begin_reading(connection: Connection) -> None:
-    """Behind a pooler, settings last for one transaction. So there, reading needs one too."""
+    """Prepare a connection for reading. Behind a pooler that begins a transaction, as settings last for only one."""
     if connection.info.get(_IS_POOLED):
         driver_connection(connection).execute(_BEGIN_AND_SET)
 
@@ -116,7 +116,11 @@ def _prepare_sqlite(connection: sqlite3.Connection, _: object) -> None:
 
 
 def _prepare_postgres(connection: Any, record: Any) -> None:
-    """A pooler makes up the process id that it greets us with. It may give each transaction another session."""
+    """Find out whether a new connection goes through a pooler, and apply our settings to it if not.
+
+    A pooler greets us with a made-up process id, which differs from the server's. It may give each transaction another
+    session, so neither settings nor prepared statements would last.
+    """
     from psycopg.errors import UndefinedObject
 
     [server_pid] = connection.execute("SELECT pg_backend_pid()").fetchone()
@@ -130,7 +134,7 @@ def _prepare_postgres(connection: Any, record: Any) -> None:
 
 
 def _discard_if_closed(connection: Any, *_: object) -> None:
-    """An idle connection has something to read only if the server has hung up. A ping would cost a round trip."""
+    """Drop a pooled connection that the server has closed. Only then has it something to read, so no ping is needed."""
     poller = select.poll()
     poller.register(connection.fileno(), select.POLLIN)
     if poller.poll(0):

@@ -81,13 +81,13 @@ def durability_warnings(database: Database) -> list[str]:
 
 
 def token(database: Database) -> str:
-    """What a database has in common with its backups, and with no other."""
+    """The random token that a database shares with its backups, and with no other."""
     with database.read() as connection:
         return str(connection.execute(_TOKEN).scalar_one())
 
 
 def identity(database: Database) -> str:
-    """The same by whatever URL the database is reached, and another for a copy that was restored elsewhere."""
+    """A digest of the token and the database's place: the same by any URL, but another for a restored copy."""
     with database.read() as connection:
         parts = [connection.execute(_TOKEN).scalar_one(), *_place(database, connection)]
     return sha256(repr(parts).encode())[:16]

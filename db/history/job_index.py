@@ -99,7 +99,10 @@ def holders_among(database: Database, job_id: str, candidates: Sequence[Position
 
 
 def _may_hold(table: Table, wanted: bytes, since: datetime | None, until: datetime) -> list[ColumnElement[bool]]:
-    """Read the unsorted rows before the buckets, so that entries which are being sorted just now are not missed."""
+    """The conditions for the rows of a table that may hold a hash in this period.
+
+    Callers must read the unsorted rows before the buckets, or they could miss entries that are being sorted just then.
+    """
     conditions = [table.c.oldest_at <= until, table.c.newest_at >= (since or EPOCH), contains(table.c.entries, wanted)]
     if table is job_buckets:
         conditions.append(table.c.bucket == wanted[0])

@@ -1,7 +1,7 @@
-"""Past requests, newest first, without scanning them.
+"""Past requests, newest first, found through the indexes.
 
-Each filter has an index, whose entries can be walked from the cursor backwards, a chunk at a time. Of several, the
-one whose entries lie furthest apart is walked, and the rows that they point to are checked against all the filters.
+Each filter has an index, whose entries can be walked from the cursor backwards, a chunk at a time. Of several, the one
+whose entries lie furthest apart is walked, and the rows that they point to are checked against all the filters.
 """
 
 import heapq
@@ -170,7 +170,7 @@ def _candidates(walk: _IndexWalk, filters: HistoryFilter) -> Iterator[Position]:
 
 
 def _walks_that_rows_can_confirm(walk: _IndexWalk, filters: HistoryFilter) -> list[Iterator[Position]]:
-    """One for each filter but the job id. None of them asks the database until it is read."""
+    """A walk for each filter that a request's row can be checked against: all but the job id. Each is lazy."""
     walks = [walk.over_term(search_index.LABEL + label) for label in filters.label]
     if filters.status:
         walks.append(_either(_with_status(walk, status) for status in filters.status))

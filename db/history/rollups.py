@@ -1,6 +1,6 @@
 """What is kept up to date as real plans are stored: the latest for each label, and sums by period.
 
-A real plan is one that is solved and was not made from another request.
+A real plan is one that is solved and is no what-if, which is to say that it has no `replay_of`.
 """
 
 from collections import defaultdict

@@ -65,7 +65,7 @@ def take_due(database: Database, destination: str = "") -> OutboxEntry | None:
 
 
 def mark_published(database: Database, entry: OutboxEntry, refusals: Sequence[Refusal] = ()) -> None:
-    """Forget an entry, but for the events that were refused. Each refusal becomes an entry, behind those that wait."""
+    """Delete a delivered entry. The events that a destination refused get a new entry, which is due later."""
     now = datetime.now(UTC)
     failing_since = entry.failing_since or now
     due_at = now + min(now - failing_since, RETRY_AFTER)  # The pauses double.

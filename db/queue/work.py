@@ -183,7 +183,11 @@ def _finish(
     actor: str,
     publishing_time: timedelta = timedelta(),
 ) -> OutboxEntry | None:
-    """Whoever deletes a request's pending row stores its outcome. For any other writer it is too late."""
+    """Store the outcomes of those requests that are still open, with their events, totals and places in the feed.
+
+    A late worker, its successor and a cancel may race to end one request. Only one of them can delete its pending row,
+    and only that one stores an outcome.
+    """
     deleted = connection.execute(_DELETE, {"numbers": list(endings)}).all()
     if not deleted:
         return None

@@ -1,6 +1,6 @@
 """Find and mend gaps: finished requests that are missing from the feed, and so from usage, `latest` and webhooks.
 
-Release 1.1.0 upgraded a database under running processes of 1.0.0, which knew none of those tables.
+A database has some if a worker of 1.0.0, which knows none of those tables, ran on in it after an upgrade to 1.1.0.
 """
 
 from collections import defaultdict

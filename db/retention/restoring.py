@@ -160,7 +160,7 @@ def _insert_requests(connection: Connection, group: list[_Placed]) -> None:
 
 
 def _insert_events(connection: Connection, all_placed: list[_Placed]) -> None:
-    """At home an event has its id again. Elsewhere it gets a new one, and keeps its order."""
+    """Restore the audit events: with their old ids in the database that archived them, and elsewhere in their order."""
     at_home = []
     elsewhere = {}
     for placed in all_placed:

@@ -164,7 +164,7 @@ def _by_machine(texts: list[str] | None) -> Iterator[tuple[str | None, str]]:
 
 
 def _by_name(texts: list[str] | None, option: str, form: str) -> Iterator[tuple[str, str]]:
-    """The last equals sign counts, since a name may hold one."""
+    """Split each NAME=VALUE at its last equals sign, since a name may hold one."""
     for text, (name, value) in zip(texts or [], _by_machine(texts), strict=True):
         if name is None:
             raise invalid("invalid_value", option, f"must be written {form}", text)

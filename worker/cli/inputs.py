@@ -199,7 +199,7 @@ def _from_json(name: str, data: bytes, sheet_options: SheetOptions, limits: Limi
 
 
 def _earlier_settings(file_or_id: str, remote: Remote) -> Settings:
-    """Of a file with several requests, such as one for each machine, the first counts."""
+    """The settings that --like names. In a file with several requests, those of the first count."""
     with _blamed_on(file_or_id):
         if names_stored_request(file_or_id):
             body = stored_request(file_or_id, remote)

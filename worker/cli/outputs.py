@@ -97,7 +97,7 @@ def _are_machines(inputs: Sequence[Input]) -> bool:
 
 
 def _point_to_more_people(record: RecordJson, source: Input) -> bool:
-    """Returns whether there was cause to."""
+    """Suggest --max-resource if jobs are late with their usual crews. Returns whether it did."""
     result = record.parse().result if source.job_list else None
     if result and result.late_jobs and could_use_more_people(load_json(source.body, NO_LIMITS)):
         terminal.note(

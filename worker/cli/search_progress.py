@@ -59,7 +59,7 @@ class Interruption:
         signal.signal(signal.SIGINT, self._usual_handler)
 
     def should_wrap_up(self, progress: Progress) -> bool:
-        """Raises `KeyboardInterrupt` if the first plan is still far off."""
+        """Whether Ctrl-C has asked the search to end. Raises `KeyboardInterrupt` if its first plan is still far off."""
         self._is_searching = True
         if self.is_asked and progress.stage == "compiling":
             raise KeyboardInterrupt

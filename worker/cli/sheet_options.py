@@ -92,5 +92,5 @@ def advise(advice: Advice) -> str:
 
 
 def _quoted(text: str) -> str:
-    """A header is the file's text, and must stay text in a shell. Line breaks do not count in one."""
+    """A header quoted for a shell, on one line. Line breaks make no difference when headers are matched."""
     return shlex.quote(re.sub(r"\s+", " ", text))

@@ -83,7 +83,7 @@ def _check_older_workers(settings: Settings, takes_over: bool) -> None:
 
 
 def _report_migration(done: int, total: int) -> None:
-    """In lines and not as a spinner, so that a service's log shows it too."""
+    """Print a migration's progress in lines and not as a spinner, so that a service's log shows it too."""
     if done == 0:
         terminal.note(f"Upgrading the database, with {total:,} requests. If this is interrupted, nothing changes.")
     else:

@@ -141,5 +141,5 @@ class Clock:
 
 
 def _extremes(values: Instants) -> tuple[int, int]:
-    """For a short array, this is several times as fast as `min` and `max`."""
+    """The least and the greatest value. For a short array, this is several times as fast as `min` and `max`."""
     return values.item(values.argmin()), values.item(values.argmax())

@@ -103,7 +103,7 @@ def _input_side(request: Request) -> _Side:
 
 
 def _machine_values(machine: RawObject) -> Values:
-    """A setting at its default has no value, as that of a machine which is not listed."""
+    """A machine's settings for comparing. Defaults are None, so that it equals a machine which is not listed."""
     hours = {part: text or None for part, text in calendar_text.write(machine).items()}
     return hours | {
         "count": None if machine["count"] == 1 else machine["count"],
@@ -138,7 +138,7 @@ def _plan_side(record: Record) -> _Side:
 
 
 def _without_noise(after: _Side, before: _Side) -> _Side:
-    """A figure that differs only by rounding takes its earlier value."""
+    """The later side, in which each figure that differs only by rounding has its earlier value."""
 
     def settled(new: Values, old: Values) -> Values:
         return {name: old[name] if _is_close(value, old.get(name)) else value for name, value in new.items()}

@@ -43,7 +43,7 @@ class _Scale(NamedTuple):
 
 
 def order_changes(before: Result, after: Result, is_later: bool) -> OrderChanges:
-    """`is_later` says that the second plan starts later than the first, so that what it lacks counts as finished."""
+    """Which orders gain, lose, are new or are gone in the second plan. `is_later` says that it starts later."""
     seconds = SECONDS_PER[after.time_unit or before.time_unit or "hours"]
     scale = _Scale(seconds, factor=SECONDS_PER[before.time_unit] / seconds if before.time_unit else 1)
     old_orders = {(order.name, order.is_lone_job): order for order in _with_clock_lateness(before)}
@@ -89,7 +89,7 @@ def _is_gain(change: OrderChange) -> bool:
 
 
 def _with_clock_lateness(result: Result) -> list[Order]:
-    """One machine's lateness is working time, and could not be set against a shop's."""
+    """A plan's orders with their lateness in clock time, as a shop's is. One machine counts working time."""
     orders = orders_of(result)
     if result.kind != "shop" and result.time_unit:
         for order in orders:
@@ -104,7 +104,7 @@ def _changed_machine(before: ScheduledJob, after: ScheduledJob) -> bool:
 
 
 def _has_moved(before: ScheduledJob, after: ScheduledJob, scale: _Scale) -> bool:
-    """Its end counts and not its start, since a job that is under way starts anew in a plan that is carried on."""
+    """Whether a job has another place or end. Its start is ignored, as replanning gives a running job a new one."""
     if _changed_machine(before, after) or station_of(before) != station_of(after):
         return True
     ends = [_Moment(job.completion, job.completion_at) for job in (before, after)]

@@ -187,7 +187,7 @@ def warning(code: WarningCode, message: str, job_id: str | None = None) -> Warni
 
 
 def saving(own: float, best: float, scale: float) -> float:
-    """By how much the best plan's figure is below that of a planner's own, apart from the rounding of such a scale."""
+    """How much the best plan saves against a planner's own. A difference within rounding at this scale is 0."""
     if abs(own - best) <= scale * 1e-12:
         return 0.0
     return own - best

@@ -1,4 +1,4 @@
-"""The data that `static/board.js` draws. Jobs and orders go column by column, which keeps a large plant's small."""
+"""The data that `static/board` draws. Jobs and orders go column by column, which keeps a large plant's small."""
 
 from collections.abc import Container
 

@@ -21,7 +21,7 @@ _LINE_POINTS = 15
 
 @contextmanager
 def new_workbook(file: io.BytesIO, has_many_sheets: bool = False) -> Iterator[Any]:
-    """Rows must be written in order. To save memory each sheet is kept in an open file, unless they are many."""
+    """A workbook to be written row by row. To save memory each sheet is an open file, unless they are many."""
     import xlsxwriter  # Slow to import, and seldom needed.
 
     with xlsxwriter.Workbook(file, {"in_memory" if has_many_sheets else "constant_memory": True}) as book:
@@ -80,7 +80,7 @@ def add_sheet(
 
 
 def excel_value(value: Value) -> Value:
-    """Excel's dates have no offset, and begin in 1900."""
+    """A value as a cell can hold it. Excel's dates have no offset, and begin in 1900."""
     if not isinstance(value, datetime):
         return value
     if value.year < _FIRST_EXCEL_YEAR:

@@ -163,7 +163,7 @@ def _shop_values(job: ScheduledJob, result: Result) -> dict[str, object]:
 
 
 def _csv(rows: Iterable[Row], decimal: DecimalMark | None = None) -> bytes:
-    """With a decimal comma the separator is a semicolon, as Excel expects in those countries."""
+    """Rows as CSV. With a decimal comma the separator is a semicolon, as Excel expects in those countries."""
     text = io.StringIO()
     # Text is always quoted, so that it stays whole whichever separator Excel expects.
     writer = csv.writer(text, delimiter=";" if decimal == "comma" else ",", quoting=csv.QUOTE_NONNUMERIC)
@@ -182,7 +182,7 @@ def _csv_cell(value: object, decimal: DecimalMark | None) -> object:
 
 
 def _text_or_number(value: object) -> object:
-    """Times keep their offset, which a spreadsheet's dates cannot."""
+    """A value as text or a number. A time becomes ISO text, since a spreadsheet's dates would lose its offset."""
     if isinstance(value, datetime):
         return value.isoformat()
     if isinstance(value, dict):

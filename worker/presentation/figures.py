@@ -65,7 +65,7 @@ def format_duration(value: float, plan: PlanFigures, digits: int = 7) -> str:
 
 
 def format_work(value: float, plan: PlanFigures) -> str:
-    """Time in which a machine is open. Beside dates it is called so, since it would read as time by the clock."""
+    """A working time. In a plan with dates it says "working", or it would be read as time by the clock."""
     if plan.time_unit is None or plan.due_at is None:
         return format_duration(value, plan, 6)
     if value == 0:
@@ -92,7 +92,7 @@ def format_span(value: float, plan: PlanFigures) -> str:
 
 
 def format_lateness(value: float, plan: PlanFigures) -> str:
-    """A shop measures lateness by the clock, and one machine in working time."""
+    """A lateness: by the clock in a shop, and in working time on one machine."""
     return format_span(value, plan) if plan.kind == "shop" else format_work(value, plan)
 
 

@@ -89,7 +89,7 @@ def _bars(lane: list[ShopJob], late_orders: set[str | tuple[str]], axis: TimeAxi
 
 
 def _lane(lane: list[ShopJob], bars: list[_Bar], pauses: list[marks.Span], y: float, letter: float) -> list[str]:
-    """Closed time is drawn over the bars, so that a paused job shows as one, and fainter."""
+    """One station's lane. Closed time is drawn over the bars, so that a paused job is one bar with a faint part."""
     top = y + _BAR_TOP
     parts = []
     for bar in bars:
@@ -109,7 +109,7 @@ def _lane(lane: list[ShopJob], bars: list[_Bar], pauses: list[marks.Span], y: fl
 
 
 def _label(bar: _Bar, top: float) -> str:
-    """In a frame of the bar's size, which cuts it off where the chart is narrow."""
+    """A bar's label, in a frame of the bar's size that cuts it off where the chart is narrow."""
     words = svg.text(bar.label, 0, 13, dx=3, font_size=11, fill="white", stroke=svg.INK, stroke_width=2)
     frame = {"x": svg.percent(bar.start), "y": top, "width": svg.percent(bar.end - bar.start), "height": _BAR_HEIGHT}
     return svg.element("svg", words, **frame)

@@ -153,7 +153,7 @@ class OrderStory:
         return sorted(lengths, key=lambda key: lengths[key], reverse=True)[:_ORDERS_AHEAD]
 
     def amount(self, share: Share) -> str:
-        """In the plan's unit, so that the shares can be added up, unless it is less than one."""
+        """A share's length. It is in the plan's unit, so that shares can be added up, unless it is under one unit."""
         if 0 < share.length < 1:
             return format_span(share.length, self._plan)
         return format_duration(share.length, self._plan, 3)
@@ -163,7 +163,7 @@ class OrderStory:
         return order.ships > ((order.deadline or 0) + order.lateness) * (1 + 1e-9) + 1e-9
 
     def _sentence(self, waits: list[Wait]) -> str:
-        """For one job's waits of one kind."""
+        """A sentence for one job's waits of one kind."""
         first = waits[0]
         length = self._length(first.kind, sum(wait.length for wait in waits))
         machine = _machine(first)
@@ -192,7 +192,7 @@ def _machine(wait: Wait) -> str:
 
 
 def _blocker(wait: Wait) -> str:
-    """An id such as 4711-20 names its order already."""
+    """The job that is waited for, with its order unless its id, such as 4711-20, names that already."""
     job_id = wait.blocking_job or ""
     if wait.blocking_order is None or job_id.startswith(f"{wait.blocking_order}-"):
         return job_id

@@ -68,7 +68,7 @@ def warnings_of(plans: Iterable[tuple[str, Record | Summary]]) -> list[list[Rema
 
 
 def repeats_text(remarks: Sequence[Remark]) -> str:
-    """Stands for all but the first of these warnings."""
+    """One line that stands for all but the first of these warnings."""
     machines = [remark.machine for remark in remarks[1:] if remark.machine]
     return f"Likewise for {listed(machines, 10)}" if machines else f"{len(remarks) - 1:,} more like it"
 

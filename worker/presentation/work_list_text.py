@@ -20,7 +20,7 @@ class WorkList(NamedTuple):
 
 
 def work_lists_of(record: Record, result: Result) -> list[WorkList]:
-    """One for each machine that has a job, by name."""
+    """A work list for each machine that has a job, in order of name."""
     if result.kind != "shop":
         return [WorkList(None, record.labels.get("machine") or record.request_id, list(result.schedule))]
     jobs = defaultdict(list)
@@ -30,12 +30,12 @@ def work_lists_of(record: Record, result: Result) -> list[WorkList]:
 
 
 def orders_by_key(result: Result) -> dict[OrderKey, Order]:
-    """For looking up a job's order."""
+    """A plan's orders, for looking up the one that a job belongs to."""
     return {OrderKey(order.name, order.is_lone_job): order for order in orders_of(result)}
 
 
 def work_list_table(work_list: WorkList, result: Result, orders: dict[OrderKey, Order]) -> Table:
-    """A column in which no job has anything is left out. All details share the last."""
+    """A work list as a table. Empty columns are left out, and all details share the last."""
     has_stations = any((station_of(job) or 1) > 1 for job in work_list.jobs)
     ids_name_orders = all(job.id.startswith(f"{key_of(job).name}-") for job in work_list.jobs)  # as in 4711-20
     due_header, timing_header = ("Order due", "Order is") if result.kind == "shop" else ("Due", "Timing")
@@ -74,7 +74,7 @@ def _time_text(time: float, result: Result) -> str:
 
 
 def _end_text(job: ScheduledJob) -> str:
-    """The day is left out if it is that of the start."""
+    """A job's end, without the day if that is the day of its start."""
     end = moment(job.completion_at, job.completion)
     start_day, _, _ = moment(job.start_at, job.start, is_end=False).rpartition(" ")
     return end.removeprefix(f"{start_day} ")

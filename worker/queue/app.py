@@ -39,7 +39,7 @@ def make_app(url: str, queue: str) -> Celery:
 
 
 def _shown_in_logs(url: str) -> str:
-    """Our transport connects by the whole URL, so Celery's own has no other use."""
+    """The broker's URL without its secrets. Celery only logs it: our transport connects by the real one."""
     options = redis_url.parse(url).options
     host = options.get("host", "localhost")
     if ":" in host:

@@ -63,7 +63,7 @@ class Canvas:
 
     @contextmanager
     def _sending_to(self, send: Send) -> Iterator[None]:
-        """Parts of Celery fall back on the thread's current app, which in the pool is the worker's own."""
+        """Have Celery hand its messages to `send`. Our app is made current, since parts of Celery use no other."""
         usual_app = app_or_default()
         self._app.set_current()
         token = _send.set(send)
@@ -110,7 +110,7 @@ class _HandingTransport(virtual.Transport):  # type: ignore[misc]
 
 
 class _PollingBackend(SyncBackendMixin, RedisBackend):  # type: ignore[misc]
-    """It subscribes to no result. To join a chord with a group in it, it reads those that are stored."""
+    """Celery's Redis backend without its subscriptions. A chord with a group in it reads the stored results instead."""
 
     def on_task_call(self, producer: object, task_id: str) -> None:
         pass

@@ -33,7 +33,7 @@ _MAILBOX_ID = re.compile(r"[\w-]{1,100}", re.ASCII)
 
 
 class Inspection:
-    """One for each worker."""
+    """Answers `celery inspect` and sends heartbeats for one worker."""
 
     def __init__(self, client: redis.Redis) -> None:
         self._redis = client
@@ -90,7 +90,7 @@ class Inspection:
         return not question.get("pattern")
 
     def _answers(self) -> RawObject:
-        """Requests are in the database, and no worker's own, so its lists of tasks are empty."""
+        """The answer to each question. The lists of tasks are empty, since requests are kept in the database."""
         queue = {
             "name": names.PUBLIC_QUEUE,
             "routing_key": names.PUBLIC_QUEUE,

@@ -77,7 +77,7 @@ def unwrap_celery_message(raw: bytes, default_id: str, actor: str, limits: Limit
 
 
 def _address(message: Message, headers: RawObject, canvas: RawObject) -> None:
-    """The request's id is the task's, or its digest if that is not spelled like an id of ours."""
+    """Set a message's default id and its reply address. The id is the task's, or its digest if it is no valid id."""
     task_id = headers.get("id")
     if not isinstance(task_id, str) or not 0 < len(task_id) <= MAX_TASK_ID_LENGTH:
         raise _Malformed("it has no task id")
@@ -162,7 +162,10 @@ def _request_argument(headers: RawObject, body: object) -> bytes:
 
 
 def _without_wrappers(request: bytes) -> bytes:
-    """Only the request is unwrapped. The arguments of linked tasks must reach them as they were sent."""
+    """A request with plain JSON in place of Celery's wrapped dates, decimals and UUIDs.
+
+    Only the request is unwrapped. The arguments of linked tasks must reach them as they were sent.
+    """
     if b'"__type__"' not in request:
         return request
     try:

@@ -158,7 +158,7 @@ class _Answer:
             log.exception("could not call the tasks that follow %r", self.sender.task_id)
 
     def _log_forbidden(self, error: Exception) -> None:
-        """The operator has chosen to give no such right, so waiting for it would be for good."""
+        """Log a task that is dropped for lack of a right. The operator has chosen so, and retrying would never end."""
         log.error("this Redis user may not send the tasks that follow %r: %s", self.sender.task_id, error)
 
     def _event_for(self, step: RawObject, wants_result: bool = False) -> ResultEvent:

@@ -22,7 +22,7 @@ T = TypeVar("T")
 
 
 class Claimant:
-    """Make one in each process, after the fork."""
+    """A solving process's connections and its claims. Make one in each process, after the fork."""
 
     def __init__(self) -> None:
         settings = load_settings()

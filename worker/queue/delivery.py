@@ -58,7 +58,10 @@ _silences: WeakKeyDictionary[redis.Redis, _Silence] = WeakKeyDictionary()
 
 
 class Delivery:
-    """It collects the `refusals`. An attempt that `is_retry` tries even a server that was lately silent."""
+    """One attempt, which collects what is refused in `refusals`.
+
+    A server that lately gave no answer is skipped, so that new results do not wait for its timeout. A retry tries it.
+    """
 
     def __init__(self, broker: redis.Redis, is_retry: bool = False) -> None:
         self.broker = broker
@@ -168,5 +171,5 @@ def _describe(error: redis.RedisError) -> str:
 
 @lru_cache(maxsize=100)
 def _log_forbidden(destination: str) -> None:
-    """The operator has chosen to give no such right, so waiting for it would be for good. `status` warns of it."""
+    """Log, once, that a destination's results are dropped for lack of a right. `status` warns of it."""
     log.error("this Redis user may not write to %s, so its results are dropped", destination)

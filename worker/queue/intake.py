@@ -117,5 +117,8 @@ def _id_field(entry: Entry, name: bytes) -> str | None:
 
 
 def _generated_id(entry: Entry, body: bytes) -> str:
-    """The same on redelivery. The checksum tells entries apart if an emptied Redis uses an id again."""
+    """An id for an entry that names none. It is the same on redelivery.
+
+    The checksum tells entries apart if an emptied Redis uses an entry's id again.
+    """
     return f"{entry.id.decode()}-{zlib.crc32(body):08x}"

@@ -61,7 +61,7 @@ def _hand_searches_back(**_: object) -> None:
 
 
 def _stop_when_idle() -> None:
-    """The supervisor starts this process again when the next shop comes."""
+    """End this process after a long time without a task. The supervisor starts it again for the next shop."""
     tasks_seen = None
     while state.active_requests or tasks_seen != state.all_total_count[0]:
         tasks_seen = state.all_total_count[0]
@@ -70,5 +70,5 @@ def _stop_when_idle() -> None:
 
 
 def _keep_our_logging(**_: object) -> None:
-    """That anyone listens keeps Celery from setting up its own. The pool's logger must be led to ours too."""
+    """Keep Celery from setting up logging, which any listener to this signal does, and lead its pool's log to ours."""
     billiard.get_logger().propagate = True

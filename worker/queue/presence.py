@@ -125,7 +125,7 @@ def check_not_shared(client: redis.Redis, store: Store) -> None:
 
 
 class Presence:
-    """This worker's entry. Each method may be called as often as one likes."""
+    """This worker's entry in Redis. `renew` and `beat` limit their own rate, so they may be called often."""
 
     def __init__(self, client: redis.Redis, store: Store) -> None:
         self._redis = client

@@ -26,7 +26,7 @@ return moved
 
 
 class Relay:
-    """Any number may run."""
+    """Moves Celery messages into the request stream. Every worker runs one."""
 
     def __init__(self, client: redis.Redis) -> None:
         self._redis = client

@@ -58,7 +58,7 @@ def publish_due(store: Store, client: redis.Redis, max_entries: int = 200) -> No
 
 
 class Retrier:
-    """It offers destinations what they have refused. Any number may run."""
+    """Offers each failing destination the events that it has refused. Every worker runs one."""
 
     def __init__(self, store: Store, client: redis.Redis, max_entries: int = 200) -> None:
         self._store = store

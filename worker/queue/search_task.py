@@ -46,12 +46,12 @@ def search_next_shop() -> None:
 
 
 def listen_for_hand_back() -> None:
-    """Call it in each searching process, when that starts."""
+    """Have HAND_BACK make this process give up its search. Call it when a searching process starts."""
     signal.signal(HAND_BACK, lambda *_: _is_stopping.set())
 
 
 class _Search:
-    """A thread renews the lease, so that it also holds while the search is compiled or loaded."""
+    """One shop's search. A thread renews its lease, which so holds while the search is compiled or loaded too."""
 
     def __init__(self, claimant: Claimant, number: int, token: str, sigterms: list[int]) -> None:
         self._claimant = claimant

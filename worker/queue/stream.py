@@ -81,7 +81,7 @@ class Entry(NamedTuple):
 
     id: bytes
     fields: dict[bytes, bytes]  # empty if the entry was deleted before it was acknowledged
-    deaths: int = 0  # of consumers that had it from an earlier one. With any, it comes alone
+    deaths: int = 0  # how many consumers died with it after taking it over. If any did, it is read alone
 
 
 class RequestStream:
@@ -137,7 +137,7 @@ class RequestStream:
             pipeline.execute()
 
     def release(self, entries: list[Entry]) -> None:
-        """Say that these entries did not kill us, although we could not store them."""
+        """Note that we survived reading these entries, although we could not store them. They then count no death."""
         self._redis.eval(_EVEN_IF_FULL + _RELEASE, 1, self._holders, self._token, *(entry.id for entry in entries))
 
     def _read_batch(self, start: str) -> list[Entry]:

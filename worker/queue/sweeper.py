@@ -20,7 +20,7 @@ IDLE_TASK_SECONDS = 2
 
 
 class Sweeper:
-    """Any number may run."""
+    """Looks for undone work twice a second. Every worker runs one."""
 
     def __init__(self, store: Store, client: redis.Redis, lease_seconds: float) -> None:
         self._store = store

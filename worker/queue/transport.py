@@ -53,7 +53,7 @@ class ScreenedChannel(redis.Channel):  # type: ignore[misc]
         raise redis.Empty
 
     def _queue_bind(self, *_: object) -> None:
-        """We push to the queue itself, so no exchange need know it. Kombu would write a key outside `duesolve*`."""
+        """Bind nothing. We push to the queue itself, and Kombu's binding would be a key outside `duesolve*`."""
 
     def close(self) -> None:
         """Finish the pending read here. If it fails inside Kombu's close, the worker exits."""

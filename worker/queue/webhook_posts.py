@@ -32,14 +32,14 @@ class Failure(NamedTuple):
 
 
 class Poster:
-    """It keeps connections open, with a client for each proxy that is needed."""
+    """Posts events over connections that it keeps open, with a client for each proxy that is needed."""
 
     def __init__(self) -> None:
         self._clients: dict[str | None, httpx.AsyncClient] = {}
         self._proxy_for = cache(proxy_for)  # Reading the environment takes as long as a post.
 
     async def post(self, webhook: Webhook, event: Event) -> Failure | None:
-        """The answer's status alone decides. Whatever goes wrong is this receiver's failure, and is not raised."""
+        """Post an event, and return None if the answer is 2xx. Whatever else happens is returned as a failure."""
         try:
             http = self._client_for(webhook.url)
         except Exception as exc:
@@ -115,7 +115,7 @@ def _failure_in(response: "httpx.Response") -> Failure | None:
 
 
 def _retry_after(header: str) -> timedelta:
-    """The header holds seconds or a date. One that holds neither asks for no wait."""
+    """The wait that a Retry-After header asks for, in seconds or as a date. None at all if it holds neither."""
     longest_seconds = LONGEST_RETRY_AFTER.total_seconds()
     if header.isascii() and header.isdigit():
         return timedelta(seconds=min(float(header), longest_seconds))

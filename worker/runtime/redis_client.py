@@ -93,7 +93,7 @@ class _Discovery(Sentinel):
 
 
 def _why_not_found(master_name: str, details: str) -> str:
-    """redis-py's own message lists every option of every sentinel's client."""
+    """A short message with the remedy. redis-py's own lists every option of every sentinel's client."""
     advice = "unless a failover is under way, check their addresses and master_name"
     if "CERTIFICATE_VERIFY_FAILED" in details:
         advice = "a certificate was not accepted, so check ssl_ca_certs"

@@ -33,7 +33,7 @@ class RedisUrl:
 
 
 def parse(url: str, setting: str = "DUESOLVE_REDIS_URL") -> RedisUrl:
-    """Raises `InvalidInput`, in the name of the setting, for a wrong URL."""
+    """Take a URL apart. A wrong one raises `InvalidInput`, which names the setting."""
     scheme = url.partition("://")[0]
     try:
         if scheme in _SENTINEL_SCHEMES:

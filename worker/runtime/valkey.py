@@ -48,7 +48,7 @@ class ConfiguredRedis(NamedTuple):
     url: str
 
     def keep_running(self) -> None:
-        """That is up to whoever runs it."""
+        """Do nothing, since this server is not ours to start."""
 
 
 class EmbeddedValkey:
@@ -110,7 +110,7 @@ class EmbeddedValkey:
             yield
 
     def _server_is_alive(self) -> bool:
-        """The server inherits a lock. Unlike a process id, that cannot outlive it or be another's."""
+        """Whether the server holds the lock that it inherited. Unlike a process id, that cannot outlive it."""
         return is_locked(self._folder / "server.lock")
 
     def _start(self) -> None:
@@ -149,7 +149,7 @@ class EmbeddedValkey:
         return free_port(), secrets.token_hex(24)
 
     def _stop(self) -> None:
-        """On a full disk the server refuses to end, as it cannot save. What it holds then cannot be saved at all."""
+        """Stop the server, and kill it if it will not end. That happens on a full disk, where it cannot save anyway."""
         pid = self._server_pid()
         if pid is None:
             return
@@ -165,7 +165,7 @@ class EmbeddedValkey:
                 self._process.wait(1)
 
     def _server_pid(self) -> int | None:
-        """Its file comes last, since on a full disk that is empty."""
+        """The server's process id. Its pid file is tried last, since on a full disk that is empty."""
         if self._process and self._process.poll() is None:
             return self._process.pid
         with suppress(OSError, ValueError, redis.RedisError), redis_client.connect(self._url_in_use()) as client:
@@ -189,7 +189,7 @@ def redis_server(settings: Settings) -> AbstractContextManager[ConfiguredRedis |
 
 
 def _write_private(path: Path, text: str) -> None:
-    """On a full disk the file stays as it was. If it is right already, no space is needed."""
+    """Replace a file that only its owner may read. On a full disk it stays as it was, which does if it is right."""
     with suppress(OSError, ValueError):
         if path.read_text() == text:
             return

@@ -6,12 +6,15 @@
 | `submission` | Submit requests, once `validation` has looked at them |
 | `requests` | Read, cancel and replay a request |
 | `records` | A stored request as the JSON and the models of the contract |
+| `follow_ups` | From a stored plan to the next request: what-if, adopt, quote and replan |
+| `plans` | A stored plan's orders, their waits, and the load |
 | `analysis`, `verification` | Evaluate, curve, compare and verify |
 | `history` | Pages, exports, totals, the latest plans, and one job's plans |
 | `feed`, `webhooks` | Finished requests in order; their receivers and signed events |
 | `solving` | Solve a batch, or search a shop; with no store, too |
 | `work` | What workers do: claim, solve, renew a lease, finish, requeue, publish |
 | `archives`, `archive_file` | Move old requests into a file and back; that file's format |
+| `drafts` | The pages' forms and files, between one page and the next |
 | `keys`, `monitoring` | API keys and sessions; figures for `status` and the metrics |
 
 The types and exceptions of `db` that callers meet are exported here. Importing them is cheap.

@@ -63,7 +63,10 @@ class Restored:
 
 
 def archive(store: Store, before: datetime, path: Path, actor: str, report: Report) -> Archived:
-    """Move the submissions that became final before a time into a file. Raises `InvalidInput` if it is another's."""
+    """Move the submissions that became final before a time into a file.
+
+    If the file exists and this same command wrote it, the work goes on from there. Any other raises `InvalidInput`.
+    """
     done = Archived(file=path.absolute(), was_resumed=path.exists())
     header = Header(created_at=datetime.now(UTC), before=before, database=server.token(store.database))
     if done.was_resumed:
@@ -208,7 +211,7 @@ def _chunks(lines: Iterable[Line]) -> Iterator[list[Line]]:
 
 
 def _in_turn(write: Callable[[*Arguments], T], *arguments: *Arguments) -> T:
-    """Give way to live traffic."""
+    """Run one write, after a pause that lets live traffic in. Try again if another writer got in first."""
     while True:
         time.sleep(_PAUSE_SECONDS)
         with suppress(WriteConflict):

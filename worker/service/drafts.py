@@ -1,4 +1,4 @@
-"""What a planner has entered on the pages and not yet sent."""
+"""Drafts: the forms and files that a planner has sent to the pages, kept so that a later page can show them."""
 
 import zlib
 
@@ -10,12 +10,12 @@ from worker.service.store import Store
 
 
 def save(store: Store, key: str, content: bytes) -> None:
-    """Keep it for some days, in place of what the key held."""
+    """Store a draft for a week, replacing any that has this key."""
     db.drafts.save(store.database, key, zlib.compress(content, 1))
 
 
 def load(store: Store, key: str) -> bytes:
-    """Raises `NotFound`."""
+    """The draft that has this key. Raises `NotFound`."""
     content = db.drafts.load(store.database, key) if is_id(key) else None
     if content is None:
         message = f"this form is no longer kept, as forms are for {db.drafts.KEPT_FOR.days} days; fill in a new one"

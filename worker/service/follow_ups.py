@@ -80,7 +80,7 @@ def conclude_quote(store: Store, number: int, outcome: Outcome) -> list[Receipt]
 
 
 def starting_from(body: bytes, earlier_body: bytes, earlier: Record) -> bytes:
-    """A request for a new list of jobs, with the earlier plan's sequence if both are shops."""
+    """Give a request the earlier plan as its `start_from`, if both are shops. Otherwise return it unchanged."""
     fields = load_json(body, NO_LIMITS)
     with suppress(InvalidInput):  # It will be rejected, with the reason, as it is.
         if earlier.result and isinstance(fields, dict) and "start_from" not in fields:
@@ -98,7 +98,7 @@ def obstacle(store: Store, record: Record) -> str | None:
 
 
 def _original(store: Store, request_id: str) -> RawObject:
-    """Of a request that is known to be valid."""
+    """A stored request's JSON object. The request must be a valid one."""
     fields: RawObject = load_json(requests.original(store, request_id), NO_LIMITS)
     return fields
 

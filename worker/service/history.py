@@ -140,7 +140,7 @@ def _with_schedules(store: Store, requests: list[StoredRequest]) -> Iterator[Sto
 
 
 def _encode_cursor(text: str) -> str:
-    """The letter in front keeps it from being empty."""
+    """Spell a position as a cursor. The letter in front keeps an empty text from giving an empty cursor."""
     return "c" + base64.urlsafe_b64encode(text.encode()).decode()
 
 

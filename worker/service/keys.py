@@ -44,7 +44,7 @@ def all_keys(store: Store) -> list[ApiKey]:
 
 
 def any_exist(store: Store) -> bool:
-    """Revoked keys count, so that revoking the last one does not open the service to all."""
+    """Whether a key was ever made. Revoked ones count, so that revoking the last does not open the service to all."""
     return db.keys.any_exist(store.database)
 
 

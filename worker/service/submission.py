@@ -47,6 +47,10 @@ def _validate_and_accept(store: Store, messages: Sequence[Message]) -> list[Rece
 
 
 def _has_same_content(stored_body: bytes, submission: Submission) -> bool:
-    """The stored request is parsed afresh, since a later version could not reproduce a digest of its content."""
+    """Whether a resent request means the same as the stored one.
+
+    The stored one is parsed again. A stored digest of its content would not do, since a later release may encode the
+    same content differently.
+    """
     assert submission.content is not None
     return same_content(encode_content(parse_request(stored_body, NO_LIMITS)), submission.content)

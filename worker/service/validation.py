@@ -155,7 +155,7 @@ def _valid_source(fields: RawObject) -> str | None:
 
 
 def _valid_labels(fields: RawObject) -> dict[str, str]:
-    """One bad label does not hide the others. A number, which is refused as a value, is kept as text."""
+    """The usable labels of an invalid request, by which history finds it. A numeric value is kept as text."""
     labels = fields.get("labels")
     valid: dict[str, str] = {}
     for key, value in islice(labels.items() if isinstance(labels, dict) else (), MAX_LABELS):

@@ -48,7 +48,7 @@ def add(store: Store, name: str, url: str) -> str:
 
 
 def get(store: Store, name: str) -> Webhook:
-    """Raises `InvalidInput` if no webhook has this name."""
+    """The webhook with this name. Raises `InvalidInput` if there is none."""
     for webhook in db.queue.webhooks.all_webhooks(store.database):
         if webhook.name == name:
             return webhook

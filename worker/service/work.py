@@ -47,7 +47,10 @@ def release(store: Store, token: str, actor: str, reason: db.queue.work.RequeueR
 
 
 def solve(contents: Mapping[int, bytes]) -> tuple[dict[int, Outcome], dict[int, Exception]]:
-    """The outcomes of a claim's requests, and the bugs that any of them brought out. Those alone fail."""
+    """Solve a claimed batch. Returns each request's outcome, and any exceptions, by its number.
+
+    If the batch raises, its requests are solved one by one, so that only those which bring the bug out end as failed.
+    """
     try:
         return dict(zip(contents, solving.solve_contents(list(contents.values())), strict=True)), {}
     except Exception as exc:

@@ -74,7 +74,10 @@ async def _caller(request: Request, backend: Backend, key: keys.ApiKey | None) -
 
 
 def _refuse_other_sites(request: Request, listed_origins: list[str]) -> None:
-    """Any web page can make a browser call loopback, under its own name if it controls DNS."""
+    """While no key exists, answer 403 unless Host is loopback and Origin is absent, ours or listed.
+
+    Listening on loopback is not enough: any web page can make a browser call it, also by DNS rebinding.
+    """
     host = request.headers.get("host", "")
     origin = request.headers.get("origin")
     with suppress(ValueError):

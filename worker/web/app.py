@@ -80,7 +80,7 @@ async def _answer_exception(request: Request, exc: Exception) -> Response:
 
 
 def _allowed_methods(request: Request) -> list[str]:
-    """The router names only the methods of the first route with this path."""
+    """The methods of all routes with this path. The router itself names only those of the first."""
     allowed = []
     for method in ("GET", "POST"):
         scope: Scope = {"type": "http", "method": method, "path": route_path(request.scope), "headers": []}

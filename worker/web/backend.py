@@ -43,7 +43,7 @@ class BacklogFull(InvalidInput):
 
 
 class Backend:
-    """One for each server process."""
+    """A server process's connections and background loops, through which every route calls the service."""
 
     def __init__(self, settings: Settings, keys_required: bool) -> None:
         self.settings = settings
@@ -140,7 +140,7 @@ class Backend:
         return receipts
 
     async def _dispatch_loop(self) -> None:
-        """Apart from the requests, so that they do not wait for a Redis that is down."""
+        """Wake the workers after each commit. In this loop, no sender has to wait for a Redis that is down."""
         while True:
             await self._has_new_work.wait()
             self._has_new_work.clear()

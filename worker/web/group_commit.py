@@ -19,7 +19,7 @@ class _Waiting(NamedTuple):
 
 
 class GroupCommit:
-    """A sender that is alone waits for nobody."""
+    """Commits concurrent senders' messages together. A sender that is alone is committed at once."""
 
     def __init__(self, commit: Callable[[list[Message]], Awaitable[list[Receipt]]]) -> None:
         self._commit = commit

@@ -13,7 +13,7 @@ LONGEST_PAUSE_SECONDS = 0.2
 
 
 class LongPolls:
-    """It asks the database, not Redis, so a result is seen as soon as it is stored, come what may."""
+    """Wakes the clients whose requests have finished. It polls the database, and so works while Redis is down."""
 
     def __init__(self, finished_among: Callable[[list[int]], Awaitable[set[int]]]) -> None:
         self._finished_among = finished_among

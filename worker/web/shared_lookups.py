@@ -10,7 +10,10 @@ Answer = TypeVar("Answer")
 
 
 class SharedLookups(Generic[Question, Answer]):
-    """This is no cache: each caller gets the answer of a query that started after it had asked."""
+    """Runs one query at a time for each question. All who ask while it runs share the next one.
+
+    This is no cache. Each answer comes from a query that began after its caller asked, so a revoked key fails at once.
+    """
 
     def __init__(self, look_up: Callable[[Question], Awaitable[Answer]]) -> None:
         self._look_up = look_up

@@ -1,4 +1,4 @@
-"""A solved request as a shop that can be changed. An exact plan becomes one."""
+"""The starting point of every follow-up: an editable copy of a solved request, restated as a shop if it is none."""
 
 import math
 from collections import defaultdict
@@ -54,11 +54,11 @@ class CarriedPlan:
         return Timeline(self._content, self.result)
 
     def as_request(self) -> RawObject:
-        """With all changes so far."""
+        """The request, with all changes so far."""
         return self.fields | {"jobs": self.jobs}
 
     def start_and_end(self, job_id: str) -> tuple[float, float]:
-        """In clock time from the start, without the job's wait."""
+        """A job's start and completion in clock time from the plan's start. The wait after it is not included."""
         row = self.timeline.row_of[job_id]
         return float(self.timeline.starts[row]), float(self.timeline.ends[row])
 
@@ -74,19 +74,23 @@ class CarriedPlan:
         return dict(by_order)
 
     def machine_names(self) -> list[str]:
-        """Those that a job may use, or that the request has settings for."""
+        """The machines that a job may use, or that the request has settings for."""
         places = [place for job in self.jobs for place in [job, *job.get("alternatives", [])]]
         named = [str(numeric_id_as_text(place["machine"])) for place in places if "machine" in place]
         return list(dict.fromkeys([*named, *self.fields.get("machines", {})]))
 
     def give_each_job_the_requests_deadline(self) -> None:
-        """So that one job's deadline can change, or a job can come that has none."""
+        """Move the request's deadline for all jobs into each job, so that it will not hold for jobs that are added."""
         deadline = self.fields.pop("deadline", None)
         for job in self.jobs if deadline is not None else []:
             job.setdefault("deadline", deadline)
 
     def _restate_as_shop(self, assumed: Container[str]) -> None:
-        """A shop counts clock time and whole people, and has other default limits. The plan must stay within them."""
+        """Rewrite a request for one machine as a shop in which its plan is still valid.
+
+        A shop counts clock time where one machine counts working time, so numeric deadlines become timestamps. It also
+        keeps each job at its nominal resource by default, so limits are widened to include the planned one.
+        """
         request = self.request
         self.fields = {
             name: value for name, value in self.fields.items() if name not in assumed and name != "whole_units"
@@ -133,7 +137,7 @@ def why_not_a_shop(request: Request, result: Result) -> str | None:
 
 
 def tidied(job: RawObject) -> RawObject:
-    """Without nulls, and with numbered machines and orders as the text that validation makes of them."""
+    """A copy of a job without nulls, in which a numeric machine, order, family or predecessor has become text."""
     job = {name: value for name, value in job.items() if value is not None}
     for name in job.keys() & {"machine", "order", "family"}:
         job[name] = numeric_id_as_text(job[name])

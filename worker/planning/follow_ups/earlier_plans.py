@@ -6,7 +6,11 @@ from api_schemas.types import RawObject
 
 
 def start_from(result: Result, kept_after: float | None = None) -> RawObject:
-    """With `kept_after`, the plan is kept if it still holds; that is the time from its own start to the later one."""
+    """A plan's sequence, machines, stations and resources, for a later search to start from.
+
+    With `kept_after`, each job's completion is given too. The later request then keeps the plan without a search, if
+    all jobs still end at those times. `kept_after` is how much later than this plan that request starts.
+    """
     schedule = []
     for job in result.schedule:
         choice: RawObject = {
@@ -22,6 +26,6 @@ def start_from(result: Result, kept_after: float | None = None) -> RawObject:
 
 
 def as_a_mere_start(earlier_plan: RawObject) -> RawObject:
-    """For a request that is changed again. What kept its plan, or bound its search, was for that request alone."""
+    """A `start_from` without its completions, latest ends and `quote_as`, which held for its own request only."""
     names = ("id", "machine", "station", "resource")
     return {"schedule": [{name: job[name] for name in names if name in job} for job in earlier_plan["schedule"]]}

@@ -6,7 +6,7 @@ from worker.planning.content import content_of
 from worker.planning.follow_ups.earlier_plans import start_from
 from worker.planning.shop.jobs import ShopJobs
 
-# If one of these changes, a plan that still holds may no longer be the one to choose.
+# If one of these changes, the earlier plan may still be valid but no longer the best, so it is searched again.
 _JOB_AIMS = ("deadline", "lateness_weight", "alternatives", "max_resource")
 _PLANT_AIMS = {"calendar", "crew", "resource_budget", "cost_limit", "max_resource", "deadline", "k", "time_limit"}
 
@@ -36,7 +36,7 @@ def _has_the_same_aims(request: Request, earlier: Request) -> bool:
 
 
 def _machine_settings(request: Request) -> RawObject:
-    """What a station is set up for changes from day to day."""
+    """The machines' settings without `set_up_for`, which changes daily even in a plant that is otherwise the same."""
     machines = request.machines or {}
     settings = {name: each.model_dump(exclude={"set_up_for"}, exclude_defaults=True) for name, each in machines.items()}
     return {name: own for name, own in settings.items() if own}

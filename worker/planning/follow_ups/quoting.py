@@ -17,12 +17,16 @@ from api_schemas.types import RawObject, numeric_id_as_text
 from worker.planning.follow_ups.carrying import CarriedPlan, tidied
 from worker.planning.follow_ups.earlier_plans import start_from
 
-# The search decides when a new job runs.
+# A new job's fields that are ignored, since the search decides when it runs.
 _NOT_QUOTED = ("deadline", "lateness_weight", "running", "pinned")
 
 
 def search_request(plan: CarriedPlan, quote: Quote, quote_id: str) -> RawObject:
-    """The first request. Raises `InvalidInput` if a new job or order has the name of an old one."""
+    """The first request. Raises `InvalidInput` if a new job or order has the name of an old one.
+
+    Old jobs have a `latest_end` in place of their deadlines, and so cost nothing. New jobs are due at time 0, so the
+    least lateness is their earliest end.
+    """
     jobs = _fitted(plan, quote.jobs)
     earlier = start_from(plan.result)
     latest_ends = _latest_ends(plan)
@@ -55,7 +59,7 @@ def what_if_request(plan: CarriedPlan, searched: RawObject, found: Result) -> Ra
 
 
 def _notes_on_machines(plan: CarriedPlan, new_jobs: list[RawObject]) -> list[str]:
-    """A machine that no old job uses may be idle, or misspelled."""
+    """A note if new jobs name a machine that the plan does not know. It may be idle, but is more likely misspelled."""
     known = {str(job.get("machine")) for job in plan.jobs} | set(plan.machine_names())
     unknown = [
         job
@@ -69,7 +73,7 @@ def _notes_on_machines(plan: CarriedPlan, new_jobs: list[RawObject]) -> list[str
 
 
 def _fitted(plan: CarriedPlan, new_jobs: list[RawObject]) -> list[RawObject]:
-    """With ids, and with the plan's spelling of its machines."""
+    """The new jobs, each with an id, and with its machine spelled as in the plan."""
     jobs = [{name: value for name, value in tidied(job).items() if name not in _NOT_QUOTED} for job in new_jobs]
     spellings = {name.casefold(): name for name in plan.machine_names()}
     has_one_machine = not spellings and len({str(job.get("machine")) for job in jobs}) == 1
@@ -92,7 +96,11 @@ def _fitted(plan: CarriedPlan, new_jobs: list[RawObject]) -> list[RawObject]:
 
 
 def _latest_ends(plan: CarriedPlan) -> dict[str, float]:
-    """No order ends after both its deadline and its present end, and none comes to cost more."""
+    """How late each old job may be done, by its id.
+
+    No job may come to cost more than its order does now. Nor may it end after both its order's last deadline and that
+    order's present end. Its own present end is always allowed, so the old plan keeps these limits.
+    """
     timeline = plan.timeline
     deadlines = dict.fromkeys(plan.rows, math.inf)
     if timeline.jobs.has_deadlines:

@@ -52,6 +52,12 @@ def _time_of(plan: CarriedPlan, at: float | date | None) -> float:
 
 
 class _Replanner:
+    """Rewrites a plan's request for a later start, taking the plan to have been followed except as the news says.
+
+    Each job is done, under way or still to start. Done jobs are dropped, but leave their traces: the family that a
+    station is set up for, the rest of a wait, and the links between the jobs that stay.
+    """
+
     def __init__(self, plan: CarriedPlan, news: Replanning) -> None:
         self._plan = plan
         self._news = news
@@ -151,6 +157,7 @@ class _Replanner:
         return setup_left, self._remaining.get(job_id, max(row.processing_time - max(worked, setup), 0))
 
     def _carry_on(self, job: RawObject) -> None:
+        """Fix a running, frozen or reported job to its planned machine and resource, with the time that it has left."""
         job_id = job["id"]
         row = self._plan.rows[job_id]
         unit = self._plan.request.time_unit or "hours"
@@ -185,7 +192,7 @@ class _Replanner:
             job["pinned"] = True
 
     def _make_room_in_the_crew(self, kept: list[RawObject]) -> None:
-        """A job that overruns keeps its people, so a job that was to get them has to wait."""
+        """Take `running` off the jobs that cannot have started, because a job that overruns still has their people."""
         crew = self._plan.request.crew
         overruns = [job_id for job_id in self._remaining if self._has_passed(self._plan.start_and_end(job_id)[1])]
         if crew is None or not overruns:
@@ -198,7 +205,7 @@ class _Replanner:
                 del job["running"]
 
     def _carry_families(self, done: set[str]) -> None:
-        """A station is set up for the last job whose set-up is over."""
+        """Set each station's `set_up_for` to the family of its latest job, or to none if that set-up is not over."""
         machines = self._plan.fields.setdefault("machines", {})
         for (machine, station), ids in self._ids_by_station().items():
             begun = [job_id for job_id in ids if job_id in done or self._is_under_way(job_id)]
@@ -217,7 +224,11 @@ class _Replanner:
             del self._plan.fields["machines"]
 
     def _carry_waits(self, done: set[str]) -> set[str]:
-        """The rest of a wait holds back the followers. Returns the jobs that stay for their order's last wait."""
+        """Carry over the waits that are not over, such as cooling, of the jobs that are done.
+
+        If the order goes on, the end of the wait becomes the followers' earliest start. Otherwise the job stays, with
+        no time and the rest of its wait, so that the order keeps its date. Returns the ids of those that stay.
+        """
         followers = defaultdict(list)
         for job_id, earlier_ids in self._predecessors.items():
             for earlier in earlier_ids:
@@ -243,7 +254,10 @@ class _Replanner:
         return staying
 
     def _relink(self, kept: list[RawObject], gone: set[str]) -> None:
-        """A job waits for what it waited for, and for whatever those that are gone still waited for."""
+        """Keep the routes intact. A job whose predecessor is dropped waits for that one's open predecessors instead.
+
+        The jobs are now listed by start, so `after` is written wherever that order no longer implies the same links.
+        """
         open_before: dict[str, list[str]] = {}
         ids = list(self._jobs)
         places = {job_id: place for place, job_id in enumerate(ids)}
@@ -262,6 +276,7 @@ class _Replanner:
                 last_of_order[job["order"]] = [job["id"]]
 
     def _shift_times(self, kept: list[RawObject], gone: set[str]) -> None:
+        """Move the start to now, make numeric times count from there, and take what is spent off the limits."""
         fields = self._plan.fields
         for holder in [fields, *kept]:
             for name in ("deadline", "earliest_start"):
@@ -285,7 +300,7 @@ class _Replanner:
 
 
 def _stated_predecessors(jobs: list[RawObject]) -> dict[str, list[str]]:
-    """By `after`, or else by the order. Unlike in a plan, a running job has them too."""
+    """Each job's predecessors, by `after` or else by its order. Unlike in a plan, a running job has them too."""
     ids = [job["id"] for job in jobs]
     columns = [[job.get(name) for job in jobs] for name in ("order", "after")]
     links = routes.Routes(ids, columns[0], columns[1], [False] * len(ids)).predecessors()

@@ -98,6 +98,6 @@ def _rush(plan: CarriedPlan, orders: list[str]) -> None:
 
 
 def _move_date(plan: CarriedPlan, order: str, deadline: object) -> None:
-    """It takes the place of all the order's deadlines."""
+    """Give every job of an order the new deadline."""
     for job in _jobs_of(plan, order, "due"):
         job["deadline"] = deadline

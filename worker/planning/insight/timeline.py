@@ -44,7 +44,7 @@ class OpenHours:
 
 
 class Timeline:
-    """Jobs are named by their rows in the schedule, and all times are clock time from the start."""
+    """A plan with its machines' hours. A job is named by its row, and times are clock time from the start."""
 
     def __init__(self, content: Content, result: Result) -> None:
         self.result = result
@@ -108,7 +108,7 @@ class Timeline:
         return None
 
     def floor(self) -> Floor:
-        """What a plant board needs."""
+        """The machines, their hours and the routes, as a plant board needs them."""
         edges: dict[OpenHours, tuple[float, ...]] = {}
         machines = []
         for name in self.rows_by_machine:

@@ -112,7 +112,11 @@ class _Reasons:
         yield _Spell("outside", timeline.ends[row], timeline.done[row])
 
     def _at_the_machine(self, row: int, ready: float) -> Iterator[_Spell]:
-        """Time is cut wherever anything changes, so that each piece has one reason."""
+        """A job's waits from when it is ready until it is complete.
+
+        That time is cut wherever the machine opens or closes, a job ahead starts or ends, or the number of people at
+        work changes. Each piece then has a single reason.
+        """
         timeline = self._timeline
         job = timeline.schedule[row]
         hours = timeline.hours(machine_of(job))
@@ -144,7 +148,7 @@ class _Reasons:
                 yield _Spell("station", since, until, int(ahead[next_ahead[piece]]))
 
     def _last_cause(self, row: int) -> tuple[WaitKind, int | None]:
-        """Why a job did not start although its station was open, and free for good."""
+        """Why a job did not start although its station was open and had finished all the jobs ahead of it."""
         job = self._timeline.schedule[row]
         if not isinstance(job, ShopJob) or job.waited_for is None:
             return "station", None

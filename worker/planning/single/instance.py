@@ -36,7 +36,7 @@ class Prepared:
 
 
 def prepare(content: Content) -> Prepared:
-    """Raises `InvalidInput` if a deadline lies beyond the horizon."""
+    """Turn a request's content into the solver's instance. Raises `InvalidInput` for a deadline beyond the horizon."""
     kind = content.kind
     prepared = Prepared(content=content, kind=kind, instance=_to_instance(content, kind))
     has_deadlines = kind == "deadlines"
@@ -89,7 +89,7 @@ def _rates(content: Content, kind: RequestKind) -> solver.Rates:
 
 
 def _workloads(content: Content) -> Floats:
-    """Taking time t with resource r is the same as a workload of r whose time is scaled by t."""
+    """The jobs' workloads. A job that takes time t with resource r has the workload r, and its time is scaled by t."""
     if content.numbers("nominal_time") is None:
         return np.fromiter(content.jobs["workload"], np.float64, len(content.job_ids))
     nominal_resource = column(content, "nominal_resource", default=1.0)
@@ -132,7 +132,7 @@ def _set_deadlines(prepared: Prepared) -> None:
 
 @lru_cache(maxsize=4_096)
 def _instant(deadline: str | date, zone: tzinfo) -> int:
-    """Many jobs are due on the same days, and with the same shifts."""
+    """A deadline as an instant. It is cached, since many jobs are due on the same days."""
     if isinstance(deadline, str):
         kind = datetime if "T" in deadline else date
         deadline = kind.fromisoformat(deadline)

@@ -51,7 +51,7 @@ def _solution(prepared: Prepared, answer: solver.Plan | solver.NoPlan) -> Solved
 
 
 def _result(prepared: Prepared, plan: solver.Plan, totals: PlanTotals) -> ResultFields:
-    """What does not apply is left out, so that adding a field changes no other result's digest."""
+    """A plan's result. Fields that do not apply are left out, so that a new field changes no other result's digest."""
     result: ResultFields = {
         **totals,  # type: ignore[typeddict-item]  # It lacks keys that are optional.
         "certificate": {"lower_bound": plan.lower_bound, "multipliers": plan.prices},

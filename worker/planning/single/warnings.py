@@ -52,7 +52,7 @@ def _crew_size(prepared: Prepared) -> WarningFields | None:
 
 
 def _far_from_nominal(prepared: Prepared, plan: solver.Plan) -> WarningFields | None:
-    """A limit that the planner has set vouches for all amounts up to it."""
+    """Warn of jobs that get far more or less than their nominal resource, on a side where no limit was set."""
     nominal = _nominal_resources(prepared)
     assert nominal is not None
     instance = prepared.instance

@@ -133,7 +133,7 @@ class PlanText(ABC):
 
 
 def beside(name: str, as_listed: float, ours: float, as_text: Callable[[float], str] = format_number) -> BesideList:
-    """For a figure of which less is better."""
+    """One figure of the plan as listed beside ours, with a verdict. Less is better."""
     verdict = "better" if ours < as_listed else "worse"
     if math.isclose(ours, as_listed, rel_tol=1e-9):
         verdict = "same"

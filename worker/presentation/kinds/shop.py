@@ -21,7 +21,7 @@ _MOST_NAMED_MACHINES = 6
 
 
 class ShopText(PlanText):
-    """Without deadlines, all jobs count as due at the start, and so an order's cost is when it is done."""
+    """A shop's wording. Without deadlines all jobs count as due at the start, so an order's cost is when it is done."""
 
     @property
     def cost_name(self) -> str:
@@ -120,7 +120,7 @@ class ShopText(PlanText):
         return f"{dated}{weighted} lateness" if self._has_deadlines else f"{undated}{weighted} finish"
 
     def _cost(self, value: float) -> str:
-        """A weighted time is no longer in the plan's unit."""
+        """A cost as text. With weights it is no longer a time, and has no unit."""
         return format_number(value, 6) if self.plan.weighted else self._plan_time(value)
 
     def _bottleneck(self, bottleneck: Bottleneck) -> str:

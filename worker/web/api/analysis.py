@@ -81,5 +81,5 @@ async def get_load(request_id: RequestId, backend: TheBackend) -> Response:
 
 
 def _as_response(store: Store, operation: Callable[..., BaseModel], *arguments: object) -> Response:
-    """Serialising is part of the work, and so is done off the event loop too."""
+    """Run an operation and serialise its answer, so that both are done off the event loop."""
     return Response(operation(store, *arguments).model_dump_json(), media_type="application/json")

@@ -76,7 +76,7 @@ def complete(app: FastAPI) -> None:
 
 
 def _drop_defaults(schemas: dict[str, Any], names: set[str]) -> None:
-    """Code generators take a field with a default for one that is always there, and would make senders give it."""
+    """Move defaults into the descriptions. Code generators would otherwise make those fields required."""
     for name in names:
         for field in schemas[name].get("properties", {}).values():
             default = field.pop("default", None)

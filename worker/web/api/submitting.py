@@ -65,7 +65,7 @@ def _error_status(receipt: Receipt) -> int:
 
 
 async def full_record(backend: Backend, stored: StoredRequest) -> bytes:
-    """`stored` was read without its schedule, so a solved request is read again."""
+    """A request's record as JSON. `stored` lacks the schedule, so a solved request is read again."""
     if stored.outcome.status != "solved":
         return records.to_record_json(stored).json
     record = await backend.run(requests.record_json, stored.info.request_id, heavy=is_large(stored))
@@ -73,5 +73,5 @@ async def full_record(backend: Backend, stored: StoredRequest) -> bytes:
 
 
 def json_response(content: bytes, status: int = 200) -> Response:
-    """For JSON that is serialised already."""
+    """A response with JSON that is serialised already."""
     return Response(content, status, media_type="application/json")

@@ -61,7 +61,7 @@ class WhatIfForm(LazyModel):
         return self.day, self.last_day or self.day
 
     def _one_period(self) -> RawObject:
-        """Without hours, the whole days."""
+        """One period from the first day to the last. Without hours, it covers those days whole."""
         first, last = self._days()
         if self.opens is None and self.closes is None:
             return {"from": str(first), "to": str(last)}
@@ -78,7 +78,7 @@ class WhatIfForm(LazyModel):
 
 
 def what_if_body(posted: Posted) -> RawObject:
-    """Raises `InvalidInput`."""
+    """The body of a what-if, from the form for one change. Raises `InvalidInput`."""
     filled = {name: text for name in WhatIfForm.model_fields if (text := posted.text(name).strip())}
     return validate(WhatIfForm, filled).body()
 
@@ -89,7 +89,7 @@ def machines_body(posted: Posted, plan: RawObject) -> RawObject:
 
 
 def replanning_body(posted: Posted) -> RawObject:
-    """Raises `InvalidInput`."""
+    """The body of a replanning, from the Update form. Raises `InvalidInput`."""
     at = posted.text("at").strip()
     remaining = {}
     for job_id, time_left in posted.rows("job", "time_left"):
@@ -103,7 +103,7 @@ def replanning_body(posted: Posted) -> RawObject:
 
 
 def quote_body(posted: Posted, plan: RawObject, limits: Limits) -> RawObject:
-    """From the file if one was chosen, and otherwise from the typed steps. Raises `InvalidInput`."""
+    """The body of a quote, from the file if one was chosen, or else from the typed steps. Raises `InvalidInput`."""
     if posted.upload:
         return new_orders.as_quote(new_orders.read(posted.upload.content, plan, lambda choices: choices, limits))
     order = posted.text("order").strip()

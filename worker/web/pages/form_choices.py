@@ -73,7 +73,7 @@ def encoding_options(current: str) -> list[tuple[str, str]]:
 
 
 def read_choices(posted: Posted) -> ReadingChoices:
-    """Raises `InvalidInput`."""
+    """How the planner wants the job list read, from the form's controls. Raises `InvalidInput`."""
     columns = {}
     for field in COLUMN_LABELS:
         picked = [header for picker in _pickers(field) if (header := posted.text(picker))]

@@ -54,7 +54,7 @@ class TypedSettings(LazyModel):
 
     @classmethod
     def from_posted(cls, posted: Posted) -> Self:
-        """As the browser sent them."""
+        """The settings as the browser sent them."""
         return cls(
             parameters={name: posted.text(name) for name in ONE_CONTROL_EACH},
             calendar=TypedCalendar(**{part: posted.text(f"calendar.{part}") for part in TypedCalendar.model_fields}),
@@ -63,7 +63,7 @@ class TypedSettings(LazyModel):
 
     @classmethod
     def of(cls, request: RawObject) -> Self:
-        """From a request, which may be an invalid one."""
+        """The settings that show a request, which may be an invalid one."""
         fields = without_aliases(request)
         parameters = {name: _control_text(spec, fields.get(name)) for name, spec in ONE_CONTROL_EACH.items()}
         if question_of(request) != "quote":
@@ -80,7 +80,10 @@ class TypedSettings(LazyModel):
         return self.parameters | {f"calendar.{part}": text for part, text in self.calendar}
 
     def read(self, question: Question | None, earlier: RawObject) -> Fields:
-        """The controls of another question are passed over. `earlier` is any request that is being changed."""
+        """Parse the typed texts into a request's fields, passing over the controls of the other questions.
+
+        `earlier` is the request that is being changed, if any. It supplies what the form has no control for.
+        """
         fields = Fields({}, [])
         for name, spec in ONE_CONTROL_EACH.items():
             text = self.parameters.get(name, "").strip()
@@ -105,7 +108,7 @@ class TypedSettings(LazyModel):
         return fields
 
     def notes_on_shifts(self) -> list[str]:
-        """On whatever in the typed shifts may not be what was meant."""
+        """A note on whatever in the typed shifts may not be what was meant."""
         notes: list[str] = []
         for text in [self.calendar.shifts, *(row.shifts for row in self.machines)]:
             with suppress(InvalidInput):
@@ -163,7 +166,7 @@ def _read_value(spec: FieldSpec, text: str) -> object:
 
 
 def read_number(name: str, text: str) -> float:
-    """With either decimal mark. Raises `InvalidInput`."""
+    """Parse a typed number with either decimal mark. Raises `InvalidInput` if it is none, or could be two."""
     values = sorted(set(numbers.readings(text).values()), key=abs)
     if not values:
         raise invalid("bad_number", name, "must be a number, such as 1234.5", text)
@@ -206,7 +209,7 @@ def _control_text(spec: FieldSpec, value: object) -> str:
 
 
 def _number_text(value: float) -> str:
-    """A further zero keeps 1.125 from passing for a thousand and more."""
+    """A number as text that reads back as itself. 1.125 becomes 1.1250, which cannot be taken for 1,125."""
     text = _as_text(value)
     if len(set(numbers.readings(text).values())) > 1:
         return f"{text}0"

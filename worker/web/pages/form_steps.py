@@ -99,7 +99,11 @@ def draft_page(store: Store, visitor: Visitor, form: PlanForm) -> Response:
 
 
 def _worked_out(store: Store, form: PlanForm) -> tuple[FormView, Ready | None]:
-    """The form gains our proposals, and the digest of what it now shows."""
+    """Read the form's jobs and settings. Returns the page's view, and the requests if they can be submitted.
+
+    The form is changed on the way: it gains our guesses, and in `seen` a digest of what the page shows. If there are
+    notes and that digest is new, the requests are held back, so that the planner reads the notes first.
+    """
     earlier = _stored_request(store, form.base) if form.base else {}
     view = _with_the_same_jobs(form, earlier) or _with_jobs_read(store, form, earlier)
     seen_before = form.seen
@@ -123,7 +127,10 @@ def _worked_out(store: Store, form: PlanForm) -> tuple[FormView, Ready | None]:
 
 
 def _with_the_same_jobs(form: PlanForm, earlier: RawObject) -> FormView | None:
-    """Jobs that were not edited are kept exactly, whatever a table would make of their ids."""
+    """The view for a changed request whose jobs were not edited, or else None.
+
+    Such jobs are taken from the stored request, since reading them back from the table could alter their ids.
+    """
     if form.file_name or form.reading.where or not listed_jobs(earlier):
         return None
     view = filled_from(earlier)
@@ -134,7 +141,7 @@ def _with_the_same_jobs(form: PlanForm, earlier: RawObject) -> FormView | None:
 
 
 def _with_jobs_read(store: Store, form: PlanForm, earlier: RawObject) -> FormView:
-    """At the first reading, the question is proposed from what the file holds."""
+    """The view with the jobs of the file or the pasted text. The first reading also proposes the question."""
     view = FormView(entered=form)
     question = form.question or "deadlines"
     choices = form.reading.model_copy(deep=True)
@@ -208,7 +215,7 @@ def _make_requests(store: Store, view: FormView, fields: RawObject, earlier: Raw
 
 
 def _keep_details(edited_jobs: list[RawObject], earlier: RawObject) -> None:
-    """The table of jobs to edit does not show them."""
+    """Give edited jobs their earlier details back, since the editable table does not show those."""
     earlier_jobs = [job for job in listed_jobs(earlier) if isinstance(job, dict) and isinstance(job.get("id"), str)]
     details = {job["id"]: job.get("details") for job in earlier_jobs}
     for job in edited_jobs:
@@ -217,7 +224,7 @@ def _keep_details(edited_jobs: list[RawObject], earlier: RawObject) -> None:
 
 
 def _digest(view: FormView) -> str:
-    """Changes when other rows are read, or from other columns."""
+    """A digest of how the jobs were read. It changes when other rows are read, or other columns."""
     shown: list[object] = [view.entered.settings.notes_on_shifts()]
     if view.job_list:
         shown += [(entry.row.number, entry.job.get("id"), entry.machine) for entry in view.job_list.entries]
@@ -226,7 +233,7 @@ def _digest(view: FormView) -> str:
 
 
 def _untouched_labels(earlier: RawObject, settings: TypedSettings) -> RawObject:
-    """A key with a colon, or a value with a line break, would not come back from the form as it went in."""
+    """The earlier labels, if their control was not edited. Its text cannot hold a colon in a key, or a line break."""
     labels = earlier.get("labels")
     if not isinstance(labels, dict) or not all(isinstance(text, str) for text in labels.values()):
         return {}

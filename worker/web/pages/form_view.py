@@ -95,7 +95,7 @@ class FormView:
 
 
 def _in_labels(error: Error) -> Error:
-    """Quoted parts are the user's own text, and stay as they are."""
+    """An error with the form's labels in place of field names, except in quotes, which hold the user's text."""
     pieces = _QUOTED.split(error.message)
     pieces[::2] = [_FIELD_NAME.sub(lambda name: f"“{label(name[0])}”", piece) for piece in pieces[::2]]
     place = None if error.field in ("file", "column", "where", "sheet", "encoding") else error.field

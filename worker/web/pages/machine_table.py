@@ -24,7 +24,7 @@ class MachineRow(LazyModel):
 
     @classmethod
     def of(cls, name: str, settings: object) -> Self:
-        """From a request, which may be an invalid one."""
+        """The row for a machine's settings in a request, which may be an invalid one."""
         settings = settings if isinstance(settings, dict) else {}
         hours = {part: storable(text, 100_000) for part, text in calendar_text.write(settings).items()}
         return cls(
@@ -37,7 +37,7 @@ class MachineRow(LazyModel):
         )
 
     def settings(self) -> RawObject:
-        """As a request takes them. Raises `InvalidInput`."""
+        """The row as an entry of a request's `machines`. Raises `InvalidInput`."""
         try:
             settings = calendar_text.read("", self.shifts, self.closed, self.open)
         except InvalidInput as exc:
@@ -54,13 +54,13 @@ class MachineRow(LazyModel):
 
 
 def rows_of(request: RawObject) -> list[MachineRow]:
-    """For the machines that a request has settings for."""
+    """A row for each machine that a request has settings for."""
     machines = request.get("machines")
     return [MachineRow.of(*each) for each in machines.items()] if isinstance(machines, dict) else []
 
 
 def with_rows_for(names: Iterable[str], rows: list[MachineRow]) -> list[MachineRow]:
-    """A row for each of these machines too, all in order of name."""
+    """These rows, and an empty one for each named machine that has none, in order of name."""
     known = {row.name for row in rows}
     all_rows = [*rows, *(MachineRow(name=name) for name in dict.fromkeys(names) if name not in known)]
     return sorted(all_rows, key=lambda row: in_name_order(row.name))
@@ -76,7 +76,10 @@ def posted_rows(posted: Posted) -> list[MachineRow]:
 
 
 def machines_field(rows: list[MachineRow], earlier: RawObject) -> RawObject:
-    """What the stations are set up for has no column, and stays as in `earlier`. Raises `InvalidInput`."""
+    """The table as a request's `machines`. `set_up_for` has no column, and stays as in `earlier`.
+
+    Raises `InvalidInput`.
+    """
     earlier_machines = earlier["machines"] if isinstance(earlier.get("machines"), dict) else {}
     machines = {}
     for row in rows:

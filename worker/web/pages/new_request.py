@@ -90,6 +90,6 @@ async def submit_form(request: Request, backend: TheBackend, caller: PageCaller)
 
 
 async def _is_heavy(form: PlanForm, backend: Backend) -> bool:
-    """A small workbook can unpack to a large one."""
+    """Whether reading this form belongs in a helper process. Any file does, as a small one can unpack to much."""
     earlier = [await backend.get(request_id) for request_id in (form.base, form.like) if request_id]
     return bool(form.file_name) or len(form.pasted_jobs) > HEAVY_BYTES // 5 or any(map(is_large, earlier))

@@ -12,7 +12,7 @@ from worker.web.pages.posted import Posted, new_form_id
 
 
 class PlanForm(LazyModel):
-    """`base` is a request that is being changed. `like` is one whose settings a new file gets."""
+    """The whole form. `base` names a request that is being changed, and `like` one whose settings a new file gets."""
 
     form_id: str = Field(default_factory=new_form_id)
     base: str | None = None
@@ -27,7 +27,10 @@ class PlanForm(LazyModel):
 
     @classmethod
     def from_posted(cls, posted: Posted) -> Self:
-        """A new upload counts first, then pasted text, then the file from before. Raises `InvalidInput`."""
+        """The form as it was sent. Raises `InvalidInput`.
+
+        The jobs come from a new upload if there is one, else from pasted text, else from the file that was sent before.
+        """
         form = cls(
             form_id=posted.form_id,
             base=posted.text("base") or None,
@@ -49,12 +52,12 @@ class PlanForm(LazyModel):
 
     @property
     def key(self) -> str:
-        """Of its draft."""
+        """The key of the form's draft."""
         return f"form-{self.form_id}"
 
     @property
     def file_key(self) -> str:
-        """Of its file's draft."""
+        """The key of the draft that holds the form's file."""
         return f"file-{self.form_id}"
 
     def control_texts(self) -> dict[str, str]:

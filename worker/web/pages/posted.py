@@ -27,13 +27,13 @@ class Upload(NamedTuple):
 
 @dataclass(frozen=True)
 class Posted:
-    """The controls' texts by name. Each typed form is made from these, and nothing else reads them."""
+    """The texts of a form's controls by name, and its file if one was chosen."""
 
     texts: dict[str, list[str]]
     upload: Upload | None = None
 
     def text(self, name: str) -> str:
-        """Empty if the control is."""
+        """A control's text, which is empty if it was not sent."""
         return next(iter(self.texts.get(name, [])), "")
 
     def rows(self, *names: str) -> list[tuple[str, ...]]:
@@ -42,13 +42,13 @@ class Posted:
 
     @property
     def form_id(self) -> str:
-        """The same for each time that one form is sent."""
+        """The id that the form got when it was first shown, or a new one if it has none."""
         sent = self.text("form_id")
         return sent if sent.isascii() and sent.isalnum() and len(sent) <= 32 else new_form_id()
 
 
 async def read_posted(request: Request) -> Posted:
-    """Raises `HttpError` if the form is not one of ours."""
+    """Read a request's form. Raises `HttpError` if it fails the CSRF check."""
     async with request.form(max_files=1, max_fields=_MOST_CONTROLS, max_part_size=MAX_FORM_BYTES) as form:
         check_csrf(request, form.get("csrf"))
         texts = {
@@ -61,10 +61,10 @@ async def read_posted(request: Request) -> Posted:
 
 
 def new_form_id() -> str:
-    """For a form that is shown for the first time."""
+    """An id for a form that is shown for the first time."""
     return secrets.token_hex(12)
 
 
 def request_id_for(form_id: str, content: bytes) -> str:
-    """A second click sends the same form with the same content, and so makes no second request."""
+    """The id of the request that a form makes. A second click gives the same id, and so only a duplicate."""
     return "web-" + hashlib.sha256(form_id.encode() + content).hexdigest()[:16]

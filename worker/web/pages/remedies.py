@@ -22,7 +22,7 @@ class Remedy(NamedTuple):
 
 
 def remedies_for(explanation: OrderExplanation, request: Request) -> list[Remedy]:
-    """Those that touch its longest waits come first."""
+    """What-ifs that might help a late order, such as another station where it queues longest, or overtime."""
     order = explanation.order
     if not order.lateness:
         return []

@@ -113,7 +113,10 @@ def problem_page(request: Request, problem: ProblemDocument) -> Response:
 
 
 def check_csrf(request: Request, token: object) -> None:
-    """The form must echo our cookie. A neighbouring port could set that, but cannot fake Sec-Fetch-Site."""
+    """Answer 403 unless the form echoes our cookie, and the browser says that it came from our own origin.
+
+    The cookie alone is not enough, since a site on another port of this host could set it.
+    """
     expected = request.cookies.get(CSRF_COOKIE, "").encode(errors="replace")
     is_echoed = isinstance(token, str) and secrets.compare_digest(token.encode(errors="replace"), expected)
     is_same_origin = request.headers.get("sec-fetch-site", "none") in ("same-origin", "none")

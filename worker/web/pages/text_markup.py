@@ -12,12 +12,12 @@ _LONG_TEXT = re.compile(r".{25}|\S{13}")
 
 
 def prose(text: str) -> Markup:
-    """A date stays on one line, and a number with its unit."""
+    """Escape a text, and keep a date on one line and a number with its unit."""
     return Markup(_DAY_OR_AMOUNT.sub(r'<span class="unbroken">\g<0></span>', str(escape(visible(text)))))
 
 
 def table_cell(text: str, is_numeric: bool = False) -> Markup:
-    """As `prose`, and a verdict of lateness stands out."""
+    """A table's cell. Its text wraps as in `prose`, and "late by" is highlighted."""
     if is_numeric:
         return Markup('<td class="number">{}</td>').format(visible(text))
     content = prose(text)
