@@ -171,6 +171,15 @@ def open_edges(hours: WorkingHours, first: int, last: int) -> Instants:
     return changes
 
 
+def is_all_closed(overtime: list[Period], closed: list[Period], zone: tzinfo) -> bool:
+    """Whether these closed periods leave nothing of the overtime."""
+    exceptions = Exceptions(open=_spans(overtime), closed=_spans(closed))
+    starts, ends = _as_periods(exceptions.open, zone)
+    if not (starts < ends).all():  # Validation has a better message for that.
+        return False
+    return not len(open_edges(WorkingHours(zone, (), (exceptions,)), int(starts.min()), int(ends.max())))
+
+
 def _shifts(hours: WorkingHours, first: int, last: int) -> Periods:
     """Every shift that touches the span. Only those near a clock change are converted one by one."""
     if not hours.shifts:

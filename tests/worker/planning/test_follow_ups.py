@@ -38,6 +38,10 @@ def replanned(request, **news):
     return later, plan(later)
 
 
+def tried(request, **change):
+    return plan(what_ifs.changed(CarriedPlan(request, plan(request)), WhatIf.model_validate(change)))
+
+
 def quoted(request, result, *jobs):
     searched = quoting.search_request(CarriedPlan(request, result), Quote(jobs=list(jobs)), "quote")
     what_if = quoting.what_if_request(CarriedPlan(request, result), searched, plan(searched))
@@ -187,6 +191,13 @@ def test_a_quote_refuses_a_name_that_is_taken_and_notes_a_machine_that_is_new():
     assert "No other job uses the machine 'SAWW'" in what_if["job_list"]["notes"][0]
 
 
+@pytest.mark.parametrize("after", [5, "A"])
+def test_a_quoted_job_whose_predecessors_are_no_list_is_refused(after):
+    request = shop(job("A", "SAW", 4))
+    with pytest.raises(InvalidInput, match=r"\.after"):
+        quoted(request, plan(request), job("N", "SAW", 1, after=after))
+
+
 @pytest.mark.parametrize(
     ("change", "ends"),
     [
@@ -201,14 +212,47 @@ def test_a_quote_refuses_a_name_that_is_taken_and_notes_a_machine_that_is_new():
 )
 def test_each_what_if_changes_what_it_names(change, ends):
     request = shop(job("A", "SAW", 8, deadline=5), job("B", "SAW", 8, deadline=10), **daily(6, 14))
-    changed = what_ifs.changed(CarriedPlan(request, plan(request)), WhatIf.model_validate(change))
-    assert {row.id: row.completion for row in plan(changed).schedule} == ends
+    assert {row.id: row.completion for row in tried(request, **change).schedule} == ends
 
 
-def test_a_what_if_on_an_unknown_machine_names_the_nearest():
-    request = example_plant()
-    with pytest.raises(InvalidInput, match="did you mean 'OVEN'"):
-        what_ifs.changed(CarriedPlan(request, plan(request)), WhatIf(stations={"OVN": 3}))
+def test_a_what_if_allows_no_more_people_than_it_names():
+    request = shop(job("A", "SAW", 3, nominal_resource=4, max_resource=2))
+    [row] = tried(request, people=[{"max_resource": 3}]).schedule
+    assert (row.resource, row.completion) == (3, approx(4))
+
+
+def test_a_plant_that_is_down_works_no_machines_overtime():
+    request = shop(job("A", "SAW", 2), machines={"SAW": {"open": ["2027-03-01"]}}, **daily(6, 14))
+    [row] = tried(request, down=[{"period": "2027-03-01"}]).schedule
+    assert row.start_at.isoformat() == "2027-03-02T06:00:00+00:00"
+
+
+def test_a_first_deadline_does_not_turn_a_limit_on_the_makespan_into_allowed_lateness():
+    request = shop(job("A", "SAW", 8, max_resource=4), cost_limit=4)
+    assert tried(request, due={"A": 4}).late_orders == 0
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"stations": {"SAWW": 3}}, "did you mean 'SAW'"),
+        ({"overtime": [{"period": "2027-03-02"}]}, "overtime: falls wholly in time that is closed"),
+        ({"overtime": [{"machine": "SAW", "period": "2027-03-03"}]}, "overtime: falls wholly in time that is closed"),
+        ({"machines": {"SAW": 2}, "stations": {"SAW": 2}}, "machines.SAW: "),
+        ({"machines": {"SAW": {"closed": 2}}, "down": [{"period": "2027-03-01"}]}, "machines.SAW.closed: "),
+    ],
+)
+def test_a_what_if_that_cannot_be_tried_is_refused_with_the_reason(change, message):
+    request = shop(
+        job("A", "SAW", 2), machines={"SAW": {"closed": ["2027-03-03"]}}, **daily(6, 14, closed=["2027-03-02"])
+    )
+    with pytest.raises(InvalidInput, match=message):
+        tried(request, **change)
+
+
+def test_a_machine_can_work_overtime_on_the_plants_holiday():
+    request = shop(job("A", "SAW", 2), **daily(6, 14, closed=["2027-03-01"]))
+    assert tried(request, overtime=[{"machine": "SAW", "period": "2027-03-01"}]).makespan == 2
 
 
 def test_an_unchanged_plant_keeps_its_plan_however_it_is_listed_and_a_new_date_starts_a_search():

@@ -85,6 +85,12 @@ class CarriedPlan:
         for job in self.jobs if deadline is not None else []:
             job.setdefault("deadline", deadline)
 
+    def drop_any_limit_on_the_makespan(self) -> None:
+        """Call it when a job gets a deadline. A `cost_limit` on the makespan would turn into allowed lateness."""
+        if self.result.cost_basis == "makespan":
+            self.fields.pop("cost_limit", None)
+            self.fields.pop("problem", None)
+
     def _restate_as_shop(self, assumed: Container[str]) -> None:
         """Rewrite a request for one machine as a shop in which its plan is still valid.
 
@@ -141,6 +147,6 @@ def tidied(job: RawObject) -> RawObject:
     job = {name: value for name, value in job.items() if value is not None}
     for name in job.keys() & {"machine", "order", "family"}:
         job[name] = numeric_id_as_text(job[name])
-    if "after" in job:
+    if isinstance(job.get("after"), list):
         job["after"] = list(map(numeric_id_as_text, job["after"]))
     return job

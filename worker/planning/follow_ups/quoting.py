@@ -51,9 +51,7 @@ def what_if_request(plan: CarriedPlan, searched: RawObject, found: Result) -> Ra
     if "job_list" in searched:
         plan.fields["job_list"] = searched["job_list"]
     plan.give_each_job_the_requests_deadline()
-    if plan.result.cost_basis == "makespan":  # A limit on that says nothing of lateness.
-        plan.fields.pop("cost_limit", None)
-        plan.fields.pop("problem", None)
+    plan.drop_any_limit_on_the_makespan()
     plan.jobs += [job | {"deadline": quoted[job["id"]]} for job in new_jobs]
     return plan.as_request() | {"start_from": start_from(found, kept_after=0)}
 
