@@ -4,7 +4,7 @@ import json
 from datetime import timedelta
 
 from api_schemas import Limits
-from worker.service import feed, requests, submission, verification, work
+from worker.service import feed, follow_ups, requests, submission, verification, work
 from worker.service.store import Store
 from worker.service.validation import Message
 
@@ -38,6 +38,7 @@ def solve_all(database):
         [(number, content)] = claimed.contents.items()
         outcomes, bugs = work.search(store_of(database), number, content, lambda _: False)
         assert bugs == {}
+        follow_ups.conclude_quote(store_of(database), number, outcomes[number])
         work.finish(store_of(database), outcomes, "worker:test")
 
 

@@ -12,13 +12,14 @@ from api_schemas.limits import ID_RULE, NO_LIMITS
 from api_schemas.parsing import dump_json, load_json, validate, validate_request
 from api_schemas.request import with_changes
 from api_schemas.types import RawObject, is_id
+from db.queue.accept import yields_its_id
 from db.values import Door, Outcome, Receipt
 from worker.importers.jobs import requests as importing
 from worker.planning.follow_ups import new_lists, quoting, replanning, what_ifs
 from worker.planning.follow_ups.carrying import CarriedPlan, why_not_a_shop
 from worker.planning.follow_ups.earlier_plans import start_from
 from worker.service import plans, records, requests, submission
-from worker.service.errors import WrongStatus
+from worker.service.errors import NotFound, WrongStatus
 from worker.service.store import Store
 from worker.service.validation import Message
 
@@ -35,6 +36,9 @@ def message_for(
     if new_id is not None and not is_id(new_id + _SEARCH_SUFFIX * (step == "quote")):
         raise invalid("invalid_id", "request_id", f"must be {ID_RULE}, and for a quote 7 shorter", new_id)
     plan = plans.read(store, request_id)
+    if plan.result.quoted_as:  # It lacks the old orders' deadlines.
+        reason = f"is only the search behind a quote; use {plan.result.quoted_as}, which holds the quote"
+        raise WrongStatus([make_error("wrong_status", "request_id", reason, request_id)])
     original = _original(store, request_id)
     message = Message(body=b"", door=door, actor=actor, required_id=new_id)
     if step == "what-if":
@@ -46,6 +50,7 @@ def message_for(
         message.adopted_from = request_id
     elif step == "quote":
         quote_id = new_id or uuid.uuid4().hex
+        _check_is_free(store, quote_id)
         fields = quoting.search_request(_carried(original, plan.result), validate(Quote, body), quote_id)
         message.required_id = quote_id + _SEARCH_SUFFIX
         message.replay_of = request_id
@@ -97,6 +102,23 @@ def obstacle(store: Store, record: Record) -> str | None:
     return why_not_a_shop(requests.parsed(store, record.request_id), record.result)
 
 
+def _check_is_free(store: Store, quote_id: str) -> None:
+    """Refuse a quote whose what-if could not have this id. The request that holds it would pass for the answer."""
+    # If its search is there too, the quote is being sent again, and is a duplicate or a conflict as any request is.
+    if _is_taken(store, quote_id) and not _is_taken(store, quote_id + _SEARCH_SUFFIX):
+        reason = "is taken by another request; send this quote under a new id"
+        raise WrongStatus([make_error("conflict", "request_id", reason, quote_id)])
+
+
+def _is_taken(store: Store, request_id: str) -> bool:
+    try:
+        number = requests.number_of(store, request_id)
+    except NotFound:
+        return False
+    holder = requests.by_numbers(store, [number])[number]
+    return not yields_its_id(holder.outcome.status, holder.info.problem)
+
+
 def _original(store: Store, request_id: str) -> RawObject:
     """A stored request's JSON object. The request must be a valid one."""
     fields: RawObject = load_json(requests.original(store, request_id), NO_LIMITS)
@@ -111,9 +133,9 @@ def _carried(original: RawObject, result: Result) -> CarriedPlan:
 
 
 def _adopted(original: RawObject, record: Record, result: Result) -> RawObject:
-    if record.replay_of is None or result.quoted_as:
-        advice = f"adopt {result.quoted_as}, which holds the quote" if result.quoted_as else "it is a real plan already"
-        raise WrongStatus([make_error("wrong_status", "request_id", f"is no what-if; {advice}", record.request_id)])
+    if record.replay_of is None:
+        reason = "is no what-if; it is a real plan already"
+        raise WrongStatus([make_error("wrong_status", "request_id", reason, record.request_id)])
     # The exact method gives the same plan again by itself.
     earlier_plan = start_from(result, kept_after=0) if result.kind == "shop" else None
     return with_changes(original, {"request_id": None, "reply_to": None, "start_from": earlier_plan})
