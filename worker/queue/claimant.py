@@ -42,13 +42,13 @@ class Claimant:
 
     def release(self, token: str, reason: Literal["outage", "stopped"]) -> None:
         """Hand a claim back, so that it uses up no attempt."""
-        _retry_through_outage(lambda: work.release(self.store, token, self._name, reason))
+        retry_through_outage(lambda: work.release(self.store, token, self._name, reason))
 
     def finish(self, outcomes: Mapping[int, Outcome], bugs: Mapping[int, Exception]) -> None:
         """Store outcomes, however long the database is away, and publish them."""
         if bugs:
-            _retry_through_outage(lambda: work.log_bugs(self.store, bugs))
-        entry = _retry_through_outage(lambda: work.finish(self.store, outcomes, self._name))
+            retry_through_outage(lambda: work.log_bugs(self.store, bugs))
+        entry = retry_through_outage(lambda: work.finish(self.store, outcomes, self._name))
         if entry:
             self._publish(entry)
 
@@ -65,7 +65,8 @@ class Claimant:
         logs.log_grouped(log, [(request.outcome.status, request.info.request_id) for request in finished])
 
 
-def _retry_through_outage(call: Callable[[], T]) -> T:
+def retry_through_outage(call: Callable[[], T]) -> T:
+    """Repeat a call until the database takes it."""
     while True:
         try:
             result = call()

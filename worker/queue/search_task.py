@@ -14,7 +14,7 @@ from celery import shared_task
 from api_schemas import Progress
 from api_schemas.record import COMPILING
 from worker.queue import dispatch, names
-from worker.queue.claimant import Claimant, killed_after, sigterm_deferred
+from worker.queue.claimant import Claimant, killed_after, retry_through_outage, sigterm_deferred
 from worker.runtime import outages
 from worker.service import DatabaseUnavailable, follow_ups, work
 
@@ -72,7 +72,9 @@ class _Search:
                 log.info("handed a search back" if self._is_ours else "stopped a search that is no longer wanted")
             else:
                 # First, so that a search which is done again after a crash does not lose its quote.
-                receipts = follow_ups.conclude_quote(self._claimant.store, self._number, outcomes[self._number])
+                receipts = retry_through_outage(
+                    lambda: follow_ups.conclude_quote(self._claimant.store, self._number, outcomes[self._number])
+                )
                 self._claimant.finish(outcomes, bugs)
                 for task in dispatch.tasks_for(receipts):
                     dispatch.enqueue_task(self._claimant.redis, task)

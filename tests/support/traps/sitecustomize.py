@@ -59,6 +59,11 @@ def when_storing(*_):
         os.kill(os.getpid(), signal.SIGSTOP)
 
 
+def when_concluding_a_quote(*_):
+    if springs("outage-before-concluding"):
+        raise DatabaseUnavailable("gone for a moment")
+
+
 def when_acknowledging(*_):
     if springs("die-before-acknowledging"):
         os.kill(os.getpid(), signal.SIGKILL)
@@ -68,13 +73,14 @@ if {"worker", "pool", "intake"} & set(sys.orig_argv):
     from db.queue import work
     from worker.planning.single import solving
     from worker.queue import stream
+    from worker.service import DatabaseUnavailable, follow_ups, submission
     from worker.service import solving as service_solving
-    from worker.service import submission
 
     before(solving, "solve", when_solving)
     before(service_solving, "search", when_searching)
     before(submission, "validate_message", when_validating)
     before(work, "finish", when_storing)
+    before(follow_ups, "conclude_quote", when_concluding_a_quote)
     before(stream.RequestStream, "remove", when_acknowledging)
 
     if "TEST_SEARCH_IDLE_SECONDS" in os.environ:

@@ -83,6 +83,16 @@ class TestOnOneDatabase:
         assert [each["status"] for each in outcomes] == ["failed", "failed", "solved"]
         assert [each["errors"][0]["code"] for each in outcomes[:2]] == ["attempts_exhausted", "internal_error"]
 
+    def test_an_outage_at_the_end_of_a_search_uses_no_attempt(self, idle_service):
+        service = idle_service
+        service.env["DUESOLVE_LEASE_SECONDS"] = "10"
+        service.arm("outage-before-concluding")
+        send(service.database, small_shop(request_id="a"))
+        service.start_worker(concurrency=1)
+        service.sprung("outage-before-concluding")
+        wait_for_status(service, "a", "solved")
+        assert events(service.database, "a") == ["accepted", "started", "solved"]
+
     def test_the_operator_sets_how_many_run_at_once_and_for_how_long(self, idle_service):
         service = idle_service
         service.env |= {"DUESOLVE_LEASE_SECONDS": "30", "DUESOLVE_MAX_TIME_LIMIT": "300"}
