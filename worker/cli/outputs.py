@@ -79,11 +79,7 @@ def print_record(record: RecordJson, as_json: bool) -> None:
         plan_views.print_record(record.parse())
 
 
-def write_plan(
-    record: Record,
-    output: Path,
-    decimal: DecimalMark | None,
-) -> None:
+def write_plan(record: Record, output: Path, decimal: DecimalMark | None) -> None:
     """Write a record's plan in the format that the file's ending names, or say that there is none."""
     if record.result is None:
         terminal.note(f"There is no plan, so {output} was not written.")

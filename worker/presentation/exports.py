@@ -15,13 +15,7 @@ from api_schemas.parsing import to_json
 from api_schemas.types import DecimalMark
 from worker.presentation import charts, plan_text
 from worker.presentation.excel_sheets import new_workbook
-from worker.presentation.work_lists import (
-    NO_OTHER_COLUMNS,
-    MachinePlan,
-    OtherColumns,
-    add_shop_sheets,
-    add_work_list,
-)
+from worker.presentation.work_lists import MachinePlan, add_shop_sheets, add_work_list
 
 PlanFormat = Literal["csv", "xlsx", "svg", "json"]
 HistoryFormat = Literal["jsonl", "csv"]
@@ -68,22 +62,26 @@ _JOB_COLUMNS = (
 _DUE_COLUMNS = ("due_date", "window_end", "due_at", "window_end_at")
 _SHOP_JOB_COLUMNS = ("machine", "station", "order", "setup_time", "wait")
 _BOUND_COLUMNS = ("lower_bound", "gap")
+_HISTORY_HEADER = (
+    *_REQUEST_COLUMNS,
+    *_RESULT_COLUMNS,
+    "errors",
+    "late_jobs",
+    "warnings",
+    "total_cost",
+    *_BOUND_COLUMNS,
+    *_ORIGIN_COLUMNS,
+)
 
 
-def plan_file(
-    record: Record,
-    result: Result,
-    file_format: PlanFormat,
-    decimal: DecimalMark | None = None,
-    other_columns: OtherColumns = NO_OTHER_COLUMNS,
-) -> bytes:
+def plan_file(record: Record, result: Result, file_format: PlanFormat, decimal: DecimalMark | None = None) -> bytes:
     """A solved request's plan as the content of a file."""
     if file_format == "json":
         return record.model_dump_json().encode() + b"\n"
     if file_format == "svg":
         return charts.gantt_file(record, result).encode()
     if file_format == "xlsx":
-        return _workbook(record, result, other_columns)
+        return _workbook(record, result)
     return _BYTE_ORDER_MARK + _csv(_schedule_rows(result), decimal)
 
 
@@ -91,20 +89,7 @@ def history_file(summaries: Iterator[Summary], file_format: HistoryFormat) -> It
     """The file in pieces, so that no more than one is in memory. The first has already read from `summaries`."""
     header = b""
     if file_format == "csv":
-        header = _BYTE_ORDER_MARK + _csv(
-            [
-                [
-                    *_REQUEST_COLUMNS,
-                    *_RESULT_COLUMNS,
-                    "errors",
-                    "late_jobs",
-                    "warnings",
-                    "total_cost",
-                    *_BOUND_COLUMNS,
-                    *_ORIGIN_COLUMNS,
-                ]
-            ]
-        )
+        header = _BYTE_ORDER_MARK + _csv([_HISTORY_HEADER])
     while True:
         piece = list(islice(summaries, 500))
         if file_format == "csv":
@@ -190,7 +175,7 @@ def _text_or_number(value: object) -> object:
     return value
 
 
-def _workbook(record: Record, result: Result, other_columns: OtherColumns) -> bytes:
+def _workbook(record: Record, result: Result) -> bytes:
     """Two sheets for programs, and for people a work list, or a shop's orders and each machine's list."""
     summary = {name: getattr(result, name) for name in _RESULT_COLUMNS}
     summary["lower_bound"] = result.certificate.lower_bound
@@ -223,7 +208,7 @@ def _workbook(record: Record, result: Result, other_columns: OtherColumns) -> by
         if result.kind == "shop":
             for_people = add_shop_sheets(book, record, result)
         else:
-            plan = MachinePlan(record.labels.get("machine", ""), record, other_columns)
+            plan = MachinePlan(record.labels.get("machine", ""), record)
             for_people = add_work_list(book, "Work list", plan, result)
         if result.kind != "rates":  # Programs written for plans with rates may read whichever sheet is active.
             for_people.activate()

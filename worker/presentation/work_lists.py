@@ -21,22 +21,11 @@ from worker.presentation.wording import details_text
 from worker.presentation.work_list_text import WorkList, orders_by_key, work_lists_of
 
 
-class OtherColumns(NamedTuple):
-    """The columns of a job list that the plan does not need, such as the part and the customer."""
-
-    headers: Sequence[str]
-    by_job: Mapping[str, Sequence[Value]]
-
-
-NO_OTHER_COLUMNS = OtherColumns([], {})
-
-
 class MachinePlan(NamedTuple):
     """The outcome for one machine of a job list."""
 
     machine: str
     record: Record
-    other_columns: OtherColumns = NO_OTHER_COLUMNS
 
 
 def machines_workbook(plans: Sequence[MachinePlan]) -> bytes:
@@ -64,7 +53,7 @@ def add_work_list(book: Any, sheet_name: str, plan: MachinePlan, result: Result)
     if has_deadlines:
         header += ["Deadline", f"Late by{_unit(result, 'working ' if result.due_at else '')}"]
     details = _DetailColumns(job.details for job in result.schedule)
-    header += [*plan.other_columns.headers, *details.header]
+    header += details.header
 
     def row(position: int, job: ScheduledJob) -> list[Value]:
         values: list[Value] = [position, job.id, job.resource, *_period(job), job.processing_time]
@@ -73,7 +62,7 @@ def add_work_list(book: Any, sheet_name: str, plan: MachinePlan, result: Result)
                 excel_deadline(job.deadline_at or job.deadline),
                 job.tardiness if timing(job) == "late" else None,
             ]
-        return [*values, *plan.other_columns.by_job.get(job.id, []), *details.cells(job.details)]
+        return [*values, *details.cells(job.details)]
 
     rows = (row(position, job) for position, job in enumerate(result.schedule, 1))
     title = f"Work list: {plan.machine or plan.record.request_id}"
