@@ -154,7 +154,8 @@ def _print_changes(step: FollowUp, request_id: str, record: RecordJson, client: 
             terminal.say(sentence)
     plan_views.print_comparison(comparison)
     next_step = "To see it: duesolve show" if step == "replan" else "To make it the plan: duesolve adopt"
-    terminal.say(f"\n{next_step} {record.request_id}")
+    terminal.say()
+    terminal.say(f"{next_step} {record.request_id}")
 
 
 def _by_machine(texts: list[str] | None) -> Iterator[tuple[str | None, str]]:

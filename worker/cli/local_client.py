@@ -237,7 +237,7 @@ class LocalClient:
                 raise Exit(UNREACHABLE, f"no result in {timeout:g} seconds. All that was accepted is kept; {advice}")
             if waited > WARN_AFTER_SECONDS and not has_warned:
                 has_warned = True
-                _warn_if_no_worker(client, self._settings)
+                _warn_if_no_worker(client, self._settings, has_own_worker=self._own_worker is not None)
             self._keep_a_worker_running(client)
             time.sleep(0.05 if oldest.progress else min(0.01 + waited / 20, 0.5))
 
@@ -257,9 +257,11 @@ class LocalClient:
             self._own_worker = self._resources.enter_context(supervisor)
 
 
-def _warn_if_no_worker(client: redis.Redis, settings: Settings) -> None:
+def _warn_if_no_worker(client: redis.Redis, settings: Settings, has_own_worker: bool) -> None:
     figures = health.redis_figures(client, settings)
     if isinstance(figures, health.Down):
         terminal.note("Accepted, but Redis has gone away; the work goes on when it is back.")
+    elif figures.working == 0 and has_own_worker:
+        terminal.note("Accepted. This command's own worker is still starting.")
     elif figures.working == 0:
         terminal.note("Accepted, but no worker is running yet; start one with `duesolve worker`.")

@@ -39,6 +39,9 @@ def test_from_mondays_export_by_a_what_if_and_a_quote_to_tuesdays(commands, over
     last = next(row for row in quote["result"]["schedule"] if row["id"] == "N-2")
     assert (quote["request_id"], quote["replay_of"], last["deadline_at"]) == ("offer", "real", last["completion_at"])
 
+    printed = commands.run("quote", "real", new_order, "--request-id", "offer", *remote).stdout
+    assert printed.endswith("\n\nTo make it the plan: duesolve adopt offer\n")
+
     later = record("replan", "real", "--at", "2027-03-02T06:00", "--remaining", "24101-20=1")
     assert (later["replan_of"], later["replay_of"]) == ("real", None)
     tuesday = record("replan", "real", ROOT / "examples" / "tuesday.csv", "--at", "2027-03-02T06:00")
