@@ -2,12 +2,10 @@
 
 import gzip
 import json
-import shutil
 from contextlib import closing
 from datetime import UTC, datetime
 from typing import get_args
 
-import psycopg
 import pytest
 from sqlalchemy import text
 
@@ -54,15 +52,9 @@ def version(request):
 
 
 @pytest.fixture
-def url(version, engine, new_database_url):
+def url(version, copy_of_sample):
     """A copy of a sample database, not yet upgraded."""
-    url = new_database_url()
-    if engine == "sqlite":
-        shutil.copy(FOLDER / f"{version}-sqlite.db", url.removeprefix("sqlite:///"))
-    else:
-        with psycopg.connect(url) as connection:
-            connection.execute((FOLDER / f"{version}-postgres.sql").read_bytes())
-    return url
+    return copy_of_sample(version)
 
 
 def test_a_released_database_reads_whole_and_goes_on_working(version, engine, url):
@@ -116,9 +108,12 @@ def test_a_request_that_the_first_release_rejected_is_found_by_its_job_ids(url):
 
 def test_a_request_that_a_release_accepted_is_a_duplicate_when_sent_again(version, engine, url):
     sample = json.loads((FOLDER / f"{version}-{engine}.json").read_bytes())
-    originals = [one["original"].encode() for one in sample["requests"] if one["record"]["problem"]]
-    respelled = [json.dumps(json.loads(body), sort_keys=True, indent=1).encode() for body in originals]
-    changed = [json.loads(body) | {"k": 3} for body in originals]
+    accepted = [one for one in sample["requests"] if one["record"]["problem"]]
+    # A follow-up's id came beside its body, so only the others can be sent again byte for byte.
+    originals = [one["original"].encode() for one in accepted if "request_id" in json.loads(one["original"])]
+    with_ids = [json.loads(one["original"]) | {"request_id": one["record"]["request_id"]} for one in accepted]
+    respelled = [json.dumps(fields, sort_keys=True, indent=1).encode() for fields in with_ids]
+    changed = [fields | {"k": 3} for fields in with_ids]
     assert len(originals) >= 7
 
     with closing(schema.open_database(url)) as database:

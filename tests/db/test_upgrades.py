@@ -1,6 +1,5 @@
 """An upgrade under the processes of an older release loses nothing."""
 
-import shutil
 import sqlite3
 import threading
 from contextlib import closing, contextmanager
@@ -17,29 +16,12 @@ from db.connecting import fence
 from db.connecting.database import Database
 from db.history import feed, pages, rollups
 from db.retention import gaps
-from tests.db.formats.make import FOLDER
 from tests.support.requests import paper
 from tests.support.service import Commands
 from tests.support.store import read_feed, send, solve_all, store_of, verify_all
 from worker.queue import names
 from worker.queue.stream import RequestStream
 from worker.service import archives, history, verification
-
-
-@pytest.fixture
-def new_old_url(engine, new_database_url):
-    """Makes a copy of a database that a release stored."""
-
-    def copy(version):
-        url = new_database_url()
-        if engine == "sqlite":
-            shutil.copy(FOLDER / f"{version}-sqlite.db", url.removeprefix("sqlite:///"))
-        else:
-            with psycopg.connect(url) as connection:
-                connection.execute((FOLDER / f"{version}-postgres.sql").read_bytes())
-        return url
-
-    return copy
 
 
 def older_connection(url):
@@ -56,8 +38,8 @@ def execute(database, *statements):
 
 
 @pytest.mark.parametrize("version", ["0001", "0002"])
-def test_a_process_that_runs_on_after_an_upgrade_sees_an_outage(new_old_url, version):
-    url = new_old_url(version)
+def test_a_process_that_runs_on_after_an_upgrade_sees_an_outage(copy_of_sample, version):
+    url = copy_of_sample(version)
     add_event = "INSERT INTO audit_events (number, at, event, actor, details) VALUES (1, '2027-01-01', 'a', 'b', '{}')"
     updates = ["outbox SET due_at = due_at", "webhooks SET claim = 'old'", "installation SET checked_at = NULL"]
     with older_connection(url) as old:
@@ -106,8 +88,8 @@ def older_worker(client, version):
 
 
 @pytest.mark.parametrize(("engine", "version"), [("sqlite", "0001"), ("postgres", "0002")], scope="module")
-def test_status_does_not_upgrade_under_an_older_worker_but_migrate_does(new_old_url, version, valkey, tmp_path):
-    url = new_old_url(version)
+def test_status_does_not_upgrade_under_an_older_worker_but_migrate_does(copy_of_sample, version, valkey, tmp_path):
+    url = copy_of_sample(version)
     commands = Commands(tmp_path, database_url=url, redis_url=valkey.url)
     with older_worker(valkey.client, version), closing(Database(url)) as database:
         assert "running workers (worker:old:1)" in commands.run("status", status=3).stdout
@@ -119,9 +101,9 @@ def test_status_does_not_upgrade_under_an_older_worker_but_migrate_does(new_old_
 
 
 @pytest.mark.parametrize("engine", ["sqlite"], scope="module")
-def test_an_older_worker_that_was_just_killed_holds_no_command_up(new_old_url, valkey, tmp_path):
+def test_an_older_worker_that_was_just_killed_holds_no_command_up(copy_of_sample, valkey, tmp_path):
     sign_of_life(valkey.client, "0002")
-    assert Commands(tmp_path, database_url=new_old_url("0002"), redis_url=valkey.url).json("history")
+    assert Commands(tmp_path, database_url=copy_of_sample("0002"), redis_url=valkey.url).json("history")
 
 
 def answers(database):
@@ -135,9 +117,9 @@ def answers(database):
     }
 
 
-def test_the_migration_mends_what_the_first_release_finished_in_a_later_database(new_old_url):
-    whole_url = new_old_url("0002")
-    spoiled_url = new_old_url("0002")
+def test_the_migration_mends_what_the_first_release_finished_in_a_later_database(copy_of_sample):
+    whole_url = copy_of_sample("0002")
+    spoiled_url = copy_of_sample("0002")
     with closing(Database(spoiled_url)) as old:
         execute(old, *(f"DELETE FROM {table}" for table in ("feed", "usage", "latest_plans")))
         execute(old, "UPDATE feed_head SET position = 0", "DELETE FROM search_terms WHERE term = 'what-if'")
