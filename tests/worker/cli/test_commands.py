@@ -99,40 +99,55 @@ def test_an_exported_plan_can_be_verified_and_evaluated(commands):
 
 
 @pytest.mark.parametrize("engine", ["sqlite"], indirect=True)
-def test_the_same_commands_work_over_http(service, tmp_path):
-    remote = Commands(tmp_path, url=service.url, api_key=service.new_key("remote", "--write"))
-    requests = [paper(request_id="a"), paper(request_id="a", k=2), paper(request_id="b", k=0)]
-    solved, conflict, invalid = remote.json("submit", remote.file("all.jsonl", *requests), status=1)
-    assert solved["result"]["max_cost"] == approx(PAPER_COST)
-    assert [conflict["errors"][0]["code"], invalid["errors"][0]["field"]] == ["conflict", "k"]
-    remote.run("submit", remote.file("many.jsonl", *[paper(source="many")] * 520), "--no-wait")
-    assert len(remote.json("history", "--source", "many", "--limit", 510)) == 510
-    [what_if] = remote.json("replay", "a", "--set", "U=242", "--set", "request_id=what-if")
-    assert (what_if["replay_of"], what_if["result"]["max_cost"]) == ("a", approx(PAPER_COST / 2))
-    assert remote.json("replay", "a", "--set", "k=0", status=1)[0]["errors"][0]["field"] == "k"
-    assert "already solved" in remote.run("cancel", "a", status=1).stderr
+class TestOverHttp:
+    @pytest.fixture
+    def remote(self, service, tmp_path):
+        """Commands that have only a URL and a key, and so must make no home folder."""
+        yield Commands(tmp_path, url=service.url, api_key=service.new_key(tmp_path.name, "--write"))
+        assert not (tmp_path / "home").exists()
 
-    wait_until(lambda: service.count("pending") + service.count("outbox") == 0, "the service to come to rest")
-    plan = tmp_path / remote.file("plan.json", solved)
-    reading_commands = [
-        ["show", "a"],
-        ["audit", "a"],
-        ["history", "--status", "rejected"],
-        ["totals"],
-        ["status"],
-        ["verify", "a"],
-        ["verify", "a", plan],
-        ["evaluate", "a", plan],
-        ["curve", "a", "--k", 2],
-        ["compare", "a", "what-if"],
-    ]
-    for command in reading_commands:
-        assert remote.json(*command) == service.json(*command) != [], command
-    for command in (["export"], ["export", "--format", "csv", "--source", "many"], ["verify", "--all"]):
-        assert remote.run(*command).stdout == service.run(*command).stdout != "", command
-    assert "no such file, and no stored request" in remote.run("curve", "nobody", status=2).stderr
-    assert "valid API key" in remote.run("history", "--key", "wrong", status=2).stderr
-    assert not (tmp_path / "home").exists()
+    def test_submit_prints_each_outcome_in_input_order(self, remote):
+        requests = [paper(request_id="a"), paper(request_id="a", k=2), paper(request_id="b", k=0)]
+        solved, conflict, invalid = remote.json("submit", remote.file("all.jsonl", *requests), status=1)
+        assert solved["result"]["max_cost"] == approx(PAPER_COST)
+        assert conflict["errors"][0]["code"] == "conflict"
+        assert invalid["errors"][0]["field"] == "k"
+        assert "already solved" in remote.run("cancel", "a", status=1).stderr
+
+    def test_history_and_export_go_beyond_one_page(self, service, remote):
+        remote.run("submit", remote.file("many.jsonl", *[paper(source="many")] * 520), "--no-wait")
+        assert len(remote.json("history", "--source", "many", "--limit", 510)) == 510
+        wait_until(lambda: service.count("pending") == 0, "all to be solved")
+        for command in (["export"], ["export", "--format", "csv", "--source", "many"], ["verify", "--all"]):
+            assert remote.run(*command).stdout == service.run(*command).stdout != "", command
+
+    def test_each_reading_command_prints_what_it_does_on_the_database(self, service, remote):
+        [solved] = remote.json("submit", remote.file("a.json", paper(request_id="a")))
+        [what_if] = remote.json("replay", "a", "--set", "U=242", "--set", "request_id=what-if")
+        assert (what_if["replay_of"], what_if["result"]["max_cost"]) == ("a", approx(PAPER_COST / 2))
+        [rejected] = remote.json("replay", "a", "--set", "k=0", status=1)
+        assert rejected["errors"][0]["field"] == "k"
+        wait_until(lambda: service.count("pending") + service.count("outbox") == 0, "the service to come to rest")
+
+        plan = remote.folder / remote.file("plan.json", solved)
+        reading_commands = [
+            ["show", "a"],
+            ["audit", "a"],
+            ["history", "--status", "rejected"],
+            ["totals"],
+            ["status"],
+            ["verify", "a"],
+            ["verify", "a", plan],
+            ["evaluate", "a", plan],
+            ["curve", "a", "--k", 2],
+            ["compare", "a", "what-if"],
+        ]
+        for command in reading_commands:
+            assert remote.json(*command) == service.json(*command) != [], command
+
+    def test_an_unknown_id_or_a_wrong_key_is_named(self, remote):
+        assert "no such file, and no stored request" in remote.run("curve", "nobody", status=2).stderr
+        assert "valid API key" in remote.run("history", "--key", "wrong", status=2).stderr
 
 
 @pytest.mark.parametrize("engine", ["postgres"], indirect=True)

@@ -11,12 +11,7 @@ from tests.support.faults import Scene, database_away
 from tests.support.requests import paper
 from tests.support.servers import family, is_alive, wait_until
 from tests.support.service import child_in_role
-from tests.support.store import (
-    events,
-    original,
-    send,
-    status,
-)
+from tests.support.store import events, original, send, status
 
 
 def hold(service, request_id):
@@ -30,14 +25,11 @@ def hold(service, request_id):
 
 def test_requests_that_kill_stall_or_crash_their_process_fail_and_their_batch_mates_are_solved(idle_service):
     service = idle_service
-    send(service.database, *[paper(request_id=name, source=name) for name in ("a", "kills", "stalls", "raises", "b")])
+    expected = {"a": "solved", "kills": "failed", "stalls": "failed", "raises": "failed", "b": "solved"}
+    send(service.database, *[paper(request_id=name, source=name) for name in expected])  # The traps go by the source.
     service.start_worker()
     wait_until(lambda: service.count("pending") == 0, "all to end")
-    assert [status(service.database, name) for name in ("a", "kills", "stalls", "raises", "b")] == [
-        "solved",
-        *["failed"] * 3,
-        "solved",
-    ]
+    assert {name: status(service.database, name) for name in expected} == expected
     assert events(service.database, "kills").count("started") == 5
 
 

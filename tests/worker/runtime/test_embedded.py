@@ -25,9 +25,8 @@ def leftovers(commands):
 def test_two_submits_at_once_both_succeed_and_leave_nothing_running(commands):
     files = [commands.file(f"{name}.json", paper(request_id=name)) for name in "ab"]
     with ThreadPoolExecutor(2) as threads:
-        assert [record["status"] for [record] in threads.map(lambda file: commands.json("submit", file), files)] == [
-            "solved"
-        ] * 2
+        [first], [second] = threads.map(lambda file: commands.json("submit", file), files)
+    assert (first["status"], second["status"]) == ("solved", "solved")
     assert {summary["request_id"] for summary in commands.json("history")} == {"a", "b"}
     assert leftovers(commands) == []
 
