@@ -1,6 +1,7 @@
 """The fault tests, mixed at length: on each database, 100 seeded faults amid 100,000 requests, some of them shops.
 
-SEED in the environment chooses the order of the faults and the lengths of the outages.
+SEED in the environment chooses the order of the faults and the lengths of the outages. FAULTS and REQUESTS make a
+run of another size.
 """
 
 import os
@@ -18,7 +19,11 @@ from tests.support.servers import PgBouncer, Postgres, Valkey, wait_until
 from tests.support.service import Service
 from worker.solver.shop import compiling
 
-FAULT_COUNT, REQUEST_COUNT = 100, 100_000
+FAULT_COUNT = int(os.environ.get("FAULTS", "100"))
+REQUEST_COUNT = int(os.environ.get("REQUESTS", "100000"))
+BURSTS = {"stream": 15, "anonymous": 3, "celery": 6, "http": 6, "shop": 2}
+# The producers' pause spreads the requests over the faults, which take about three seconds each.
+PAUSE_SECONDS = 3 * FAULT_COUNT * sum(BURSTS.values()) / REQUEST_COUNT
 
 
 def print_evidence(service: Service) -> None:
@@ -42,9 +47,7 @@ def run(engine: str) -> list[str]:
             url = held.enter_context(closing(PgBouncer(postgres, program))).url_for(url)
         service = held.enter_context(closing(Service(folder, valkey, url, traps=True, lease_seconds=LEASE_SECONDS)))
         scene = Scene(service, postgres, rng=rng).start()
-        scene.load = load = held.enter_context(
-            Load(service, {"stream": 15, "anonymous": 3, "celery": 6, "http": 6, "shop": 2}, pause_seconds=0.05)
-        )
+        scene.load = load = held.enter_context(Load(service, BURSTS, PAUSE_SECONDS))
         held.push(lambda failure, *_: failure and print_evidence(service))
         for fault in faults:
             load.wait_for_progress()

@@ -128,8 +128,7 @@ class Load:
         wait_until(lambda: ids <= self.announced, "every result event")
         wait_until(lambda: ids <= set(self._in_feed.copy()), "the feed to hold every request")
         assert {self._in_feed[request_id] for request_id in ids} == {1}
-        wait_until(lambda: len(self._receiver.taken) >= len(ids), "the webhook to catch up", seconds=600)
-        wait_until(lambda: ids <= set(self._receiver.request_ids()), "every webhook event", seconds=600)
+        self._wait_for_webhook(ids)
         self._done.set()
         self._listener.result()
         self._feed_reader.result()
@@ -137,6 +136,15 @@ class Load:
 
     def total_sent(self):
         return sum(self.sent[door] for door in self._bursts)
+
+    def _wait_for_webhook(self, ids):
+        """It gets one event at a time, so a long run leaves it far behind. Only a standstill is a failure."""
+        missing, seen = set(ids), 0
+        while missing:
+            wait_until(lambda seen=seen: len(self._receiver.taken) > seen, f"{len(missing)} more webhook events")
+            arrived = self._receiver.taken[seen:]
+            seen += len(arrived)
+            missing -= {delivery.request_id for delivery in arrived}
 
     def _produce(self, door, send):
         make, pause_seconds = (small_shop, SHOP_PAUSE_SECONDS) if door == "shop" else (paper, self._pause_seconds)
