@@ -84,6 +84,8 @@ def _message_or_draft(store: Store, page: Page, request_id: str, posted: Posted,
     except (NotFound, InArchive, WrongStatus):
         raise
     except InvalidInput as exc:
+        if page == "adopt":  # It is only a button, with no page that could show a draft.
+            raise
         errors = worded(exc.errors, lambda _: _FILE_ADVICE)
         drafts.save(store, f"refused-{form_id}", Refusal(texts=posted.texts, errors=errors).model_dump_json().encode())
         return form_id
