@@ -67,6 +67,8 @@ def job_in_plans(store: Store, query: JobQuery) -> JobPage:
     found = db.history.pages.page(store.database, filters)
     items = []
     for request in _with_schedules(store, found.requests):
+        if quoted_as(request):  # A quote's search promises nothing, and its deadlines are not the real ones.
+            continue
         try:
             position, job = find_job(request, query.job_id)
         except ValueError:  # It holds another id with the same hash.

@@ -3,10 +3,11 @@
 import pytest
 
 from api_schemas import InvalidInput
+from api_schemas.history import JobQuery
 from tests.support.requests import paper
 from tests.support.shops import job, shop
 from tests.support.store import record, send, solve_all, store_of
-from worker.service import follow_ups, submission
+from worker.service import follow_ups, history, submission
 
 pytestmark = [pytest.mark.parametrize("engine", ["sqlite"], indirect=True), pytest.mark.usefixtures("compiled_search")]
 
@@ -47,3 +48,9 @@ def test_nothing_follows_from_a_quotes_search_which_lacks_the_deadlines(database
     follow_up(database, "quote", "monday", NEW_ORDER, "offer")
     with pytest.raises(InvalidInput, match="use offer, which holds the quote"):
         follow_up(database, step, "offer.search", body, "next")
+
+
+def test_a_jobs_history_has_the_quote_and_not_its_search(database):
+    follow_up(database, "quote", "monday", NEW_ORDER, "offer")
+    plans = history.job_in_plans(store_of(database), JobQuery(job_id="N")).items
+    assert [plan.request_id for plan in plans] == ["offer"]
