@@ -16,7 +16,7 @@ from worker.importers.errors import Advice, Remedy
 REMEDIES = {
     Remedy.PICK_COLUMNS: "choose the column with --column {value}=HEADER",
     Remedy.PICK_ROUTE: "name such columns in turn, each with --route",
-    Remedy.JOIN_ID_COLUMNS: "give each job its own, or join columns as in --column id=Order+Operation",
+    Remedy.JOIN_ID_COLUMNS: "give each job its own, or join columns with --column id=HEADER+HEADER",
     Remedy.MERGE_REPEATS: "if they are one job, listed for each of its components, give --merge-repeats",
     Remedy.FILL_DOWN: "if an empty cell means the one above, give --fill-down {value}",
     Remedy.FILTER_ROWS: "to leave rows out, use --where",
