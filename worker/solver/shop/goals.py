@@ -78,7 +78,8 @@ class Goals:
     def goal(self, figure: Figure, best: Plan, round_number: int, progress: float, is_last: bool = False) -> Goal:
         """Figures that count before this one are held by penalties, and those after it only break ties.
 
-        In a larger shop's last round, though, the total cost counts beside the worst. There is no time to win it back.
+        In a larger shop's first and last rounds, though, the total cost counts beside the worst, lest it be thrown away
+        for a gain that is to be had without.
         """
         totals = best.totals[0]
         unit = self._unit
@@ -97,7 +98,8 @@ class Goals:
             target=float(totals.max_cost),
         )
         mix = Mix(blind=0.3, compound=0.4, order=0.25) if self._is_small else Mix(_BLIND, 0.02, _ORDER)
-        if figure == "max_cost" and is_last and not self._is_small and not self.is_makespan:
+        keeps_total = (round_number == 0 or is_last) and not self._is_small and not self.is_makespan
+        if figure == "max_cost" and keeps_total:
             target = max(self.cost_bound, totals.max_cost - _SQUEEZE * unit * (1.1 - progress))
             return Goal(
                 energy._replace(max_cost=_WORST, excess=_EXCESS, target=float(target)), mix, _TEMPERATURE * unit * heat
