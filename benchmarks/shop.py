@@ -63,6 +63,13 @@ def words(costs: Costs | None) -> str:
     return "no plan" if costs is None else f"{costs.worst:,.1f} / {costs.total:,.0f}"
 
 
+def peer_words(request: dict, limit: float) -> str:
+    """Its limit is by the clock, so the CPU time says how much of a busy computer it had."""
+    start = time.process_time()
+    costs = shop_peer.solve(request, limit)
+    return f"{words(costs)} ({time.process_time() - start:.0f} CPU s)"
+
+
 def plant_rows(plants: dict[str, dict], limits: list[float]) -> Iterator[list[str]]:
     for name, request in plants.items():
         outcomes = [search(request, limit) for limit in limits]
@@ -77,7 +84,7 @@ def peer_rows(plants: dict[str, dict], limit: float, peer_limits: list[float]) -
     for name, whole in plants.items():
         request = shop_peer.without_calendars_or_families(whole)
         ours = search(request, limit)
-        theirs = [words(shop_peer.solve(request, seconds)) for seconds in peer_limits]
+        theirs = [peer_words(request, seconds) for seconds in peer_limits]
         yield [name, words(ours.costs), *theirs, f"{ours.bound:,.1f}"]
 
 

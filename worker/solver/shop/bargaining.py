@@ -24,16 +24,16 @@ Settings = dict[str, float]
 
 # The values that each setting can have. Times are in typical jobs.
 _VALUES: dict[str, tuple[float, ...]] = {
-    "makes_do": (0, 1),
+    "makes_do": (0, 1),  # This and "reserve" are as in `Rule`.
     "machine_share": (0.85, 0.9, 0.95, 0.98, 1.0),  # of its hours, that can be booked
     "crew_share": (0.8, 0.87, 0.93, 0.98),
-    "crew_price": (0.0, 0.3, 1.0, 3.0, 10.0),
+    "crew_price": (0.0, 0.3, 1.0, 3.0, 10.0),  # the least, beside that of a machine's time
     "bottleneck_lead": (0.0, 5.0, 15.0, 40.0),  # how far ahead a machine of average price is in the queue for people
-    "setup_weight": (0.5, 2.0, 5.0, 12.0, 30.0),
-    "queue": (0.0, 0.3, 0.7, 1.3, 2.2),
-    "idle_at_first": (0.5, 1.5, 3.0, 5.0),
+    "setup_weight": (0.5, 2.0, 5.0, 12.0, 30.0),  # as in `PREFERENCE`, for a machine that costs nothing
+    "queue": (0.0, 0.3, 0.7, 1.3, 2.2),  # that each job is taken to wait in
+    "idle_at_first": (0.5, 1.5, 3.0, 5.0),  # how long a machine is taken to wait for its first work
     "detour_delay": (2.0, 10.0, 40.0),  # how far a job falls back in the queue of a machine that costs twice as much
-    "dearest_detour": (0.03, 0.15, 0.5, 2.0),
+    "dearest_detour": (0.03, 0.15, 0.5, 2.0),  # A job shuns a machine that costs more by this share.
     "reserve": (1.0, 3.0, np.inf),
     "target_share": (0.75, 0.85, 0.93, 1.0),  # of the best worst cost so far
 }
@@ -53,13 +53,14 @@ _FIRST_SETTINGS: Settings = {
 }
 _ROUNDS_TO_SETTLE = 12
 _ROUNDS_PER_TRIAL = 6
-_CELLS_PER_JOB = 2
+_CELLS_PER_JOB = 2  # in a typical job's time
 _MOST_CELLS = 150
+# An overload of one typical job makes being a cell later worth this share of a cell's lateness, for such a job.
 _STIFFNESS = 0.1
 _STEP = 0.4
-_STEEPNESS = 5.0
+_STEEPNESS = 5.0  # A cost that is one typical job above the target counts as this many more.
 _SQUEAK = 0.3  # the share of its excess by which an order is moved ahead
-_MEMORY = 0.98
+_MEMORY = 0.98  # the share of that lead which it keeps in each round
 _WORST_WEIGHT = 2.0  # in a trial's score, beside the total cost
 
 

@@ -28,8 +28,10 @@ _TEMPERATURE = 0.5  # at the start of a round, in typical jobs' lateness
 _EXCESS = 20.0
 _WORST = 20.0
 _SQUEEZE = 1.0  # The target starts this many typical jobs below the best worst cost.
-_BLIND = 0.15
-_ORDER = 0.12
+# What a broken promise counts for at first, beside the worst cost, in every other round.
+_SOFT_PROMISE = 0.3
+_MIX = Mix(blind=0.15, compound=0.02, order=0.12)
+_MIX_IF_SMALL = Mix(blind=0.3, compound=0.4, order=0.25)
 _SHARES: dict[Figure, float] = {"max_cost": 1.0, "total_cost": 1.0, "resource": 0.1, "setup": 0.03}
 
 
@@ -97,13 +99,11 @@ class Goals:
             setup=self._weight * _TIE_WEIGHT,
             target=float(totals.max_cost),
         )
-        mix = Mix(blind=0.3, compound=0.4, order=0.25) if self._is_small else Mix(_BLIND, 0.02, _ORDER)
+        mix = _MIX_IF_SMALL if self._is_small else _MIX
         keeps_total = (round_number == 0 or is_last) and not self._is_small and not self.is_makespan
         if figure == "max_cost" and keeps_total:
             target = max(self.cost_bound, totals.max_cost - _SQUEEZE * unit * (1.1 - progress))
-            return Goal(
-                energy._replace(max_cost=_WORST, excess=_EXCESS, target=float(target)), mix, _TEMPERATURE * unit * heat
-            )
+            return Goal(energy._replace(max_cost=_WORST, target=float(target)), mix, _TEMPERATURE * unit * heat)
         if figure == "max_cost":
             order_count = len(self._shop.order_starts) - 1
             energy = energy._replace(
@@ -112,6 +112,8 @@ class Goals:
                 excess=0.3 / order_count**0.5,
                 target=float(max(self.cost_bound, totals.max_cost - unit)),
             )
+            if round_number % 2 == 0:  # Let promises be broken at first. That shows where room must be made.
+                energy = energy._replace(overrun=_SOFT_PROMISE * self._weight)
             return Goal(energy, mix, 0.3 * unit * heat)
         if figure == "total_cost":
             return Goal(energy, mix, _TEMPERATURE * unit * heat)

@@ -15,9 +15,11 @@ from worker.solver.shop.resuming import resumed_plan
 from worker.solver.shop.stopping import MOST_WORK_AT_ONCE, Reason, Stop
 from worker.solver.shop.trials import trials_on
 
-# Bargaining gets at most this share of the work, and this many rounds for each job.
+# Bargaining gets at most this share of the work. In a smaller shop it has done what it can after fewer rounds.
 _BARGAINING_SHARE = 0.45
-_ROUNDS_PER_JOB = 0.5
+_BARGAINING_SHARE_FOR_MAKESPAN = 0.03
+_LEAST_ROUNDS = 30
+_ROUNDS_PER_JOB_AND_SECOND = 0.05
 # Tabu search gets the first share, and goes on while it gains. It ignores all orders but the worst, so it gets the most
 # where they are all due at once, and the worst cost is the makespan.
 _TABU_PROBE_SHARE = 0.03
@@ -28,6 +30,7 @@ _FIRST_TRIALS_PER_JOB = 40
 _GROWTH_IF_SMALL = 1.5
 _GROWTH = 4.0
 _LEAST_COOLING_STEPS = 8
+# In one round, the penalties can grow to this many times what they were.
 _MOST_STRICTNESS = 300.0
 
 
@@ -56,9 +59,8 @@ def solve(shop: Shop, usual_resources: Amounts, stop: Stop, seed: int = 0, start
         leanest_listed = _best_of(shop, first_plans.as_listed(shop, shop.jobs["least"]), stop)
     # Among equals the first stays, which should be the earlier plan, or else the list.
     candidates = (resumed, listed, leanest_listed, first)
-    best = (
-        _best_of(shop, [plan for plan in candidates if plan and plan.totals[0].resource <= shop.budget], stop) or first
-    )
+    affordable = [plan for plan in candidates if plan and plan.totals[0].resource <= shop.budget]
+    best = _best_of(shop, affordable, stop) or first
     bound = lower_bound(shop, float(first.totals[0].max_cost), lambda: stop.is_cut_short(best))
 
     stop.start_clock()
@@ -108,11 +110,10 @@ class _Search:
         if not self._may_go_on() or not self._is_about_costs() or not self.best.slots["run_time"].any():
             return None
         market = Bargaining(self._shop, self.best, self._goals.cost_bound, self._stop, next(self._seeds))
-        share = _TABU_PROBE_SHARE if self._goals.is_makespan else _BARGAINING_SHARE
+        share = _BARGAINING_SHARE_FOR_MAKESPAN if self._goals.is_makespan else _BARGAINING_SHARE
         until = self._stop.work_left * (1 - share)
-        for plan in islice(
-            market.plans(), int(_ROUNDS_PER_JOB * len(self._shop.jobs) * self._stop.time_limit / 10) + 30
-        ):
+        rounds = _LEAST_ROUNDS + int(_ROUNDS_PER_JOB_AND_SECOND * len(self._shop.jobs) * self._stop.time_limit)
+        for plan in islice(market.plans(), rounds):
             self._offer(plan)
             if self._stop.work_left < until or not self._may_go_on() or not self._is_about_costs():
                 break
