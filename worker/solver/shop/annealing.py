@@ -15,7 +15,7 @@ from worker.solver.shop.pressures import Energy, energy_of
 from worker.solver.shop.randomness import chance
 from worker.solver.shop.trials import Trials, begin_placing, copy_plan, has_settled, keep, place_until, undo
 
-# So many jobs are placed between two looks at whether a trial is hopeless. Each time it is half as many again.
+# So many jobs are placed between two looks at whether a trial is hopeless. Each time it is a quarter more.
 _FIRST_STRIDE = 8
 # A trial is not given up with so few jobs left, so that in a small shop no estimate ever hides a gain.
 _ALWAYS_PLACED = 40
@@ -31,14 +31,14 @@ def anneal(shop: Shop, trials: Trials, best: Plan, energy: Energy, mix: Mix, tem
     state = trials.state[0]
     count = len(shop.jobs)
     first_unsaved, end_unsaved = 0, count  # Between these positions, the current plan may differ from the best.
+    margin = 32 + 2 * len(current.last_on_station)  # The next trials may start about so many jobs before this one did.
     has_gained = False
     is_due = False  # whether all pressures should be measured anew
     until = totals.work + work
     while totals.work < until:
         cursor = state.cursor
         neighbours.propose(shop, trials, mix)
-        if state.cursor < cursor:
-            is_due = True
+        is_due |= state.cursor < cursor  # once in each sweep through the plan
         allowed = -temperature * math.log(chance(trials.state))
         if not _place_unless_hopeless(shop, trials, energy, allowed):
             undo(trials)
@@ -58,7 +58,7 @@ def anneal(shop: Shop, trials: Trials, best: Plan, energy: Energy, mix: Mix, tem
                 pressures.measure(shop, trials, energy)
                 is_due = False
             else:
-                pressures.remeasure(shop, trials, energy, max(first - 2 * len(current.last_on_station) - 32, 0), end)
+                pressures.remeasure(shop, trials, energy, max(first - margin, 0), end)
         else:
             undo(trials)
         if is_best:

@@ -61,14 +61,24 @@ _STEP = 0.4
 _STEEPNESS = 5.0  # A cost that is one typical job above the target counts as this many more.
 _SQUEAK = 0.3  # the share of its excess by which an order is moved ahead
 _MEMORY = 0.98  # the share of that lead which it keeps in each round
+_LARGEST = 1e20
 _WORST_WEIGHT = 2.0  # in a trial's score, beside the total cost
+
+
+def can_price(shop: Shop, plan: Plan) -> bool:
+    """Prices multiply times by times and divide them, which must not overflow. Any real shop is far within this."""
+    jobs = shop.jobs
+    times = np.concatenate([jobs["deadline"], jobs["latest_end"], plan.slots["end"] + jobs["wait"], [shop.cost_limit]])
+    sizes = np.concatenate([[plan.slots["run_time"].mean()], jobs["weight"], shop.options["time_factor"]])
+    largest = max(np.abs(times[times < np.inf]).max(), sizes.max())
+    return bool(largest < _LARGEST and sizes.min() > 1 / _LARGEST)
 
 
 class Bargaining:
     """The market for one shop."""
 
     def __init__(self, shop: Shop, plan: Plan, cost_bound: float, stop: Stop, seed: int) -> None:
-        """The market spans the time that `plan` takes, which must be more than none."""
+        """The market spans the time that `plan` takes, and `can_price` must hold."""
         self._shop = shop
         self._stop = stop
         self._cost_bound = cost_bound

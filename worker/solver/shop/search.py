@@ -5,7 +5,7 @@ from itertools import count, islice
 from typing import NamedTuple
 
 from worker.solver.shop import compiled, finishing, first_plans, scoring
-from worker.solver.shop.bargaining import Bargaining
+from worker.solver.shop.bargaining import Bargaining, can_price
 from worker.solver.shop.bound import Bound, lower_bound, strengthened
 from worker.solver.shop.breeding import Pool
 from worker.solver.shop.data import Plan, Records, Shop, copy_of
@@ -107,7 +107,7 @@ class _Search:
 
     def _bargain(self) -> Plan | None:
         """Returns the plan that is best to go on from, which may not be the best by the ranking."""
-        if not self._may_go_on() or not self._is_about_costs() or not self.best.slots["run_time"].any():
+        if not self._may_go_on() or not self._is_about_costs() or not can_price(self._shop, self.best):
             return None
         market = Bargaining(self._shop, self.best, self._goals.cost_bound, self._stop, next(self._seeds))
         share = _BARGAINING_SHARE_FOR_MAKESPAN if self._goals.is_makespan else _BARGAINING_SHARE

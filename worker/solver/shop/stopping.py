@@ -26,7 +26,7 @@ _WORK_OF_A_CALL = 5_000
 _TIDYING_SHARE = 0.05
 # The effort without gain after which a search ends: this share of the limit, and for a small shop less in proportion.
 _PATIENCE_SHARE = 1 / 3
-_JOBS_FOR_FULL_PATIENCE = 500
+_JOBS_FOR_FULL_PATIENCE = 200
 _LEAST_PATIENCE_SHARE = 0.03
 
 

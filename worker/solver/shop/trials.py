@@ -6,7 +6,7 @@ import numpy as np
 
 from worker.solver.arrays import Floats
 from worker.solver.shop import crew, placing
-from worker.solver.shop.data import NONE, Indexes, Plan, Records, Shop, copy_of, record_type
+from worker.solver.shop.data import NOISE, NONE, Indexes, Plan, Records, Shop, copy_of, record_type
 from worker.solver.shop.kernels import kernel
 from worker.solver.shop.plant_time import even_times
 from worker.solver.shop.randomness import first_state
@@ -63,7 +63,7 @@ def trials_on(shop: Shop, plan: Plan, seed: int = 0) -> Trials:
     state["first_edit"] = state["bookmark"] = count
     times = np.zeros(0)
     until = 1.2 * plan.slots["end"].max(initial=0)
-    if len(shop.periods) > 1 and until:
+    if len(shop.periods) > 1 and until > NOISE:
         times = even_times(shop, until, _EVEN_TIMES_PER_JOB * count)
         state["even_times_per_time"] = (len(times) - 1) / until
     trials = Trials(

@@ -1,14 +1,16 @@
 import os
 import subprocess
 import sys
-from itertools import count
+from itertools import count, islice
 
 import pytest
 
 from benchmarks.plants import plant
 from tests.support.requests import solved
 from tests.support.shops import endless_shop, job, shop
-from worker.solver.shop import stopping
+from tests.worker.solver.shop.support import instance_of
+from worker.solver.shop import first_plans, stopping
+from worker.solver.shop.bargaining import Bargaining
 
 pytestmark = pytest.mark.usefixtures("compiled_search")
 
@@ -20,6 +22,17 @@ def test_the_same_request_gives_the_same_plan_and_more_time_a_better_one(monkeyp
     assert short.stopped_by == "time_limit"
     assert (longer.max_cost, longer.total_cost) < (short.max_cost, short.total_cost)
     assert short.max_cost <= short.as_listed.max_cost
+
+
+def test_prices_make_the_order_that_takes_most_of_the_bottleneck_give_way():
+    """All are due when only the small ones can be done. The list, and the least slack, both put the large one first."""
+    small = [job(f"S{number}", "M", 1, deadline=45) for number in range(45)]
+    data = instance_of(shop(job("LARGE", "M", 20, deadline=45), *small)).shop
+    first = first_plans.first_plan(data)
+    market = Bargaining(data, first, 20.0, stopping.Stop(1), seed=0)
+    totals = [plan.totals[0].total_cost for plan in islice(market.plans(), 30)]
+    assert first.totals[0].total_cost == sum(range(21))
+    assert min(totals) == 20
 
 
 def test_a_search_stops_when_nothing_is_left_to_gain_or_it_has_long_gained_nothing():
