@@ -25,14 +25,14 @@ def test_the_same_request_gives_the_same_plan_and_more_time_a_better_one(monkeyp
 
 
 def test_prices_make_the_order_that_takes_most_of_the_bottleneck_give_way():
-    """All are due when only the small ones can be done. The list, and the least slack, both put the large one first."""
+    """Only the small ones can be on time, but the list and the least slack both put the large one first."""
     small = [job(f"S{number}", "M", 1, deadline=45) for number in range(45)]
-    data = instance_of(shop(job("LARGE", "M", 20, deadline=45), *small)).shop
+    others = [job("OVERDUE", "N", 1, deadline=-39), job("UNDATED", "M", 30)]
+    data = instance_of(shop(job("LARGE", "M", 20, deadline=45), *small, *others)).shop
     first = first_plans.first_plan(data)
-    market = Bargaining(data, first, 20.0, stopping.Stop(1), seed=0)
-    totals = [plan.totals[0].total_cost for plan in islice(market.plans(), 30)]
-    assert first.totals[0].total_cost == sum(range(21))
-    assert min(totals) == 20
+    market = Bargaining(data, first, cost_bound=40.0, stop=stopping.Stop(1), seed=0)
+    assert first.totals[0].total_cost == 40 + sum(range(21))
+    assert min(plan.totals[0].total_cost for plan in islice(market.plans(), 30)) == 40 + 20
 
 
 def test_a_search_stops_when_nothing_is_left_to_gain_or_it_has_long_gained_nothing():
