@@ -69,9 +69,8 @@ def fill(database):
         ("adopt", "plant-what-if", {}),
         ("replan", "plant", {"at": 5}),
     ]:
-        submission.submit(
-            store, [follow_ups.message_for(store, step, earlier, body, "cli", "user:test", f"plant-{step}")]
-        )
+        message = follow_ups.message_for(store, step, earlier, body, "cli", "user:test", f"plant-{step}")
+        submission.submit(store, [message])
         solve_all(database)
     webhooks.add(store, "mes", "http://127.0.0.1:9/")
     by_celery = envelope(

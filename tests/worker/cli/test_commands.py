@@ -173,7 +173,8 @@ def test_cancel_replay_and_status(idle_service):
 def test_every_command_that_reads_or_submits_takes_a_url():
     commands = typer.main.get_command(app).commands
     local = {name for name, command in commands.items() if "url" not in [option.name for option in command.params]}
-    assert local == {"up", "worker", "api", "migrate", "keys", "webhooks", "archive", "restore", "archives"}
+    to_run_the_service = {"up", "worker", "api", "compile-search"}
+    assert local == to_run_the_service | {"migrate", "keys", "webhooks", "archive", "restore", "archives"}
 
 
 def test_an_export_becomes_a_workbook_of_machines_and_next_weeks_file_is_read_alike(commands, tmp_path):
@@ -181,9 +182,9 @@ def test_an_export_becomes_a_workbook_of_machines_and_next_weeks_file_is_read_al
     options = ["--split-by", "Work Centre", "--where", "Status!=on hold", "--max-resource", "3"]
     options += ["--start-at", "2027-01-18T06:00", "--time-zone", "Europe/Berlin", "--shifts", "mon-fri 6-14"]
     files = ["--output", tmp_path / "plans.xlsx", "--save-request", tmp_path / "week3.json"]
-    run = commands.run("submit", export, *options, "--request-id", "week3", *files)
+    run = commands.run("submit", export, *options, "--request-id", "week3", "--all-notes", *files)
     assert "Plans by machine" in run.stdout
-    assert "Assumed: No job gets less than its usual resource" in run.stderr
+    assert "No job gets less than its usual resource" in run.stderr
     assert "the budget and limits apply to each" in run.stderr
 
     book = openpyxl.load_workbook(tmp_path / "plans.xlsx")

@@ -130,7 +130,7 @@ def test_a_comparison_shows_other_shifts_and_the_dates_that_they_move():
     [closed] = comparison.input.fields
     assert (closed.field, closed.before, closed.after) == (
         "calendar.closed",
-        "2027-01-20T10:00:00..2027-01-20T12:00:00",
+        "2027-01-20T10:00..2027-01-20T12:00",
         None,
     )
     assert {"max_cost", "due_at"} <= {change.field for change in comparison.plan.fields}

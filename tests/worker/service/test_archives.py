@@ -28,7 +28,7 @@ from worker.service import history as questions
 from worker.service.errors import InArchive
 
 OPEN = {"delayed", "running", "queued", "queued-plant"}
-FINISHED = 13  # submissions
+FINISHED = 16  # submissions
 
 
 class Killed(BaseException):
@@ -145,7 +145,7 @@ def test_an_archived_id_names_its_archive_and_is_not_solved_anew(filled, path):
 
     resent, corrected = send(filled, make.FULL | {"request_id": "solved"}, paper(request_id="rejected"))
     assert (resent.disposition, resent.errors[0].code, corrected.disposition) == ("conflict", "archived", "accepted")
-    assert corrected.number > 14  # No archived number is used again.
+    assert corrected.number > FINISHED + len(OPEN)  # No archived number is used again.
     assert restore(filled, path).counts == {"restored": FINISHED}
     assert events(filled, "rejected") == ["rejected", "accepted"]
     assert verify_all(filled)[1] == []
@@ -262,6 +262,9 @@ def test_an_edited_line_is_noticed(filled, path):
         "replay",
         "week",
         "plant",
+        "plant-what-if",
+        "plant-adopt",
+        "plant-replan",
         "details",
     }
     other_actor = rewritten(path, lambda lines: lines.replace(b"user:test", b"user:else"))

@@ -44,7 +44,9 @@ def test_from_mondays_export_to_tuesdays(page):
     expect(page.get_by_role("alert")).to_contain_text("step 2: has no machine")
     page.get_by_label("Machine of step 2").select_option("PAINT")
     press(page, "Quote it")
-    expect(page.get_by_role("heading", name=re.compile(r"Order <img.* can ship Mon\s2027-03-01"))).to_be_visible()
+    # The saw's running job ends at 09:15. So 2.75 of the 3.5 hours fit into Monday's shift.
+    promise = re.compile(r"Order <img.* can ship Tue\s2027-03-02\s06:45")
+    expect(page.get_by_role("heading", name=promise)).to_be_visible()
 
     page.goto(real_plan)
     go(page, "Work lists")

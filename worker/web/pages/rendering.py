@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from api_schemas import ProblemDocument
-from api_schemas.field_specs import PARAMETER_FIELDS
+from api_schemas.field_specs import JOB_FIELDS, PARAMETER_FIELDS
 from worker.presentation import answers, change_text, charts, figures, gantt, load_text, order_text, plan_text, wording
 from worker.presentation.curve_chart import curve_chart
 from worker.presentation.kinds.shop import place_name
@@ -31,6 +31,7 @@ _templates = Environment(
 )
 _templates.globals |= {
     "parameter_fields": PARAMETER_FIELDS,
+    "job_fields": JOB_FIELDS,
     "figures": figures,
     "plan_text": plan_text,
     "answers": answers,
