@@ -37,7 +37,8 @@ def test_the_commands_of_a_page_run(name, commands, program, request):
         postgres = request.getfixturevalue("postgres")
         commands.env |= {"POSTGRES_URL": postgres.new_database(), "EMPTY_POSTGRES_URL": postgres.new_database()}
         path.insert(0, str(postgres.programs))
-    if re.search("8000|redis-url", script):
+    # Without a service, each command that submits would start and stop the embedded one.
+    if re.search("8000|redis-url|duesolve adopt", script):
         commands.start_api("up", "--workers", 1)
         script = script.replace(":8000", f":{commands.port}")
         commands.run("submit", "examples/paper.jsonl")  # Once this returns, the worker is up too.

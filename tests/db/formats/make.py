@@ -60,7 +60,7 @@ def fill(database):
     send(database, week(request_id="week"))
     send(
         database,
-        example_plant(request_id="plant", job_list={"file": "plant.csv"}),
+        example_plant(request_id="plant", time_limit=0.1, job_list={"file": "plant.csv"}),
         paper(request_id="details", jobs=[{"workload": 1, "details": {"Teil": "Welle"}}]),
     )
     solve_all(database)

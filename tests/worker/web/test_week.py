@@ -44,7 +44,7 @@ def test_from_mondays_export_to_tuesdays(page):
     expect(page.get_by_role("alert")).to_contain_text("step 2: has no machine")
     page.get_by_label("Machine of step 2").select_option("PAINT")
     press(page, "Quote it")
-    # The saw's running job ends at 09:15. So 2.75 of the 3.5 hours fit into Monday's shift.
+    # Order 24108 keeps the saw until 09:15, or the mill would stand idle. So 2.75 of the 3.5 hours fit into Monday.
     promise = re.compile(r"Order <img.* can ship Tue\s2027-03-02\s06:45")
     expect(page.get_by_role("heading", name=promise)).to_be_visible()
 
