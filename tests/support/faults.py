@@ -202,20 +202,24 @@ def _limit_file_size(service, limit):
                 member.rlimit(resource.RLIMIT_FSIZE, (limit, resource.RLIM_INFINITY))
 
 
+# What these do depends on the database's own locks and errors.
+FAULTS_IN_THE_DATABASE = [
+    kill_a_whole_worker,
+    take_the_database_away,
+    make_the_database_read_only,
+    archive_with_a_kill_on_the_way,
+    freeze_a_worker_past_its_lease,
+    race_one_id_through_every_door,
+]
 FAULTS = [
+    *FAULTS_IN_THE_DATABASE,
     kill_a_pool_child,
     kill_a_search,
-    kill_a_whole_worker,
     kill_intake_between_commit_and_acknowledgement,
     kill_the_api,
     restart_redis,
     fail_redis_over,
     flush_redis,
     freeze_redis,
-    take_the_database_away,
-    make_the_database_read_only,
-    archive_with_a_kill_on_the_way,
-    freeze_a_worker_past_its_lease,
-    race_one_id_through_every_door,
     send_malformed_messages,
 ]

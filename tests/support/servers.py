@@ -62,6 +62,7 @@ def kill_family(process):
     """kill -9 a process that we started, and all its descendants."""
     process.send_signal(signal.SIGSTOP)  # So that it starts no more.
     members = family(process.pid) if process.poll() is None else []
+    signal_all(members, signal.SIGSTOP)  # Otherwise a child might notice its parent's death, and end in good order.
     signal_all(members, signal.SIGKILL)
     process.wait()
     wait_until(lambda: not any(map(is_alive, members)), "killed processes to end")

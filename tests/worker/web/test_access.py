@@ -88,13 +88,16 @@ def test_revoking_or_signing_out_ends_access_at_once(service):
     assert "has or had this name" in service.run("keys", "create", "brief", status=2).stderr
 
 
-def test_schemathesis_finds_no_server_error_and_no_mismatch(service, keys):
+@pytest.mark.parametrize(
+    "cases",
+    ["--phases examples,coverage --mode positive", "--phases fuzzing --mode all --max-examples 8"],
+    ids=["the edges of what is allowed", "random input"],
+)
+def test_schemathesis_finds_no_server_error_and_no_mismatch(service, keys, cases):
     with service.client(keys["writer"]) as http:
         http.post("/v1/requests?wait=50", json=paper(request_id="line3-2026-12-21"))
     checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
-    options = (
-        f"--checks {checks} --seed 1 --max-examples 5 --phases examples,coverage,fuzzing --generation-database none"
-    )
+    options = f"{cases} --checks {checks} --seed 1 --generation-database none"
     command = [Path(DUESOLVE).with_name("schemathesis"), "run", f"{service.url}/openapi.json", *options.split()]
     command += ["--request-timeout", "70", "--header", f"Authorization: Bearer {keys['writer']}"]
     done = subprocess.run(command, cwd=service.folder, capture_output=True, text=True)
