@@ -11,23 +11,24 @@ from worker.queue.celery_messages import unwrap_celery_message
 from worker.service.validation import Message, validate_message
 
 EMPTY_JOBS = '{"request_id": "a", "jobs": [' + "{}," * 520_000 + "{}]}"
+LIMITS = Limits(jobs=5_000)  # Tracing memory makes each job that is counted slow.
 
 
 def by_stream(text):
-    return validate_message(Message(body=text.encode(), door="stream", actor=""), Limits()).errors[0]
+    return validate_message(Message(body=text.encode(), door="stream", actor=""), LIMITS).errors[0]
 
 
 def in_utf_16(text):
-    return validate_message(Message(body=text.encode("utf-16"), door="http", actor=""), Limits()).errors[0]
+    return validate_message(Message(body=text.encode("utf-16"), door="http", actor=""), LIMITS).errors[0]
 
 
 def by_celery(text):
-    return unwrap_celery_message(text.encode(), "1-0", "", Limits()).error
+    return unwrap_celery_message(text.encode(), "1-0", "", LIMITS).error
 
 
 def in_a_batch(text):
     with pytest.raises(InvalidInput) as refusal:
-        json_files.split_array(f"[{{}}, {text}]", 1_000)
+        json_files.split_array(f"[{{}}, {text}]", 1_000, LIMITS)
     return refusal.value.errors[0]
 
 

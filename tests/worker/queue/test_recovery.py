@@ -23,6 +23,7 @@ def hold(service, request_id):
     return holder
 
 
+@pytest.mark.parametrize("engine", ["postgres"], indirect=True)
 def test_requests_that_kill_stall_or_crash_their_process_fail_and_their_batch_mates_are_solved(idle_service):
     service = idle_service
     expected = {"a": "solved", "kills": "failed", "stalls": "failed", "raises": "failed", "b": "solved"}

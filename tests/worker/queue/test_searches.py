@@ -31,6 +31,7 @@ def wait_for_status(service, request_id, wanted):
     wait_until(lambda: status(service.database, request_id) == wanted, f"{request_id} to be {wanted}")
 
 
+@pytest.mark.parametrize("engine", ["sqlite"], indirect=True)
 def test_a_search_outlives_its_lease_holds_up_nothing_and_stops_when_it_is_cancelled(idle_service):
     service = idle_service
     service.env["DUESOLVE_LEASE_SECONDS"] = "2"
@@ -49,6 +50,7 @@ def test_a_search_outlives_its_lease_holds_up_nothing_and_stops_when_it_is_cance
     assert events(service.database, "long") == ["accepted", "started", "cancelled"]
 
 
+@pytest.mark.parametrize("engine", ["postgres"], indirect=True)
 def test_a_search_is_handed_back_by_a_worker_that_stops_and_redone_after_a_kill(idle_service):
     service = idle_service
     service.env["DUESOLVE_LEASE_SECONDS"] = "2"

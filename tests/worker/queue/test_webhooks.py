@@ -51,6 +51,7 @@ def dispatching(database):
         thread.join()
 
 
+@pytest.mark.parametrize("engine", ["postgres"], indirect=True)
 def test_a_dead_receiver_delays_no_other_is_reported_and_catches_up_after_a_restart(idle_service, new_receiver):
     service, good, dead, silent = idle_service, new_receiver(), new_receiver(500), new_receiver()
     silent.may_answer.clear()

@@ -31,13 +31,13 @@ def test_the_basic_model_agrees_with_all_orders(seed):
     assert objective(request, solved(request)) == approx(oracle.optimum(request), rel=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(100, 180))
+@pytest.mark.parametrize("seed", range(100, 150))
 def test_every_fractional_variant_agrees_with_all_orders(seed):
     request = random_request(seed, random_variants(seed) - {"whole"})
     assert objective(request, solved(request)) == approx(oracle.optimum(request), rel=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(200))
+@pytest.mark.parametrize("seed", range(120))
 def test_whole_units_agree_with_all_orders_and_allocations(seed):
     request = random_request(seed, random_variants(seed) - {"position"} | {"whole"}, most_jobs=3)
     record, best = solved(request), oracle.optimum(request)

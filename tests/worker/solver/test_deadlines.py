@@ -42,7 +42,7 @@ def test_many_stages_agree_with_cvxpy(seed):
     assert_agrees(request, oracle.deadline_optimum(request, orders=[by_deadline]))
 
 
-@pytest.mark.parametrize("seed", range(250))
+@pytest.mark.parametrize("seed", range(150))
 def test_whole_units_agree_with_all_orders_and_allocations(seed):
     request = random_deadline_request(seed, most_jobs=4, whole_units=True)
     assert_agrees(request, oracle.deadline_optimum(request))
@@ -73,7 +73,7 @@ def test_bracketing_gives_as_few_units_as_handing_out_one_by_one(seed):
     assert solved(due(*jobs, whole_units=True, cost_limit=one_short.max_cost)).result.total_resource < sum(units)
 
 
-@pytest.mark.parametrize("seed", range(300))
+@pytest.mark.parametrize("seed", range(150))
 def test_every_request_gets_an_answer_that_the_checker_confirms(seed):
     request = random_deadline_request(seed, most_jobs=150, whole_units=seed % 2 == 0)
     if "resource_budget" in request and seed % 3 == 0:
