@@ -19,6 +19,7 @@ settings.load_profile("seeded")
 
 def pytest_configure():
     startup.prepare()  # The collector and NumPy's threads cost the tests as much as they would the product.
+    Commands.may_fork = True
     # A background job inherits SIGINT as ignored, and would hand that on to the commands that the tests interrupt.
     signal.signal(signal.SIGINT, signal.default_int_handler)
 

@@ -1,6 +1,6 @@
 """Run a command in a process that is forked with the libraries already imported, which saves a second each time.
 
-The tests of the manual and of the wheel start the installed program itself.
+The tests of the manual, of the Compose file and of the wheel start the installed program itself, as the benchmarks do.
 """
 
 import multiprocessing
@@ -8,18 +8,25 @@ import os
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
+from importlib import import_module
+from multiprocessing.context import ForkServerProcess
 from pathlib import Path
 
-_FORK_SERVER = multiprocessing.get_context("forkserver")
 # Nothing of `worker.cli`, which looks at its terminal when it is imported.
-_FORK_SERVER.set_forkserver_preload(
+multiprocessing.set_forkserver_preload(
     [
         __name__,
         "alembic.command",
+        "celery.apps.worker",
+        "fastapi",
         "httpx",
+        "numba.np.arraymath",
+        "numba.np.arrayobj",
         "psycopg",
         "rich.console",
         "typer",
+        "uvicorn",
         "worker.importers.jobs.requests",
         "worker.library",
         "worker.queue.health",
@@ -28,13 +35,32 @@ _FORK_SERVER.set_forkserver_preload(
 )
 
 
+class ForkedCommand(ForkServerProcess):
+    """`duesolve` in a session of its own, with the methods of `subprocess.Popen` that the tests use."""
+
+    def __init__(self, arguments, env, cwd, stdin=os.devnull, stdout=os.devnull, stderr=os.devnull):
+        super().__init__(target=_be_the_command, args=(arguments, env, cwd, [stdin, stdout, stderr]))
+        self.start()
+
+    def poll(self):
+        return self.exitcode
+
+    def wait(self):
+        self.join()
+        return self.exitcode
+
+    def send_signal(self, number):
+        if self.is_alive():
+            with suppress(ProcessLookupError):
+                os.kill(self.pid, number)
+
+
 def run_command(arguments, env, cwd, stdin, timeout):
     """As `subprocess.run` with captured text."""
     with tempfile.TemporaryDirectory() as folder:
         streams = [Path(folder, name) for name in ("stdin", "stdout", "stderr")]
         streams[0].write_text(stdin)
-        process = _FORK_SERVER.Process(target=_be_the_command, args=(arguments, env, cwd, streams))
-        process.start()
+        process = ForkedCommand(arguments, env, cwd, *streams)
         process.join(timeout)
         status = process.exitcode
         process.kill()
@@ -45,14 +71,17 @@ def run_command(arguments, env, cwd, stdin, timeout):
 
 
 def _be_the_command(arguments, env, cwd, streams):
+    os.setsid()
     os.chdir(cwd)
     os.environ.clear()
     os.environ.update(env)
     for descriptor, path in enumerate(streams):
-        os.dup2(os.open(path, os.O_RDWR | os.O_CREAT), descriptor)
+        os.dup2(os.open(path, os.O_RDWR | os.O_CREAT | os.O_APPEND), descriptor)
     sys.stdin = os.fdopen(0)
-    sys.argv = ["duesolve", *arguments]
+    sys.argv = sys.orig_argv = ["duesolve", *arguments]
     sys.dont_write_bytecode = False
+    if "TEST_TRAPS" in env:
+        import_module("tests.support.traps.sitecustomize")
 
     from worker.cli.entry import main
 

@@ -12,7 +12,7 @@ import psutil
 from sqlalchemy import text
 
 from db.schema import open_database
-from tests.support.forking import run_command
+from tests.support.forking import ForkedCommand, run_command
 from tests.support.servers import family, free_port, kill_family, wait_until
 
 DUESOLVE = str(Path(sys.executable).with_name("duesolve"))
@@ -22,6 +22,7 @@ class Commands:
     """With no URLs among the settings, the commands use the embedded servers."""
 
     program = DUESOLVE
+    may_fork = False  # If true, a command is forked with its libraries loaded, and the program is not started.
 
     def __init__(self, folder, **settings):
         self.folder, self.processes, self.log = Path(folder), [], Path(folder, "service.log")
@@ -34,7 +35,9 @@ class Commands:
 
     def run(self, *arguments, status=0, stdin=None, timeout=120):
         arguments = [str(argument) for argument in arguments]
-        if self.program != DUESOLVE:  # A fork can stand in for our own installation only.
+        if self.may_fork:
+            done = run_command(arguments, self.env, self.folder, stdin or "", timeout)
+        else:
             done = subprocess.run(
                 [self.program, *arguments],
                 env=self.env,
@@ -44,8 +47,6 @@ class Commands:
                 text=True,
                 timeout=timeout,
             )
-        else:
-            done = run_command(arguments, self.env, self.folder, stdin or "", timeout)
         assert "Traceback" not in done.stderr, done.stderr
         assert done.returncode == status, done.stdout + done.stderr
         return done
@@ -58,11 +59,19 @@ class Commands:
         return name
 
     def start(self, *arguments):
-        with self.log.open("a") as log:
-            command = [self.program, *map(str, arguments)]
-            process = subprocess.Popen(
-                command, env=self.env, cwd=self.folder, stdout=subprocess.DEVNULL, stderr=log, start_new_session=True
-            )
+        arguments = [str(argument) for argument in arguments]
+        if self.may_fork:
+            process = ForkedCommand(arguments, self.env, self.folder, stderr=self.log)
+        else:
+            with self.log.open("a") as log:
+                process = subprocess.Popen(
+                    [self.program, *arguments],
+                    env=self.env,
+                    cwd=self.folder,
+                    stdout=subprocess.DEVNULL,
+                    stderr=log,
+                    start_new_session=True,
+                )
         self.processes.append(process)
         return process
 

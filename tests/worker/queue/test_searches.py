@@ -109,6 +109,7 @@ class TestOnOneDatabase:
 
     def test_searching_processes_start_with_the_first_shop_and_end_when_idle(self, idle_service):
         service = idle_service
+        service.may_fork = False  # A fork has Numba loaded from the start.
         service.env["TEST_SEARCH_IDLE_SECONDS"] = "2"
         worker = service.start_worker(concurrency=1)
         assert child_in_role(worker, "search") is None
