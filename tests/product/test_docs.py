@@ -14,6 +14,7 @@ import yaml
 from api_schemas.errors import ErrorCode
 from api_schemas.record import WarningCode
 from tests.product.surface import PINNED
+from tests.support.forking import forking_program
 from tests.support.requests import ROOT
 from worker.runtime.settings import Settings
 
@@ -24,8 +25,14 @@ def blocks(name, language):
     return "".join(re.findall(rf"(?ms)^```{language}\n(.*?)^```", PAGES[name].read_text()))
 
 
+@pytest.fixture(scope="module")
+def forking_folder():
+    with forking_program() as folder:
+        yield folder
+
+
 @pytest.mark.parametrize("name", [name for name in sorted(PAGES) if blocks(name, "sh")])
-def test_the_commands_of_a_page_run(name, commands, program, request):
+def test_the_commands_of_a_page_run(name, commands, program, forking_folder, request):
     script = blocks(name, "sh")
     for needed in re.findall(r"\b(curl|redis-cli|sqlite3|sha256sum|zcat)\b", script):
         program(needed)
@@ -33,6 +40,8 @@ def test_the_commands_of_a_page_run(name, commands, program, request):
         request.getfixturevalue("compiled_search")
     shutil.copytree(ROOT / "examples", commands.folder / "examples")
     path = [str(Path(sys.executable).parent), os.environ["PATH"]]
+    if name != "README.md":
+        path.insert(0, forking_folder)
     if "POSTGRES_URL" in script:
         postgres = request.getfixturevalue("postgres")
         commands.env |= {"POSTGRES_URL": postgres.new_database(), "EMPTY_POSTGRES_URL": postgres.new_database()}

@@ -1,17 +1,21 @@
 """Run a command in a process that is forked with the libraries already imported, which saves a second each time.
 
-The tests of the manual, of the Compose file and of the wheel start the installed program itself, as the benchmarks do.
+The tests of the README, of the Compose file and of the wheel start the installed program itself, as the benchmarks do.
 """
 
 import multiprocessing
 import os
+import socketserver
 import subprocess
 import sys
 import tempfile
-from contextlib import suppress
+import threading
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from multiprocessing.context import ForkServerProcess
 from pathlib import Path
+
+import psutil
 
 # Nothing of `worker.cli`, which looks at its terminal when it is imported.
 multiprocessing.set_forkserver_preload(
@@ -33,6 +37,13 @@ multiprocessing.set_forkserver_preload(
         "worker.service.archives",
     ]
 )
+
+_CALLER = """#!/bin/bash
+exec 3<>/dev/tcp/127.0.0.1/{port}
+echo $$ >&3
+read -r status <&3
+exit "$status"
+"""
 
 
 class ForkedCommand(ForkServerProcess):
@@ -68,6 +79,31 @@ def run_command(arguments, env, cwd, stdin, timeout):
         if status is None:
             raise subprocess.TimeoutExpired(arguments, timeout)
         return subprocess.CompletedProcess(arguments, status, streams[1].read_text(), streams[2].read_text())
+
+
+@contextmanager
+def forking_program():
+    """A folder for the PATH of a shell script, with a `duesolve` that has its command forked here and waits for it."""
+    with tempfile.TemporaryDirectory() as folder, socketserver.TCPServer(("127.0.0.1", 0), _ForkForCaller) as server:
+        program = Path(folder, "duesolve")
+        program.write_text(_CALLER.format(port=server.server_address[1]))
+        program.chmod(0o755)
+        threading.Thread(target=server.serve_forever).start()
+        try:
+            yield folder
+        finally:
+            server.shutdown()
+
+
+class _ForkForCaller(socketserver.StreamRequestHandler):
+    """Reads a process id, runs the command with that process's arguments and streams, and answers with the status."""
+
+    def handle(self):
+        caller = psutil.Process(int(self.rfile.readline()))
+        _, _, *arguments = caller.cmdline()
+        stdout, stderr = f"/proc/{caller.pid}/fd/1", f"/proc/{caller.pid}/fd/2"
+        command = ForkedCommand(arguments, caller.environ(), caller.cwd(), stdout=stdout, stderr=stderr)
+        self.wfile.write(f"{command.wait()}\n".encode())
 
 
 def _be_the_command(arguments, env, cwd, streams):
