@@ -6,7 +6,7 @@ from worker.presentation.kinds.shop import NO_MACHINE, ShopText
 from worker.presentation.wording import format_gap, format_number, listed, shortened
 
 # An order's own route counts as the bottleneck if it explains at least this share of the worst cost.
-_TELLING_ROUTE = 0.5
+_TELLING_ROUTE = 0.8
 
 
 def bottleneck(load: Load) -> Headline:

@@ -194,3 +194,12 @@ def test_the_bottleneck_is_called_so_only_if_the_bound_proves_it():
     assert answers.better_plan(late.summary).value == "Not in worst lateness"
     on_time = Plan(shop(job("A", "SAW", 4, deadline=10), job("D", "MILL", 1)))
     assert answers.bottleneck(on_time.load)[:2] == ("Likely bottleneck", "SAW")
+
+
+def test_a_route_is_the_bottleneck_only_if_it_explains_nearly_all_of_the_worst_cost():
+    route = [job("A-1", "SAW", 4, order="A"), job("A-2", "MILL", 8, order="A", deadline=6)]
+    load = Plan(shop(*route, job("B", "SAW", 1))).load
+    assert answers.bottleneck(load)[:2] == ("Bottleneck", "The route to A-2")
+
+    load.plan.result.max_cost = 10  # The route explains 6 hours of these.
+    assert answers.bottleneck(load)[:2] == ("Likely bottleneck", "MILL")
