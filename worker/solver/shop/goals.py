@@ -33,6 +33,19 @@ _SOFT_PROMISE = 0.3
 _MIX = Mix(blind=0.15, compound=0.02, order=0.12)
 _MIX_IF_SMALL = Mix(blind=0.3, compound=0.4, order=0.25)
 _SHARES: dict[Figure, float] = {"max_cost": 1.0, "total_cost": 1.0, "resource": 0.1, "setup": 0.03}
+# Of the last round's work on the total cost, this share also presses on the worst.
+_JOINT_SHARE = 0.7
+# A pass on both costs starts so many times as hot, if there is time for more than one round.
+_REHEAT = 4.0
+
+
+class Pass(NamedTuple):
+    """One cooling, on one figure. A round has one or more for each open figure."""
+
+    figure: Figure
+    share: float  # of the round's length
+    keeps_total: bool = False  # whether the total cost counts beside the worst
+    reheat: float = 1.0
 
 
 class Goal(NamedTuple):
@@ -73,19 +86,31 @@ class Goals:
         if totals.setup > self._least_setup * (1 + OPTIMALITY):
             yield "setup"
 
-    def shares(self, figures: list[Figure]) -> list[float]:
-        """How long a round is for each of the open figures. In a larger shop, those that only break ties get little."""
-        return [1.0 if self._is_small or figure == figures[0] else _SHARES[figure] for figure in figures]
+    def passes(self, figures: list[Figure], is_first: bool, is_last: bool) -> list[Pass]:
+        """A round for the open figures. In a larger shop, those that only break ties get little of it.
 
-    def goal(self, figure: Figure, best: Plan, round_number: int, progress: float, is_last: bool = False) -> Goal:
-        """Figures that count before this one are held by penalties, and those after it only break ties.
-
-        In a larger shop's first and last rounds, though, the total cost counts beside the worst, lest it be thrown away
-        for a gain that is to be had without.
+        A pass on the worst cost alone lowers that most, but throws the total away. So in a larger shop's first round
+        the total counts beside it, and the last round has a pass on both, which wins the total back.
         """
+        trades_costs = "max_cost" in figures and not self._is_small and not self.is_makespan
+        passes = []
+        for figure in figures:
+            share = 1.0 if self._is_small or figure == figures[0] else _SHARES[figure]
+            if trades_costs and is_first and figure == "max_cost":
+                passes.append(Pass(figure, share, keeps_total=True, reheat=1.0 if is_last else _REHEAT))
+            elif trades_costs and is_last and not is_first and figure == "total_cost":
+                passes.append(Pass("max_cost", share * _JOINT_SHARE, keeps_total=True, reheat=_REHEAT))
+                passes.append(Pass(figure, share * (1 - _JOINT_SHARE)))
+            else:
+                passes.append(Pass(figure, share))
+        return passes
+
+    def goal(self, this_pass: Pass, best: Plan, round_number: int, progress: float) -> Goal:
+        """Figures that count before the pass's own are held by penalties, and those after it only break ties."""
+        figure = this_pass.figure
         totals = best.totals[0]
         unit = self._unit
-        cooling = _COOLED_TO**progress
+        cooling = this_pass.reheat ** (1 - progress) * _COOLED_TO**progress
         heat = _HEATS[round_number % len(_HEATS)] * cooling if self._is_small else cooling
         penalty = _PENALTIES[round_number % len(_PENALTIES)] if self._is_small else 1.0
         is_within_limit = scoring.keeps_cost_limit(self._shop, totals)
@@ -100,8 +125,7 @@ class Goals:
             target=float(totals.max_cost),
         )
         mix = _MIX_IF_SMALL if self._is_small else _MIX
-        keeps_total = (round_number == 0 or is_last) and not self._is_small and not self.is_makespan
-        if figure == "max_cost" and keeps_total:
+        if this_pass.keeps_total:
             target = max(self.cost_bound, totals.max_cost - _SQUEEZE * unit * (1.1 - progress))
             return Goal(energy._replace(max_cost=_WORST, target=float(target)), mix, _TEMPERATURE * unit * heat)
         if figure == "max_cost":

@@ -10,7 +10,7 @@ from worker.solver.shop.bound import Bound, lower_bound, strengthened
 from worker.solver.shop.breeding import Pool
 from worker.solver.shop.data import Plan, Records, Shop, copy_of
 from worker.solver.shop.first_plans import Amounts
-from worker.solver.shop.goals import SMALL_SHOP, Figure, Goals
+from worker.solver.shop.goals import SMALL_SHOP, Figure, Goals, Pass
 from worker.solver.shop.resuming import resumed_plan
 from worker.solver.shop.stopping import MOST_WORK_AT_ONCE, Reason, Stop
 from worker.solver.shop.trials import trials_on
@@ -30,7 +30,7 @@ _FIRST_TRIALS_PER_JOB = 40
 _GROWTH_IF_SMALL = 1.5
 _GROWTH = 4.0
 _LEAST_COOLING_STEPS = 8
-# In one round, the penalties can grow to this many times what they were.
+# In one pass, the penalties can grow to this many times what they were.
 _MOST_STRICTNESS = 300.0
 
 
@@ -145,14 +145,17 @@ class _Search:
         growth = _GROWTH_IF_SMALL if job_count <= SMALL_SHOP else _GROWTH
         for round_number in count():
             figures = self._open_figures()
-            shares = self._goals.shares(figures)
-            is_last = length * (1 + growth) * sum(shares) > self._stop.work_left
-            if is_last:
-                length = float(self._stop.work_left) / (sum(shares) or 1)
-            for place, figure in enumerate(figures):
-                if self._may_go_on() and figure in self._open_figures():
-                    work = min(length, self._stop.work_left / sum(shares[place:])) * shares[place]
-                    self._anneal(first_from or self.best, figure, round_number, is_last, work)
+            is_first = round_number == 0
+            passes = self._goals.passes(figures, is_first, is_last=False)
+            total_share = sum(each.share for each in passes)
+            if length * (1 + growth) * total_share > self._stop.work_left:
+                passes = self._goals.passes(figures, is_first, is_last=True)
+                length = float(self._stop.work_left) / (total_share or 1)
+            for place, this_pass in enumerate(passes):
+                if self._may_go_on() and this_pass.figure in self._open_figures():
+                    shares_left = sum(each.share for each in passes[place:])
+                    work = min(length, self._stop.work_left / shares_left) * this_pass.share
+                    self._anneal(first_from or self.best, this_pass, round_number, work)
                     first_from = None
             if not self._open_figures():
                 return "proof"
@@ -163,18 +166,18 @@ class _Search:
             length *= growth
         raise AssertionError
 
-    def _anneal(self, plan: Plan, figure: Figure, round_number: int, is_last: bool, work: float) -> None:
-        """One round. The penalties grow while the plan is worse in its worst cost than the best."""
+    def _anneal(self, plan: Plan, this_pass: Pass, round_number: int, work: float) -> None:
+        """One pass. The penalties grow while the plan is worse in its worst cost than the best."""
         trials = trials_on(self._shop, plan, next(self._seeds))
         steps = max(_LEAST_COOLING_STEPS, int(work // MOST_WORK_AT_ONCE))
         strictness = 1.0
         for step in range(steps):
-            energy, mix, temperature = self._goals.goal(figure, self.best, round_number, step / (steps - 1), is_last)
+            energy, mix, temperature = self._goals.goal(this_pass, self.best, round_number, step / (steps - 1))
             energy = energy._replace(excess=strictness * energy.excess, overrun=strictness * energy.overrun)
             if compiled.anneal(self._shop, trials, self.best, energy, mix, temperature, int(work / steps) + 1):
                 self._stop.note_gain()
             self._stop.charge(trials.trial)
-            if not self._may_go_on() or figure not in self._open_figures():
+            if not self._may_go_on() or this_pass.figure not in self._open_figures():
                 break
             current = trials.current.totals[0]
             if current.overrun or current.max_cost > max(self.best.totals[0].max_cost, energy.target):

@@ -9,7 +9,7 @@ from tests.worker.solver.shop.support import instance_of
 from worker.solver.shop import compiled, first_plans, neighbours, placing, pressures, scoring, tabu, trials
 from worker.solver.shop.breeding import Pool
 from worker.solver.shop.data import NONE, copy_of
-from worker.solver.shop.goals import Goals
+from worker.solver.shop.goals import Goals, Pass
 from worker.solver.shop.neighbours import Mix
 from worker.solver.shop.pressures import Energy, energy_of
 from worker.solver.shop.stopping import Stop
@@ -46,7 +46,7 @@ def people_at(plan, times):
 def test_placing_only_what_a_move_changes_gives_what_placing_the_whole_plan_does(seed, without):
     shop = shop_of(200, seed, without)
     best = first_plans.first_plan(shop)
-    goal = Goals(shop, best, 0.0).goal("total_cost", best, round_number=0, progress=0.0)
+    goal = Goals(shop, best, 0.0).goal(Pass("total_cost", share=1.0), best, round_number=0, progress=0.0)
     tried = trials.trials_on(shop, best, seed)
     sequences = set()
     for _ in range(300):
