@@ -22,8 +22,8 @@ _HEATS = (1.0, 0.3, 3.0, 0.1, 10.0)
 _PENALTIES = (1.0, 4.0, 0.25)
 # What a later figure counts for, beside the one that is being improved.
 _TIE_WEIGHT = 0.02
-_COOLED_TO = 0.05  # of a round's first temperature
-_TEMPERATURE = 0.5  # at the start of a round, in typical jobs' lateness
+_COOLED_TO = 0.05  # of a pass's first temperature, without reheating
+_TEMPERATURE = 0.5  # at the start of a pass, in typical jobs' lateness
 # In a larger shop: what cost above the target counts for beside the total, and what the worst cost does.
 _EXCESS = 20.0
 _WORST = 20.0
@@ -49,7 +49,7 @@ class Pass(NamedTuple):
 
 
 class Goal(NamedTuple):
-    """What annealing steers by, at one point of a round."""
+    """What annealing steers by, at one point of a pass."""
 
     energy: Energy
     mix: Mix
@@ -86,16 +86,19 @@ class Goals:
         if totals.setup > self._least_setup * (1 + OPTIMALITY):
             yield "setup"
 
-    def passes(self, figures: list[Figure], is_first: bool, is_last: bool) -> list[Pass]:
-        """A round for the open figures. In a larger shop, those that only break ties get little of it.
+    def shares(self, figures: list[Figure]) -> dict[Figure, float]:
+        """How long a round is for each of the open figures. In a larger shop, those that only break ties get little."""
+        return {figure: 1.0 if self._is_small or figure == figures[0] else _SHARES[figure] for figure in figures}
+
+    def passes(self, shares: dict[Figure, float], is_first: bool, is_last: bool) -> list[Pass]:
+        """The passes of one round.
 
         A pass on the worst cost alone lowers that most, but throws the total away. So in a larger shop's first round
         the total counts beside it, and the last round has a pass on both, which wins the total back.
         """
-        trades_costs = "max_cost" in figures and not self._is_small and not self.is_makespan
+        trades_costs = "max_cost" in shares and not self._is_small and not self.is_makespan
         passes = []
-        for figure in figures:
-            share = 1.0 if self._is_small or figure == figures[0] else _SHARES[figure]
+        for figure, share in shares.items():
             if trades_costs and is_first and figure == "max_cost":
                 passes.append(Pass(figure, share, keeps_total=True, reheat=1.0 if is_last else _REHEAT))
             elif trades_costs and is_last and not is_first and figure == "total_cost":

@@ -144,13 +144,12 @@ class _Search:
         length = float(_FIRST_TRIALS_PER_JOB * job_count * (2 * job_count + 40))
         growth = _GROWTH_IF_SMALL if job_count <= SMALL_SHOP else _GROWTH
         for round_number in count():
-            figures = self._open_figures()
-            is_first = round_number == 0
-            passes = self._goals.passes(figures, is_first, is_last=False)
-            total_share = sum(each.share for each in passes)
-            if length * (1 + growth) * total_share > self._stop.work_left:
-                passes = self._goals.passes(figures, is_first, is_last=True)
+            shares = self._goals.shares(self._open_figures())
+            total_share = sum(shares.values())
+            is_last = length * (1 + growth) * total_share > self._stop.work_left
+            if is_last:
                 length = float(self._stop.work_left) / (total_share or 1)
+            passes = self._goals.passes(shares, is_first=round_number == 0, is_last=is_last)
             for place, this_pass in enumerate(passes):
                 if self._may_go_on() and this_pass.figure in self._open_figures():
                     shares_left = sum(each.share for each in passes[place:])
