@@ -22,7 +22,6 @@ def test_the_wheel_holds_all_that_the_service_needs(commands, tmp_path):
         (tmp_path / f"{name}.py").write_text("raise SystemExit('a stray module was imported')")
 
     commands.program = environment / "bin" / "duesolve"
-    commands.may_fork = False
     assert commands.json("submit", commands.file("a.json", paper(request_id="a")))[0]["status"] == "solved"
     commands.start_api()
     with commands.client() as http:

@@ -33,9 +33,14 @@ class Commands:
             f"DUESOLVE_{name.upper()}": str(value) for name, value in {"home": self.folder / "home", **settings}.items()
         }
 
+    @property
+    def _forks(self):
+        """A fork can stand in for our own installation only."""
+        return self.may_fork and self.program == DUESOLVE
+
     def run(self, *arguments, status=0, stdin=None, timeout=120):
         arguments = [str(argument) for argument in arguments]
-        if self.may_fork:
+        if self._forks:
             done = run_command(arguments, self.env, self.folder, stdin or "", timeout)
         else:
             done = subprocess.run(
@@ -60,7 +65,7 @@ class Commands:
 
     def start(self, *arguments):
         arguments = [str(argument) for argument in arguments]
-        if self.may_fork:
+        if self._forks:
             process = ForkedCommand(arguments, self.env, self.folder, stderr=self.log)
         else:
             with self.log.open("a") as log:
