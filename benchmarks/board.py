@@ -130,7 +130,8 @@ def measure(service: Commands, browser: Browser, operations: int, bundle: str | 
 def main() -> None:
     bundle = sys.argv[1] if sys.argv[1:] else None
     with tempfile.TemporaryDirectory() as folder, closing(Commands(folder)) as service, sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        chromium = shutil.which("chromium") or shutil.which("chromium-headless-shell")
+        browser = playwright.chromium.launch(executable_path=chromium)
         columns = [measure(service, browser, operations, bundle) for operations in SIZES]
     rows = [[name, *(f"{column[name]:.3f}" for column in columns)] for name in columns[0]]
     print_table(["Seconds", *(f"{operations:,} operations" for operations in SIZES)], rows)
