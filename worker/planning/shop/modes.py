@@ -1,0 +1,98 @@
+"""A listed job restated for one of its modes: on another of its machines, with one resource, or with less work left.
+
+Each function returns a new job, and keeps the fields that it does not know.
+"""
+
+from api_schemas.shop_rules import takes_no_time
+from api_schemas.types import RawObject
+from worker.planning.shop.floor import Running, Stopped
+from worker.planning.shop.model import Model, without
+
+
+def is_outside_step(job: RawObject) -> bool:
+    """Whether a job is nothing but its wait, as work at a subcontractor is."""
+    return takes_no_time(job) and bool(job.get("wait"))
+
+
+def on_machine(model: Model, job: RawObject, machine: str | None) -> RawObject:
+    """The job with this machine as its own, and the one that it had as an alternative. No mode's times change."""
+    if machine == job.get("machine"):
+        return job
+    chosen = _alternative(job, machine)
+    factor = chosen.get("time_factor", 1)
+    own_mode = [{"machine": job["machine"]}] if "machine" in job else []
+    others = [each for each in [*own_mode, *job.get("alternatives", [])] if each["machine"] != machine]
+    others = [each | {"time_factor": each.get("time_factor", 1) / factor} for each in others]
+    moved = without(job, "machine") | {"alternatives": others}
+    if machine is not None:
+        moved["machine"] = machine
+    if "fixed_time" in chosen:
+        moved["fixed_time"] = chosen["fixed_time"]
+        moved["alternatives"] = [{"fixed_time": job.get("fixed_time", 0)} | each for each in others]
+    if factor == 1:
+        return moved
+    if "nominal_time" in job:
+        return moved | {"nominal_time": job["nominal_time"] * factor}
+    resource = _usual_resource(model, job)
+    return _with_run_time(model, moved, factor * (job["workload"] / resource) ** model.settings.get("k", 1), resource)
+
+
+def with_resource(job: RawObject, resource: int | None) -> RawObject:
+    """The job with no choice of resource. None leaves it its range."""
+    if resource is None:
+        return job
+    return job | {"min_resource": resource, "max_resource": resource}
+
+
+def as_running(model: Model, job: RawObject, report: Running) -> RawObject:
+    """The job on the machine where it runs, with the times that it has left."""
+    job = without(on_machine(model, job, report.machine), "pinned", "earliest_start") | {"running": True}
+    if report.remaining is None:
+        return with_resource(job, report.resource)
+    if is_outside_step(job):
+        return job | {"wait": report.remaining}
+    efficiency = _efficiency(model, report.machine)
+    resource = report.resource or _usual_resource(model, job)
+    job = _with_run_time(model, without(job, "fixed_time"), report.remaining * efficiency, resource)
+    if report.setup_left:
+        job["fixed_time"] = report.setup_left * efficiency
+    return with_resource(job, resource)
+
+
+def as_stopped(model: Model, job: RawObject, report: Stopped) -> RawObject:
+    """The job with only the rest of its work, and with its set-up, its machines and its range of resource."""
+    job = without(job, "running")
+    if is_outside_step(job):
+        return job | {"wait": report.remaining}
+    factor = _alternative(job, report.machine).get("time_factor", 1)
+    time = report.remaining * _efficiency(model, report.machine) / factor
+    return _with_run_time(model, job, time, report.resource or _usual_resource(model, job))
+
+
+def as_waiting(job: RawObject, wait_left: float) -> RawObject:
+    """A finished job as one that takes no time and holds nothing, and so has only the rest of its wait to go."""
+    kept = ("id", "order", "after", "machine", "deadline", "lateness_weight", "details")
+    waiting = {name: job[name] for name in kept if name in job}
+    return with_resource(waiting | {"nominal_time": 0, "wait": wait_left, "running": True}, 1)
+
+
+def _alternative(job: RawObject, machine: str | None) -> RawObject:
+    return next((each for each in job.get("alternatives", []) if each["machine"] == machine), {})
+
+
+def _efficiency(model: Model, machine: str | None) -> float:
+    """The solver divides every time by it, so a real time is multiplied by it first."""
+    efficiency: float = model.machine(machine).get("efficiency") or 1
+    return efficiency
+
+
+def _usual_resource(model: Model, job: RawObject) -> int:
+    least, most, nominal = model.resource_range(job)
+    return min(max(nominal, least), most)
+
+
+def _with_run_time(model: Model, job: RawObject, time: float, resource: int) -> RawObject:
+    """The job that takes this time with this resource. Its range is spelled out, as it would follow the nominal one."""
+    least, most, _ = model.resource_range(job)
+    size = {"nominal_time": time, "nominal_resource": resource, "min_resource": least, "max_resource": most}
+    return without(job, "workload") | size
