@@ -12,8 +12,8 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 Texts = Annotated[list[Text], Field(max_length=MAX_ENTRIES, fail_fast=True)]
 
 
-class ReadingChoices(LazyModel):
-    """What the user has said about a job list. Whatever is left out is worked out from the file."""
+class Recipe(LazyModel):
+    """How a job list's files are read. Whatever is left out is worked out from them."""
 
     model_config = ConfigDict(extra="forbid")
 
@@ -31,7 +31,7 @@ class ReadingChoices(LazyModel):
     date_order: DateOrder | None = None
 
 
-class JobListSource(ReadingChoices):
+class JobListSource(Recipe):
     """The file that the jobs came from, and what was assumed. It changes neither the plan nor the content."""
 
     file: Text | None = None

@@ -7,7 +7,7 @@ import random
 import xlsxwriter
 
 from api_schemas import Limits
-from api_schemas.job_list import ReadingChoices
+from api_schemas.job_list import Recipe
 from benchmarks.plants import plant
 from benchmarks.report import print_table, seconds
 from worker.importers.jobs.job_list import read_jobs, wanted_for_jobs
@@ -57,7 +57,7 @@ def as_xlsx(rows: list[list[object]]) -> bytes:
 
 def to_request(data: bytes) -> None:
     fields = {"start_at": "2027-03-01T06:00Z"}
-    choices = ReadingChoices()
+    choices = Recipe()
     stated = stated_in(fields, choices)
     wanted = wanted_for_jobs(choices, stated)
     job_list = read_jobs(read_table(data, wanted, choices), wanted, choices, stated, Limits())

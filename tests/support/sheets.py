@@ -7,7 +7,7 @@ import pytest
 import xlsxwriter
 
 from api_schemas import InvalidInput, Limits
-from api_schemas.job_list import ReadingChoices
+from api_schemas.job_list import Recipe
 from worker.cli.sheet_options import advise
 from worker.importers.errors import worded
 from worker.importers.jobs.job_list import read_jobs, wanted_for_jobs
@@ -19,23 +19,23 @@ from worker.importers.shape.tables import read_table
 READY_TO_PASTE = re.compile(r"--(?:column|route|sheet) (?:'[^']*'|(?![\w=]*(?:HEADER|NAME))[^\s.]+)")
 
 
-def read(data, time_unit=None, max_jobs=100_000, fields=None, **choices):
+def read(data, time_unit=None, max_jobs=100_000, fields=None, **recipe):
     """Read a job list as the commands do, through to validation: by default with a budget. Details are left out."""
-    job_list, _ = _imported(data, time_unit, max_jobs, {"resource_budget": 1e9} if fields is None else fields, choices)
+    job_list, _ = _imported(data, time_unit, max_jobs, {"resource_budget": 1e9} if fields is None else fields, recipe)
     for job in job_list.jobs:
         job.pop("details", None)
     return job_list
 
 
-def requests_from(data, fields=None, **choices):
+def requests_from(data, fields=None, **recipe):
     """The requests that the commands make of a job list."""
-    return [json.loads(request.body) for request in _imported(data, None, 100_000, fields or {}, choices)[1]]
+    return [json.loads(request.body) for request in _imported(data, None, 100_000, fields or {}, recipe)[1]]
 
 
-def refusal(data, **choices):
+def refusal(data, **recipe):
     """What the commands say of a job list that they refuse."""
     with pytest.raises(InvalidInput) as raised:
-        read(data, **choices)
+        read(data, **recipe)
     return str(InvalidInput(worded(raised.value.errors, advise)))
 
 
@@ -44,15 +44,15 @@ def told(job_list):
     return "\n".join(note.worded(advise) for note in job_list.notes)
 
 
-def _imported(data, time_unit, max_jobs, fields, choices):
-    choices = ReadingChoices(**choices)
+def _imported(data, time_unit, max_jobs, fields, recipe):
+    recipe = Recipe(**recipe)
     if time_unit:
         fields = fields | {"time_unit": time_unit}
-    stated = stated_in(fields, choices)
-    wanted = wanted_for_jobs(choices, stated)
-    table = read_table(data.encode() if isinstance(data, str) else data, wanted, choices)
-    job_list = read_jobs(table, wanted, choices, stated, Limits(jobs=max_jobs))
-    return job_list, make_requests(job_list, fields, choices, stated, "jobs.csv", Limits())
+    stated = stated_in(fields, recipe)
+    wanted = wanted_for_jobs(recipe, stated)
+    table = read_table(data.encode() if isinstance(data, str) else data, wanted, recipe)
+    job_list = read_jobs(table, wanted, recipe, stated, Limits(jobs=max_jobs))
+    return job_list, make_requests(job_list, fields, recipe, stated, "jobs.csv", Limits())
 
 
 def zipped(parts):

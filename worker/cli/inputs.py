@@ -11,7 +11,7 @@ from typing import Any
 from api_schemas import InvalidInput, Limits, OwnPlan
 from api_schemas.errors import invalid
 from api_schemas.field_specs import REQUEST_FIELDS
-from api_schemas.job_list import ReadingChoices
+from api_schemas.job_list import Recipe
 from api_schemas.limits import NO_LIMITS
 from api_schemas.parsing import dump_json, load_json, validate
 from api_schemas.request import with_changes
@@ -21,10 +21,12 @@ from worker.cli.exits import WRONG_CALL, Exit
 from worker.cli.options import FieldOptions, Remote, option_name
 from worker.cli.sheet_options import SheetOptions, advise
 from worker.importers import json_files
+from worker.importers.cells import File
 from worker.importers.errors import Gravity, Note, gravest_and_rest, worded
+from worker.importers.files import read_job_list
 from worker.importers.formats.decoding import decode
 from worker.importers.jobs import new_orders, requests
-from worker.importers.jobs.job_list import JobList, read_jobs, wanted_for_jobs
+from worker.importers.jobs.job_list import JobList, read_jobs
 from worker.importers.jobs.requests import MachineRequest, Settings
 from worker.importers.jobs.stated import Stated, stated_in
 from worker.importers.shape.tables import read_table
@@ -58,7 +60,7 @@ def read_requests(
     is_for_a_curve: bool = False,
 ) -> list[Input]:
     """Every request in these files. All are read before any is solved."""
-    earlier = Settings(fields={}, choices=ReadingChoices())
+    earlier = Settings(fields={}, recipe=Recipe())
     if sheet_options.like:
         earlier = _earlier_settings(sheet_options.like, remote)
         if "start_at" not in fields.applied_to({}):
@@ -73,10 +75,10 @@ def read_requests(
                 bodies = _from_json(name, data, sheet_options, limits)
                 inputs += [Input(apply_changes(body, fields, earlier.fields)) for body in bodies]
             else:
-                choices = sheet_options.applied_to(earlier.choices)
+                recipe = sheet_options.applied_to(earlier.recipe)
                 all_fields = fields.applied_to(earlier.fields)
-                stated = stated_in(all_fields, choices, is_for_a_curve)
-                inputs += _from_sheet(name, data, all_fields, choices, stated, limits, sheet_options.all_notes)
+                stated = stated_in(all_fields, recipe, is_for_a_curve)
+                inputs += _from_sheet(name, data, all_fields, recipe, stated, limits, sheet_options.all_notes)
     if sheet_options.like and names_stored_request(sheet_options.like) and len(inputs) == 1:
         return [_starting_from(inputs[0], sheet_options.like, remote)]
     return inputs
@@ -133,8 +135,8 @@ def read_own_plan(name: str, decimal: DecimalMark | None) -> OwnPlan:
                     plan = {"schedule": rows}  # Its due date belongs to the plan before it was edited.
             return validate(OwnPlan, plan)
         wanted = Wanted(fields=("id", "resource"), sizes=("resource",))
-        choices = ReadingChoices(decimal=decimal)
-        job_list = read_jobs(read_table(data, wanted, choices), wanted, choices, Stated(), NO_LIMITS)
+        recipe = Recipe(decimal=decimal)
+        job_list = read_jobs(read_table(data, wanted, recipe), wanted, recipe, Stated(), NO_LIMITS)
         if "id" not in job_list.headers:
             raise invalid("no_column", None, "a plan needs the columns id and resource; rename its headers")
         _print_notes(name, job_list.notes)
@@ -219,15 +221,14 @@ def _starting_from(new: Input, earlier_id: str, remote: Remote) -> Input:
 
 
 def _from_sheet(
-    name: str, data: bytes, fields: RawObject, choices: ReadingChoices, stated: Stated, limits: Limits, all_notes: bool
+    name: str, data: bytes, fields: RawObject, recipe: Recipe, stated: Stated, limits: Limits, all_notes: bool
 ) -> list[Input]:
-    wanted = wanted_for_jobs(choices, stated)
     with terminal.progress("Reading the spreadsheet"):
-        job_list = read_jobs(read_table(data, wanted, choices), wanted, choices, stated, limits)
+        job_list = read_job_list([File(name, data)], recipe, stated, limits)
     _print_notes(name, [Note(_what_was_read(job_list))])
     try:
         file_name = None if name == "-" else Path(name).name
-        made = requests.make_requests(job_list, fields, choices, stated, file_name, limits)
+        made = requests.make_requests(job_list, fields, recipe, stated, file_name, limits)
     except InvalidInput as exc:
         _print_gravest(name, job_list.notes, all_notes)
         for error in exc.errors:

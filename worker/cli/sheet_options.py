@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from api_schemas.job_list import DateOrder, ReadingChoices
+from api_schemas.job_list import DateOrder, Recipe
 from api_schemas.parsing import validate
 from worker.cli.options import Decimal, OptionGroup, option_name, split_pairs
 from worker.importers.errors import Advice, Remedy
@@ -62,8 +62,8 @@ class SheetOptions(OptionGroup):
         """Whether an option was given that makes no sense for JSON."""
         return any([self.column, self.route, self.where, self.split_by, self.fill_down, self.sheet, self.merge_repeats])
 
-    def applied_to(self, earlier: ReadingChoices) -> ReadingChoices:
-        """Earlier choices, with the options that were given in their place."""
+    def applied_to(self, earlier: Recipe) -> Recipe:
+        """An earlier recipe, with the options that were given in place of its own."""
         columns = defaultdict(list)
         for field, header in split_pairs(self.column, "=", "--column", "field=Header"):
             columns[field].append(header)
@@ -72,8 +72,8 @@ class SheetOptions(OptionGroup):
         if self.route or columns.keys() & sizes:
             kept_columns = {field: headers for field, headers in kept_columns.items() if field not in sizes}
             earlier = earlier.model_copy(update={"route": []})
-        given = {name: getattr(self, name) for name in ReadingChoices.model_fields if getattr(self, name, None)}
-        return validate(ReadingChoices, dict(earlier) | given | {"columns": kept_columns | columns})
+        given = {name: getattr(self, name) for name in Recipe.model_fields if getattr(self, name, None)}
+        return validate(Recipe, dict(earlier) | given | {"columns": kept_columns | columns})
 
 
 def advise(advice: Advice) -> str:

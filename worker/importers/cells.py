@@ -14,6 +14,13 @@ MAX_COLUMNS = 16_384  # as in Excel
 MAX_CELLS = 4_000_000
 
 
+class File(NamedTuple):
+    """A file as it was given. A recipe knows it by its name, which may be empty if it is the only one."""
+
+    name: str
+    content: bytes
+
+
 class Number(NamedTuple):
     """A workbook's numeric cell, and how it is shown."""
 

@@ -100,7 +100,7 @@ def test_the_next_file_gets_what_was_told_and_not_what_was_assumed():
     [request] = requests_from("Job,WC,T,Crew\nA,SAW,1,2", fields, **choices)
     settings = settings_like(request)
     assert settings.fields == {"k": 0.5, "time_unit": "minutes", "labels": {"plant": "2"}}
-    assert settings.choices.model_dump(exclude_defaults=True) == choices
+    assert settings.recipe.model_dump(exclude_defaults=True) == choices
     with pytest.raises(InvalidInput, match="is not a request"):
         settings_like(solved(request).model_dump(mode="json"))
 

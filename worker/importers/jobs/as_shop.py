@@ -58,8 +58,9 @@ def complete(
             own, route_notes = routes.link(columns, routing, own)
             notes += route_notes
         if "after" in columns.by_field:
-            routes.read_predecessors(columns, routing, own, gone)
-        notes += start_running_jobs(own, stated)
+            routes.read_predecessors(columns, routing, own, gone, stated.is_for_a_plant)
+        if not stated.is_for_a_plant:
+            notes += start_running_jobs(own, stated)
         listed += own
     _weigh_by_priority(listed)
     _drop_idle_fields(listed, stated)

@@ -1,9 +1,11 @@
 """A job on its way from its row to the request."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from api_schemas.types import RawObject
 from worker.importers.cells import Row
+from worker.importers.values.statuses import State
 
 
 @dataclass(slots=True, eq=False)
@@ -16,6 +18,7 @@ class Entry:
     has_begun: bool = False
     is_overrun: bool = False
     is_running: bool = False
+    is_held: bool = False
     id_suffix: str = ""  # tells apart the rows of one step, or a step that comes twice
 
     @property
@@ -32,6 +35,14 @@ class Entry:
     def takes_time(self) -> bool:
         """Whether it needs a machine at all."""
         return any(self.job.get(name) for name in ("workload", "nominal_time", "fixed_time"))
+
+
+class ClosedJob(NamedTuple):
+    """A row that is left out because it is finished, cancelled or held, or waits for one that is held."""
+
+    id: str
+    order: str  # its own id, if the list names no orders
+    state: State
 
 
 def by_machine(entries: list[Entry]) -> dict[str, list[Entry]]:

@@ -5,7 +5,7 @@ from functools import partial
 from api_schemas import Error, InvalidInput
 from api_schemas.errors import invalid
 from api_schemas.field_specs import JOB_FIELDS
-from api_schemas.job_list import ReadingChoices
+from api_schemas.job_list import Recipe
 from api_schemas.types import DecimalMark, RawObject
 from worker.importers import vocabulary
 from worker.importers.cells import Row, Uncalculated, place_in_file
@@ -30,20 +30,20 @@ class FigureReader:
     """Reads the `rows`, which together settle the decimal mark. The `unfiltered` ones settle the dates."""
 
     def __init__(
-        self, columns: Columns, rows: list[Row], unfiltered: list[Row], choices: ReadingChoices, stated: Stated
+        self, columns: Columns, rows: list[Row], unfiltered: list[Row], recipe: Recipe, stated: Stated
     ) -> None:
         self._columns = {field: column for field, column in columns.by_field.items() if field not in _NOT_FIGURES}
         self._known_values: dict[object, object] = {}  # Most cells of a column repeat.
         self._spare_deadline = columns.spare_deadline
         self.headers = {field: columns.header(column) for field, column in self._columns.items()}
         self.times = TimeReader(columns, stated)
-        self._marks = self._decimal_marks(rows, choices.decimal, columns.table.delimiter)
+        self._marks = self._decimal_marks(rows, recipe.decimal, columns.table.delimiter)
         moments = {
             field: [row.text(self._column_of(field, row)) for row in unfiltered]
             for field in MOMENTS
             if field in self._columns
         }
-        orders = dates.possible_orders([text for texts in moments.values() for text in texts], choices.date_order)
+        orders = dates.possible_orders([text for texts in moments.values() for text in texts], recipe.date_order)
         self._moments = {
             field: MomentReader(field, self.headers[field], texts, orders, self.times, stated.zone)
             for field, texts in moments.items()

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 from api_schemas import InvalidInput, Limits
 from api_schemas.errors import invalid
 from api_schemas.field_specs import JOB_FIELDS
-from api_schemas.job_list import ReadingChoices
+from api_schemas.job_list import Recipe
 from api_schemas.shop import SHOP_JOB_DEFAULTS
 from api_schemas.types import RawObject, TimeUnit
 from worker.importers.cells import Row
 from worker.importers.errors import Advice, Gravity, Note, Remedy, gravest_first, needs_choice, note_on_rows
 from worker.importers.jobs import as_shop, machines, reading, routes
 from worker.importers.jobs.details import add_details
-from worker.importers.jobs.entries import Entry, by_machine
+from worker.importers.jobs.entries import ClosedJob, Entry, by_machine
 from worker.importers.jobs.job_ids import Named, Naming, name_jobs
 from worker.importers.jobs.progress import Progress
 from worker.importers.jobs.quantities import Amounts
@@ -23,11 +23,13 @@ from worker.importers.shape.filters import filtered, parse_filter
 from worker.importers.shape.finding import find_columns
 from worker.importers.shape.headers import column_named
 from worker.importers.shape.job_rows import JobRows, fill_from_first_rows, find_job_rows, take_machines_from_headings
+from worker.importers.shape.lasting_ids import settle_ids
 from worker.importers.shape.route_columns import find_routing
 from worker.importers.shape.routing import Routing
 from worker.importers.shape.tables import Table
 from worker.importers.shape.unused_columns import notes_on_unused_columns
 from worker.importers.shape.wanted import Wanted
+from worker.importers.values.statuses import State
 
 # What a column can hold: a job's field, or something that one is worked out from.
 COLUMN_LABELS = {name: spec.label for name, spec in JOB_FIELDS.items() if name != "details"} | {
@@ -47,6 +49,7 @@ class JobList:
     states_its_unit: bool  # If neither the list nor the user does, it is whichever the planner has in mind.
     is_shop: bool
     ignored_routes: list[routes.Route]  # of a list that stays with the exact model
+    closed_jobs: list[ClosedJob]
     rows_left_out: int
     notes: list[Note]  # the gravest first
 
@@ -76,32 +79,32 @@ class JobList:
         return {machine: replace(self, entries=own) for machine, own in by_machine(self.entries).items()}
 
 
-def wanted_for_jobs(choices: ReadingChoices, stated: Stated, with_deadlines: bool = True) -> Wanted:
+def wanted_for_jobs(recipe: Recipe, stated: Stated, with_deadlines: bool = True) -> Wanted:
     """What a job list is searched for. Without `with_deadlines`, they are read only if their column was chosen."""
     unwanted = set(_PROGRESS if stated.has_limit else ())
     if stated.has_rates or not with_deadlines:
         unwanted.add("deadline")
     return Wanted(
-        fields=[name for name in COLUMN_LABELS if name not in unwanted or name in choices.columns],
+        fields=[name for name in COLUMN_LABELS if name not in unwanted or name in recipe.columns],
         sizes=SIZES,
-        chosen=choices.columns,
-        route=choices.route,
+        chosen=recipe.columns,
+        route=recipe.route,
         may_be_a_shop=stated.allows_shop,
     )
 
 
-def read_jobs(table: Table, wanted: Wanted, choices: ReadingChoices, stated: Stated, limits: Limits) -> JobList:
+def read_jobs(table: Table, wanted: Wanted, recipe: Recipe, stated: Stated, limits: Limits) -> JobList:
     """Raises `InvalidInput` with the errors of all rows."""
-    return _JobListReader(table, wanted, choices, stated, limits).read()
+    return _JobListReader(table, wanted, recipe, stated, limits).read()
 
 
 class _JobListReader:
     """Takes a table through the steps of `read`, and collects their notes."""
 
-    def __init__(self, table: Table, wanted: Wanted, choices: ReadingChoices, stated: Stated, limits: Limits) -> None:
+    def __init__(self, table: Table, wanted: Wanted, recipe: Recipe, stated: Stated, limits: Limits) -> None:
         self._columns = find_columns(table, wanted)
         self._wanted = wanted
-        self._choices = choices
+        self._recipe = recipe
         self._limits = limits
         self._stated = stated
         if not stated.asks_for_shop and as_shop.has_fractional_limits(self._columns):
@@ -115,12 +118,12 @@ class _JobListReader:
         self._notes += notes_on_unused_columns(columns, self._wanted, stated.allows_shop)
         set_aside = {} if stated.allows_shop else as_shop.set_aside_columns(columns)
 
-        keeps_closed_rows = stated.has_limit or self._filters_by_status()
-        progress = Progress(columns, rows, routing, stated.first_day, keeps_closed_rows)
+        keeps_closed_rows = stated.has_limit or (self._filters_by_status() and not stated.is_for_a_plant)
+        progress = Progress(columns, rows, routing, stated, keeps_closed_rows)
         figures = self._read_figures(progress.rows_to_plan, job_rows, routing)
         entries = self._with_work_or_a_place(figures.entries, routing, progress)
-        if self._choices.split_by:
-            machines.split_by_machine(entries, columns.table.header, self._choices.split_by)
+        if self._recipe.split_by:
+            machines.split_by_machine(entries, columns.table.header, self._recipe.split_by)
         if stated.allows_shop:
             progress.mark_running(entries)
             self._notes += machines.read_machines(columns, entries, stated)
@@ -147,6 +150,7 @@ class _JobListReader:
             states_its_unit=figures.states_its_unit,
             is_shop=stated.allows_shop and (stated.asks_for_shop or as_shop.shows_a_shop(entries)),
             ignored_routes=ignored_routes,
+            closed_jobs=_closed_jobs(progress, figures.entries, named, routing),
             rows_left_out=len(columns.table.rows) - len({entry.row.number for entry in entries}),
             notes=gravest_first([*columns.notes, *self._notes]),
         )
@@ -159,9 +163,9 @@ class _JobListReader:
         if self._stated.allows_shop:
             with_a_time += ["fixed_time", "wait"]
         time_columns = [*columns.route, *columns.of_fields(*with_a_time)]
-        fill_down = [column_named(header, name, "fill_down") for name in self._choices.fill_down]
+        fill_down = [column_named(header, name, "fill_down") for name in self._recipe.fill_down]
         job_rows = find_job_rows(columns, time_columns, fill_down)
-        rows, notes = filtered(header, job_rows.jobs, self._choices)
+        rows, notes = filtered(header, job_rows.jobs, self._recipe)
         self._notes += notes
         fill_from_first_rows(columns, job_rows)
         if self._stated.allows_shop and columns.is_open("machine") and not columns.alternatives:
@@ -175,17 +179,19 @@ class _JobListReader:
 
     def _find_routing(self, rows: list[Row]) -> Routing | None:
         routing = find_routing(self._columns, rows)
+        if self._stated.is_for_a_plant:
+            routing = settle_ids(self._columns, routing)
         if routing and self._stated.allows_shop:
             routing.drop_decimal_points(rows)
         return routing
 
     def _filters_by_status(self) -> bool:
         header = self._columns.table.header
-        filters = map(parse_filter, self._choices.where)
+        filters = map(parse_filter, self._recipe.where)
         return any(column_named(header, each.header, "where") in self._columns.statuses for each in filters)
 
     def _read_figures(self, rows: list[Row], job_rows: JobRows, routing: Routing | None) -> reading.Reading:
-        arguments = self._columns, rows, job_rows.jobs, self._choices, self._stated
+        arguments = self._columns, rows, job_rows.jobs, self._recipe, self._stated
         if self._columns.route:
             figures = reading.read_steps(*arguments)
         else:
@@ -199,29 +205,28 @@ class _JobListReader:
         kept = []
         without_time = []
         for entry in entries:
-            is_a_step = (entry.row in steps or "after" in self._columns.by_field) and not entry.is_finished
+            is_linked = entry.row in steps or "after" in self._columns.by_field or self._stated.is_for_a_plant
+            is_a_step = is_linked and not entry.is_finished
             has_a_place = self._stated.allows_shop and (is_a_step or entry.job.get("wait"))
             if entry.takes_time or "resource" in entry.job or has_a_place:
                 kept.append(entry)
             elif not entry.is_overrun and not entry.is_finished:  # Those have notes of their own.
                 without_time.append(entry.row.number)
-        if not kept:
-            what = (
-                "row that is still to do" if progress.leaves_rows_out else "row with a time above zero below its header"
-            )
+        if not kept and not self._stated.is_for_a_plant:
+            what = "row that is still to do" if progress.left_out else "row with a time above zero below its header"
             raise invalid("no_jobs", "file", f"has no {what}; add the jobs")
         self._notes += note_on_rows("Left out {rows} with zero time", without_time, Gravity.CHANGED)
         return kept
 
     def _name(self, entries: list[Entry], routing: Routing | None) -> Named:
-        if routing and self._stated.allows_shop and not self._choices.split_by:
+        if routing and self._stated.allows_shop and not self._recipe.split_by:
             entries, notes = routes.merge_choices(self._columns, routing, entries)
             self._notes += notes
         naming = Naming(
             columns=self._columns,
             routing=routing,
             names_by_route=self._stated.allows_shop,
-            merges_repeats=self._choices.merge_repeats,
+            merges_repeats=self._recipe.merge_repeats,
             merges_components=not self._stated.has_limit,
         )
         named = name_jobs(naming, entries)
@@ -235,13 +240,25 @@ class _JobListReader:
         columns = self._columns
         shown = {*named.columns, *columns.route, *columns.alternatives, *figures.unit_columns}
         shown.update(columns.of_fields("remaining_time", "resource", *(headers.keys() & JOB_FIELDS.keys())))
-        if self._choices.split_by:
-            shown.add(column_named(columns.table.header, self._choices.split_by, "split_by"))
+        if self._recipe.split_by:
+            shown.add(column_named(columns.table.header, self._recipe.split_by, "split_by"))
         return [column for column in columns.table.header.filled_columns() if column not in shown]
 
     def _too_many(self, count: int) -> InvalidInput:
         cause = f"is over the limit of {self._limits.jobs:,} jobs"
         return needs_choice("too_many_jobs", "file", cause, Advice(Remedy.FILTER_ROWS), count)
+
+
+def _closed_jobs(progress: Progress, read: list[Entry], named: Named, routing: Routing | None) -> list[ClosedJob]:
+    """By their status, or by their quantities. A step that is still to do on another of its rows is not closed."""
+    planned = {entry.id for entry in named.entries}
+    states = progress.left_out | {entry.row: State.FINISHED for entry in read if entry.is_finished}
+    closed = {}
+    for row, state in states.items():
+        job_id = named.name_of(row)
+        if job_id not in planned:
+            closed[job_id] = ClosedJob(job_id, (routing and row.text(routing.order)) or job_id, state)
+    return list(closed.values())
 
 
 def _headers_by_field(columns: Columns, named: Named, routing: Routing | None, entries: list[Entry]) -> dict[str, str]:

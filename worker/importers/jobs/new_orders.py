@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from api_schemas import InvalidInput, Limits
-from api_schemas.job_list import ReadingChoices
+from api_schemas.job_list import Recipe
 from api_schemas.types import RawObject
 from worker.importers.errors import Gravity
 from worker.importers.jobs.job_list import JobList, read_jobs, wanted_for_jobs
@@ -19,19 +19,17 @@ def as_quote(job_list: JobList) -> RawObject:
     return {"jobs": job_list.jobs, "notes": stored_notes(grave)}
 
 
-def read(
-    data: bytes, plan: RawObject, with_own_choices: Callable[[ReadingChoices], ReadingChoices], limits: Limits
-) -> JobList:
+def read(data: bytes, plan: RawObject, with_options: Callable[[Recipe], Recipe], limits: Limits) -> JobList:
     """Read it as the plan's own list was, if it has those columns, and otherwise afresh. Raises `InvalidInput`."""
     earlier = settings_like(plan)
     fields = {name: earlier.fields.get(name) for name in ("start_at", "calendar", "machines")}
     fields |= {"shop": True, "time_unit": plan.get("time_unit") or earlier.fields.get("time_unit") or "hours"}
 
-    def read_with(choices: ReadingChoices) -> JobList:
-        stated = stated_in(fields, choices)
-        wanted = wanted_for_jobs(choices, stated)
-        return read_jobs(read_table(data, wanted, choices), wanted, choices, stated, limits)
+    def read_with(recipe: Recipe) -> JobList:
+        stated = stated_in(fields, recipe)
+        wanted = wanted_for_jobs(recipe, stated)
+        return read_jobs(read_table(data, wanted, recipe), wanted, recipe, stated, limits)
 
     with suppress(InvalidInput):
-        return read_with(with_own_choices(earlier.choices.model_copy(update={"where": [], "split_by": None})))
-    return read_with(with_own_choices(ReadingChoices()))
+        return read_with(with_options(earlier.recipe.model_copy(update={"where": [], "split_by": None})))
+    return read_with(with_options(Recipe()))

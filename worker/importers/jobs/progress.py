@@ -4,7 +4,6 @@ import math
 import sys
 from collections import Counter
 from collections.abc import Callable
-from datetime import date
 
 from api_schemas.errors import some_of
 from worker.importers.cells import Row
@@ -26,25 +25,29 @@ class Progress:
     """The states of a list's rows."""
 
     def __init__(
-        self, columns: Columns, rows: list[Row], routing: Routing | None, today: date, keeps_closed_rows: bool
+        self, columns: Columns, rows: list[Row], routing: Routing | None, stated: Stated, keeps_closed_rows: bool
     ) -> None:
         self._keeps_closed_rows = keeps_closed_rows
         self._columns = columns
-        self._today = today
+        self._today = stated.first_day
         self._unknown: dict[str, None] = {}
         self._states_by_cells: dict[tuple[tuple[int, str], ...], State] = {}
         self._routes = routing.routes(rows) if routing else [[[row]] for row in rows]
         self._states = {row: self._state(row, columns.statuses) for row in rows}
         self._of_operations = [column for column in columns.statuses if self._is_the_operations(column)]
-        self._behind_held = self._find_rows_behind_held_ones()
-        closed = {row for row in rows if self._states[row] in CLOSED} | self._behind_held
-        self.leaves_rows_out = bool(closed) and not keeps_closed_rows
-        self.rows_to_plan = [row for row in rows if keeps_closed_rows or row not in closed]
+        self._behind_held = set() if stated.is_for_a_plant else self._find_rows_behind_held_ones()
+        self._closed_states = [state for state in CLOSED if state is not State.HELD or not stated.is_for_a_plant]
+        self.left_out: dict[Row, State] = {}
+        if not keeps_closed_rows:
+            self.left_out = {row: state for row, state in self._states.items() if state in self._closed_states}
+            self.left_out |= {row: State.HELD for row in rows if row in self._behind_held}
+        self.rows_to_plan = [row for row in rows if row not in self.left_out]
 
     def mark_running(self, entries: list[Entry]) -> None:
-        """Set `is_running`, by the status or by a column of flags."""
+        """Set `is_held`; and `is_running`, by the status or by a column of flags."""
         open_entries = {entry.row: entry for entry in entries}
         for entry in entries:
+            entry.is_held = self._states[entry.row] is State.HELD
             flag = entry.job.pop("running", False)
             if not isinstance(flag, bool):
                 entry.job["running"] = flag  # for validation to name
@@ -71,7 +74,7 @@ class Progress:
                 notes += note_on_jobs(
                     f"Planned {{jobs}} although {words}", ids, Gravity.CHECK, Advice(Remedy.FILTER_ROWS)
                 )
-            else:
+            elif state in self._closed_states:
                 notes += note_on_jobs(f"Left out {{jobs}} marked as {words}", ids, Gravity.CHANGED)
         if not self._keeps_closed_rows:
             ids = [name_of(row) for row in self._states if row in self._behind_held]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from api_schemas import Error, InvalidInput
 from api_schemas.errors import capped, make_error
-from api_schemas.job_list import ReadingChoices
+from api_schemas.job_list import Recipe
 from api_schemas.limits import MAX_ERRORS
 from api_schemas.types import TimeUnit
 from worker.importers import vocabulary
@@ -37,12 +37,12 @@ def read_entries(
     columns: Columns,
     rows: list[Row],
     unfiltered: list[Row],
-    choices: ReadingChoices,
+    recipe: Recipe,
     stated: Stated,
     steps: Container[Row] = (),
 ) -> Reading:
     """An entry for each row, also if it takes no time. The `steps` of routes may have none. Raises `InvalidInput`."""
-    reader = FigureReader(columns, rows, unfiltered, choices, stated)
+    reader = FigureReader(columns, rows, unfiltered, recipe, stated)
     size = next(name for name in _SIZES if name in columns.by_field)
     size_column = columns.by_field[size]
     entries: list[Entry] = []
@@ -108,15 +108,13 @@ def one_row_a_step(columns: Columns, rows: list[Row]) -> list[Row]:
     return step_rows
 
 
-def read_steps(
-    columns: Columns, rows: list[Row], unfiltered: list[Row], choices: ReadingChoices, stated: Stated
-) -> Reading:
+def read_steps(columns: Columns, rows: list[Row], unfiltered: list[Row], recipe: Recipe, stated: Stated) -> Reading:
     """As `read_entries`, for the rows of `one_row_a_step`. Each column may have its own unit."""
     whole = Reading()
     for column, name in _step_names(columns).items():
         own_columns = replace(columns, by_field=columns.by_field | {"nominal_time": column})
         own_rows = [row for row in rows if row.text(columns.by_field["machine"]) == name]
-        reading = read_entries(own_columns, own_rows, unfiltered, choices, stated)
+        reading = read_entries(own_columns, own_rows, unfiltered, recipe, stated)
         if not stated.time_unit and not stated.prefers_hours:
             stated = replace(stated, time_unit=reading.time_unit)
         whole.time_unit = reading.time_unit

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from api_schemas import Error, InvalidInput, Limits
 from api_schemas.calendar import parse_date_or_timestamp
 from api_schemas.errors import invalid, storable
-from api_schemas.job_list import MAX_ENTRIES, JobListSource, ReadingChoices
+from api_schemas.job_list import MAX_ENTRIES, JobListSource, Recipe
 from api_schemas.limits import MAX_TEXT_LENGTH
 from api_schemas.parsing import dump_json, validate
 from api_schemas.request import with_changes, without_aliases
@@ -42,13 +42,13 @@ class Settings:
     """All that an earlier request was told, apart from its jobs."""
 
     fields: RawObject
-    choices: ReadingChoices
+    recipe: Recipe
 
 
 def make_requests(
     job_list: JobList,
     fields: RawObject,
-    choices: ReadingChoices,
+    recipe: Recipe,
     stated: Stated,
     file_name: str | None,
     limits: Limits,
@@ -73,7 +73,7 @@ def make_requests(
     for (machine, own_list), draft in zip(own_lists.items(), drafts, strict=True):
         notes = [*warnings, *draft.notes]
         source = JobListSource(
-            **dict(choices),
+            **dict(recipe),
             file=file_name and storable(file_name, MAX_TEXT_LENGTH // 6),
             time_unit=stated.time_unit,
             assumed=draft.assumed,
@@ -160,8 +160,8 @@ def settings_like(earlier: RawObject) -> Settings:
     if isinstance(fields.get("labels"), dict):
         per_file = {FILE_LABEL, UPLOAD_LABEL, *([MACHINE_LABEL] if source.split_by else [])}
         fields["labels"] = {key: value for key, value in fields["labels"].items() if key not in per_file}
-    choices = ReadingChoices(**source.model_dump(include=set(ReadingChoices.model_fields)))
-    return Settings(fields=fields, choices=choices)
+    recipe = Recipe(**source.model_dump(include=set(Recipe.model_fields)))
+    return Settings(fields=fields, recipe=recipe)
 
 
 def start_has_passed(fields: RawObject) -> bool:

@@ -73,8 +73,13 @@ def link(columns: Columns, routing: Routing, entries: list[Entry]) -> tuple[list
     return listed, [*_notes_on_routes(columns, routing, routes, places), *_date_last_steps(routes)]
 
 
-def read_predecessors(columns: Columns, routing: Routing | None, entries: list[Entry], gone: set[str]) -> None:
-    """A cell names jobs by their ids, or steps of its own order. Those that are `gone` are no longer waited for."""
+def read_predecessors(
+    columns: Columns, routing: Routing | None, entries: list[Entry], gone: set[str], is_for_a_plant: bool
+) -> None:
+    """A cell names jobs by their ids, or steps of its own order. Those that are `gone` are no longer waited for.
+
+    Raises `InvalidInput` for a name that the list does not have, unless a plant may know it from an earlier day.
+    """
     column = columns.by_field["after"]
     ids = {entry.id for entry in entries}
     steps = {}
@@ -90,7 +95,12 @@ def read_predecessors(columns: Columns, routing: Routing | None, entries: list[E
         for name in [text] if text in ids else names.split(text):
             if (order, name) in steps or name in ids:
                 entry.job["after"].append(steps.get((order, name), name))
-            elif name not in _NO_JOB and gone.isdisjoint([name, f"{order}-{name}"]):
+            elif name in _NO_JOB or not gone.isdisjoint([name, f"{order}-{name}"]):
+                continue
+            elif is_for_a_plant:
+                is_own_step = bool(steps) and name.isdecimal()
+                entry.job["after"].append(f"{order}-{name}" if is_own_step else name)
+            else:
                 place = place_in_file(entry.row.number, columns.header(column))
                 message = "names no job of the list; correct it, or remove it if that job is done"
                 errors.append(make_error("unknown_job", place, message, name))

@@ -7,7 +7,7 @@ from typing import cast
 from zoneinfo import ZoneInfo
 
 from api_schemas.calendar import parse_date_or_timestamp
-from api_schemas.job_list import ReadingChoices
+from api_schemas.job_list import Recipe
 from api_schemas.rules import RATES
 from api_schemas.shop import SHOP_JOB_DEFAULTS
 from api_schemas.types import SECONDS_PER, RawObject, TimeUnit
@@ -34,6 +34,7 @@ class Stated:
     asks_for_shop: bool = False
     allows_shop: bool = False
     is_for_a_curve: bool = False  # That is for one machine, and needs a budget to vary.
+    is_for_a_plant: bool = False  # Then ids must last, and the plant decides what held and running rows mean.
     machines: RawObject = field(default_factory=dict)
     crew: float | None = None
 
@@ -42,7 +43,7 @@ class Stated:
         return _object(self.machines.get(name or ""))
 
 
-def stated_in(fields: RawObject, choices: ReadingChoices, is_for_a_curve: bool = False) -> Stated:
+def stated_in(fields: RawObject, recipe: Recipe, is_for_a_curve: bool = False) -> Stated:
     """From a request's other fields, which may be invalid."""
     calendar = _object(fields.get("calendar"))
     time_unit = fields.get("time_unit")
@@ -53,13 +54,13 @@ def stated_in(fields: RawObject, choices: ReadingChoices, is_for_a_curve: bool =
     asks_for_shop = (
         any(fields.get(name) for name in _SHOP_OPTIONS)
         or ("time_limit" in fields and not has_rates)
-        or any(any(choices.columns.get(name, [])) for name in _SHOP_COLUMNS)
-        or bool(choices.route)
+        or any(any(recipe.columns.get(name, [])) for name in _SHOP_COLUMNS)
+        or bool(recipe.route)
     )
     asks_for_exact = (
         has_limit
         or is_for_a_curve
-        or bool(choices.split_by or fields.get("position_exponent"))
+        or bool(recipe.split_by or fields.get("position_exponent"))
         or fields.get("shop") is False
         or fields.get("whole_units") is False
         or any(_is_fraction(fields.get(name)) for name in ("min_resource", "max_resource"))

@@ -8,7 +8,7 @@ from datetime import date, datetime
 from typing import Any, NamedTuple
 
 from api_schemas.errors import invalid
-from api_schemas.job_list import ReadingChoices
+from api_schemas.job_list import Recipe
 from api_schemas.types import DecimalMark
 from worker.importers.cells import Row, place_in_file
 from worker.importers.errors import Advice, Gravity, Note, Remedy, note_on_rows
@@ -46,10 +46,10 @@ def parse_filter(text: str) -> Filter:
     raise invalid("invalid_value", "where", "must be written Header=value, or with !=, <, <=, > or >=", text)
 
 
-def filtered(header: Row, rows: list[Row], choices: ReadingChoices) -> tuple[list[Row], list[Note]]:
+def filtered(header: Row, rows: list[Row], recipe: Recipe) -> tuple[list[Row], list[Note]]:
     """The rows that pass all filters, and notes on the others. Of several = for one column, a row needs one."""
     values_by_test: dict[tuple[int, str], list[str]] = defaultdict(list)
-    for name, relation, value in map(parse_filter, choices.where):
+    for name, relation, value in map(parse_filter, recipe.where):
         values_by_test[column_named(header, name, "where"), relation].append(value)
     kept = rows
     notes = []
@@ -65,13 +65,13 @@ def filtered(header: Row, rows: list[Row], choices: ReadingChoices) -> tuple[lis
             )
         if relation in COMPARISONS:
             for value in values:
-                kept = _compared(kept, column, Filter(name, relation, value), choices)
+                kept = _compared(kept, column, Filter(name, relation, value), recipe)
         else:
             kept = [row for row in kept if (row.text(column).casefold() in folded_values) == (relation == "=")]
-    if choices.where:
+    if recipe.where:
         if not kept:
-            raise invalid("no_match", "where", "no row passes these filters; loosen them", ", ".join(choices.where))
-        text = f"{len(kept):,} of {len(rows):,} rows pass {' and '.join(map(repr, choices.where))}"
+            raise invalid("no_match", "where", "no row passes these filters; loosen them", ", ".join(recipe.where))
+        text = f"{len(kept):,} of {len(rows):,} rows pass {' and '.join(map(repr, recipe.where))}"
         notes.insert(0, Note(text, gravity=Gravity.CHANGED))
     return kept, notes
 
@@ -90,14 +90,14 @@ def _check_values_occur(header: str, texts: list[str], values: Sequence[str], is
     return [Note(f"No row has {absent[0]!r} under {header!r}, where the values include {listed}", None, Gravity.CHECK)]
 
 
-def _compared(rows: list[Row], column: int, test: Filter, choices: ReadingChoices) -> list[Row]:
+def _compared(rows: list[Row], column: int, test: Filter, recipe: Recipe) -> list[Row]:
     rows = [row for row in rows if row.text(column)]
     keys: Sequence[float | date]
     bound: float | date
     if dates.readings(test.value):
-        bound, keys = _as_dates(rows, column, test, choices)
+        bound, keys = _as_dates(rows, column, test, recipe)
     elif durations.is_figure(test.value):
-        bound, keys = _as_numbers(rows, column, test, choices.decimal)
+        bound, keys = _as_numbers(rows, column, test, recipe.decimal)
     else:
         raise invalid("invalid_value", "where", "compares only numbers and dates; for text use = or !=", str(test))
     return [row for row, key in zip(rows, keys, strict=True) if COMPARISONS[test.relation](key, bound)]
@@ -118,9 +118,9 @@ def _as_numbers(rows: list[Row], column: int, test: Filter, decimal: DecimalMark
     return bound, [number(row, mark, place_in_file(row.number, test.header)) for row in rows]
 
 
-def _as_dates(rows: list[Row], column: int, test: Filter, choices: ReadingChoices) -> tuple[date, list[date]]:
+def _as_dates(rows: list[Row], column: int, test: Filter, recipe: Recipe) -> tuple[date, list[date]]:
     """Against a date, the day alone counts. Times are compared as they are written, without their offsets."""
-    orders = dates.possible_orders([*(row.text(column) for row in rows), test.value], choices.date_order)
+    orders = dates.possible_orders([*(row.text(column) for row in rows), test.value], recipe.date_order)
     bound = dates.settled(test.value, orders, "where")
 
     def key(when: date) -> date:

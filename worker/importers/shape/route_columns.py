@@ -26,6 +26,28 @@ def find_routing(columns: Columns, rows: Sequence[Row]) -> Routing | None:
     return _RouteFinder(columns, rows).find()
 
 
+def order_columns(columns: Columns) -> list[int]:
+    """The columns that may name the orders, the likeliest first. A sales order counts only if nothing else does."""
+    if columns.order is not None:
+        return [columns.order]
+
+    def speaks_of(column: int, *topics: str) -> bool:
+        return mentions(columns.header(column), *topics)
+
+    def rank(column: int) -> tuple[bool, bool, bool]:
+        return not speaks_of(column, "work_order"), not speaks_of(column, "job"), column not in columns.id
+
+    def is_just_an_order(column: int) -> bool:
+        """Unlike "Order value" and "Job group"."""
+        return not speaks_of(column, "about_an_order") and not columns.mostly(column, is_date)
+
+    found = [column for column in columns.with_role(Role.ORDER) if speaks_of(column, "order", "work_order")]
+    own = [column for column in found if not speaks_of(column, "sales_order")]
+    ranked = sorted(own or found, key=rank)
+    ranked = ranked[:1] + list(filter(is_just_an_order, ranked[1:_MOST_CANDIDATES]))
+    return ranked + [column for column in columns.id[:1] if column not in found]
+
+
 class _RouteFinder:
     """Tries columns against the rows."""
 
@@ -37,7 +59,7 @@ class _RouteFinder:
         columns = self._columns
         steps = self._step_columns()
         rows_have_own_orders = False
-        for order in self._order_columns():
+        for order in order_columns(columns):
             if not self._repeats([order]):
                 rows_have_own_orders |= bool(self._values(order))
                 if self._values(order) and mentions(columns.header(order), "work_order"):
@@ -54,22 +76,6 @@ class _RouteFinder:
             text = f"{columns.quoted(steps[:1])} may hold the steps of routes, but no column is plainly their order"
             columns.notes.append(Note(text, columns.guess("order", []), Gravity.CHECK))
         return None
-
-    def _order_columns(self) -> list[int]:
-        """The likeliest first. A sales order counts only if nothing else names an order."""
-        columns = self._columns
-        if columns.order is not None:
-            return [columns.order]
-        found = [column for column in columns.with_role(Role.ORDER) if self._mentions(column, "order", "work_order")]
-        own = [column for column in found if not self._mentions(column, "sales_order")]
-
-        def rank(column: int) -> tuple[bool, bool, bool]:
-            return not self._mentions(column, "work_order"), not self._mentions(column, "job"), column not in columns.id
-
-        # "Order value" and "Job group" only speak of an order.
-        ranked = sorted(own or found, key=rank)
-        ranked = ranked[:1] + list(filter(self._is_just_an_order, ranked[1:_MOST_CANDIDATES]))
-        return ranked + [column for column in columns.id[:1] if column not in found]
 
     def _step_columns(self) -> list[int]:
         """The likeliest first. Numbers tell more than names, and a sequence more than an operation's code."""
@@ -151,9 +157,6 @@ class _RouteFinder:
 
     def _mentions(self, column: int, *topics: str) -> bool:
         return mentions(self._columns.header(column), *topics)
-
-    def _is_just_an_order(self, column: int) -> bool:
-        return not self._mentions(column, "about_an_order") and not self._columns.mostly(column, is_date)
 
     def _may_name_branches(self, column: int) -> bool:
         is_a_line = vocabulary.is_name_of(self._columns.header(column), "order_line")

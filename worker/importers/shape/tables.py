@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from api_schemas.errors import invalid
-from api_schemas.job_list import ReadingChoices
+from api_schemas.job_list import Recipe
 from worker.importers.cells import Row, Sheet
 from worker.importers.errors import Advice, Gravity, Note, Remedy, needs_choice
 from worker.importers.formats.detection import read_sheets
@@ -25,13 +25,13 @@ class Table:
     delimiter: str | None
 
 
-def read_table(data: bytes, wanted: Wanted, choices: ReadingChoices) -> Table:
+def read_table(data: bytes, wanted: Wanted, recipe: Recipe) -> Table:
     """The table that holds the jobs. Raises `InvalidInput`."""
-    sheet = _sheet_with_jobs(read_sheets(data, choices.encoding, wanted.score), wanted, choices.sheet)
+    sheet = _sheet_with_jobs(read_sheets(data, recipe.encoding, wanted.score), wanted, recipe.sheet)
     if not sheet.rows:
         raise invalid("empty_file", "file", "is empty; it needs a header row and a row for each job")
     if all(len(row.cells) == 1 and numbers.readings(row.cells[0]) for row in sheet.rows[:HEADER_WITHIN]):
-        return _bare_list(sheet, wanted, choices)
+        return _bare_list(sheet, wanted, recipe)
     header, places = find_header(sheet.rows, wanted)
     header_rows = sheet.rows[places.start : places.stop]
     notes = list(sheet.notes)
@@ -51,8 +51,8 @@ def read_table(data: bytes, wanted: Wanted, choices: ReadingChoices) -> Table:
     )
 
 
-def _bare_list(sheet: Sheet, wanted: Wanted, choices: ReadingChoices) -> Table:
-    if not choices.decimal and all(re.fullmatch(r"\d+,\d+", row.text(0)) for row in sheet.rows):
+def _bare_list(sheet: Sheet, wanted: Wanted, recipe: Recipe) -> Table:
+    if not recipe.decimal and all(re.fullmatch(r"\d+,\d+", row.text(0)) for row in sheet.rows):
         cause = "could hold ids and workloads, or decimal commas; add a header row, or if these are numbers"
         raise needs_choice("no_column", "file", cause, Advice(Remedy.PICK_DECIMAL_MARK), sheet.rows[0].text(0))
     header = Row(0, [wanted.sizes[0]])

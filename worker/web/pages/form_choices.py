@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 from api_schemas import InvalidInput
-from api_schemas.job_list import MAX_ENTRIES, ReadingChoices
+from api_schemas.job_list import MAX_ENTRIES, Recipe
 from api_schemas.parsing import validate
 from worker.importers.errors import Advice, Remedy
 from worker.importers.formats.decoding import CODE_PAGES
@@ -72,7 +72,7 @@ def encoding_options(current: str) -> list[tuple[str, str]]:
     return list(names.items())
 
 
-def read_choices(posted: Posted) -> ReadingChoices:
+def read_choices(posted: Posted) -> Recipe:
     """How the planner wants the job list read, from the form's controls. Raises `InvalidInput`."""
     columns = {}
     for field in COLUMN_LABELS:
@@ -89,10 +89,10 @@ def read_choices(posted: Posted) -> ReadingChoices:
         **{name: list(filter(None, posted.texts.get(name, []))) for name in _HEADER_LISTS},
         **{name: posted.text(name) for name in _SINGLE_CONTROLS if posted.text(name)},
     }
-    return validate(ReadingChoices, choices)
+    return validate(Recipe, choices)
 
 
-def control_texts(choices: ReadingChoices) -> dict[str, str]:
+def control_texts(choices: Recipe) -> dict[str, str]:
     """What each control shows, by its name. Of a list of headers, each is a line."""
     texts = {name: _one_line(getattr(choices, name) or "") for name in _SINGLE_CONTROLS}
     texts |= {name: "\n".join(map(_one_line, getattr(choices, name))) for name in _HEADER_LISTS}

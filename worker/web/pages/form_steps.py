@@ -74,7 +74,7 @@ def form_like(store: Store, request_id: str) -> PlanForm:
     settings = TypedSettings.of(like.fields)
     if importing.start_has_passed(like.fields):
         settings.parameters["start_at"] = ""
-    return PlanForm(like=request_id, reading=like.choices, settings=settings, question=form_fields.question_of(earlier))
+    return PlanForm(like=request_id, reading=like.recipe, settings=settings, question=form_fields.question_of(earlier))
 
 
 def keep(store: Store, form: PlanForm, upload: Upload | None) -> Ready | None:

@@ -4,7 +4,7 @@ from typing import Self, get_args
 
 from pydantic import Field
 
-from api_schemas.job_list import ReadingChoices
+from api_schemas.job_list import Recipe
 from api_schemas.types import LazyModel
 from worker.web.pages import form_choices
 from worker.web.pages.form_fields import Question, TypedSettings
@@ -19,7 +19,7 @@ class PlanForm(LazyModel):
     like: str | None = None
     pasted_jobs: str = ""
     file_name: str | None = None  # The file itself is a draft of its own.
-    reading: ReadingChoices = Field(default_factory=ReadingChoices)
+    reading: Recipe = Field(default_factory=Recipe)
     question: Question | None = None  # None until jobs have been read.
     settings: TypedSettings = Field(default_factory=TypedSettings)
     seen: str = ""  # a digest of the reading that the planner was last shown
