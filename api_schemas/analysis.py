@@ -119,7 +119,10 @@ class OrderChanges(LazyModel):
     jobs_kept: int = Field(description="Those that both plans have, moved or not.")
     jobs_new: int
     jobs_gone: int
-    starts_later: bool = Field(description="Whether the second plan does. What is gone is then taken as finished.")
+    starts_later: bool = Field(description="Whether the second plan does.")
+    gone_are_finished: bool = Field(
+        default=False, description="Whether what is gone is taken as done. What an export leaves out may be on hold."
+    )
 
 
 class Comparison(LazyModel):

@@ -60,7 +60,7 @@ def _value_type(annotation: Any) -> Any:
     return annotation
 
 
-_NEVER_TYPED = ("jobs", "job_list", "start_from")
+_NEVER_TYPED = ("jobs", "job_list", "start_from", "carried")
 
 REQUEST_FIELDS = {
     name: _describe(name, info) for name, info in Request.model_fields.items() if name not in _NEVER_TYPED

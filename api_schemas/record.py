@@ -20,6 +20,9 @@ WarningCode = Literal[
     "fractional_crew",
     "search_cut_short",
     "unused_machine",
+    "newer_plan",
+    "quote_not_listed",
+    "what_if_replanned",
 ]
 WaitCause = Literal["route", "station", "crew", "earliest_start", "pin"]
 StopReason = Literal["proof", "no_gain", "time_limit", "clock", "interrupt", "kept"]

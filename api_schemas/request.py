@@ -11,6 +11,7 @@ from typing_extensions import TypedDict
 
 from api_schemas import rules, shop_rules
 from api_schemas.calendar import Calendar, Deadline
+from api_schemas.carried import Carried
 from api_schemas.errors import capped
 from api_schemas.job_list import JobListSource
 from api_schemas.limits import DEFAULT_TIME_LIMIT, MAX_LABELS
@@ -314,6 +315,11 @@ class Request(Parameters):
         default=None,
         title="Start from",
         description="For a shop: an earlier plan's sequence, machines, stations and resources.",
+    )
+    carried: Carried | None = Field(
+        default=None,
+        title="Carried",
+        description="Written by a follow-up: the jobs as they were listed, and the decisions that hold for the next.",
     )
     job_list: JobListSource | None = Field(
         default=None,

@@ -18,6 +18,7 @@ from api_schemas import Request
 from api_schemas.calendar import Calendar
 from api_schemas.request import JOB_DEFAULTS, Parameters
 from api_schemas.types import RawObject, RequestKind
+from worker.planning.results import WarningFields
 from worker.planning.timetable import WorkingHours, working_hours
 
 _DEFAULTS = {name: field.get_default(call_default_factory=True) for name, field in Parameters.model_fields.items()}
@@ -32,6 +33,7 @@ class Content(Parameters):
 
     jobs: SkipValidation[dict[str, list[Any]]]
     start_from: SkipValidation[RawObject | None] = None  # an `EarlierPlan`
+    warnings: SkipValidation[list[WarningFields] | None] = None  # on how the request was made, for its plan to show
     hours: SkipValidation[WorkingHours | None] = None  # what its calendar says
 
     @property
@@ -56,14 +58,16 @@ class Content(Parameters):
         return self.jobs.get(job_field)
 
 
-def encode_content(request: Request) -> bytes:
-    """A request's content as JSON."""
+def encode_content(request: Request, warnings: Sequence[WarningFields] = ()) -> bytes:
+    """A request's content as JSON, with any warnings that its plan is to get."""
     values = vars(request)
     fields = {name: values[name] for name, default in _DEFAULTS.items() if values[name] != default}
     if request.start_at:
         fields["start_at"] = request.start_at.isoformat()
     if request.start_from:
         fields["start_from"] = request.start_from
+    if warnings:
+        fields["warnings"] = warnings
     fields["jobs"] = _job_columns(request.jobs, set_for_all=fields)
     return orjson.dumps(fields, default=_model_fields)
 
@@ -84,13 +88,14 @@ def content_of(request: Request) -> Content:
 
 
 def same_content(first: bytes, second: bytes) -> bool:
-    """Whether two encoded contents are equal. The order of their keys does not count, nor do the jobs' details."""
+    """Whether two encoded contents are equal, apart from their keys' order, their warnings and the jobs' details."""
     return _without_details(first) == _without_details(second)
 
 
 def _without_details(encoded: bytes) -> object:
     fields = orjson.loads(encoded)
     fields["jobs"].pop("details", None)
+    fields.pop("warnings", None)
     return fields
 
 
