@@ -13,6 +13,7 @@ SHIFTS_EXAMPLE = "mon-fri 06:00-14:00"
 _NO_SHIFTS = "none"
 _DAY = 24 * 60  # minutes
 _LONGEST_NIGHT = 12 * 60
+_NOON = 12 * 60
 _TIME = r"\d?\d(?:[:.]\d\d)?"
 _HOURS = re.compile(rf"({_TIME})-({_TIME})", re.ASCII)
 _WHOLE_MINUTE = re.compile(r"(T\d\d:\d\d):00(?![.\d])")
@@ -114,6 +115,10 @@ def _shifts_in_turn(days: list[str], periods: Iterable[str], notes: list[str]) -
         end_minute = _minutes(end) + (_DAY if _minutes(end) <= start_minute else 0)
         if start == end != "00:00":
             notes.append(f"The shift {start}-{end} lasts 24 hours. If that is not meant, correct its end.")
+        elif 0 < _minutes(end) < start_minute < _NOON + 60 and _minutes(end) < _NOON:
+            afternoon = f"{int(end[:2]) + 12}{end[2:]}"
+            hours = f"{(end_minute - start_minute) / 60:.3g} hours"
+            notes.append(f"The shift {start}-{end} lasts {hours}. If it ends on the same day, write {afternoon}.")
         if (
             night_start is not None
             and night_end is not None

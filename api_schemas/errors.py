@@ -69,9 +69,11 @@ ErrorCode = Literal[
     # Job lists
     "ambiguous_column",
     "ambiguous_encoding",
+    "ambiguous_key",
     "ambiguous_sheet",
     "bad_date",
     "bad_number",
+    "bad_query",
     "empty_file",
     "no_column",
     "no_jobs",

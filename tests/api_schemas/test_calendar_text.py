@@ -67,3 +67,16 @@ def test_a_night_with_a_break_goes_on_into_the_next_day(text, days_of_the_last):
 
 def test_a_shift_that_ends_when_it_starts_is_warned_of():
     assert "08:00-08:00 lasts 24 hours" in calendar_text.notes_on_shifts("mon 8-8")[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        ("mon-fri 8:00-4:30", "The shift 08:00-04:30 lasts 20.5 hours. If it ends on the same day, write 16:30."),
+        ("mon 8-12 12:30-5", "The shift 12:30-05:00 lasts 16.5 hours. If it ends on the same day, write 17:00."),
+        ("mon 6-14 14-22 22-6", ""),
+        ("mon 6-0", ""),
+    ],
+)
+def test_an_end_that_may_be_in_the_afternoon_gets_a_note(text, note):
+    assert " ".join(calendar_text.notes_on_shifts(text)) == note
