@@ -84,6 +84,10 @@ ErrorCode = Literal[
     "unknown_format",
     "unknown_sheet",
     "wrong_encoding",
+    # A live plant
+    "needs_force",
+    "stale_export",
+    "unsafe_date",
     # The service
     "archived",
     "backlog_full",
