@@ -33,9 +33,11 @@ def check_refusal(request: Request, record: Record) -> Findings:
     statement = Statement(request)
     error = record.errors[0] if record.errors else make_error("infeasible", None, "")
     limit = request.cost_limit
-    if limit is not None and error.code == "no_plan_found":
+    choices = request.start_from.schedule if request.start_from else []
+    has_latest_ends = any(choice.get("latest_end") is not None for choice in choices)
+    if error.code == "no_plan_found" and (limit is not None or has_latest_ends):
         return Findings([], [], claims_optimum=False)
-    if limit is not None:
+    if limit is not None and error.field != "resource_budget":
         is_proven = error.bottleneck is not None and rules_out(statement, error.bottleneck, limit)
     else:
         is_short = statement.least_resource > (request.resource_budget or math.inf)

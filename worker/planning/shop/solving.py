@@ -46,10 +46,7 @@ def solve(content: Content, time_limit: float, watcher: Watcher) -> Solved | Uns
             return _short_budget(content, least_resource)
         solution = _search(instance, time_limit, watcher)
         if solution.plan.totals[0].overrun:
-            message = (
-                "the search found no plan that keeps every latest_end, although one may exist; ease or remove them"
-            )
-            return Unsolved("infeasible", [make_error("no_plan_found", "start_from", message)])
+            return _past_latest_ends(instance.jobs)
         if content.cost_limit is not None and not scoring.keeps_cost_limit(instance.shop, solution.plan.totals[0]):
             return _over_cost_limit(instance, solution)
         return _solved(instance, solution)
@@ -189,6 +186,26 @@ def _short_budget(content: Content, least_resource: int) -> Unsolved:
     )
     error = make_error("infeasible", "resource_budget", message, content.resource_budget)
     error.feasible_limit = float(least_resource)
+    return Unsolved("infeasible", [error])
+
+
+def _past_latest_ends(jobs: ShopJobs) -> Unsolved:
+    """The budget is blamed if it cannot pay for the earlier plan's resources and the least of all other jobs."""
+    content = jobs.content
+    earlier = {choice["id"]: choice["resource"] for choice in (content.start_from or {}).get("schedule", [])}
+    needed = sum(
+        min(max(earlier.get(job_id, 0), allowed.least), allowed.most)
+        for job_id, allowed in zip(jobs.ids, jobs.ranges, strict=True)
+    )
+    if content.resource_budget is None or needed <= content.resource_budget:
+        message = "the search found no plan that keeps every latest_end, although one may exist; ease or remove them"
+        return Unsolved("infeasible", [make_error("no_plan_found", "start_from", message)])
+    message = (
+        "the search found no plan within this budget in which the earlier plan's jobs keep their dates; "
+        f"raise it to {needed}, which covers their resources and the least that the other jobs need"
+    )
+    error = make_error("no_plan_found", "resource_budget", message, content.resource_budget)
+    error.feasible_limit = float(needed)
     return Unsolved("infeasible", [error])
 
 
