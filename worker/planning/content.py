@@ -33,7 +33,7 @@ class Content(Parameters):
 
     jobs: SkipValidation[dict[str, list[Any]]]
     start_from: SkipValidation[RawObject | None] = None  # an `EarlierPlan`
-    warnings: SkipValidation[list[WarningFields] | None] = None  # on how the request was made, for its plan to show
+    warnings: SkipValidation[list[Any] | None] = None  # on how the request was made, for its plan to show
     hours: SkipValidation[WorkingHours | None] = None  # what its calendar says
 
     @property
