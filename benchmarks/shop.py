@@ -23,7 +23,8 @@ from worker import library
 from worker.planning.content import content_of
 from worker.planning.shop.instance import Instance
 from worker.planning.shop.jobs import ShopJobs
-from worker.solver.shop import first_plans, stopping
+from worker.solver.shop import stopping
+from worker.solver.shop.first_plans import priority_rules
 
 # Operations and seed. The search was tuned on seeds below 10.
 PLANTS = ((300, 10), (300, 11), (300, 12), (3_000, 10), (3_000, 11), (10_000, 10))
@@ -54,7 +55,7 @@ def best_rules(request: dict) -> Costs:
     instance = Instance(ShopJobs(content_of(parse_request(request))))
     instance.reach_further(0)
     shop = instance.shop
-    plans = [*first_plans.as_listed(shop, shop.jobs["least"]), *first_plans.by_rules(shop, 0.0)]
+    plans = [*priority_rules.as_listed(shop, shop.jobs["least"]), *priority_rules.by_rules(shop, 0.0)]
     totals = np.concatenate([plan.totals for plan in plans])
     return Costs(totals["max_cost"].min(), totals["total_cost"].min())
 

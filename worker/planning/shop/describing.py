@@ -14,7 +14,7 @@ from worker.planning.shop.hours import hours_of
 from worker.planning.shop.instance import Instance, past_horizon
 from worker.planning.shop.jobs import ShopJobs
 from worker.solver.arrays import Floats, Order
-from worker.solver.shop import data
+from worker.solver.shop import data, rules
 from worker.solver.shop.data import NOISE, NONE, Plan, Records, Shop
 
 _CAUSES: dict[int, WaitCause] = {
@@ -22,7 +22,7 @@ _CAUSES: dict[int, WaitCause] = {
     data.ROUTE: "route",
     data.PIN: "pin",
     data.STATION: "station",
-    data.CREW: "crew",
+    data.POOL: "crew",
 }
 # Over all machines with their own hours. A plan with more lists no pauses at all, since a part of them would mislead.
 _MOST_MACHINE_PAUSES = 20 * MAX_PAUSES
@@ -30,7 +30,7 @@ _MOST_MACHINE_PAUSES = 20 * MAX_PAUSES
 
 def lateness(shop: Shop, plan: Plan) -> Floats:
     """How long after its deadline each job is done, with its wait. Minus infinity for a job without one."""
-    done = plan.slots["end"] + shop.jobs["wait"]
+    done = rules.done_at(shop.jobs, plan.slots["end"])
     late: Floats = done - shop.jobs["deadline"]
     return np.where(np.abs(late) <= NOISE * done, 0, late)
 

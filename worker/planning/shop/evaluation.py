@@ -13,7 +13,7 @@ from worker.planning.results import ScheduleTable, saving
 from worker.planning.shop.describing import describe_plan
 from worker.planning.shop.instance import Instance
 from worker.planning.shop.jobs import ShopJobs
-from worker.solver.shop import placing
+from worker.solver.shop import rules, serial_schedule
 from worker.solver.shop.data import NOISE, NONE, Plan, unplaced_plan
 
 
@@ -79,9 +79,8 @@ class _Rows:
         sequence = self._sequence()
         while True:
             plan = self._unplaced(sequence)
-            placing.clear(self.instance.shop, plan)
             with np.errstate(all="ignore"):
-                job = placing.place(self.instance.shop, plan, 0, len(sequence))
+                job = serial_schedule.place_all(self.instance.shop, plan)
             if job == NONE:
                 return plan
             if plan.slots[job].end <= self.instance.shop.horizon:
@@ -145,5 +144,5 @@ class _Rows:
             slot.resource = row.resource
             if row.station and not self._jobs.is_instant[job]:
                 slot.station = shop.machines[shop.options[slot.option].machine].first_station + row.station - 1
-                slot.run_time = placing.run_time(shop, job, slot.option, slot.resource)
+                slot.run_time = rules.run_time(shop, job, slot.option, slot.resource)
         return plan

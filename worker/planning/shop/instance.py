@@ -8,11 +8,27 @@ import numpy as np
 from api_schemas import InvalidInput
 from api_schemas.errors import some_of
 from api_schemas.limits import HORIZON_YEARS
+from worker.planning.content import Content
 from worker.planning.results import OUT_OF_RANGE
 from worker.planning.shop import hours
 from worker.planning.shop.jobs import ShopJobs
-from worker.solver.shop import placing
-from worker.solver.shop.data import JOB, MACHINE, NONE, OPTION, Indexes, Records, Shop, unplaced_plan
+from worker.solver.shop import objective, rules, serial_schedule
+from worker.solver.shop.data import (
+    AS_RESOURCE,
+    CREW,
+    DEMAND,
+    JOB,
+    MACHINE,
+    NONE,
+    OPTION,
+    RENEWABLE,
+    Indexes,
+    Objective,
+    Records,
+    Shop,
+    crew_size,
+    unplaced_plan,
+)
 
 # Sums of times and costs must stay clear of overflow.
 _LARGEST = 1e290
@@ -41,15 +57,20 @@ class Instance:
         self._layout = next(self._layouts)
         machines = self.shop.machines.copy()
         machines["first_period"], machines["end_period"] = np.transpose(self._layout.ranges)
-        self.shop = self.shop._replace(machines=machines, periods=self._layout.periods, horizon=self._layout.horizon)
+        self.shop = self.shop._replace(
+            machines=machines,
+            periods=self._layout.periods,
+            horizon=self._layout.horizon,
+            pools=_pools(self.jobs, self._layout),
+        )
 
     def _check_crew_of_running_jobs(self) -> None:
         """Machines may open at different times, so only placing tells which of the running jobs work at once."""
-        while self.shop.crew and self.shop.running_count:
+        while crew_size(self.shop) and self.shop.running_count:
             shop = self.shop
             plan = unplaced_plan(shop, shop.listed, shop.jobs["first_option"], shop.jobs["least"])
-            placing.clear(shop, plan)
-            job = placing.place(shop, plan, 0, shop.running_count)
+            serial_schedule.clear(shop, plan)
+            job = serial_schedule.place(shop, plan, 0, shop.running_count)
             if job == NONE:
                 return
             if plan.slots[job].end > shop.horizon:
@@ -59,7 +80,7 @@ class Instance:
             at_work = np.flatnonzero(self.jobs.running & takes_crew & ~self.jobs.is_instant)
             message = (
                 f"{some_of([self.jobs.ids[each] for each in at_work])} are running, and at once need more people than "
-                f"the crew of {shop.crew:,}; raise the crew, or make those that are waiting pinned instead"
+                f"the crew of {crew_size(shop):,}; raise the crew, or make those that are waiting pinned instead"
             )
             raise InvalidInput([self.jobs.error("too_many_running", job, "running", message)])
 
@@ -97,6 +118,8 @@ def _to_shop(jobs: ShopJobs, layout: hours.Layout) -> Shop:
         options=options,
         machines=machines,
         periods=layout.periods,
+        pools=_pools(jobs, layout),
+        demands=np.array([(CREW, AS_RESOURCE)] * bool(content.crew), DEMAND),
         families_at_start=families_at_start,
         predecessors=predecessors,
         followers=followers,
@@ -107,12 +130,24 @@ def _to_shop(jobs: ShopJobs, layout: hours.Layout) -> Shop:
         promised=np.zeros(0, np.int32),
         running_count=int(jobs.running.sum()),
         k=content.k,
-        crew=content.crew or 0,
-        budget=content.resource_budget or np.inf,
-        cost_limit=-1.0 if content.cost_limit is None else content.cost_limit,
+        objective=_objective(content),
         shortest_time=_shortest_time(table, options, content.k),
         horizon=layout.horizon,
     )
+
+
+def _objective(content: Content) -> Objective:
+    budget = content.resource_budget or np.inf
+    if content.cost_limit is None:
+        return objective.ranked_by(objective.LEAST_WORST_COST, budget)
+    return objective.ranked_by(objective.LEAST_RESOURCE, budget, content.cost_limit)
+
+
+def _pools(jobs: ShopJobs, layout: hours.Layout) -> Records:
+    """A job adds two steps to a profile, and two more if it is moved into a gap. So can each open period."""
+    crew = jobs.content.crew or 0
+    most_steps = 4 * len(jobs.ids) + 2 * len(layout.periods) + 2 if crew else 1
+    return np.array([(crew, most_steps, True)], RENEWABLE)
 
 
 def _job_table(jobs: ShopJobs) -> Records:
@@ -121,7 +156,6 @@ def _job_table(jobs: ShopJobs) -> Records:
     table["deadline"] = jobs.deadlines
     table["latest_end"] = np.inf
     table["wait"] = jobs.numbers("wait", 0)
-    table["setup"] = jobs.numbers("fixed_time", 0)
     table["weight"] = jobs.numbers("lateness_weight", 1)
     table["least"], _, nominal = np.transpose(jobs.ranges)
     # Taking time t with resource r is the same as a workload of r whose time is scaled by t.
@@ -163,6 +197,9 @@ def _options(jobs: ShopJobs, table: Records, machines: Records) -> Records:
     most = np.where(table["scale"] == 0, table["least"], most).repeat(counts)  # More would shorten nothing.
     is_capped = machines["takes_crew"][option_machines] & ~table["is_instant"].repeat(counts)
     options["most"] = np.where(is_capped, np.minimum(most, jobs.content.crew or 0), most)
+    options["end_demand"] = is_capped
+    options["setup"] = jobs.numbers("fixed_time", 0).repeat(counts)
+    options["least_setup"] = rules.least_setups(table, options)
     return options
 
 
@@ -190,7 +227,7 @@ def _can_set_cost(table: Records, predecessors: Indexes) -> np.ndarray:
 def _shortest_time(table: Records, options: Records, k: float) -> float:
     jobs = table.repeat(table["end_option"] - table["first_option"])
     run_times = options["time_factor"] * jobs["scale"] * (jobs["load"] / options["most"]) ** k
-    times = np.append(run_times, table["setup"])
+    times = np.append(run_times, options["setup"])
     return float(times[times > 0].min(initial=np.inf))
 
 
@@ -199,7 +236,8 @@ def _check_range(shop: Shop) -> None:
     jobs = shop.jobs
     slowest = np.maximum.reduceat(shop.options["time_factor"], jobs["first_option"])
     run_times = np.where(jobs["scale"] == 0, 0, slowest * jobs["scale"] * (jobs["load"] / jobs["least"]) ** shop.k)
-    longest_plan = (run_times + jobs["setup"] + jobs["wait"]).sum() + jobs["release"].max()
+    setups = np.maximum.reduceat(shop.options["setup"], jobs["first_option"])
+    longest_plan = (run_times + setups + jobs["wait"]).sum() + jobs["release"].max()
     greatest_cost = (
         (longest_plan - min(jobs["deadline"].min(), 0) + 1) * jobs["weight"].max() / min(jobs["weight"].min(), 1)
     )

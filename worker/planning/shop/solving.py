@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,15 +14,17 @@ from worker.planning.results import SOLVER_VERSIONS, AsListedFields, Certificate
 from worker.planning.shop.describing import deadline_instants, describe_plan, plan_totals
 from worker.planning.shop.instance import Instance, past_horizon
 from worker.planning.shop.jobs import ShopJobs
+from worker.planning.shop.resuming import Resumed
 from worker.planning.shop.warnings import shop_warnings
-from worker.solver.shop import scoring
+from worker.solver.shop import compiling, objective, search
+from worker.solver.shop.bound.energetic import Bound
 from worker.solver.shop.data import Plan, Record
-from worker.solver.shop.goals import OPTIMALITY
+from worker.solver.shop.first_plans.priority_rules import first_plan
+from worker.solver.shop.first_plans.warm_start import resumed_plan
+from worker.solver.shop.objective import OPTIMALITY, Figure
+from worker.solver.shop.search import Solution
+from worker.solver.shop.serial_schedule import BeyondHorizon
 from worker.solver.shop.stopping import Stop
-
-if TYPE_CHECKING:
-    from worker.solver.shop.bound import Bound
-    from worker.solver.shop.search import Solution
 
 # Is told how far a search has come, many times a second. It returns whether to wrap up with the best plan so far, and
 # may raise to give the search up.
@@ -42,12 +43,12 @@ def solve(content: Content, time_limit: float, watcher: Watcher) -> Solved | Uns
             deadline_instants(jobs, jobs.clock)
         instance = Instance(jobs)
         least_resource = int(instance.shop.jobs["least"].sum())
-        if least_resource > instance.shop.budget:
+        if least_resource > instance.shop.objective.budget:
             return _short_budget(content, least_resource)
         solution = _search(instance, time_limit, watcher)
         if solution.plan.totals[0].overrun:
             return _past_latest_ends(instance.jobs)
-        if content.cost_limit is not None and not scoring.keeps_cost_limit(instance.shop, solution.plan.totals[0]):
+        if not objective.keeps_cost_limit(instance.shop, solution.plan.totals[0]):
             return _over_cost_limit(instance, solution)
         return _solved(instance, solution)
     except InvalidInput as exc:
@@ -56,18 +57,13 @@ def solve(content: Content, time_limit: float, watcher: Watcher) -> Solved | Uns
 
 def compile_search() -> bool:
     """Do now what the first search would. Returns whether there was anything to do."""
-    from worker.solver.shop import compiling
-
     was_done = compiling.is_done()
     if not was_done:
         compiling.compile_all(lambda: None)
     return not was_done
 
 
-def _search(instance: Instance, time_limit: float, watcher: Watcher) -> "Solution":
-    from worker.planning.shop.resuming import Resumed
-    from worker.solver.shop import compiling, first_plans, resuming, search
-
+def _search(instance: Instance, time_limit: float, watcher: Watcher) -> Solution:
     earlier = start = None
     if instance.jobs.content.start_from:
         earlier = Resumed(instance, instance.jobs.content.start_from)
@@ -78,11 +74,11 @@ def _search(instance: Instance, time_limit: float, watcher: Watcher) -> "Solutio
     watcher(Progress(stage="preparing"))
     while not instance.reaches_furthest:
         try:  # A better plan may end later than the first, so that one must fit twice.
-            first_plans.first_plan(instance.shop._replace(horizon=instance.shop.horizon / 2))
+            first_plan(instance.shop._replace(horizon=instance.shop.horizon / 2))
             if start is not None:
-                resuming.resumed_plan(instance.shop, start)
+                resumed_plan(instance.shop, start)
             break
-        except first_plans.BeyondHorizon as exc:
+        except BeyondHorizon as exc:
             instance.reach_further(exc.job)
             watcher(Progress(stage="preparing"))
 
@@ -93,17 +89,17 @@ def _search(instance: Instance, time_limit: float, watcher: Watcher) -> "Solutio
     least, most, nominal = np.transpose(instance.jobs.ranges)
     usual = np.clip(nominal, least, most)
     try:
-        if earlier and earlier.still_holds(plan := resuming.resumed_plan(instance.shop, earlier.choices())):
+        if earlier and earlier.still_holds(plan := resumed_plan(instance.shop, earlier.choices())):
             bounded = search.solve(instance.shop, usual, Stop(_NO_SEARCH, watch), start=start)
             return bounded._replace(plan=plan, stopped_by="kept")
         return search.solve(instance.shop, usual, Stop(time_limit, watch), start=start)
-    except first_plans.BeyondHorizon as exc:
+    except BeyondHorizon as exc:
         raise past_horizon(instance.jobs, exc.job) from None
 
 
-def _solved(instance: Instance, solution: "Solution") -> Solved:
+def _solved(instance: Instance, solution: Solution) -> Solved:
     totals, table = describe_plan(instance, solution.plan)
-    if instance.jobs.content.cost_limit is None:
+    if objective.first_figure(instance.shop) == Figure.MAX_COST:
         certificate = _cost_certificate(instance, solution.bound, totals["max_cost"])
     else:
         certificate = _certificate(float(instance.shop.jobs["least"].sum()), totals["total_resource"])
@@ -129,7 +125,7 @@ def _certificate(bound: float, figure: float) -> CertificateFields:
     return {"lower_bound": bound, "multipliers": [], "optimal": gap == 0, "gap": gap}
 
 
-def _cost_certificate(instance: Instance, bound: "Bound", max_cost: float) -> CertificateFields:
+def _cost_certificate(instance: Instance, bound: Bound, max_cost: float) -> CertificateFields:
     """Bisection ends a hair below the figure that it closes in on, which is often the plan's, or a round one."""
     cost = bound.cost
     rounded = float(f"{cost:.6g}")
@@ -144,7 +140,7 @@ def _cost_certificate(instance: Instance, bound: "Bound", max_cost: float) -> Ce
     return certificate
 
 
-def _bottleneck(instance: Instance, bound: "Bound") -> Bottleneck | None:
+def _bottleneck(instance: Instance, bound: Bound) -> Bottleneck | None:
     found = bound.bottleneck
     if found is None:
         return None
@@ -209,8 +205,8 @@ def _past_latest_ends(jobs: ShopJobs) -> Unsolved:
     return Unsolved("infeasible", [error])
 
 
-def _over_cost_limit(instance: Instance, solution: "Solution") -> Unsolved:
-    limit = instance.shop.cost_limit
+def _over_cost_limit(instance: Instance, solution: Solution) -> Unsolved:
+    limit = instance.shop.objective.cost_limit
     best_cost = plan_totals(instance, solution.plan)["max_cost"]
     advice = f"raise it to {best_cost:.15g}, which the best plan found costs, or leave it out to get that plan"
     if solution.bound.cost * (1 - OPTIMALITY) > limit:

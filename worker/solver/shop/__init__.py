@@ -2,18 +2,25 @@
 
 | Module | Job |
 |---|---|
-| `data` | The shop, which never changes, and a plan, which does |
-| `hours`, `crew`, `placing`, `scoring` | From a sequence of jobs to their times, and from those to the figures |
-| `dispatching`, `first_plans`, `resuming` | Plans to start from |
-| `pricing`, `bargaining` | Prices for machines and people, and dispatching by what orders book at those |
-| `graph`, `tabu`, `breeding` | Tabu search for the worst cost, in a simpler shop |
-| `trials`, `moves`, `neighbours` | Small changes to a plan, and the choice among them |
-| `pressures`, `annealing` | What a change is likely to gain, and which are kept |
-| `tidying`, `finishing` | The last touches, which settle ties |
-| `windows`, `weighing`, `bound` | The cost that no plan stays below |
-| `goals`, `stopping`, `search` | What to improve next, and how long to go on |
-| `plant_time`, `heaps`, `randomness` | What several of these share |
-| `kernels`, `compiled`, `compiling`, `lean_arrays` | Numba |
+| `data` | The problem data, which never change, and a plan, which does |
+| `rules` | What a job waits for, takes and holds. No other module spells out a rule |
+| `hours`, `pools` | When a machine is open, and how much of a pool is free |
+| `serial_schedule` | From a sequence of jobs to their times |
+| `objective` | From those times to the figures, and the ranking of plans by them |
+| `search`, `stopping` | The order of the stages, and how long they go on |
+| `time_windows`, `capacity`, `heaps`, `randomness` | What several stages share |
+| `compiling` | Has all kernels compiled before a search begins |
+
+| Folder | Job |
+|---|---|
+| `first_plans` | Plans to start from: by priority rules, or from an earlier plan |
+| `lagrangian` | Prices for machines and pools, and dispatching by what the orders choose at those prices |
+| `tabu` | Tabu search for the worst cost, in a simpler shop |
+| `local_search` | Small changes to a plan, and their incremental evaluation |
+| `annealing` | Simulated annealing with those changes |
+| `postprocessing` | The last touches, which settle ties |
+| `bound` | The cost that no plan stays below |
+| `jit` | Numba |
 
 The inner loops are plain Python functions that are marked as kernels. Only a search has them compiled, so a planner's
 own plan is placed by the same code without Numba.

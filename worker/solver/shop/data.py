@@ -1,7 +1,8 @@
-"""A shop and its plans, as arrays of records. Jobs, machines, stations, orders and families are numbered from 0.
+"""A shop's problem data and its plans, as arrays of records.
 
-Times are clock time from the start. A list that belongs to one record, such as a job's predecessors, is the range from
-its `first_` field up to its `end_` field in an array that all such lists share.
+Jobs, machines, stations, orders, families and pools are numbered from 0. Times are clock time from the start. A list
+that belongs to one record, such as a job's predecessors, is the range from its `first_` field up to its `end_` field in
+an array that all such lists share.
 """
 
 from typing import Any, NamedTuple
@@ -9,18 +10,24 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from worker.solver.shop.jit import array_tuple
+
 Records = NDArray[Any]
 Record = Any
 Indexes = NDArray[np.int32]
+Amounts = NDArray[Any]  # of resource, by job
 
-NONE = -1  # no job, station or family
+NONE = -1  # no job, station, family or pool
 ANY = -2  # an option or a station that placing is to choose
+
+CREW = 0  # The first pool, which every shop has.
+AS_RESOURCE = 0  # the amount of a demand that is for as many as the job's resource
 
 # Times that differ by less than this share of them differ by rounding alone.
 NOISE = 1e-11
 
 # What set a job's start.
-NOTHING, EARLIEST_START, ROUTE, PIN, STATION, CREW = range(6)
+NOTHING, EARLIEST_START, ROUTE, PIN, STATION, POOL = range(6)
 
 
 def record_type(**fields: type) -> np.dtype[Any]:
@@ -31,7 +38,6 @@ def record_type(**fields: type) -> np.dtype[Any]:
 JOB = record_type(
     release=np.float64,
     wait=np.float64,
-    setup=np.float64,
     deadline=np.float64,  # infinite if it has none
     latest_end=np.float64,  # a promise: it must be done by then, with its wait. Infinite if it has none.
     weight=np.float64,
@@ -47,12 +53,22 @@ JOB = record_type(
     end_predecessor=np.int32,
     first_follower=np.int32,
     end_follower=np.int32,
+    first_need=np.int32,  # its demands on all pools but the crew
+    end_need=np.int32,
     is_running=np.bool_,
     is_pinned=np.bool_,
     is_instant=np.bool_,  # It has no time and no set-up, and so takes no station.
 )
-# A machine that a job may use.
-OPTION = record_type(time_factor=np.float64, machine=np.int32, most=np.int32)
+# A machine that a job may use, and what it takes there.
+OPTION = record_type(
+    time_factor=np.float64,
+    setup=np.float64,  # its own, which the job before it can change
+    least_setup=np.float64,  # wherever it comes in a plan
+    machine=np.int32,
+    most=np.int32,
+    first_demand=np.int32,  # that on the crew, if the machine takes it, and then the job's needs
+    end_demand=np.int32,
+)
 MACHINE = record_type(
     first_station=np.int32,
     end_station=np.int32,
@@ -63,8 +79,26 @@ MACHINE = record_type(
 )
 # A machine's last period has no end: it stands for all time beyond the horizon.
 PERIOD = record_type(opens=np.float64, closes=np.float64)
+# A renewable resource: so many units, of which each job that is under way holds some.
+RENEWABLE = record_type(
+    count=np.int32,  # 0 for a crew without limit, on which there is no demand
+    most_steps=np.int32,  # that its profile can have in any plan
+    is_people=np.bool_,  # People are held only while the job's machine is open, and anything else throughout.
+)
+DEMAND = record_type(pool=np.int32, amount=np.int32)
 
 
+@array_tuple
+class Objective(NamedTuple):
+    """What plans are ranked by, and the limits that they must keep. `objective` makes and applies it."""
+
+    figures: Indexes  # in the order in which they count
+    figures_over_limit: Indexes  # in their place, between plans that are over the cost limit
+    budget: float  # infinite for none
+    cost_limit: float  # infinite for none
+
+
+@array_tuple
 class Shop(NamedTuple):
     """All that a search needs to know of a request."""
 
@@ -72,6 +106,8 @@ class Shop(NamedTuple):
     options: Records
     machines: Records
     periods: Records
+    pools: Records
+    demands: Records
     families_at_start: Indexes  # by station
     predecessors: Indexes
     followers: Indexes
@@ -80,18 +116,26 @@ class Shop(NamedTuple):
     order_starts: Indexes
     dated: Indexes  # The jobs that can set their order's cost, order by order.
     promised: Indexes  # the jobs that have a latest end
+    objective: Objective
     running_count: int
     k: float
-    crew: int  # 0 for no limit
-    budget: float  # infinite for none
-    cost_limit: float  # negative for none
     shortest_time: float  # of any job or set-up that takes time at all
     horizon: float  # How far the periods are laid out. No job may end later.
+
+
+def crew_size(shop: Shop) -> int:
+    """The most people at work at once, or 0 for no limit."""
+    return int(shop.pools[CREW].count)
 
 
 def owners_of_options(shop: Shop) -> Indexes:
     """Each option's job."""
     return np.arange(len(shop.jobs), dtype=np.int32).repeat(shop.jobs["end_option"] - shop.jobs["first_option"])
+
+
+def most_resources(shop: Shop) -> Amounts:
+    """The most that each job can have on any of its machines."""
+    return np.maximum.reduceat(shop.options["most"], shop.jobs["first_option"])
 
 
 def with_promises(shop: Shop, latest_ends: NDArray[np.float64]) -> Shop:
@@ -113,11 +157,18 @@ SLOT = record_type(
     end=np.float64,
     previous=np.int32,  # on its station
     blocker=np.int32,  # the job that it waited for
-    cause=np.int32,
     period=np.int32,  # in which it last started; only a hint
+    cause=np.int16,
+    pool=np.int16,  # that it waited for, if that is the cause
 )
-# The crew has `free` people to spare from `time` until the next step.
-CREW_STEP = record_type(time=np.float64, free=np.int32, freed_by=np.int32)
+# A pool's profile is its steps, in order of time. It has `free` units to spare from `time` until the next step.
+STEP = record_type(time=np.float64, free=np.int32, freed_by=np.int32)
+PROFILE = record_type(
+    first_step=np.int32,
+    end_step=np.int32,
+    first_changed=np.int32,  # In a trial, the steps before this one are still those of the current plan.
+    is_rewound=np.bool_,  # whether the trial that is being placed has touched it
+)
 TOTALS = record_type(
     overrun=np.float64,  # the sum of the times by which jobs are done after their latest ends
     max_cost=np.float64,
@@ -126,12 +177,11 @@ TOTALS = record_type(
     cost_noise=np.float64,  # how much of a cost may be rounding
     setup=np.float64,
     resource=np.int64,
-    step_count=np.int64,
-    same_steps=np.int64,  # In a trial, so many of the crew's first steps are still those of the current plan.
     work=np.int64,  # the effort spent on this plan since it was last collected; see `stopping`
 )
 
 
+@array_tuple
 class Plan(NamedTuple):
     """A sequence of the jobs in which each follows its predecessors, with a station and a resource for each.
 
@@ -142,25 +192,27 @@ class Plan(NamedTuple):
     sequence: Indexes
     slots: Records  # by job
     last_on_station: Indexes
-    crew_steps: Records
+    profiles: Records  # by pool
+    steps: Records  # of all the profiles
     totals: Records  # one
 
 
 def empty_plan(shop: Shop) -> Plan:
     """A plan to be filled in."""
-    count = len(shop.jobs)
-    # A job adds two steps, and two more if it is moved into a gap. So can each period in which a machine is open.
-    step_count = 4 * count + 2 * len(shop.periods) + 2 if shop.crew else 1
+    room = shop.pools["most_steps"]
+    profiles = np.zeros(len(room), PROFILE)
+    profiles["first_step"] = np.cumsum(room) - room
     return Plan(
         sequence=shop.listed.copy(),
-        slots=np.zeros(count, SLOT),
+        slots=np.zeros(len(shop.jobs), SLOT),
         last_on_station=np.full(len(shop.families_at_start), NONE, np.int32),
-        crew_steps=np.zeros(step_count, CREW_STEP),
+        profiles=profiles,
+        steps=np.zeros(room.sum(), STEP),
         totals=np.zeros(1, TOTALS),
     )
 
 
-def unplaced_plan(shop: Shop, sequence: Indexes, options: Indexes | int, resources: NDArray[Any]) -> Plan:
+def unplaced_plan(shop: Shop, sequence: Indexes, options: Indexes | int, resources: Amounts) -> Plan:
     """A plan with these choices, whose stations and times are yet to be worked out."""
     plan = empty_plan(shop)
     plan.sequence[:] = sequence

@@ -3,7 +3,7 @@
 import numpy as np
 
 from worker.solver.shop.data import Record, Records, record_type
-from worker.solver.shop.kernels import inlined, kernel
+from worker.solver.shop.jit import inlined, kernel
 
 ENTRY = record_type(key=np.float64, item=np.int64)
 # Several heaps can share one array of entries, each from its own `base` on.

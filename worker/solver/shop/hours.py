@@ -3,7 +3,7 @@
 import math
 
 from worker.solver.shop.data import NOISE, Record, Records
-from worker.solver.shop.kernels import inlined, kernel
+from worker.solver.shop.jit import inlined, kernel
 
 # However late in the plan a job lies, no more than this share of its work is taken for rounding.
 _MOST_NOISE_IN_WORK = 1e-6
@@ -11,7 +11,7 @@ _MOST_NOISE_IN_WORK = 1e-6
 
 @inlined
 def tolerance(time: float, work: float) -> float:
-    """By how much a job that ends around `time` may overlap a closed period or another job's crew."""
+    """By how much a job that ends around `time` may overlap a closed period or another job's hold on a pool."""
     return min(NOISE * time, _MOST_NOISE_IN_WORK * work)
 
 

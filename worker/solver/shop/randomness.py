@@ -6,7 +6,7 @@ The generator's state is the field `random` in an array of one record.
 import numpy as np
 
 from worker.solver.shop.data import Records
-from worker.solver.shop.kernels import kernel
+from worker.solver.shop.jit import kernel
 
 
 def first_state(seed: int) -> np.uint64:

@@ -22,8 +22,8 @@ MOST_WORK_AT_ONCE = WORK_PER_SECOND // 20
 CLOCK_FACTOR = 3
 
 _WORK_OF_A_CALL = 5_000
-# The share of the limit that is kept for tidying.
-_TIDYING_SHARE = 0.05
+# The share of the limit that is kept for post-processing.
+_POSTPROCESSING_SHARE = 0.05
 # The effort without gain after which a search ends: this share of the limit, and for a small shop less in proportion.
 _PATIENCE_SHARE = 1 / 3
 _JOBS_FOR_FULL_PATIENCE = 200
@@ -44,8 +44,8 @@ class Stop:
 
     @property
     def work_left(self) -> int:
-        """For the search, apart from what is kept for tidying."""
-        return int(min(self._limit * (1 - _TIDYING_SHARE) - self._spent, 2.0**62))
+        """For the search, apart from what is kept for post-processing."""
+        return int(min(self._limit * (1 - _POSTPROCESSING_SHARE) - self._spent, 2.0**62))
 
     def start_clock(self) -> None:
         """A first plan and the bound are made however long they take, so the clock starts after them."""
@@ -78,6 +78,6 @@ class Stop:
         return self._spent - self._spent_at_last_gain > share * self._limit
 
     def allowance(self, share: float) -> Callable[[], bool]:
-        """A test of whether less than this share of the work that is kept for tidying has been spent since now."""
-        until = self._spent + share * _TIDYING_SHARE * self._limit
+        """A test of whether less than this share of the work for post-processing has been spent since now."""
+        until = self._spent + share * _POSTPROCESSING_SHARE * self._limit
         return lambda: self._spent < until

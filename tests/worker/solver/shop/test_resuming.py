@@ -9,14 +9,15 @@ from pytest import approx
 from api_schemas import ShopJob, parse_request
 from benchmarks.plants import plant
 from tests.support.requests import solved
-from tests.support.shops import job, shop
+from tests.support.shops import daily, job, shop
 from tests.worker.solver.shop.support import choices_of, instance_of, valid_shops
 from worker.checker.shop.rules import Rules
 from worker.checker.shop.statement import Statement
 from worker.planning.shop.describing import describe_plan
-from worker.solver.shop import scoring, search
+from worker.planning.shop.resuming import placed_plan, scattered_ends
+from worker.solver.shop import compiling, objective, search
 from worker.solver.shop.data import with_promises
-from worker.solver.shop.resuming import CHOICE, resumed_plan
+from worker.solver.shop.first_plans.warm_start import CHOICE, resumed_plan
 from worker.solver.shop.stopping import Stop
 
 pytestmark = pytest.mark.usefixtures("compiled_search")
@@ -46,14 +47,14 @@ def test_an_earlier_plan_keeps_its_times_and_any_choices_at_all_are_repaired(req
     start = choices_of(instance, result.schedule)
     resumed = resumed_plan(data, start)
     assert resumed.slots["end"][start["job"]] == approx([row.completion for row in result.schedule])
-    assert scoring.rank(data, searched(data, start, 1e-4).totals[0], resumed.totals[0]) <= 0
+    assert objective.rank(data, searched(data, start, 1e-4).totals[0], resumed.totals[0]) <= 0
 
     rng = random.Random(len(start))
     some = rng.sample(range(len(start)), rng.randint(0, len(start)))
     wild = [(each, rng.randint(-1, len(data.machines) - 1), rng.randint(-1, 2), rng.randint(0, 5)) for each in some]
     repaired = resumed_plan(data, np.array(wild, CHOICE))
     assert broken_rules(request_, instance, repaired) == []
-    assert repaired.totals[0].resource <= data.budget
+    assert repaired.totals[0].resource <= data.objective.budget
 
 
 def test_an_earlier_plan_stays_as_it_is_unless_another_is_better():
@@ -90,3 +91,14 @@ def test_a_new_order_in_a_plant_is_done_sooner_than_at_the_end_and_breaks_no_pro
     assert broken_rules(request, instance, plan) == []
     assert (plan.slots["end"] + data.jobs["wait"] <= latest_ends + 1e-6).all()
     assert plan.totals[0].max_cost < resumed_plan(data, start).totals[0].max_cost
+
+
+@pytest.mark.parametrize("is_compiled", [True, False])
+def test_a_plan_is_placed_with_scattered_times_as_far_ahead_as_they_reach(is_compiled, monkeypatch):
+    monkeypatch.setattr(compiling, "is_done", lambda: is_compiled)
+    jobs = [job("A", "M", 3, fixed_time=1, order="O", wait=1), job("B", "N", 2, order="O")]
+    instance = instance_of(shop(*jobs, crew=1, **daily(4, 12)))
+    plan = placed_plan(instance)
+    ends = scattered_ends(instance, plan, np.array([[1, 1], [0.125, 2], [200, 1]]))
+    assert ends.tolist() == [[4, 7], [0.5, 5.5], [99 * 24 + 8, 100 * 24 + 2]]
+    assert plan.slots["end"].tolist() == [4, 7]

@@ -9,8 +9,9 @@ from benchmarks.plants import plant
 from tests.support.requests import solved
 from tests.support.shops import endless_shop, job, shop
 from tests.worker.solver.shop.support import instance_of
-from worker.solver.shop import first_plans, stopping
-from worker.solver.shop.bargaining import Bargaining
+from worker.solver.shop import compiling, jit, stopping
+from worker.solver.shop.first_plans.priority_rules import first_plan
+from worker.solver.shop.lagrangian.heuristic import LagrangianHeuristic
 
 pytestmark = pytest.mark.usefixtures("compiled_search")
 
@@ -29,10 +30,10 @@ def test_prices_make_the_order_that_takes_most_of_the_bottleneck_give_way():
     small = [job(f"S{number}", "M", 1, deadline=45) for number in range(45)]
     others = [job("OVERDUE", "N", 1, deadline=-39), job("UNDATED", "M", 30)]
     data = instance_of(shop(job("LARGE", "M", 20, deadline=45), *small, *others)).shop
-    first = first_plans.first_plan(data)
-    market = Bargaining(data, first, cost_bound=40.0, stop=stopping.Stop(1), seed=0)
+    first = first_plan(data)
+    heuristic = LagrangianHeuristic(data, first, cost_bound=40.0, stop=stopping.Stop(1), seed=0)
     assert first.totals[0].total_cost == 40 + sum(range(21))
-    assert min(plan.totals[0].total_cost for plan in islice(market.plans(), 30)) == 40 + 20
+    assert min(plan.totals[0].total_cost for plan in islice(heuristic.plans(), 30)) == 40 + 20
 
 
 def test_a_search_stops_when_nothing_is_left_to_gain_or_it_has_long_gained_nothing():
@@ -50,7 +51,7 @@ def test_the_clock_stops_a_search_on_a_slow_computer_and_the_result_says_so(monk
 
 def test_machine_code_is_cached_in_the_first_folder_that_is_safe_and_can_be_written(tmp_path):
     def folder_with(preferred):
-        script = "from worker.solver.shop import compiled, compiling; print(compiled.CACHE_FOLDER, compiling.is_done())"
+        script = "from worker.solver.shop import compiling; print(compiling.cache_folder(), compiling.is_done())"
         env = os.environ | {"NUMBA_CACHE_DIR": str(preferred)}
         folder, is_done = subprocess.check_output([sys.executable, "-c", script], env=env, text=True).split()
         return folder.startswith(str(preferred)), is_done
@@ -61,3 +62,7 @@ def test_machine_code_is_cached_in_the_first_folder_that_is_safe_and_can_be_writ
     assert folder_with(tmp_path / "new") == (True, "False")
     assert folder_with(tmp_path / "a-file" / "below")[0] is False
     assert folder_with(tmp_path / "anyones")[0] is False
+
+
+def test_every_entry_point_is_compiled_before_a_search_begins():
+    assert compiling.sample_calls().keys() == jit.ENTRY_POINTS

@@ -1,0 +1,1 @@
+"""Lower bounds, by `energetic` reasoning on single resources and on `surrogate` ones that add several up."""

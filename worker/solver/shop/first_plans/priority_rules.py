@@ -1,0 +1,158 @@
+"""Plans to start a search from: the list as it stands, and dispatching by several priority rules."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import product
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from worker.solver.arrays import Flags, Floats
+from worker.solver.shop import time_windows
+from worker.solver.shop.data import (
+    ANY,
+    NONE,
+    PERIOD,
+    Amounts,
+    Indexes,
+    Plan,
+    Shop,
+    most_resources,
+    owners_of_options,
+    unplaced_plan,
+)
+from worker.solver.shop.first_plans.dispatching import PREFERENCE, Rule, dispatched
+from worker.solver.shop.jit import compiled
+from worker.solver.shop.serial_schedule import BeyondHorizon, placed
+
+# How much urgency a unit of set-up is worth, for rules that seek out a station's family.
+_SETUP_WEIGHTS = (0.0, 10.0, 100.0)
+# Rules allow for queues by taking every job for this many times as long. With 0 they go by the deadlines alone.
+_STRETCHES = (1.0, 4.0, 0.0)
+FAR = 1e305
+
+
+def first_plan(shop: Shop) -> Plan:
+    """Dispatch by each job's latest start, with the least resources. Raises `BeyondHorizon`."""
+    return dispatched(shop, _rule(shop, _latest_starts(shop, 1.0, 0.0), shop.jobs["least"]))
+
+
+def as_listed(shop: Shop, resources: Amounts) -> Iterator[Plan]:
+    """The jobs on their listed machines: strictly in order, and with each station taking the first that is ready."""
+    own = _listed_options(shop)
+    with suppress(BeyondHorizon):
+        yield placed(shop, unplaced_plan(shop, shop.listed, own, resources))
+    rule = _rule(shop, np.argsort(shop.listed), resources)
+    own_by_option = own[owners_of_options(shop)]
+    is_other = (own_by_option != ANY) & (own_by_option != np.arange(len(shop.options)))
+    rule.preferences["priority"][is_other] = np.inf
+    with suppress(BeyondHorizon):
+        yield dispatched(shop, rule._replace(rechooses=False))
+
+
+def by_rules(shop: Shop, worst_cost: float) -> Iterator[Plan]:
+    """Dispatch by each rule, with more or less of the resource that the limits allow. `worst_cost` is within reach."""
+    urgencies = [_latest_starts(shop, stretch, worst_cost) for stretch in _STRETCHES]
+    setup_weights = _SETUP_WEIGHTS if (shop.jobs["family"] != NONE).any() else [0.0]
+    for resources, setup_weight, priorities in product(_allocations(shop), setup_weights, urgencies):
+        with suppress(BeyondHorizon):
+            yield dispatched(shop, _rule(shop, priorities, resources, setup_weight))
+
+
+def shuffled(shop: Shop, plan: Plan, random: np.random.Generator) -> Plan:
+    """Dispatch on a plan's machines, with each order moved at random. If that does not fit, it is the plan itself."""
+    shifts = random.uniform(0, plan.slots["end"].max() / 2, len(shop.order_starts))
+    rule = _rule(shop, plan.slots["start"] + shifts[shop.jobs["order"]], plan.slots["resource"])
+    with suppress(BeyondHorizon):
+        return dispatched(shop, rule)
+    return plan
+
+
+def _rule(shop: Shop, priorities: NDArray[Any], resources: Amounts, setup_weight: float = 0.0) -> Rule:
+    """A rule that is the same for a job on all its machines."""
+    owners = owners_of_options(shop)
+    preferences = np.zeros(len(owners), PREFERENCE)
+    preferences["priority"] = preferences["crew_priority"] = priorities[owners]
+    preferences["setup_weight"] = setup_weight
+    preferences["resource"] = np.minimum(resources[owners], shop.options["most"])
+    return Rule(preferences, rechooses=True, start_understaffed=False, reserve=np.inf)
+
+
+def with_promises_as_deadlines(shop: Shop, worst_cost: float) -> Shop:
+    """A copy in which a job that costs no more than this keeps its promise."""
+    jobs = shop.jobs.copy()
+    jobs["deadline"] = np.minimum(jobs["deadline"], jobs["latest_end"] - worst_cost / jobs["weight"])
+    return shop._replace(jobs=jobs)
+
+
+def leads_to_a_pin(shop: Shop) -> Flags:
+    """By job: whether it is pinned, or a pinned job waits for it.
+
+    Such a job must not queue at one machine alone, since that might be the pinned job's, where it could never start.
+    """
+    jobs = shop.jobs
+    leads = jobs["is_pinned"].copy()
+    stack = np.flatnonzero(leads).tolist()
+    while stack:
+        facts = jobs[stack.pop()]
+        earlier = shop.predecessors[facts.first_predecessor : facts.end_predecessor]
+        stack += earlier[~leads[earlier]].tolist()
+        leads[earlier] = True
+    return leads
+
+
+def _listed_options(shop: Shop) -> Indexes:
+    """A job may have to leave a machine with pins, if one of those waits for it."""
+    own = shop.jobs["first_option"]
+    pinned = shop.machines["last_pinned"][shop.options["machine"][own]]
+    listed_at = np.argsort(shop.listed)
+    options: Indexes = np.where((pinned != NONE) & (listed_at[pinned] > listed_at), ANY, own)
+    return options
+
+
+def _latest_starts(shop: Shop, stretch: float, worst_cost: float) -> Floats:
+    """As if no machine ever closed. Jobs that work towards no deadline come after all others."""
+    jobs = with_promises_as_deadlines(shop, worst_cost).jobs
+    jobs["scale"] *= stretch
+    options = shop.options.copy()
+    options["least_setup"] *= stretch
+    machines = shop.machines.copy()
+    machines["first_period"] = 0
+    machines["end_period"] = 1
+    always = np.array([(-FAR, np.inf)], PERIOD)
+    never_closed = shop._replace(jobs=jobs, options=options, machines=machines, periods=always)
+    windows = np.zeros(len(jobs), time_windows.WINDOW)
+    compiled(time_windows.backward)(never_closed, windows, worst_cost)
+    return np.minimum(windows["latest_start"], FAR)
+
+
+def _allocations(shop: Shop) -> Iterator[Amounts]:
+    """The minima; and all, half and a quarter of the extra that the maxima and the budget allow."""
+    least = shop.jobs["least"]
+    yield least
+    # With more than their minima, the running jobs might not all have the crew at once.
+    most = np.where(shop.jobs["is_running"], least, most_resources(shop))
+    extra = int(min(shop.objective.budget - least.sum(), (most - least).sum()))
+    for share in sorted({extra, extra // 2, extra // 4} - {0}, reverse=True):
+        yield _share_out(shop, most, least.sum() + share)
+
+
+def _share_out(shop: Shop, most: Amounts, total: int) -> Amounts:
+    """Amounts that add up to at most `total`, and make the sum of the times about as short as can be."""
+    jobs = shop.jobs
+    claims = jobs["scale"] ** (1 / (shop.k + 1)) * jobs["load"] ** (shop.k / (shop.k + 1))
+    claims = claims / (claims.max() or 1)
+
+    def amounts(log_level: float) -> Amounts:
+        whole: Amounts = np.clip(np.rint(claims * 2.0**log_level), jobs["least"], most).astype(np.int64)
+        return whole
+
+    low, high = -2.0, 64.0
+    for _ in range(24):
+        middle = (low + high) / 2
+        if amounts(middle).sum() <= total:
+            low = middle
+        else:
+            high = middle
+    return amounts(low)

@@ -1,0 +1,1 @@
+"""What annealing and post-processing share: the `moves`, and their `incremental` evaluation."""
