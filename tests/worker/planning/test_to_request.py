@@ -141,3 +141,39 @@ def test_no_job_is_ahead_of_one_that_has_begun():
     floor = Floor(finished={"B": Finished(at=NOON)})
     _, jobs = made(job("A", "M1", 1, ahead_of="B"), job("B", "M1", 1), floor=floor)
     assert jobs == {"A": job("A", "M1", 1)}
+
+
+@pytest.mark.parametrize(
+    ("pools", "fits_crew", "running"),
+    [({}, False, ["B"]), ({"mould": {"count": 2}}, False, ["A", "B"]), ({}, True, ["A", "B"])],
+)
+def test_a_running_job_for_which_a_pool_has_nothing_left_goes_next(pools, fits_crew, running):
+    floor = Floor(running={"B": Running(machine="M2"), "A": Running(machine="M1")}, fits_crew=fits_crew)
+    listed = [job("A", "M1", 2, needs={"mould": 1}), job("B", "M2", 2, needs={"mould": 1})]
+    _, jobs = made(*listed, floor=floor, pools=pools)
+    assert [job_id for job_id, each in jobs.items() if each.get("running")] == running
+
+
+@pytest.mark.parametrize(
+    ("listed", "decisions"),
+    [
+        ([job("X", "M1", 1), job("R", "M2", 1, running=True, after=["X"]), job("F", "M1", 1, after=["R"])], {}),
+        (
+            [
+                job("X", "M1", 1),
+                job("P", "M2", 1, pinned=True, after=["X"]),
+                job("G", "M2", 1),
+                job("F", "M1", 1, after=["G"]),
+            ],
+            {},
+        ),
+        ([job("X", "M1", 1), job("G", "M1", 1), job("F", "M1", 1, after=["G"])], {"put_before": {"X": "G"}}),
+        ([job("X", "M1", 1, ahead_of="F"), job("F", "M1", 1)], {}),
+        ([job("F", "M1", 1, alternatives=FASTER_ON_M2)], {"assigned": {"F": "M2"}}),
+    ],
+    ids=["behind a running job", "behind a pin", "behind a decision", "behind a listed order", "assigned elsewhere"],
+)
+def test_a_job_is_not_frozen_if_that_would_deadlock_or_overrule_a_decision(listed, decisions):
+    frozen = {each["id"]: Frozen(machine=each["machine"]) for each in listed if each["id"] in "GF"}
+    _, jobs = made(*listed, decisions=Decisions(frozen=frozen, **decisions))
+    assert "pinned" not in jobs["F"]

@@ -27,9 +27,10 @@ class Decisions:
         overtime: When a machine, or the whole plant, also works.
         assigned: By job, the machine that it must go to. On one that it does not list, it has its listed times.
         put_before: By job, the job that must not start before it. Both then stay on the second job's machine: the one
-            that it is frozen on or assigned to, or else its own. Of entries that cannot all hold, the later ones do.
+            that it is assigned to or frozen on, or else its own. Of entries that cannot all hold, the later ones do.
         frozen: By job, in the order in which they are to start, ahead of all other jobs on their machines. A job is
-            passed over if it waits for one that is neither under way nor frozen ahead of it.
+            passed over if one that must start before it is neither under way nor frozen ahead of it, or if a pin or
+            another decision keeps it on another machine.
     """
 
     promises: Mapping[str, Deadline] = field(default_factory=dict)

@@ -17,12 +17,14 @@ class Running:
             which is a job with a wait and no time, it is the rest of the wait. None means all of its listed times.
         setup_left: The real time left of its set-up. It counts only beside `remaining`.
         resource: What it runs with. None means its usual resource.
+        max_resource: The most that it may get from now on, if that is more.
     """
 
     machine: str | None
     remaining: float | None = None
     setup_left: float = 0.0
     resource: int | None = None
+    max_resource: int | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -58,7 +60,7 @@ class Floor:
     """What has happened to a model's jobs and machines. Entries for jobs that the model lacks are passed over.
 
     Attributes:
-        running: By job id. If there are too few stations or people for all, the last ones queue for them.
+        running: By job id. If there are too few stations, people or tools for all, the last ones queue for them.
         stopped: By job id. A job that is also running counts as running.
         finished: By job id, which overrules the other two. It does not finish the job's predecessors.
         out_of_turn: The running or finished jobs that began before their predecessors had finished. Any other job that
@@ -66,8 +68,8 @@ class Floor:
         held: The jobs that are on hold. Neither they nor the jobs that wait for them are planned.
         down: When a machine, or the whole plant, cannot work.
         set_up_for: By machine, the family of each station, in place of the model's.
-        fits_crew: Whether the crew is known to be enough for the running jobs, as it is if they come from a plan. Their
-            sum may then exceed it, since machines with other hours do not work at once.
+        fits_crew: Whether the crew and the pools are known to be enough for the running jobs, as they are if those
+            come from a plan. The jobs' sum may then exceed them, since machines with other hours do not work at once.
     """
 
     running: Mapping[str, Running] = field(default_factory=dict)

@@ -18,7 +18,7 @@ from worker.planning.shop.links import Links, listed_with, stated_links, without
 from worker.planning.shop.time_axis import Moment, TimeAxis
 
 # These belong to one request, and not to the shop.
-_OF_ONE_REQUEST = ("request_id", "reply_to", "start_from")
+_OF_ONE_REQUEST = ("request_id", "reply_to", "start_from", "carried")
 _NAMES = ("machine", "order", "family", "ahead_of")
 _RELATIVE_TIMES = ("deadline", "earliest_start")
 
@@ -96,8 +96,14 @@ class Model:
 
     def without_jobs(self, gone: Container[str]) -> Self:
         """The model without some jobs. A job that waited for one of them waits for that one's predecessors instead."""
-        links = without_jobs(self.predecessors, gone)
-        return replace(self, jobs=listed_with([job for job in self.jobs if job["id"] not in gone], links))
+        return self.with_only([job["id"] for job in self.jobs if job["id"] not in gone])
+
+    def with_only(self, job_ids: Sequence[str]) -> Self:
+        """The model with these of its jobs, listed in this order. The routes stay, as they do in `without_jobs`."""
+        gone = self.job_by_id.keys() - job_ids
+        jobs = [self.job_by_id[job_id] for job_id in job_ids]
+        jobs = [without(job, "ahead_of") if job.get("ahead_of") in gone else job for job in jobs]
+        return replace(self, jobs=listed_with(jobs, without_jobs(self.predecessors, gone)))
 
     def without_deadlines(self) -> Self:
         """The model in which no job is due."""
@@ -130,6 +136,12 @@ def normalized_job(job: RawObject) -> RawObject:
     if isinstance(job.get("alternatives"), list):
         job["alternatives"] = [normalized_job(each) if isinstance(each, dict) else each for each in job["alternatives"]]
     return job
+
+
+def order_name(job: RawObject) -> str:
+    """The name by which decisions know a job's order. A job without one goes by its id."""
+    name: str = job.get("order") or job["id"]
+    return name
 
 
 def without(fields: RawObject, *names: str) -> RawObject:

@@ -8,10 +8,30 @@ from api_schemas.types import RawObject
 from worker.planning.shop.floor import Running, Stopped
 from worker.planning.shop.model import Model, without
 
+_TIMES = ("nominal_time", "fixed_time", "wait", "deadline", "earliest_start")
+
 
 def is_outside_step(job: RawObject) -> bool:
     """Whether a job is nothing but its wait, as work at a subcontractor is."""
     return takes_no_time(job) and bool(job.get("wait"))
+
+
+def machines_of(job: RawObject) -> list[str | None]:
+    """The machines that a job lists, its own first."""
+    return [job.get("machine"), *(each["machine"] for each in job.get("alternatives", []))]
+
+
+def in_other_unit(model: Model, job: RawObject, factor: float) -> RawObject:
+    """The job with each of its times multiplied by a factor, which is the old unit of time over the new one."""
+    if factor == 1:
+        return job
+    if "workload" in job:
+        resource = _usual_resource(model, job)
+        job = _with_run_time(model, job, _run_time(model, job, resource), resource)
+    job = _scaled(job, factor)
+    if "alternatives" in job:
+        job["alternatives"] = [_scaled(each, factor) for each in job["alternatives"]]
+    return job
 
 
 def on_machine(model: Model, job: RawObject, machine: str | None) -> RawObject:
@@ -34,7 +54,7 @@ def on_machine(model: Model, job: RawObject, machine: str | None) -> RawObject:
     if "nominal_time" in job:
         return moved | {"nominal_time": job["nominal_time"] * factor}
     resource = _usual_resource(model, job)
-    return _with_run_time(model, moved, factor * (job["workload"] / resource) ** model.settings.get("k", 1), resource)
+    return _with_run_time(model, moved, factor * _run_time(model, job, resource), resource)
 
 
 def with_resource(job: RawObject, resource: int | None) -> RawObject:
@@ -45,18 +65,24 @@ def with_resource(job: RawObject, resource: int | None) -> RawObject:
 
 
 def as_running(model: Model, job: RawObject, report: Running) -> RawObject:
-    """The job on the machine where it runs, with the times that it has left."""
+    """The job on the machine where it runs, with the times that it has left.
+
+    No changeover applies to a running job, so what is left of its set-up is its `fixed_time`.
+    """
     job = without(on_machine(model, job, report.machine), "pinned", "earliest_start") | {"running": True}
-    if report.remaining is None:
-        return with_resource(job, report.resource)
-    if is_outside_step(job):
-        return job | {"wait": report.remaining}
-    efficiency = _efficiency(model, report.machine)
-    resource = report.resource or _usual_resource(model, job)
-    job = _with_run_time(model, without(job, "fixed_time"), report.remaining * efficiency, resource)
-    if report.setup_left:
-        job["fixed_time"] = report.setup_left * efficiency
-    return with_resource(job, resource)
+    resource = report.resource
+    if report.remaining is not None:
+        if is_outside_step(job):
+            return job | {"wait": report.remaining}
+        efficiency = _efficiency(model, report.machine)
+        resource = resource or _usual_resource(model, job)
+        job = _with_run_time(model, without(job, "fixed_time"), report.remaining * efficiency, resource)
+        if report.setup_left:
+            job["fixed_time"] = report.setup_left * efficiency
+    job = with_resource(job, resource)
+    if report.max_resource and report.max_resource > model.resource_range(job).most:
+        return job | {"max_resource": report.max_resource}
+    return job
 
 
 def as_stopped(model: Model, job: RawObject, report: Stopped) -> RawObject:
@@ -89,6 +115,16 @@ def _efficiency(model: Model, machine: str | None) -> float:
 def _usual_resource(model: Model, job: RawObject) -> int:
     least, most, nominal = model.resource_range(job)
     return min(max(nominal, least), most)
+
+
+def _run_time(model: Model, job: RawObject, resource: int) -> float:
+    """The listed time of a job that has a workload."""
+    time: float = (job["workload"] / resource) ** model.settings.get("k", 1)
+    return time
+
+
+def _scaled(fields: RawObject, factor: float) -> RawObject:
+    return fields | {name: fields[name] * factor for name in _TIMES if isinstance(fields.get(name), int | float)}
 
 
 def _with_run_time(model: Model, job: RawObject, time: float, resource: int) -> RawObject:

@@ -1,14 +1,15 @@
 """The one way from a shop's model, its floor and its planner's decisions to a request."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date
+from itertools import takewhile
 from math import inf
 
 from api_schemas.follow_ups import MachinePeriod
-from api_schemas.shop_rules import takes_no_time
 from api_schemas.types import RawObject
 from worker.planning.shop import modes
+from worker.planning.shop.capacity import Capacity
 from worker.planning.shop.decisions import Decisions
 from worker.planning.shop.floor import Floor
 from worker.planning.shop.links import Links, listed_with, reachable, reversed_links, without_jobs
@@ -24,7 +25,7 @@ def make_request(model: Model, floor: Floor, decisions: Decisions, now: Moment) 
 
     Finished and held jobs are left out, and the routes are joined up around them. If a finished job's wait is not over,
     its end becomes the earliest start of the order's next jobs. Where there are none, the job stays with no time and
-    the rest of its wait, so that the order keeps its date. Frozen jobs are listed first, the others as in the model.
+    the rest of its wait, so that the order keeps its date. Frozen jobs are listed ahead of those that are free.
 
     The request is not validated, and its `jobs` are empty if no work is open. It shares objects with the model, so
     neither may be changed. The time taken grows with the number of jobs and links.
@@ -38,9 +39,9 @@ def make_request(model: Model, floor: Floor, decisions: Decisions, now: Moment) 
     draft.queue_surplus_running_jobs()
     predecessors = draft.predecessors()
     draft.assign()
-    draft.freeze(predecessors)
     draft.put_before(predecessors)
-    return _settings(draft.model, floor, decisions) | {"jobs": listed_with(draft.in_listed_order(), predecessors)}
+    draft.freeze(predecessors)
+    return settings_of(draft.model, floor, decisions) | {"jobs": listed_with(draft.in_listed_order(), predecessors)}
 
 
 def jobs_on_hold(model: Model, floor: Floor) -> set[str]:
@@ -93,6 +94,7 @@ class _Draft:
             if job["id"] not in on_hold and (job["id"] not in floor.finished or job["id"] in self._waits_left)
         }
         self._queued: list[str] = []
+        self._confined: set[str] = set()
         self._frozen: dict[str, None] = {}
 
     def decide_for_orders(self) -> None:
@@ -139,20 +141,13 @@ class _Draft:
                     self._update([later], earliest_start=left)
 
     def queue_surplus_running_jobs(self) -> None:
-        """Pin the running jobs for which no station or too few people are left, so that they go next."""
-        crew = inf if self._floor.fits_crew else self.model.settings.get("crew", inf)
-        stations_taken: Counter[str | None] = Counter()
-        running = [job_id for job_id, job in self._jobs.items() if job.get("running") and not takes_no_time(job)]
+        """Pin the running jobs for which no station, people or tool is left, so that they go next."""
+        capacity = Capacity(self.model, stations_only=self._floor.fits_crew)
+        running = [job_id for job_id, job in self._jobs.items() if job.get("running")]
         turns = {job_id: turn for turn, job_id in enumerate(self._floor.running)}
         for job_id in sorted(running, key=lambda job_id: turns.get(job_id, inf)):
-            job = self._jobs[job_id]
-            machine = self.model.machine(job.get("machine"))
-            people = 0 if machine.get("unattended") else self.model.resource_range(job).least
-            if people <= crew and stations_taken[job.get("machine")] < (machine.get("count") or 1):
-                crew -= people
-                stations_taken[job.get("machine")] += 1
-            else:
-                self._jobs[job_id] = without(job, "running") | {"pinned": True}
+            if not capacity.take(self._jobs[job_id]):
+                self._jobs[job_id] = without(self._jobs[job_id], "running") | {"pinned": True}
                 self._queued.append(job_id)
 
     def predecessors(self) -> Links:
@@ -164,16 +159,6 @@ class _Draft:
         for job_id, machine in self._decisions.assigned.items():
             if self._is_to_start(job_id):
                 self._confine(job_id, machine)
-
-    def freeze(self, predecessors: Links) -> None:
-        """Pin the frozen jobs. One that waits for a job which is free to move stays free, or pins could deadlock."""
-        for job_id, frozen in self._decisions.frozen.items():
-            if self._is_to_start(job_id) and all(
-                each in self._frozen or not self._is_to_start(each) for each in predecessors[job_id]
-            ):
-                job = modes.on_machine(self.model, self._jobs[job_id], frozen.machine)
-                self._jobs[job_id] = modes.with_resource(job, frozen.resource) | {"pinned": True}
-                self._frozen[job_id] = None
 
     def put_before(self, predecessors: Links) -> None:
         """Write the decided `ahead_of`s, and remove the listed ones that have nothing left to say."""
@@ -193,23 +178,66 @@ class _Draft:
             last = later
             while last in kept:
                 last = kept[last]
-            for each in (job_id, later):
-                self._confine(each, self._jobs[last].get("machine"))
+            machine = self._jobs[last].get("machine")
+            if last in self._decisions.frozen and last not in self._confined:
+                machine = self._decisions.frozen[last].machine
+            for each in (job_id, later, last):
+                self._confine(each, machine)
             self._update([job_id], ahead_of=later)
             self._jobs[later] = without(self._jobs[later], "pinned")
 
+    def freeze(self, predecessors: Links) -> None:
+        """Pin the frozen jobs.
+
+        A job stays free unless all that must start before it is under way or frozen. The frozen jobs then wait for no
+        free job, while every free job on their machines waits for them, so the pins cannot deadlock.
+        """
+        if not self._decisions.frozen:
+            return
+        starts_after = self._starts_after(predecessors)
+        listed_pins = defaultdict(list)
+        for job_id, job in self._jobs.items():
+            if job.get("pinned"):
+                listed_pins[job.get("machine")].append(job_id)
+        for job_id, frozen in self._decisions.frozen.items():
+            if not self._is_to_start(job_id):
+                continue
+            job = self._jobs[job_id]
+            has_its_machine = job_id in self._confined or job.get("pinned")
+            if has_its_machine and job.get("machine") != frozen.machine:
+                continue
+            pins_ahead = takewhile(job_id.__ne__, listed_pins[frozen.machine])
+            if all(
+                each in self._frozen or not self._is_to_start(each) for each in [*starts_after[job_id], *pins_ahead]
+            ):
+                job = modes.on_machine(self.model, job, frozen.machine)
+                self._jobs[job_id] = modes.with_resource(job, frozen.resource) | {"pinned": True}
+                self._frozen[job_id] = None
+
     def in_listed_order(self) -> list[RawObject]:
-        """Pins count in listed order: the queued jobs, those that the model pins, and then the frozen ones."""
-        listed = self.model.job_by_id
-        pinned = [job_id for job_id in self._jobs if listed[job_id].get("pinned")]
-        first = [*self._queued, *pinned, *self._frozen] if self._queued or self._frozen else []
+        """Pins count in listed order: after the running jobs come the queued, the model's pins, and the frozen."""
+        if not (self._queued or self._frozen):
+            return list(self._jobs.values())
+        running = [job_id for job_id, job in self._jobs.items() if job.get("running")]
+        pinned = [job_id for job_id in self._jobs if self.model.job_by_id[job_id].get("pinned")]
+        first = [*running, *self._queued, *pinned, *self._frozen]
         return [self._jobs[job_id] for job_id in dict.fromkeys([*first, *self._jobs])]
+
+    def _starts_after(self, predecessors: Links) -> Links:
+        """For each job, its predecessors, those that a running one hands on to it, and the jobs ahead of it."""
+        running = {job_id for job_id, job in self._jobs.items() if job.get("running")}
+        earlier = dict(without_jobs(predecessors, gone=(), bypassed=running))
+        for job_id, job in self._jobs.items():
+            if "ahead_of" in job:
+                earlier[job["ahead_of"]] = [*earlier[job["ahead_of"]], job_id]
+        return earlier
 
     def _is_to_start(self, job_id: str) -> bool:
         return job_id in self._jobs and not self._jobs[job_id].get("running") and job_id not in self._queued
 
     def _confine(self, job_id: str, machine: str | None) -> None:
         self._jobs[job_id] = without(modes.on_machine(self.model, self._jobs[job_id], machine), "alternatives")
+        self._confined.add(job_id)
 
     def _update(self, job_ids: Iterable[str], **fields: object) -> None:
         for job_id in job_ids:
@@ -217,8 +245,8 @@ class _Draft:
                 self._jobs[job_id] = self._jobs[job_id] | fields
 
 
-def _settings(model: Model, floor: Floor, decisions: Decisions) -> RawObject:
-    """The model's settings, with the overtime, the down time and the stations' families."""
+def settings_of(model: Model, floor: Floor, decisions: Decisions) -> RawObject:
+    """A request's fields other than `jobs`: the model's, with the overtime, down time and stations' families."""
     calendar = dict(model.settings.get("calendar", {}))
     machines = {name: dict(model.machine(name)) for name in model.settings.get("machines", {})}
 
