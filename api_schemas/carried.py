@@ -44,16 +44,20 @@ class Carried(LazyModel):
     )
     running: Annotated[dict[JobId, WorkLeft], _AT_MOST_ALL_JOBS] = Field(default_factory=dict)
     stopped: Annotated[dict[JobId, WorkLeft], _AT_MOST_ALL_JOBS] = Field(default_factory=dict)
-    waiting: list[JobFields] = Field(
+    finished: Annotated[dict[JobId, NonNegative], _AT_MOST_ALL_JOBS] = Field(
+        default_factory=dict, description="By job whose work is over, when its wait ends."
+    )
+    left_out: list[JobFields] = Field(
         default_factory=list,
         max_length=MAX_SHOP_JOBS,
         fail_fast=True,
-        description="Finished jobs, with the rest of a wait that is now the earliest start of their followers.",
+        description="Those finished jobs, as listed, whose wait has become the earliest start of their followers.",
     )
     promises: Annotated[dict[JobId, Deadline], _AT_MOST_ALL_JOBS] = Field(default_factory=dict)
     due: Annotated[dict[JobId, Deadline], _AT_MOST_ALL_JOBS] = Field(default_factory=dict)
     rush: Annotated[dict[JobId, Positive], _AT_MOST_ALL_JOBS] = Field(default_factory=dict)
     people: list[MorePeople] = Field(default_factory=list, max_length=MAX_SHOP_JOBS, fail_fast=True)
+    frozen: JobIds = Field(default_factory=list, description="The jobs that are pinned for this request alone.")
     quoted: JobIds = Field(
         default_factory=list, description="Jobs that came by a quote, and that no export has listed."
     )

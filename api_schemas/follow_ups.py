@@ -65,14 +65,19 @@ class Quote(_Body):
 
 
 class Replanning(_Body):
-    """Either the time and what went differently, or a new list of the open jobs."""
+    """The time, what went differently, and perhaps a new list of the open jobs."""
 
     at: Deadline | None = Field(
         default=None, description="A timestamp, a date's start, or a time from the plan's start."
     )
     done: JobIds = Field(default_factory=list, description="Jobs that are done sooner, as is all that they waited for.")
-    remaining: dict[JobId, NonNegative] = Field(default_factory=dict, description="The working time left, by job.")
-    freeze: NonNegative = Field(default=0.0, description="Hours. What was to start within them is pinned.")
+    remaining: dict[JobId, NonNegative] = Field(
+        default_factory=dict, description="The working time left, by job. For an outside step, the rest of its wait."
+    )
+    freeze: NonNegative = Field(
+        default=0.0, description="Hours. What was to start within them is pinned, in this plan alone."
+    )
     request: RawObject | None = Field(
-        default=None, description="In place of done, remaining and freeze: `jobs`, and any other fields to replace."
+        default=None,
+        description="A new list: `jobs`, and any fields to replace. Then done and remaining are for jobs it lacks.",
     )

@@ -56,6 +56,21 @@ _OPEN_WORK = select(
     exists().where(IS_DUE, pending.c.is_search),
     exists().where(pending.c.lease_until > bindparam("now"), pending.c.is_search),
 )
+_CARRIED_ON = (
+    select(requests.c.request_id, requests.c.replan_of, requests.c.adopted_from)
+    .outerjoin_from(requests, outcomes, outcomes.c.number == requests.c.number)
+    .where(requests.c.replan_of.is_not(None) | requests.c.adopted_from.is_not(None))
+    .where(requests.c.number > bindparam("number"), outcomes.c.status.is_(None) | (outcomes.c.status == "solved"))
+    .order_by(requests.c.number)
+)
+
+
+class CarriedOn(NamedTuple):
+    """A real plan that was made by replanning the request `source_id`, or by adopting it."""
+
+    request_id: str
+    source_id: str
+    is_adoption: bool
 
 
 class OpenWork(NamedTuple):
@@ -148,6 +163,13 @@ def finished_among(database: Database, numbers: Sequence[int]) -> set[int]:
     """Those of the numbers whose requests have a final status."""
     with database.read() as connection:
         return set(numbers) - set(connection.scalars(_OPEN, {"numbers": list(numbers)}))
+
+
+def carried_on_after(database: Database, number: int) -> list[CarriedOn]:
+    """The replannings and adoptions after the request with this number, oldest first, that are solved or still open."""
+    with database.read() as connection:
+        rows = connection.execute(_CARRIED_ON, {"number": number}).all()
+    return [CarriedOn(row.request_id, row.replan_of or row.adopted_from, row.replan_of is None) for row in rows]
 
 
 def open_work(database: Database) -> OpenWork:

@@ -107,8 +107,12 @@ def replan(
     at: Annotated[str, typer.Option(metavar="TIME", help="A timestamp, `now`, or a time from the plan's start.")],
     file: Annotated[str | None, typer.Argument(metavar="[FILE]", help="A new list of the open jobs.")] = None,
     done: Annotated[list[str] | None, _repeated("A job that is done sooner than planned.", "JOB")] = None,
-    remaining: Annotated[list[str] | None, _repeated("The working time that a job has left.", "JOB=TIME")] = None,
-    freeze: Annotated[float, typer.Option(metavar="HOURS", help="Pin what was to start within them.")] = 0,
+    remaining: Annotated[
+        list[str] | None, _repeated("A job's working time, or outside time, left.", "JOB=TIME")
+    ] = None,
+    freeze: Annotated[
+        float, typer.Option(metavar="HOURS", help="In this plan, pin what was to start within them.")
+    ] = 0,
 ) -> None:
     """Carry a plan on from a later time: with what went differently, or with a new export."""
     if at == "now":
@@ -153,6 +157,8 @@ def _print_changes(step: FollowUp, request_id: str, record: RecordJson, client: 
         for sentence in quote_sentences(comparison.orders):
             terminal.say(sentence)
     plan_views.print_comparison(comparison)
+    for warning in comparison.after.result.warnings if comparison.after.result else []:
+        terminal.say(f"Warning: {warning}", "yellow")
     next_step = "To see it: duesolve show" if step == "replan" else "To make it the plan: duesolve adopt"
     terminal.say()
     terminal.say(f"{next_step} {record.request_id}")

@@ -7,12 +7,23 @@ from typing import Literal, NamedTuple
 
 import orjson
 
-from api_schemas import Change, Changes, Comparison, JobChange, Record, Request, ShopJob, Summary, calendar_text
+from api_schemas import (
+    Change,
+    Changes,
+    Comparison,
+    JobChange,
+    Machine,
+    Record,
+    Request,
+    ShopJob,
+    Summary,
+    calendar_text,
+)
 from api_schemas.errors import Scalar
 from api_schemas.limits import MAX_COMPARED_JOBS
-from api_schemas.types import RawObject
+from api_schemas.types import SECONDS_PER, RawObject
 from worker.planning.content import encode_content
-from worker.planning.instants import instant_of
+from worker.planning.instants import SECOND, instant_of
 from worker.planning.order_changes import order_changes
 
 Values = Mapping[str, Scalar]
@@ -49,9 +60,9 @@ def compare(before: Version, after: Version) -> Comparison:
     old_result, new_result = before.record.result, after.record.result
     orders = None
     if old_result and new_result and "shop" in (old_result.kind, new_result.kind):
-        start_shift = _start_shift(before.request, after.request)
-        orders = order_changes(old_result, new_result, is_later=start_shift > 0)
-        if start_shift:
+        elapsed = _elapsed(before, after)
+        orders = order_changes(old_result, new_result, elapsed, _are_gone_jobs_finished(before, after, elapsed))
+        if elapsed:
             old_plan, new_plan = _dates_only(old_plan), _dates_only(new_plan)
     return Comparison(
         before=Summary.model_validate(before.record, from_attributes=True),
@@ -62,14 +73,32 @@ def compare(before: Version, after: Version) -> Comparison:
     )
 
 
-def _start_shift(before: Request, after: Request) -> int:
-    """How many microseconds later the second request starts. 0 unless both have a start."""
+def _elapsed(before: Version, after: Version) -> float:
+    """How much later the second request starts, in the first one's unit. 0 if nothing says."""
     starts = [
         instant_of(request.start_at, request.calendar.zone if request.calendar else UTC)
-        for request in (before, after)
+        for request in (before.request, after.request)
         if request.start_at
     ]
-    return starts[1] - starts[0] if len(starts) == 2 else 0
+    if len(starts) == 2:
+        return (starts[1] - starts[0]) / (SECONDS_PER[before.request.time_unit or "hours"] * SECOND)
+    return _elapsed_by_replanning(before, after) or 0.0
+
+
+def _elapsed_by_replanning(before: Version, after: Version) -> float | None:
+    """The time that has passed, if the second request is the first one's plan replanned from the time alone."""
+    is_its_update = after.record.replan_of == before.record.request_id
+    return after.request.carried.elapsed if is_its_update and after.request.carried else None
+
+
+def _are_gone_jobs_finished(before: Version, after: Version, elapsed: float) -> bool:
+    """An export also leaves out what is held or cancelled, and no job is taken as done before it was to be."""
+    if _elapsed_by_replanning(before, after) is not None:
+        return True
+    if elapsed <= 0 or after.record.replan_of or after.request.job_list or not before.record.result:
+        return False
+    kept = {job["id"] for job in after.request.jobs}
+    return all(row.completion <= elapsed for row in before.record.result.schedule if row.id not in kept)
 
 
 def _dates_only(plan: _Side) -> _Side:
@@ -99,21 +128,21 @@ def _input_side(request: Request) -> _Side:
     for index, job_id in enumerate(job_ids):
         values = {name: _as_scalar(columns[name][index]) for name in names}
         by_job[job_id] = values | {f"details.{name}": text for name, text in (details[index] or {}).items()}
-    return _Side(overall=fields, by_job=by_job)
+    return _Side(overall={name: _as_scalar(value) for name, value in fields.items()}, by_job=by_job)
 
 
 def _machine_values(machine: RawObject) -> Values:
     """A machine's settings for comparing. Defaults are None, so that it equals a machine which is not listed."""
     hours = {part: text or None for part, text in calendar_text.write(machine).items()}
+    others = {name: value for name, value in machine.items() if name not in ("shifts", "open", "closed")}
     return hours | {
-        "count": None if machine["count"] == 1 else machine["count"],
-        "unattended": machine["unattended"] or None,
-        "set_up_for": _as_scalar(machine["set_up_for"]),
+        name: None if value == Machine.model_fields[name].default else _as_scalar(value)
+        for name, value in others.items()
     }
 
 
-def _as_scalar(value: Scalar | list[object]) -> Scalar:
-    return orjson.dumps(value).decode() if isinstance(value, list) else value
+def _as_scalar(value: Scalar | list[object] | RawObject) -> Scalar:
+    return orjson.dumps(value).decode() if isinstance(value, list | dict) else value
 
 
 def _plan_side(record: Record) -> _Side:

@@ -23,11 +23,12 @@ class _Scale(NamedTuple):
 
     seconds: float
     factor: float  # from the earlier plan's unit
+    elapsed: float  # how much later the second plan starts, in the earlier unit
 
     def shift(self, before: _Moment, after: _Moment) -> float:
         if before.at and after.at:
             return self._clock_time(before.at, after.at)
-        return self._difference(before.time, after.time)
+        return self._difference(before.time - self.elapsed, after.time)
 
     def lateness_change(self, before: Order, after: Order) -> float:
         return self._difference(before.lateness, after.lateness)
@@ -42,10 +43,13 @@ class _Scale(NamedTuple):
         return after - before * self.factor
 
 
-def order_changes(before: Result, after: Result, is_later: bool) -> OrderChanges:
-    """Which orders gain, lose, are new or are gone in the second plan. `is_later` says that it starts later."""
+def order_changes(before: Result, after: Result, elapsed: float, gone_are_finished: bool) -> OrderChanges:
+    """Which orders gain, lose, are new or are gone in the second plan, which starts `elapsed` later than the first.
+
+    That time is in the first plan's unit.
+    """
     seconds = SECONDS_PER[after.time_unit or before.time_unit or "hours"]
-    scale = _Scale(seconds, factor=SECONDS_PER[before.time_unit] / seconds if before.time_unit else 1)
+    scale = _Scale(seconds, factor=SECONDS_PER[before.time_unit] / seconds if before.time_unit else 1, elapsed=elapsed)
     old_orders = {(order.name, order.is_lone_job): order for order in _with_clock_lateness(before)}
     changes = []
     new = []
@@ -78,7 +82,8 @@ def order_changes(before: Result, after: Result, is_later: bool) -> OrderChanges
         jobs_kept=len(pairs),
         jobs_new=len(after.schedule) - len(pairs),
         jobs_gone=len(before.schedule) - len(pairs),
-        starts_later=is_later,
+        starts_later=elapsed > 0,
+        gone_are_finished=gone_are_finished,
     )
 
 

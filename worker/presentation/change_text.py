@@ -55,7 +55,9 @@ def quote_sentences(changes: OrderChanges) -> list[str]:
 
 def gone_word(changes: OrderChanges) -> str:
     """What became of the jobs that the second plan lacks."""
-    return "Finished" if changes.starts_later else "Taken out"
+    if changes.gone_are_finished:
+        return "Finished"
+    return "No longer listed" if changes.starts_later else "Taken out"
 
 
 def change_table(changes: Sequence[OrderChange], plan: PlanFigures) -> Table:

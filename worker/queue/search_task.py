@@ -72,7 +72,7 @@ class _Search:
                 log.info("handed a search back" if self._is_ours else "stopped a search that is no longer wanted")
             else:
                 # First, so that a search which is done again after a crash does not lose its quote.
-                receipts = retry_through_outage(
+                outcomes[self._number], receipts = retry_through_outage(
                     lambda: follow_ups.conclude_quote(self._claimant.store, self._number, outcomes[self._number])
                 )
                 self._claimant.finish(outcomes, bugs)

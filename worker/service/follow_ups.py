@@ -2,6 +2,8 @@
 
 import uuid
 from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
 
 import orjson
 
@@ -12,18 +14,23 @@ from api_schemas.limits import ID_RULE, NO_LIMITS
 from api_schemas.parsing import dump_json, load_json, validate, validate_request
 from api_schemas.request import with_changes
 from api_schemas.types import RawObject, is_id
-from db.queue.accept import yields_its_id
 from db.values import Door, Outcome, Receipt
 from worker.importers.jobs import requests as importing
-from worker.planning.follow_ups import new_lists, quoting, replanning, what_ifs
-from worker.planning.follow_ups.carrying import CarriedPlan, why_not_a_shop
-from worker.planning.follow_ups.earlier_plans import start_from
-from worker.service import plans, records, requests, submission
-from worker.service.errors import NotFound, WrongStatus
+from worker.planning.follow_ups import new_lists, one_machine, quoting, replanning, what_ifs
+from worker.planning.follow_ups.carrying import CarriedPlan
+from worker.planning.follow_ups.new_lists import Relisted
+from worker.planning.shop.model import Model, without
+from worker.service import lineage, plans, quotes, records, requests, submission
+from worker.service.errors import WrongStatus
 from worker.service.store import Store
 from worker.service.validation import Message
 
-_SEARCH_SUFFIX = ".search"
+
+class Conclusion(NamedTuple):
+    """The outcome to store for a search, and the receipts for what was submitted on the strength of it."""
+
+    outcome: Outcome
+    receipts: list[Receipt]
 
 
 def message_for(
@@ -31,15 +38,14 @@ def message_for(
 ) -> Message:
     """The next request, linked to this one and ready to be submitted. For a quote, that is its search.
 
-    Raises `WrongStatus` if the request has no plan, and `InvalidInput` if the body does not fit it.
+    Raises `WrongStatus` if the request has no plan or a quote's id is taken, and `InvalidInput` if the body does not
+    fit the plan.
     """
-    if new_id is not None and not is_id(new_id + _SEARCH_SUFFIX * (step == "quote")):
+    if new_id is not None and not is_id(new_id + quotes.SEARCH_SUFFIX * (step == "quote")):
         raise invalid("invalid_id", "request_id", f"must be {ID_RULE}, and for a quote 7 shorter", new_id)
     plan = plans.read(store, request_id)
-    if plan.result.quoted_as:  # It lacks the old orders' deadlines.
-        reason = f"is only the search behind a quote; use {plan.result.quoted_as}, which holds the quote"
-        raise WrongStatus([make_error("wrong_status", "request_id", reason, request_id)])
     original = _original(store, request_id)
+    quotes.refuse_search(requests.get(store, request_id), original)
     message = Message(body=b"", door=door, actor=actor, required_id=new_id)
     if step == "what-if":
         fields = what_ifs.changed(_carried(original, plan.result), validate(WhatIf, body))
@@ -48,31 +54,49 @@ def message_for(
         validate(Adoption, body)
         fields = _adopted(original, plan.record, plan.result)
         message.adopted_from = request_id
+        message.warnings = lineage.warnings_for_adopting(store, request_id, new_id)
     elif step == "quote":
         quote_id = new_id or uuid.uuid4().hex
-        _check_is_free(store, quote_id)
+        if quotes.is_taken_by_another(store, quote_id):
+            raise WrongStatus([quotes.id_taken(quote_id)])
         fields = quoting.search_request(_carried(original, plan.result), validate(Quote, body), quote_id)
-        message.required_id = quote_id + _SEARCH_SUFFIX
+        message.required_id = quote_id + quotes.SEARCH_SUFFIX
         message.replay_of = request_id
     else:
-        fields = _replanned(original, plan.result, validate(Replanning, body), store)
+        fields, warnings = _replanned(original, plan.result, validate(Replanning, body), store)
         message.replan_of = request_id
+        message.warnings = [*lineage.warnings_for_replanning(store, request_id, new_id), *warnings]
     message.body = dump_json(fields)
     return message
 
 
-def conclude_quote(store: Store, number: int, outcome: Outcome) -> list[Receipt]:
-    """If this is the outcome of a quote's search, submit the what-if. Doing so again stores nothing new."""
+def with_what_is_carried(store: Store, message: Message, freeze: float = 0.0) -> Message:
+    """A message with a new list and `replan_of`, as `replan` would make it. Raises as `message_for` does.
+
+    It is returned as it is if there is no plan to carry on.
+    """
+    if message.replan_of is None or requests.get(store, message.replan_of).outcome.status != "solved":
+        return message
+    body = {"request": load_json(message.body, NO_LIMITS), "freeze": freeze}
+    made = message_for(store, "replan", message.replan_of, body, message.door, message.actor, message.default_id)
+    return replace(message, body=made.body, warnings=made.warnings)
+
+
+def conclude_quote(store: Store, number: int, outcome: Outcome) -> Conclusion:
+    """If this is the outcome of a quote's search, submit the what-if. Doing so again stores nothing new.
+
+    If another request has taken the quote's id meanwhile, the search ends as rejected, and so leads nobody there.
+    """
     quote_id = orjson.loads(outcome.result or "{}").get("quoted_as")
     search = requests.by_numbers(store, [number])[number] if quote_id else None
     if search is None or search.info.replay_of is None or not search.is_open:
-        return []
-    search.outcome = outcome
-    found = records.to_record(search).result
+        return Conclusion(outcome, [])
+    found = records.to_record(replace(search, outcome=outcome)).result
     assert found is not None
     base_id = search.info.replay_of
     searched = _original(store, search.info.request_id)
-    accepted = requests.audit_trail(store, search.info.request_id)[0]
+    trail = requests.audit_trail(store, search.info.request_id)
+    accepted = [event for event in trail if event.event == "accepted"][-1]
     message = Message(
         body=b"", door=accepted.details["door"], actor=accepted.actor, required_id=quote_id, replay_of=base_id
     )
@@ -81,7 +105,10 @@ def conclude_quote(store: Store, number: int, outcome: Outcome) -> list[Receipt]
         message.body = dump_json(quoting.what_if_request(plan, searched, found))
     except InvalidInput as exc:  # The plan was archived meanwhile. The quote's record says so.
         message.error = exc.errors[0]
-    return submission.submit(store, [message])
+    receipts = submission.submit(store, [message])
+    if receipts[0].disposition == "conflict" and quotes.is_taken_by_another(store, quote_id):
+        return Conclusion(Outcome.without_plan("rejected", [quotes.id_taken(quote_id)]), receipts)
+    return Conclusion(outcome, receipts)
 
 
 def starting_from(body: bytes, earlier_body: bytes, earlier: Record) -> bytes:
@@ -99,24 +126,7 @@ def obstacle(store: Store, record: Record) -> str | None:
     """Why a solved request allows no what-if, quote or replanning, if it does not."""
     if record.result is None or record.result.kind == "shop":
         return None
-    return why_not_a_shop(requests.parsed(store, record.request_id), record.result)
-
-
-def _check_is_free(store: Store, quote_id: str) -> None:
-    """Refuse a quote whose what-if could not have this id. The request that holds it would pass for the answer."""
-    # If its search is there too, the quote is being sent again, and is a duplicate or a conflict as any request is.
-    if _is_taken(store, quote_id) and not _is_taken(store, quote_id + _SEARCH_SUFFIX):
-        reason = "is taken by another request; send this quote under a new id"
-        raise WrongStatus([make_error("conflict", "request_id", reason, quote_id)])
-
-
-def _is_taken(store: Store, request_id: str) -> bool:
-    try:
-        number = requests.number_of(store, request_id)
-    except NotFound:
-        return False
-    holder = requests.by_numbers(store, [number])[number]
-    return not yields_its_id(holder.outcome.status, holder.info.problem)
+    return one_machine.why_not_a_shop(requests.parsed(store, record.request_id), record.result)
 
 
 def _original(store: Store, request_id: str) -> RawObject:
@@ -126,33 +136,48 @@ def _original(store: Store, request_id: str) -> RawObject:
 
 
 def _carried(original: RawObject, result: Result) -> CarriedPlan:
-    plan = CarriedPlan(original, result, importing.assumed_for_one_machine(original))
-    if plan.fields.get("job_list"):
-        plan.fields["job_list"] = importing.as_carried_on(plan.fields["job_list"])
-    return plan
+    assumed = importing.assumed_for_one_machine(original)
+    if original.get("job_list"):
+        original = original | {"job_list": importing.as_carried_on(original["job_list"])}
+    return CarriedPlan(original, result, assumed)
 
 
 def _adopted(original: RawObject, record: Record, result: Result) -> RawObject:
     if record.replay_of is None:
         reason = "is no what-if; it is a real plan already"
         raise WrongStatus([make_error("wrong_status", "request_id", reason, record.request_id)])
-    # The exact method gives the same plan again by itself.
-    earlier_plan = start_from(result, kept_after=0) if result.kind == "shop" else None
-    return with_changes(original, {"request_id": None, "reply_to": None, "start_from": earlier_plan})
+    if result.kind == "shop":
+        return what_ifs.adopted(CarriedPlan(original, result))
+    return without(original, "request_id", "reply_to", "start_from")  # The exact method gives the same plan again.
 
 
-def _replanned(original: RawObject, result: Result, news: Replanning, store: Store) -> RawObject:
+def _replanned(original: RawObject, result: Result, news: Replanning, store: Store) -> Relisted:
     if news.request is None:
-        return replanning.replanned(_carried(original, result), news)
-    if news.done or news.remaining or news.freeze or "jobs" not in news.request:
-        message = "must hold jobs, which say themselves what is done; leave out done, remaining and freeze"
-        raise invalid("conflicting_fields", "request", message)
-    fields = news.request
+        return Relisted(replanning.replanned(_carried(original, result), news), [])
+    listed = _new_list(original, news.request, news)
+    try:
+        request = validate_request(listed, store.limits)
+    except InvalidInput:  # It will be rejected, with the reason, as it is.
+        return Relisted(listed, [])
+    has_news = news.done or news.remaining or news.freeze
+    if request.shop and (has_news or result.kind == "shop"):
+        return new_lists.relisted(_carried(original, result), listed, news)
+    if has_news:
+        message = "is for one machine, so it takes no done, remaining or freeze; leave them out, or plan it as a shop"
+        raise invalid("unsupported_combination", "request", message)
+    return Relisted(listed, [])
+
+
+def _new_list(original: RawObject, fields: RawObject, news: Replanning) -> RawObject:
+    """A new list as a request, with the earlier settings and the new start. It may be invalid."""
+    if "jobs" not in fields:
+        raise invalid("conflicting_fields", "request", "must hold jobs: the new list of all that are open")
     if "job_list" not in fields:  # Otherwise it was read with the earlier settings already.
         fields = with_changes(importing.settings_like(original).fields, fields)
-    if news.at is not None:
-        fields = fields | {"start_at": news.model_dump(mode="json")["at"]}
-    with suppress(InvalidInput):
-        pair = validate_request(fields, store.limits), validate_request(original, NO_LIMITS)
-        return with_changes(fields, {"start_from": new_lists.start_for(*pair, result)})
-    return fields
+    fields = without(fields, "start_from", "carried")
+    if original.get("carried"):  # Only a shop can hold the decisions.
+        fields["shop"] = True
+    if not isinstance(news.at, float):
+        return fields | {"start_at": news.model_dump(mode="json")["at"]} if news.at else fields
+    axis = Model.of(original).axis
+    return fields if axis.start is None else fields | {"start_at": axis.timestamp(news.at).isoformat()}

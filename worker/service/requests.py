@@ -13,6 +13,7 @@ from db.history import audit, reads
 from db.queue import work
 from db.values import Door, StoredRequest
 from worker.planning.follow_ups.earlier_plans import as_a_mere_start
+from worker.service import quotes
 from worker.service.errors import InArchive, NotFound, WrongStatus
 from worker.service.records import RecordJson, to_record, to_record_json
 from worker.service.store import Store
@@ -91,8 +92,15 @@ def audit_trail(store: Store, request_id: str) -> list[AuditEvent]:
 
 
 def cancel(store: Store, request_id: str, actor: str) -> RecordJson:
-    """Cancel an open request; doing so twice is harmless. Raises `WrongStatus` if it has ended otherwise."""
-    number = get(store, request_id).number
+    """Cancel an open request; doing so twice is harmless. Raises `WrongStatus` if it has ended otherwise.
+
+    A quote has no request of its own until its search has ended. Until then, its id stands for that search.
+    """
+    search = None if quotes.holder_of(store, request_id) else quotes.search_for(store, request_id)
+    if search:
+        work.cancel(store.database, search.number, actor)
+    # Asked again, since the search may have stored its quote just now.
+    number = search.number if search and not quotes.holder_of(store, request_id) else get(store, request_id).number
     work.cancel(store.database, number, actor)
     request = by_numbers(store, [number])[number]
     if request.outcome.status != "cancelled":
@@ -102,10 +110,14 @@ def cancel(store: Store, request_id: str, actor: str) -> RecordJson:
 
 
 def replay_message(store: Store, request_id: str, changes: RawObject, door: Door, actor: str) -> Message:
-    """A changed copy of a stored request, linked to it and ready to be submitted."""
+    """A changed copy of a stored request, linked to it and ready to be submitted.
+
+    Raises `WrongStatus` for the search behind a quote.
+    """
     fields = original_json(store, request_id)
     if not isinstance(fields, dict):
         raise invalid("wrong_type", "request_id", "this request is not a JSON object; send a new one", request_id)
+    quotes.refuse_search(get(store, request_id), fields)
     # The old id is taken, and the old sender is not waiting for this answer.
     changes = {"request_id": None, "reply_to": None} | changes
     if isinstance(fields.get("start_from"), dict) and get(store, request_id).info.problem:

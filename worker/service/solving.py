@@ -6,7 +6,8 @@ from itertools import groupby
 
 from api_schemas import Limits, Progress
 from db.values import Outcome, StoredRequest, Submission
-from worker.planning.content import decode_content
+from worker.planning.content import Content, decode_content
+from worker.planning.results import Solved, Unsolved
 from worker.planning.single import solving
 from worker.service.records import RecordJson, to_outcome, to_record_json
 from worker.service.validation import Message, validate_message
@@ -20,7 +21,8 @@ _BATCH_SIZE = 200
 
 def solve_contents(contents: Sequence[bytes]) -> list[Outcome]:
     """Solve a batch of requests for one machine."""
-    return list(map(to_outcome, solving.solve([decode_content(content) for content in contents])))
+    decoded = [decode_content(content) for content in contents]
+    return list(map(_outcome, decoded, solving.solve(decoded)))
 
 
 def search(encoded_content: bytes, limits: Limits, watcher: Watcher) -> Outcome:
@@ -28,7 +30,7 @@ def search(encoded_content: bytes, limits: Limits, watcher: Watcher) -> Outcome:
     from worker.planning.shop.solving import solve
 
     content = decode_content(encoded_content)
-    return to_outcome(solve(content, min(content.time_limit, limits.time_limit), watcher))
+    return _outcome(content, solve(content, min(content.time_limit, limits.time_limit), watcher))
 
 
 def compile_search() -> bool:
@@ -51,6 +53,12 @@ def solve_without_storing(bodies: Sequence[bytes], limits: Limits, watcher: Watc
                     yield [_record(shop, search(shop.content, limits, watcher), submitted_at)]
             else:
                 yield _solve_batch(list(alike), submitted_at)
+
+
+def _outcome(content: Content, solution: Solved | Unsolved) -> Outcome:
+    if content.warnings and isinstance(solution, Solved):
+        solution.result["warnings"] = [*content.warnings, *solution.result.get("warnings", [])]
+    return to_outcome(solution)
 
 
 def _solve_batch(submissions: list[Submission], submitted_at: datetime) -> list[RecordJson]:

@@ -2,6 +2,7 @@
 
 import re
 import uuid
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
@@ -19,6 +20,7 @@ from api_schemas.types import JobId, Name, RawObject, Text, is_id, numeric_id_as
 from db.formats import job_hashes, pack_body, sha256
 from db.values import Door, RequestInfo, Submission
 from worker.planning.content import encode_content
+from worker.planning.results import WarningFields
 
 _ADDRESS_FIELD = re.compile(rb'"(request_id|reply_to)"\s*:\s*"([\w.:-]{1,128})"')
 _SOURCE: TypeAdapter[str] = TypeAdapter(Name)
@@ -38,6 +40,7 @@ class Message:
     replay_of: str | None = None
     replan_of: str | None = None
     adopted_from: str | None = None
+    warnings: Sequence[WarningFields] = ()  # on how the request was made; its plan gets them
     reply_to: str | None = None  # an address that came beside the body, which may name another
     not_before: datetime | None = None
     expires_at: datetime | None = None
@@ -66,7 +69,7 @@ def validate_message(message: Message, limits: Limits) -> Submission:
         reply_to=_addresses(request.reply_to, message),
         not_before=message.not_before,
         expires_at=message.expires_at,
-        content=encode_content(request),
+        content=encode_content(request, message.warnings),
         needs_search=request.shop,
         job_hashes=job_hashes(map(itemgetter("id"), request.jobs)),
         errors=[],
