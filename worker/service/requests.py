@@ -109,6 +109,13 @@ def cancel(store: Store, request_id: str, actor: str) -> RecordJson:
     return to_record_json(request)
 
 
+def check_can_be_changed(store: Store, request_id: str) -> None:
+    """Raise `WrongStatus` for a request of which no changed copy may be made, which is the search behind a quote."""
+    request = get(store, request_id)
+    if request.info.problem and request.info.replay_of:
+        quotes.refuse_search(request, load_json(original(store, request_id), NO_LIMITS))
+
+
 def replay_message(store: Store, request_id: str, changes: RawObject, door: Door, actor: str) -> Message:
     """A changed copy of a stored request, linked to it and ready to be submitted.
 

@@ -98,8 +98,13 @@ def replanning_body(posted: Posted) -> RawObject:
     return {
         "at": at if "-" in at[1:] or not at else read_number("at", at),
         "remaining": remaining,
-        "freeze": read_number("freeze", posted.text("freeze").strip() or "0"),
+        "freeze": read_freeze(posted),
     }
+
+
+def read_freeze(posted: Posted) -> float:
+    """The hours for which an update keeps the sequence. Raises `InvalidInput`."""
+    return read_number("freeze", posted.text("freeze").strip() or "0")
 
 
 def quote_body(posted: Posted, plan: RawObject, limits: Limits) -> RawObject:
