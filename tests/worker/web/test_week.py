@@ -61,7 +61,7 @@ def test_from_mondays_export_to_tuesdays(page):
     expect(page.get_by_label("Overtime", exact=True)).to_have_value(re.compile("2027-03-06"))
     press(page, "Plan")
     expect(page.get_by_role("region", name="New orders")).to_contain_text("Impeller hub")
-    expect(page.get_by_role("term").filter(has_text="Finished")).to_be_visible()
+    expect(page.get_by_role("term").filter(has_text="No longer listed")).to_be_visible()
 
     page.goto("/history")
     expect(page.get_by_role("row").filter(has_text="tuesday.csv")).to_have_count(1)
