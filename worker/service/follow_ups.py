@@ -16,7 +16,7 @@ from api_schemas.request import with_changes
 from api_schemas.types import RawObject, is_id
 from db.values import Door, Outcome, Receipt
 from worker.importers.jobs import requests as importing
-from worker.planning.follow_ups import new_lists, one_machine, quoting, replanning, what_ifs
+from worker.planning.follow_ups import earlier_releases, new_lists, one_machine, quoting, replanning, what_ifs
 from worker.planning.follow_ups.carrying import CarriedPlan
 from worker.planning.follow_ups.new_lists import Relisted
 from worker.planning.shop.model import Model, without
@@ -64,6 +64,7 @@ def message_for(
         message.replay_of = request_id
     else:
         fields, warnings = _replanned(original, plan.result, validate(Replanning, body), store)
+        fields = _as_stored_by_an_earlier_release(store, request_id, new_id, fields) or fields
         message.replan_of = request_id
         message.warnings = [*lineage.warnings_for_replanning(store, request_id, new_id), *warnings]
     message.body = dump_json(fields)
@@ -106,6 +107,10 @@ def conclude_quote(store: Store, number: int, outcome: Outcome) -> Conclusion:
     except InvalidInput as exc:  # The plan was archived meanwhile. The quote's record says so.
         message.error = exc.errors[0]
     receipts = submission.submit(store, [message])
+    is_cancelled = requests.by_numbers(store, [number])[number].outcome.status == "cancelled"
+    if is_cancelled and receipts[0].disposition == "accepted":  # The cancel came before there was a what-if to end.
+        with suppress(WrongStatus):
+            requests.cancel(store, quote_id, accepted.actor)
     if receipts[0].disposition == "conflict" and quotes.is_taken_by_another(store, quote_id):
         return Conclusion(Outcome.without_plan("rejected", [quotes.id_taken(quote_id)]), receipts)
     return Conclusion(outcome, receipts)
@@ -166,6 +171,19 @@ def _replanned(original: RawObject, result: Result, news: Replanning, store: Sto
         message = "is for one machine, so it takes no done, remaining or freeze; leave them out, or plan it as a shop"
         raise invalid("unsupported_combination", "request", message)
     return Relisted(listed, [])
+
+
+def _as_stored_by_an_earlier_release(
+    store: Store, request_id: str, new_id: str | None, fields: RawObject
+) -> RawObject | None:
+    """The request under the new id, if an earlier release made it of the same replanning from the time."""
+    is_from_the_time = "elapsed" in fields.get("carried", {})
+    holder = quotes.holder_of(store, new_id) if new_id and is_from_the_time else None
+    if holder is None or holder.is_archived or holder.info.replan_of != request_id:
+        return None
+    stored = _original(store, holder.info.request_id)
+    is_the_same = stored.get("shop") and "carried" not in stored and earlier_releases.asks_the_same(stored, fields)
+    return stored if is_the_same else None
 
 
 def _new_list(original: RawObject, fields: RawObject, news: Replanning) -> RawObject:

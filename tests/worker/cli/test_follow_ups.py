@@ -86,6 +86,12 @@ def test_tuesdays_export_keeps_the_saturday_and_becomes_the_latest_plan(planner,
     assert planner.record("find", "impel", "--limit", 1)["orders"][0]["name"] == "24121"
 
 
+def test_an_export_may_be_frozen_and_a_plan_that_undoes_another_says_so(planner, agreed):
+    printed = planner.run("replan", agreed["request_id"], TUESDAY, "--at", "2027-03-02T06:00", "--freeze", 2).stdout
+    assert "No longer listed" in printed
+    assert "had already been carried on" in " ".join(printed.split())
+
+
 def test_the_weeks_plans_come_back_from_an_archive_with_their_links_and_verify(service, planner, agreed):
     wait_until(lambda: service.count("outbox") == 0, "the results to be delivered")
     file = f"{planner.name}.jsonl.gz"

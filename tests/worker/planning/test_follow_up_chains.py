@@ -149,8 +149,7 @@ def test_with_any_news_every_plan_is_valid_no_job_loses_a_choice_and_every_promi
                 promises[new["id"]] = elapsed + plan.rows[new["id"]].completion
                 assert plan.rows[new["id"]].tardiness == 0, seed
 
-            was_running = {each["id"] for each in first.stated.jobs if each.get("running")}
-            assert_no_choice_is_lost(listed, plan, reported | was_running | plan.state.floor.stopped.keys(), freeze)
+            assert_no_choice_is_lost(listed, plan, reported | plan.state.floor.stopped.keys(), freeze)
             for each in plan.result.schedule:
                 if (each.order or each.id) in promises:
                     assert each.deadline + elapsed == approx(promises[each.order or each.id], abs=1e-5), seed

@@ -8,6 +8,7 @@ from tests.support.requests import paper
 from tests.support.shops import job, shop
 from tests.support.store import LEASE, cancel, record, send, solve_all, status, store_of, verify_all
 from tests.worker.service.planner import Planner, rows
+from worker.planning.follow_ups import quoting
 from worker.service import follow_ups, history, submission, work
 from worker.service.errors import WrongStatus
 
@@ -121,3 +122,15 @@ def test_a_quote_that_the_budget_rules_out_names_the_budget_that_would_do_and_ve
 
     planner.replay("tight", "wider", resource_budget=5)
     assert rows(planner.step("quote", "wider", "second", **NEW_ORDER))["N"].completion == 3
+
+
+def test_a_cancel_that_comes_while_the_quote_is_being_written_ends_the_quote_too(database, monkeypatch):
+    write = quoting.what_if_request
+
+    def cancel_and_write(*arguments):
+        cancel(database, "offer")
+        return write(*arguments)
+
+    monkeypatch.setattr(quoting, "what_if_request", cancel_and_write)
+    follow_up(database, "quote", "monday", NEW_ORDER, "offer")
+    assert [status(database, each) for each in ("offer.search", "offer")] == ["cancelled", "cancelled"]

@@ -1,5 +1,7 @@
 """What holds from one plan to the next, and what does not."""
 
+import json
+
 import pytest
 from pytest import approx
 
@@ -7,6 +9,8 @@ from api_schemas import InvalidInput
 from tests.support.shops import START, daily, job, shop
 from tests.worker.service.planner import Planner, ends, rows, warnings
 from worker.presentation.change_text import gone_word
+from worker.service import submission
+from worker.service.validation import Message
 
 pytestmark = [pytest.mark.parametrize("engine", ["sqlite"], indirect=True), pytest.mark.usefixtures("compiled_search")]
 
@@ -281,3 +285,28 @@ def test_a_request_that_carries_nonsense_is_planned_but_not_followed_up(planner,
     planner.submit("monday", shop(job("A", "M1", 10), carried=carried))
     with pytest.raises(InvalidInput, match="carried: does not fit"):
         planner.send("replan", "monday", "later", at=1)
+
+
+def test_a_replanning_that_release_1_2_stored_is_a_duplicate_when_asked_again_and_can_be_carried_on(planner):
+    first = job("A", "M1", 8, alternatives=[{"machine": "M2", "time_factor": 0.5}], order="O")
+    planner.submit("monday", shop(first, job("B", "M1", 2, order="O", max_resource=2), job("C", "OVEN", 1, wait=9)))
+    as_stored = shop(
+        {"id": "C", "wait": 8.0, "nominal_time": 0, "min_resource": 1, "max_resource": 1},
+        job("A", "M2", 2.0, order="O", nominal_resource=1, min_resource=1, max_resource=1, running=True),
+        job("B", "M1", 1.0, order="O", nominal_resource=2, min_resource=2, max_resource=2, pinned=True),
+        shop=True,
+    )
+    rows_then = [("C", "OVEN", 1, 1, 0.0), ("A", "M2", 1, 1, 2.0), ("B", "M1", 1, 2, 3.0)]
+    schedule = [
+        dict(zip(("id", "machine", "station", "resource", "completion"), row, strict=True)) for row in rows_then
+    ]
+    body = json.dumps(as_stored | {"start_from": {"schedule": schedule}}).encode()
+    submission.submit(
+        planner.store, [Message(body=body, door="cli", actor="me", required_id="old", replan_of="monday")]
+    )
+    planner.work()
+
+    assert planner.send("replan", "monday", "old", at=2, freeze=3) == "duplicate"
+    for other_news in [{"at": 2}, {"at": 2.5, "freeze": 3}, {"at": 2, "freeze": 3, "remaining": {"A": 2}}]:
+        assert planner.send("replan", "monday", "old", **other_news) == "conflict"
+    assert ends(planner.step("replan", "old", "new", at=1)) == {"A": 1, "B": 2, "C": 7}

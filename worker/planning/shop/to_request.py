@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date
-from itertools import takewhile
 from math import inf
 
 from api_schemas.follow_ups import MachinePeriod
@@ -195,10 +194,12 @@ class _Draft:
         if not self._decisions.frozen:
             return
         starts_after = self._starts_after(predecessors)
-        listed_pins = defaultdict(list)
+        last_pinned: dict[str | None, list[str]] = defaultdict(list)
+        pinned_ahead = {}
         for job_id, job in self._jobs.items():
-            if job.get("pinned"):
-                listed_pins[job.get("machine")].append(job_id)
+            if job.get("pinned") and self._is_to_start(job_id):
+                pinned_ahead[job_id] = last_pinned[job.get("machine")]
+                last_pinned[job.get("machine")] = [job_id]
         for job_id, frozen in self._decisions.frozen.items():
             if not self._is_to_start(job_id):
                 continue
@@ -206,10 +207,8 @@ class _Draft:
             has_its_machine = job_id in self._confined or job.get("pinned")
             if has_its_machine and job.get("machine") != frozen.machine:
                 continue
-            pins_ahead = takewhile(job_id.__ne__, listed_pins[frozen.machine])
-            if all(
-                each in self._frozen or not self._is_to_start(each) for each in [*starts_after[job_id], *pins_ahead]
-            ):
+            earlier_ids = [*starts_after[job_id], *pinned_ahead.get(job_id, last_pinned[frozen.machine])]
+            if all(each in self._frozen or not self._is_to_start(each) for each in earlier_ids):
                 job = modes.on_machine(self.model, job, frozen.machine)
                 self._jobs[job_id] = modes.with_resource(job, frozen.resource) | {"pinned": True}
                 self._frozen[job_id] = None
