@@ -4,11 +4,15 @@ from typing import Annotated, Literal
 
 from pydantic import ConfigDict, Field
 
-from api_schemas.types import DecimalMark, LazyModel, Name, Text, TimeUnit
+from api_schemas.limits import MAX_MACHINES
+from api_schemas.types import NO_NUL, DecimalMark, LazyModel, Name, Text, TimeUnit
 
 MAX_ENTRIES = 50
+MAX_QUERY_LENGTH = 10_000
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
+TableRole = Literal["routings", "times", "machines", "changeovers"]
+Query = Annotated[str, Field(strict=True, max_length=MAX_QUERY_LENGTH, pattern=NO_NUL)]
 Texts = Annotated[list[Text], Field(max_length=MAX_ENTRIES, fail_fast=True)]
 
 
@@ -29,6 +33,8 @@ class Recipe(LazyModel):
     encoding: Text | None = None
     decimal: DecimalMark | None = None
     date_order: DateOrder | None = None
+    tables: dict[TableRole, Text] = Field(default_factory=dict, description="Further sheets or files, by their role.")
+    query: Query | None = Field(default=None, description="One SELECT in DuckDB's dialect, which gives the job list.")
 
 
 class JobListSource(Recipe):
@@ -37,4 +43,10 @@ class JobListSource(Recipe):
     file: Text | None = None
     time_unit: TimeUnit | None = Field(default=None, description="The unit that the user named, if any.")
     assumed: Texts = Field(default_factory=list, description="The request's fields that the user did not give.")
+    from_tables: list[Text] = Field(
+        default_factory=list,
+        max_length=3 * MAX_MACHINES + 1,
+        fail_fast=True,
+        description="The request's fields that further tables gave, such as machines.OVEN.count.",
+    )
     notes: Texts = Field(default_factory=list, description="What was assumed or left out, in words.")

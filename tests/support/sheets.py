@@ -9,11 +9,11 @@ import xlsxwriter
 from api_schemas import InvalidInput, Limits
 from api_schemas.job_list import Recipe
 from worker.cli.sheet_options import advise
+from worker.importers.cells import File
 from worker.importers.errors import worded
-from worker.importers.jobs.job_list import read_jobs, wanted_for_jobs
+from worker.importers.jobs.job_list import read_job_list
 from worker.importers.jobs.requests import make_requests
 from worker.importers.jobs.stated import stated_in
-from worker.importers.shape.tables import read_table
 
 # A value in capitals, such as HEADER, is left to the user.
 READY_TO_PASTE = re.compile(r"--(?:column|route|sheet) (?:'[^']*'|(?![\w=]*(?:HEADER|NAME))[^\s.]+)")
@@ -45,13 +45,14 @@ def told(job_list):
 
 
 def _imported(data, time_unit, max_jobs, fields, recipe):
+    """`data` is one file, or several by their names."""
     recipe = Recipe(**recipe)
     if time_unit:
         fields = fields | {"time_unit": time_unit}
     stated = stated_in(fields, recipe)
-    wanted = wanted_for_jobs(recipe, stated)
-    table = read_table(data.encode() if isinstance(data, str) else data, wanted, recipe)
-    job_list = read_jobs(table, wanted, recipe, stated, Limits(jobs=max_jobs))
+    files = data if isinstance(data, dict) else {"jobs.csv": data}
+    files = [File(name, each.encode() if isinstance(each, str) else each) for name, each in files.items()]
+    job_list = read_job_list(files, recipe, stated, Limits(jobs=max_jobs))
     return job_list, make_requests(job_list, fields, recipe, stated, "jobs.csv", Limits())
 
 

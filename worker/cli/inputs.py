@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,14 +24,13 @@ from worker.cli.sheet_options import SheetOptions, advise
 from worker.importers import json_files
 from worker.importers.cells import File
 from worker.importers.errors import Gravity, Note, gravest_and_rest, worded
-from worker.importers.files import read_job_list
 from worker.importers.formats.decoding import decode
 from worker.importers.jobs import new_orders, requests
-from worker.importers.jobs.job_list import JobList, read_jobs
+from worker.importers.jobs.job_list import JobList, read_job_list, read_jobs
 from worker.importers.jobs.requests import MachineRequest, Settings
 from worker.importers.jobs.stated import Stated, stated_in
-from worker.importers.shape.tables import read_table
 from worker.importers.shape.wanted import Wanted
+from worker.importers.tables.gathering import gather
 from worker.presentation import exports, plan_text
 from worker.presentation.wording import format_count, format_number
 from worker.service.errors import NotFound
@@ -67,6 +67,10 @@ def read_requests(
             _print_notes(sheet_options.like, requests.earlier_start_notes(earlier.fields))
     for note in fields.notes:
         terminal.note(f"--shifts: {note}")
+    recipe = sheet_options.applied_to(earlier.recipe)
+    further_names: list[str] = []
+    if recipe.query and not names[0].lower().endswith(_JSON_ENDINGS):  # Then the files are the tables of one list.
+        names, further_names = names[:1], names[1:]
     inputs = []
     for name in names:
         with _blamed_on(name):
@@ -75,10 +79,12 @@ def read_requests(
                 bodies = _from_json(name, data, sheet_options, limits)
                 inputs += [Input(apply_changes(body, fields, earlier.fields)) for body in bodies]
             else:
-                recipe = sheet_options.applied_to(earlier.recipe)
+                # Today's file serves an earlier query, whatever that one's file was called.
+                is_renamed = name == "-" or (recipe.query and not sheet_options.query and not further_names)
+                files = [File("" if is_renamed else name, data), *_further_files(name, further_names, recipe)]
                 all_fields = fields.applied_to(earlier.fields)
                 stated = stated_in(all_fields, recipe, is_for_a_curve)
-                inputs += _from_sheet(name, data, all_fields, recipe, stated, limits, sheet_options.all_notes)
+                inputs += _from_sheet(name, files, all_fields, recipe, stated, limits, sheet_options.all_notes)
     if sheet_options.like and names_stored_request(sheet_options.like) and len(inputs) == 1:
         return [_starting_from(inputs[0], sheet_options.like, remote)]
     return inputs
@@ -91,10 +97,15 @@ def read_quote(name: str, plan: RawObject, sheet_options: SheetOptions, limits: 
         if _is_json(name, data):
             content = load_json(data, limits)
             return {"jobs": content.get("jobs") if isinstance(content, dict) else content}
-        job_list = new_orders.read(data, plan, sheet_options.applied_to, limits)
+        job_list = new_orders.read(data, plan, sheet_options.applied_to, limits, partial(_further_files, name, []))
     _print_notes(name, [Note(_what_was_read(job_list))])
     _print_gravest(name, job_list.notes, sheet_options.all_notes)
     return new_orders.as_quote(job_list)
+
+
+def files_for(names: list[str], recipe: Recipe) -> list[File]:
+    """These files, and those that the recipe's tables name. Raises `InvalidInput` if one is too large."""
+    return [File(names[0], _read(names[0])), *_further_files(names[0], names[1:], recipe)]
 
 
 def names_stored_request(file_or_id: str) -> bool:
@@ -136,7 +147,7 @@ def read_own_plan(name: str, decimal: DecimalMark | None) -> OwnPlan:
             return validate(OwnPlan, plan)
         wanted = Wanted(fields=("id", "resource"), sizes=("resource",))
         recipe = Recipe(decimal=decimal)
-        job_list = read_jobs(read_table(data, wanted, recipe), wanted, recipe, Stated(), NO_LIMITS)
+        job_list = read_jobs(gather([File(name, data)], wanted, recipe), wanted, recipe, Stated(), NO_LIMITS)
         if "id" not in job_list.headers:
             raise invalid("no_column", None, "a plan needs the columns id and resource; rename its headers")
         _print_notes(name, job_list.notes)
@@ -171,6 +182,16 @@ def _read(name: str) -> bytes:
     if len(data) > MAX_JSON_FILE_BYTES:
         raise invalid("too_large", None, f"is over the limit of {MAX_JSON_FILE_BYTES >> 20} MiB; split it")
     return data
+
+
+def _further_files(first: str, others: list[str], recipe: Recipe) -> list[File]:
+    """A table's file is looked for from here, and then beside the `first`. If there is none, it may be a sheet."""
+    paths = {Path(name).resolve(): name for name in others}
+    for name in recipe.tables.values():
+        found = [path for path in (Path(name), Path(first).parent / Path(name).name) if path.is_file()]
+        if found and Path(name).name not in [Path(given).name for given in [first, *others]]:
+            paths.setdefault(found[0].resolve(), str(found[0]))
+    return [File(name, _read(name)) for name in paths.values()]
 
 
 def _assignment(job: RawObject) -> RawObject:
@@ -221,10 +242,10 @@ def _starting_from(new: Input, earlier_id: str, remote: Remote) -> Input:
 
 
 def _from_sheet(
-    name: str, data: bytes, fields: RawObject, recipe: Recipe, stated: Stated, limits: Limits, all_notes: bool
+    name: str, files: list[File], fields: RawObject, recipe: Recipe, stated: Stated, limits: Limits, all_notes: bool
 ) -> list[Input]:
     with terminal.progress("Reading the spreadsheet"):
-        job_list = read_job_list([File(name, data)], recipe, stated, limits)
+        job_list = read_job_list(files, recipe, stated, limits)
     _print_notes(name, [Note(_what_was_read(job_list))])
     try:
         file_name = None if name == "-" else Path(name).name

@@ -4,11 +4,12 @@ import re
 import shlex
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 import typer
 
-from api_schemas.job_list import DateOrder, Recipe
+from api_schemas.errors import invalid
+from api_schemas.job_list import DateOrder, Recipe, TableRole
 from api_schemas.parsing import validate
 from worker.cli.options import Decimal, OptionGroup, option_name, split_pairs
 from worker.importers.errors import Advice, Remedy
@@ -22,6 +23,8 @@ REMEDIES = {
     Remedy.FILTER_ROWS: "to leave rows out, use --where",
     Remedy.PLAN_AS_SHOP: "to plan the whole shop, give --shop, and neither rates nor --split-by",
     Remedy.PICK_SHEET: "choose one with --sheet {value}",
+    Remedy.ADD_TABLE: "name the steps with --table routings=NAME, or the machines' times with --table times=NAME",
+    Remedy.WRITE_QUERY: "to give each step a row, use --query",
     Remedy.PICK_ENCODING: "save the file as CSV UTF-8, or name the right one, such as --encoding {value}",
     Remedy.PICK_DECIMAL_MARK: "give --decimal point or --decimal comma",
     Remedy.PICK_DATE_ORDER: "give --date-order dmy, mdy or ymd",
@@ -51,6 +54,10 @@ class SheetOptions(OptionGroup):
         _option("Count rows with one id and the same figures once.", None, "--merge-repeats"),
     ] = False
     sheet: Annotated[str | None, _option("The workbook's sheet.", "NAME")] = None
+    table: Annotated[
+        list[str] | None, _option("A further table: routings, times, machines or changeovers.", "ROLE=FILE-OR-SHEET")
+    ] = None
+    query: Annotated[str | None, _option("One SELECT over the sheets and files, which gives the jobs.", "SQL")] = None
     encoding: Annotated[str | None, _option("Such as gb18030 or cp1252.", "NAME")] = None
     date_order: Annotated[DateOrder | None, _option("How a date such as 02/03/2027 is meant.")] = None
     like: Annotated[str | None, _option("Take all settings but the jobs from this request.", "ID-OR-FILE")] = None
@@ -60,7 +67,8 @@ class SheetOptions(OptionGroup):
     @property
     def needs_a_sheet(self) -> bool:
         """Whether an option was given that makes no sense for JSON."""
-        return any([self.column, self.route, self.where, self.split_by, self.fill_down, self.sheet, self.merge_repeats])
+        rows = [self.where, self.split_by, self.fill_down, self.merge_repeats]
+        return any([self.column, self.route, self.sheet, self.table, self.query, *rows])
 
     def applied_to(self, earlier: Recipe) -> Recipe:
         """An earlier recipe, with the options that were given in place of its own."""
@@ -73,7 +81,20 @@ class SheetOptions(OptionGroup):
             kept_columns = {field: headers for field, headers in kept_columns.items() if field not in sizes}
             earlier = earlier.model_copy(update={"route": []})
         given = {name: getattr(self, name) for name in Recipe.model_fields if getattr(self, name, None)}
-        return validate(Recipe, dict(earlier) | given | {"columns": kept_columns | columns})
+        if self.query == "":
+            given["query"] = None
+        return validate(
+            Recipe, dict(earlier) | given | {"columns": kept_columns | columns, "tables": self._tables(earlier)}
+        )
+
+    def _tables(self, earlier: Recipe) -> dict[str, str]:
+        """Routings and times replace each other, and a role with no name is dropped."""
+        given = dict(split_pairs(self.table, "=", "--table", "ROLE=FILE-OR-SHEET"))
+        for role in given.keys() - set(get_args(TableRole)):
+            raise invalid("invalid_choice", "--table", f"the roles are {', '.join(get_args(TableRole))}", role)
+        steps = {"routings", "times"}
+        kept = {role: name for role, name in earlier.tables.items() if role not in steps or not steps & given.keys()}
+        return {role: name for role, name in (kept | given).items() if name}
 
 
 def advise(advice: Advice) -> str:

@@ -1,7 +1,8 @@
-"""Files in. `json_files` splits JSON into requests, and the rest reads job lists, in four stages:
+"""Files in. `json_files` splits JSON into requests, and the rest reads job lists, in five stages:
 
     formats   a file's bytes, as rows of cells
     values    a cell's number, date or duration
+    tables    several sheets or files as one table, by a join or a query; and those of machines and changeovers
     shape     the header, the columns' fields (by `words.toml` and `roles`), the rows that are jobs, and their routes
     jobs      each row as a job, its machine and progress, what the user left open, and the request
 

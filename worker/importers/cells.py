@@ -53,6 +53,7 @@ class Row:
     cells: list[Cell]
     is_hidden: bool = False
     merged_from_above: frozenset[int] = frozenset()  # columns
+    joined_to: str = ""  # the other table and its row, if some of the cells come from there
 
     def cell(self, column: int) -> Cell:
         """A column's cell. Past the row's end it is empty."""
@@ -103,6 +104,7 @@ class Sheet:
     merges: list[Merge] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
     delimiter: str | None = None
+    starts_with_its_header: bool = False  # for certain, since we have made it
 
 
 class SizeGuard:
@@ -119,9 +121,11 @@ class SizeGuard:
             sheet.rows.append(row)
 
 
-def place_in_file(row_number: int, header: str) -> str:
+def place_in_file(row: Row, header: str) -> str:
     """A cell's name in an error."""
-    return f"row {row_number}, {header}"
+    if row.joined_to:
+        return f"row {row.number} with {row.joined_to}, {header}"
+    return f"row {row.number}, {header}"
 
 
 def trimmed(text: str) -> str:

@@ -29,6 +29,8 @@ class Remedy(Enum):
     FILTER_ROWS = auto()
     PLAN_AS_SHOP = auto()
     PICK_SHEET = auto()
+    ADD_TABLE = auto()
+    WRITE_QUERY = auto()
     PICK_ENCODING = auto()
     PICK_DECIMAL_MARK = auto()
     PICK_DATE_ORDER = auto()
@@ -143,8 +145,9 @@ def note_on_rows(
     """A note that lists these rows, unless there are none. Their count replaces the `{rows}` in the sentence."""
     if not row_numbers:
         return []
+    row_numbers = sorted(set(row_numbers))  # An order's steps may all have its row.
     runs: list[list[int]] = []
-    for number in sorted(row_numbers):
+    for number in row_numbers:
         if runs and runs[-1][1] == number - 1:
             runs[-1][1] = number
         else:

@@ -8,7 +8,7 @@ from api_schemas.job_list import Recipe
 from api_schemas.types import RawObject
 from worker.importers.cells import File
 from worker.importers.errors import Note
-from worker.importers.files import read_job_list
+from worker.importers.jobs.job_list import read_job_list
 from worker.importers.jobs.stated import stated_in
 from worker.importers.values.statuses import State
 
@@ -41,7 +41,7 @@ class Export:
 
 
 def read_export(files: Sequence[File], recipe: Recipe, settings: RawObject, limits: Limits) -> Export:
-    """Read a plant's files by its recipe.
+    """Read a plant's files by its recipe. Their order does not matter.
 
     `settings` are a shop's fields as JSON, with `start_at` as the time of the export. Times come in their `time_unit`,
     by default hours. An id joins the order, any assembly or lot, and the operation, whatever the rows of the day are.
@@ -49,6 +49,8 @@ def read_export(files: Sequence[File], recipe: Recipe, settings: RawObject, limi
     Raises `InvalidInput`, also for a list with no ids.
     """
     stated = stated_in({"time_unit": "hours"} | settings | {"shop": True}, recipe)
+    if len(files) == 1:  # A lone file serves the recipe's query, whatever it is called today.
+        files = [File("", files[0].content)]
     job_list = read_job_list(files, recipe, replace(stated, has_limit=False, is_for_a_plant=True), limits)
     orders: dict[str, ListedOrder] = {}
 
@@ -72,4 +74,6 @@ def read_export(files: Sequence[File], recipe: Recipe, settings: RawObject, limi
         order = order_named(job.order)
         ids = order.cancelled if job.state is State.CANCELLED else order.finished
         ids.append(job.id)
-    return Export(orders=list(orders.values()), fields={}, notes=job_list.notes)
+    for name in job_list.unrouted_orders:
+        orders[name] = replace(order_named(name), has_routing=False)
+    return Export(orders=list(orders.values()), fields=job_list.fields, notes=job_list.notes)

@@ -1,5 +1,6 @@
 """What a column holds, going by its header alone. Whoever takes a column also checks its cells."""
 
+import re
 from enum import Enum, auto
 from functools import lru_cache
 from typing import NamedTuple
@@ -21,6 +22,7 @@ class Role(Enum):
     OPERATION = auto()
     ASSEMBLY = auto()
     PREDECESSOR = auto()
+    PARENT = auto()  # the order that waits for this one
     MACHINE = auto()
 
     TIME = auto()
@@ -135,7 +137,10 @@ _FIRST_WORDS = {
     "first_order": Role.ORDER,
     "first_part": Role.PART,
 }
-_MAY_NAME_JOBS = (*_FIRST_WORDS.values(), Role.ASSEMBLY, Role.TOOL, Role.PREDECESSOR, Role.EARLIEST_START, Role.OTHER)
+_MAY_NAME_JOBS = (
+    *_FIRST_WORDS.values(),
+    *(Role.ASSEMBLY, Role.TOOL, Role.PREDECESSOR, Role.PARENT, Role.EARLIEST_START, Role.OTHER),
+)
 # A unit of time makes a time of these, as in "Machine (h)" and "Run min".
 _MAY_BE_TIMES = (Role.OTHER, Role.MACHINE, Role.OPERATION, Role.ORDER, Role.ASSEMBLY, Role.TOOL)
 
@@ -154,6 +159,8 @@ def role_of(header: str) -> Role:
     for topic, role in _MARKS.items():
         if _is_a_mark(header, topic):
             return role
+    if mentions(header, "parent") and not vocabulary.without(header, "parent", "work_order", "order", "identifier"):
+        return Role.PARENT
     role = next((rule.role for rule in _RULES if _meets(header, rule)), Role.OTHER)
     if role in _FIGURE_ROLES and vocabulary.ends_in(header, "identifier"):
         return Role.OTHER
@@ -181,7 +188,11 @@ def _meets(header: str, rule: _Rule) -> bool:
 
 
 def _has_unit_of_time(header: str) -> bool:
-    """An m may be metres."""
+    """A single letter is no word: h may be a height, and (s) a plural. It counts in "Saw (h)" and "Run h" alone."""
     words = vocabulary.plain(header).split()
-    has_unit = vocabulary.time_unit_in(header) not in (None, "days") and "m" not in words
+    unit = vocabulary.time_unit_in(header)
+    is_spelled_out = not any(len(word) == 1 and word.isascii() and vocabulary.time_unit_named(word) for word in words)
+    is_in_brackets = bool(vocabulary.in_brackets(header)) and not re.search(r"[a-z]\(s\)", header)
+    is_plain = is_spelled_out or is_in_brackets or ("(s)" not in header and mentions(header, "whole_job"))
+    has_unit = unit not in (None, "days") and "m" not in words and is_plain
     return 1 < len(words) < 5 and (has_unit or vocabulary.clock_layout_in(header) is not None)

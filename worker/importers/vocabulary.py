@@ -81,6 +81,11 @@ def without_brackets(header: str) -> str:
     return _IN_BRACKETS.sub("", header[:_LONGEST_HEADER]).strip()
 
 
+def in_brackets(header: str) -> str:
+    """What a header has in its last brackets."""
+    return "".join(_IN_BRACKETS.findall(header[:_LONGEST_HEADER])[-1:]).strip()
+
+
 @lru_cache(maxsize=4096)
 def bare_name(header: str) -> str:
     """A folded header without its brackets. A load in per cent or kilograms is no workload, and gives nothing."""
@@ -119,6 +124,11 @@ def time_unit_in(header: str) -> TimeUnit | None:
             return units[word]
     ending = _UNIT_ENDING.search(measure)
     return units[ending[1]] if ending else None
+
+
+def time_unit_of(text: str) -> TimeUnit | None:
+    """The unit of time that a header or a table's name states in any way."""
+    return clock_layout_in(text) or time_unit_named(text) or time_unit_in(text)
 
 
 def clock_layout_in(header: str) -> TimeUnit | None:

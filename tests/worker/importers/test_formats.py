@@ -1,3 +1,4 @@
+import re
 from datetime import datetime, time
 
 import pytest
@@ -265,3 +266,42 @@ def test_exactly_one_day_in_a_time_cell_of_excels_xml_is_24_hours():
         <Row><Cell ss:StyleID="t"><Data ss:Type="DateTime">1900-01-01T00:00:00.000</Data></Cell></Row>
         </Table></Worksheet></Workbook>"""
     assert read(book).jobs == [{"nominal_time": 24}]
+
+
+@pytest.mark.parametrize(
+    ("value", "code", "hours"),
+    [
+        (90, '[<1]0.0;0" min"', 1.5),
+        (30, '[<60]0" min";0.0" h"', 0.5),
+        (90, '[<60]0" min";0.0" h"', 90),
+        (7200, '[<=1]0" h";[<100]0" min";0" s"', 2),
+    ],
+)
+def test_a_format_with_conditions_gives_the_unit_of_the_section_that_is_shown(value, code, hours):
+    assert read(workbook(A=[["Job", "Run time"], ["A", (value, code)]])).jobs[0]["nominal_time"] == approx(hours)
+
+
+def test_days_in_a_format_are_the_same_in_ods_as_in_xlsx():
+    fields = {"calendar": {"time_zone": "UTC", "shifts": [{"days": ["mon"], "from": "06:00", "to": "14:00"}]}}
+    in_ods = ods(ods_cell("Job") + ods_cell("Run time"), ods_cell("A") + ods_number(1.5, "1,5 Tage"))
+    for data in (in_ods, workbook(A=[["Job", "Run time"], ["A", (1.5, '0.0" Tage"')]])):
+        assert "some times are in days" in refusal(data, fields=fields)
+
+
+@pytest.mark.parametrize(
+    ("part", "tag"), [("xl/styles.xml", "xf"), ("xl/styles.xml", "numFmts"), (SHEET, "row"), (SHEET, "c")]
+)
+def test_of_alternate_content_the_fallback_is_read_once(part, tag):
+    parts = unzipped(workbook(A=[["Job", "Run time"], ["A", (26 / 24, "[h]:mm")]]))
+    wrapped = r'<AlternateContent><Choice Requires="x">\g<0></Choice><Fallback>\g<0></Fallback></AlternateContent>'
+    parts[part], count = re.subn(rf"<{tag} [^>]*?(?:/>|>.*?</{tag}>)", wrapped, parts[part])
+    assert count
+    assert read(zipped(parts)).jobs == [{"id": "A", "nominal_time": approx(26)}]
+
+
+def test_a_flat_ods_is_read_and_ids_keep_their_spaces():
+    data = ods(ods_cell("Job") + ods_cell("Workload"), ods_cell('WO <text:s text:c="2"/>2') + ods_number(4))
+    flat = '<?xml version="1.0"?>\n' + unzipped(data)["content.xml"].replace("office:x", "office:document")
+    cell = '<Cell><Data ss:Type="String">{}</Data></Cell>'.format
+    excel_xml = f"<Table><Row>{cell('Job')}{cell('Workload')}</Row><Row>{cell('WO   2')}{cell(4)}</Row></Table>"
+    assert read(data).jobs == read(flat).jobs == read(excel_xml).jobs == [{"id": "WO   2", "workload": 4}]

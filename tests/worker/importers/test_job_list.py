@@ -125,7 +125,7 @@ def test_a_bad_file_is_refused_with_its_row_and_cause(data, words):
 def test_a_sheet_can_be_named():
     data = workbook(A=[["workload"], [1]], B=[["workload"], [2]])
     assert read(data, sheet="b").jobs == [{"workload": 2}]
-    assert "it has 'A', 'B'" in refusal(data, sheet="C")
+    assert "there are 'A', 'B'" in refusal(data, sheet="C")
 
 
 def test_input_past_a_limit_is_refused():

@@ -14,14 +14,18 @@ from typer.testing import CliRunner
 from tests.support.sheets import READY_TO_PASTE
 from worker.cli.main import app
 
-LISTS = Path(__file__).with_name("lists")
-CASES = [json.loads(line) for line in (LISTS / "expected.jsonl").read_text(encoding="utf-8").splitlines()]
+CASES = [
+    json.loads(line) | {"folder": folder}
+    for folder in map(Path(__file__).with_name, ["lists", "tables"])
+    for line in (folder / "expected.jsonl").read_text(encoding="utf-8").splitlines()
+]
 
 
 def solve(case, *options):
     """What is said, and the plan's rows by id. There are none if the file is refused."""
-    run = CliRunner().invoke(app, ["solve", str(LISTS / case["file"]), *case["options"], *options, "--json"])
-    said = " ".join([run.stderr, *getattr(run.exception, "lines", [])]).replace(str(LISTS / case["file"]), "")
+    path = str(case["folder"] / case["file"])
+    run = CliRunner().invoke(app, ["solve", path, *case["options"], *options, "--json"])
+    said = " ".join([run.stderr, *getattr(run.exception, "lines", [])]).replace(path, "")
     plans = [json.loads(line)["result"]["schedule"] for line in run.stdout.splitlines()]
     return " ".join(said.split()), {row["id"]: row for plan in plans for row in plan}
 
@@ -47,6 +51,7 @@ def test_a_list_gives_its_plan_at_once_or_by_following_the_advice(case):
         "jobs": len(rows),
         "hours": approx(sum(row["processing_time"] for row in rows.values())),
         "done": local(max(row["completion_at"] for row in rows.values())),
+        "late_jobs": sum(row["tardiness"] > 0 for row in rows.values()),
         "people": {name: rows[name]["resource"] for name in case.get("people", [])},
         "starts": {name: local(rows[name]["start_at"]) for name in case.get("starts", [])},
         "on_time": [name for name in case.get("on_time", []) if not rows[name]["tardiness"]],

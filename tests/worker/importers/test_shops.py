@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from api_schemas import parse_request, routes
-from tests.support.sheets import read, refusal, requests_from, workbook
+from tests.support.sheets import read, refusal, requests_from, told, workbook
 
 START = {"start_at": "2027-03-01T06:00Z"}
 
@@ -300,7 +300,11 @@ def test_of_too_many_columns_the_part_and_the_customer_are_kept():
     ],
 )
 def test_a_sheet_of_standard_times_is_neither_read_nor_proposed(standards, jobs):
-    assert "--sheet Second" in refusal(workbook(First=standards, Second=jobs))
+    data = workbook(First=standards, Second=jobs)
+    if "工时" in standards[0]:  # That is a workload for certain.
+        assert "--sheet Second" in refusal(data)
+    else:
+        assert "'Second' was read, and not 'First'" in told(read(data))
 
 
 @pytest.mark.parametrize(

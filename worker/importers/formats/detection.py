@@ -12,10 +12,11 @@ from worker.importers.formats import ods, xls, xlsx
 from worker.importers.formats.decoding import decode
 from worker.importers.formats.delimited import HeaderScore, read_delimited
 from worker.importers.formats.markup import declared_encoding, read_markup
-from worker.importers.formats.zipped_xml import Package
+from worker.importers.formats.zipped_xml import Package, count_tags
 
 _ZIP_MARK = b"PK\x03\x04"
 _COMPOUND_FILE_MARK = b"\xd0\xcf\x11\xe0"
+_FLAT_ODS = re.compile(rb"(?:\xef\xbb\xbf)?\s*(?:<[?!][^>]*>\s*)*<office:document[\s>-]")
 _TABLE_TAG = re.compile(r"<(?:\w+:)?table[\s>]", re.IGNORECASE)
 
 
@@ -27,6 +28,9 @@ def read_sheets(data: bytes, encoding: str | None, header_score: HeaderScore) ->
         sheets = _read_workbook(_read_zipped, data, "an xlsx or ods workbook")
     elif data.startswith(_COMPOUND_FILE_MARK):
         sheets = _read_workbook(xls.read_xls, data, "an xls workbook, and may have a password")
+    elif _FLAT_ODS.match(data):
+        count_tags(data)
+        sheets = _read_workbook(ods.read_ods, data, "a flat ods workbook")
     else:
         sheets = _read_text(data, encoding, header_score)
     for sheet in sheets:
@@ -37,7 +41,7 @@ def read_sheets(data: bytes, encoding: str | None, header_score: HeaderScore) ->
 def _read_zipped(data: bytes) -> list[Sheet]:
     package = Package(data)
     if package.has(ods.CONTENT):
-        return ods.read_ods(package)
+        return ods.read_ods(package.read(ods.CONTENT))
     return xlsx.read_xlsx(package)
 
 

@@ -22,18 +22,21 @@ EXCEL_DAY_ZERO = datetime.fromisoformat("1899-12-31")
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[(?![hms]+\])[^\][]*\]|general', re.IGNORECASE)
 _DIGIT_MASK = re.compile(r'(?:"([^"0]*)")?(0(?:[0-]|\\[-./]|"[-./]")*0)')  # 000000, 000\-000 or "WO-"0000
 _AFTER_THE_DIGITS = re.compile(r"(?:[0#?]|general)([^0#?]*)$", re.IGNORECASE)
+_CONDITION = re.compile(r"\[([<>=]{1,2}) *(-?[0-9]*\.?[0-9]+)\]")
 _SECTION = re.compile(r'(?:"[^"]*"|\\.|[^;])+')
 _UNPRINTED = re.compile(r'[_*].|\[[^\][]*\]|["\\]')  # padding, colours, conditions and the marks around text
 
 
 @dataclass(frozen=True, kw_only=True)
 class NumberFormat:
-    """What a format shows."""
+    """What a format shows. With a `condition`, such as ("<", 60), other numbers are shown as `otherwise` says."""
 
     code: str = ""
     has_date: bool = False
     has_time: bool = False
     unit: TimeUnit | None = None  # as in 0.0 "min"
+    condition: tuple[str, float] | None = None
+    otherwise: "NumberFormat | None" = None
 
 
 @lru_cache(maxsize=1024)
@@ -43,20 +46,34 @@ def number_format(format_id: int, code: str | None) -> NumberFormat:
         return NumberFormat(has_date=format_id in _BUILT_IN_DATES, has_time=format_id in _BUILT_IN_TIMES)
     sections = _SECTION.findall(code[:255]) or [""]
     # A section such as [=0]"-" shows no figure, and so tells nothing of the others.
-    code = next((section for section in sections if _shows_a_figure(section)), sections[0])
+    code, *others = [section for section in sections if _shows_a_figure(section)] or sections
     letters = set(_LITERAL.sub("", code).lower())
     suffix = _AFTER_THE_DIGITS.search(_UNPRINTED.sub("", code))
+    condition = _CONDITION.search(code)
     return NumberFormat(
         code=code,
         has_date=bool(letters & set("ydm")),
         has_time=bool(letters & set("hs")) or "[m" in code.lower(),
         unit=time_unit_named(suffix[1].partition("/")[0]) if suffix else None,
+        condition=(condition[1], float(condition[2])) if condition else None,
+        otherwise=number_format(format_id, ";".join(others)) if condition and others else None,
     )
+
+
+def with_unit(value: float, unit: TimeUnit) -> Cell:
+    """A number whose format gives it a unit of time. How long a day is depends on the column."""
+    if unit == "days":
+        return f"{value:.0f} days" if value.is_integer() else f"{value:.6f} days"
+    return timedelta(seconds=value * SECONDS_PER[unit])
 
 
 @lru_cache(maxsize=4096)
 def numeric_cell(value: float, shown_as: NumberFormat, counts_from_1904: bool) -> Cell:
     """A number, a duration, or a date as ISO text."""
+    if shown_as.condition and shown_as.otherwise:
+        relation, bound = shown_as.condition
+        if ("<" if value < bound else ">" if value > bound else "=") not in relation:
+            return numeric_cell(value, shown_as.otherwise, counts_from_1904)
     if not math.isfinite(value) or abs(value) >= 1e15:
         return Number(value, f"{value:.15g}")
     if abs(value) > 1e9:
@@ -66,10 +83,8 @@ def numeric_cell(value: float, shown_as: NumberFormat, counts_from_1904: bool) -
         return timedelta(milliseconds=round(value * 86_400_000))
     if shown_as.has_time or shown_as.has_date:
         return _date_text(value, date(1904, 1, 1) if counts_from_1904 else date(1899, 12, 30))
-    if shown_as.unit == "days":  # How long those are depends on the column.
-        return f"{value:.0f} days" if value.is_integer() else f"{value:.6f} days"
     if shown_as.unit:
-        return timedelta(seconds=value * SECONDS_PER[shown_as.unit])
+        return with_unit(value, shown_as.unit)
     return Number(value, _as_shown(value, shown_as.code))
 
 

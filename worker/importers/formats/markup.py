@@ -92,7 +92,8 @@ class _OpenCell:
 
     def value(self) -> Cell:
         """A typed number has a decimal point, whatever the texts around it have."""
-        text = trimmed(" ".join(html.unescape("".join(self.pieces)).split()))
+        text = html.unescape("".join(self.pieces))
+        text = trimmed(text if self.kind == "String" else " ".join(text.split()))  # Only HTML runs spaces together.
         if self.kind == "DateTime":
             return date_or_duration(text, EXCEL_DAY_ZERO, number_format(0, self.format_code).has_time)
         with suppress(ValueError):

@@ -4,24 +4,25 @@ from datetime import datetime, timedelta
 from xml.etree.ElementTree import Element
 
 from worker.importers.cells import Cell, Merge, Number, Row, Sheet, SizeGuard, Uncalculated, check_size, trimmed
-from worker.importers.formats.excel_numbers import date_or_duration
-from worker.importers.formats.zipped_xml import Package, attributes
+from worker.importers.formats.excel_numbers import date_or_duration, with_unit
+from worker.importers.formats.zipped_xml import attributes, elements
 from worker.importers.values import durations
 
 CONTENT = "content.xml"
 
 _DAY_ZERO = datetime.fromisoformat("1899-12-30")
+_LONGEST_GAP = 100  # spaces
 _SPACING = {"s": " ", "tab": "\t", "line-break": "\n"}
 
 
-def read_ods(package: Package) -> list[Sheet]:
-    """Every sheet."""
+def read_ods(content: bytes) -> list[Sheet]:
+    """Every sheet, from a workbook's content.xml or from a flat file."""
     guard = SizeGuard()
     hidden_styles = set()
     sheets = []
     sheet = Sheet()
     row_number = 1
-    for element in package.elements(CONTENT, "style", "table-row", "table"):
+    for element in elements(content, "style", "table-row", "table"):
         values = attributes(element)
         if element.tag == "style":
             if any(attributes(properties).get("display") == "false" for properties in element):
@@ -69,8 +70,9 @@ def _cell(element: Element, values: dict[str, str]) -> Cell:
     if shown.startswith(("#", "Err:")) and "formula" in values:
         return shown
     if kind in ("float", "percentage", "currency"):
-        if durations.parts_of(shown):  # Its format gives it a unit.
-            return timedelta(seconds=float(values["value"]) * durations.seconds_per_last_unit(shown))
+        parts = durations.parts_of(shown.partition("/")[0].strip())
+        if parts:
+            return with_unit(float(values["value"]), parts[-1].unit)
         return Number(float(values["value"]), shown or values["value"])
     if kind == "date":
         return date_or_duration(values["date-value"], _DAY_ZERO)
@@ -85,5 +87,6 @@ def _cell(element: Element, values: dict[str, str]) -> Cell:
 def _text(element: Element) -> str:
     pieces = [element.text or ""]
     for child in element:
-        pieces += [_SPACING.get(child.tag) or _text(child), child.tail or ""]
+        repeats = min(int(attributes(child).get("c", 1)), _LONGEST_GAP)
+        pieces += [_SPACING[child.tag] * repeats if child.tag in _SPACING else _text(child), child.tail or ""]
     return "".join(pieces)

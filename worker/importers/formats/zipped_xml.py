@@ -21,22 +21,45 @@ class Package:
         self._parts = {part.filename.replace("\\", "/").casefold(): part for part in parts}
         for name, part in self._parts.items():
             if name.endswith(".xml"):
-                _count_tags(self._archive.read(part))
+                count_tags(self._archive.read(part))
 
     def has(self, name: str) -> bool:
         """Whether there is a part of this name."""
         return name.casefold() in self._parts
 
+    def read(self, name: str) -> bytes:
+        """A part's XML."""
+        return self._archive.read(self._parts[name.casefold()])
+
     def elements(self, name: str, *tags: str) -> Iterator[Element]:
-        """A part's elements with these tags, each as it ends. It is emptied afterwards, to save memory."""
-        xml = self._archive.read(self._parts[name.casefold()])
-        if b"<!ENTITY" in xml.replace(b"\0", b""):
-            raise ValueError("a workbook declares no entities")
-        for _, element in iterparse(io.BytesIO(xml)):
-            element.tag = local_name(element.tag)
-            if element.tag in tags:
-                yield element
-                element.clear()
+        """As `elements`, for a part."""
+        return elements(self.read(name), *tags)
+
+
+def elements(xml: bytes, *tags: str) -> Iterator[Element]:
+    """The elements with these tags, each as it ends. It is emptied afterwards, to save memory.
+
+    An AlternateContent offers an extension's markup first, and then a Fallback that any reader knows. That is taken.
+    """
+    if b"<!ENTITY" in xml.replace(b"\0", b""):
+        raise ValueError("a workbook declares no entities")
+    has_choices = b"AlternateContent" in xml
+    open_choices = 0
+    for event, element in iterparse(io.BytesIO(xml), ("start", "end") if has_choices else ("end",)):
+        element.tag = local_name(element.tag)
+        if element.tag == "Choice" and has_choices:
+            open_choices += 1 if event == "start" else -1
+        if event == "start" or open_choices:
+            continue
+        if has_choices and element.find("AlternateContent") is not None:
+            element[:] = [
+                kept
+                for child in element
+                for kept in (child.iterfind("Fallback/*") if child.tag == "AlternateContent" else [child])
+            ]
+        if element.tag in tags:
+            yield element
+            element.clear()
 
 
 @lru_cache(maxsize=1024)
@@ -50,8 +73,8 @@ def attributes(element: Element) -> dict[str, str]:
     return {local_name(name): value for name, value in reversed(element.attrib.items())}
 
 
-def _count_tags(xml: bytes) -> None:
-    """Counting takes a hundredth of the time of parsing."""
+def count_tags(xml: bytes) -> None:
+    """Raises `InvalidInput` if the XML is over a limit. Counting takes a hundredth of the time of parsing."""
     rows = xml.split(b"</row>", MAX_ROWS + 1)[:-1]
     check_size(
         rows=max(len(rows), xml.count(b"</table:table-row>")),

@@ -1,17 +1,22 @@
 """Whether a list is a shop, and the last touches to its jobs if it is."""
 
 from collections import Counter
+from collections.abc import Callable, Mapping
 from datetime import date
 
+from api_schemas.errors import invalid
 from api_schemas.shop import SHOP_JOB_DEFAULTS
-from worker.importers.errors import Advice, Gravity, Note, Remedy
+from worker.importers.cells import Row
+from worker.importers.errors import Advice, Gravity, Note, Remedy, note_on_jobs
 from worker.importers.jobs import routes
 from worker.importers.jobs.entries import Entry, by_machine
+from worker.importers.jobs.other_orders import behind_holds, link_parents
 from worker.importers.jobs.progress import start_running_jobs
 from worker.importers.jobs.stated import Stated
 from worker.importers.shape.columns import Columns
 from worker.importers.shape.routing import Routing
 from worker.importers.values import numbers
+from worker.importers.values.statuses import State
 
 
 def has_fractional_limits(columns: Columns) -> bool:
@@ -24,7 +29,8 @@ def has_fractional_limits(columns: Columns) -> bool:
 def set_aside_columns(columns: Columns) -> dict[str, int]:
     """Take away the columns that the exact model has no use for. Returns them by field."""
     columns.alternatives = []
-    return {name: columns.by_field.pop(name) for name in (*SHOP_JOB_DEFAULTS, "priority") if name in columns.by_field}
+    names = (*SHOP_JOB_DEFAULTS, "priority", "parent")
+    return {name: columns.by_field.pop(name) for name in names if name in columns.by_field}
 
 
 def notes_on_set_aside(columns: Columns, set_aside: dict[str, int], entries: list[Entry]) -> list[Note]:
@@ -45,9 +51,22 @@ def notes_on_set_aside(columns: Columns, set_aside: dict[str, int], entries: lis
 
 
 def complete(
-    columns: Columns, routing: Routing | None, entries: list[Entry], gone: set[str], stated: Stated
+    columns: Columns,
+    routing: Routing | None,
+    entries: list[Entry],
+    gone: Mapping[Row, State],
+    name_of: Callable[[Row], str],
+    stated: Stated,
 ) -> tuple[list[Entry], list[Note]]:
-    """Link the routes and start the running jobs. No job waits for one of the ids that are `gone`."""
+    """Link the routes, leave out what waits for a hold, and start the running jobs. `gone` are the other rows."""
+
+    def order_of(row: Row) -> str:
+        return (routing and row.text(routing.order)) or name_of(row)
+
+    states = {name_of(row): state for row, state in gone.items()}
+    held_orders = {order_of(row) for row, state in gone.items() if state is State.HELD}
+    if columns.table.join and not stated.is_for_a_plant:
+        held_orders.update(columns.table.join.unrouted)
     listed = []
     notes = []
     for own in by_machine(entries).values():
@@ -58,13 +77,30 @@ def complete(
             own, route_notes = routes.link(columns, routing, own)
             notes += route_notes
         if "after" in columns.by_field:
-            routes.read_predecessors(columns, routing, own, gone, stated.is_for_a_plant)
+            routes.read_predecessors(columns, routing, own, states, stated.is_for_a_plant)
+        if "parent" in columns.by_field:
+            notes += link_parents(columns, own, [*(entry.row for entry in own), *gone], held_orders, order_of)
+        own, hold_notes = _without_those_behind_holds(own, held_orders)
+        notes += hold_notes
         if not stated.is_for_a_plant:
             notes += start_running_jobs(own, stated)
         listed += own
     _weigh_by_priority(listed)
     _drop_idle_fields(listed, stated)
     return listed, notes
+
+
+def _without_those_behind_holds(entries: list[Entry], held_orders: set[str]) -> tuple[list[Entry], list[Note]]:
+    behind = behind_holds(entries)
+    ids = [entry.id for entry in entries if entry in behind]
+    kept = [entry for entry in entries if entry not in behind]
+    if behind and not kept:
+        raise invalid("no_jobs", "file", "has no row that need not wait for one on hold; release some")
+    left_out = set(ids)
+    for entry in kept:
+        if "after" in entry.job:
+            entry.job["after"] = [job_id for job_id in entry.job["after"] if job_id not in left_out]
+    return kept, note_on_jobs("Left out {jobs} that must wait for another order's hold", ids, Gravity.CHECK)
 
 
 def _weigh_by_priority(entries: list[Entry]) -> None:

@@ -19,6 +19,7 @@ class Entry:
     is_overrun: bool = False
     is_running: bool = False
     is_held: bool = False
+    waits_for_a_hold: bool = False  # directly, for a job or an order that is left out
     id_suffix: str = ""  # tells apart the rows of one step, or a step that comes twice
 
     @property
@@ -51,3 +52,9 @@ def by_machine(entries: list[Entry]) -> dict[str, list[Entry]]:
     for entry in entries:
         grouped.setdefault(entry.machine, []).append(entry)
     return grouped
+
+
+def machine_names(entries: list[Entry]) -> list[str]:
+    """The machines that the jobs name, also as alternatives."""
+    places = [place for entry in entries for place in [entry.job, *entry.job.get("alternatives", [])]]
+    return list(dict.fromkeys(place["machine"] for place in places if "machine" in place))

@@ -14,6 +14,7 @@ from worker.importers.jobs.moments import MOMENTS, MomentReader
 from worker.importers.jobs.stated import Stated
 from worker.importers.jobs.times import DURATIONS, SIZES, TIMES, Settle, TimeReader
 from worker.importers.shape.columns import Columns
+from worker.importers.shape.tables import Origin, Table
 from worker.importers.values import dates, numbers
 from worker.importers.values.statuses import flag_of
 
@@ -23,7 +24,7 @@ _DASHES = ("-", "–", "—")
 _TEXT_FIELDS = {name for name, spec in JOB_FIELDS.items() if spec.kind in ("text", "choice")}
 _FLAG_FIELDS = {name for name, spec in JOB_FIELDS.items() if spec.kind == "flag"}
 # These are read together with other rows, or serve another column.
-_NOT_FIGURES = ("unit", "machine", "after")
+_NOT_FIGURES = ("unit", "machine", "after", "parent")
 
 
 class FigureReader:
@@ -37,7 +38,7 @@ class FigureReader:
         self._spare_deadline = columns.spare_deadline
         self.headers = {field: columns.header(column) for field, column in self._columns.items()}
         self.times = TimeReader(columns, stated)
-        self._marks = self._decimal_marks(rows, recipe.decimal, columns.table.delimiter)
+        self._marks = self._decimal_marks(rows, recipe.decimal, columns.table)
         moments = {
             field: [row.text(self._column_of(field, row)) for row in unfiltered]
             for field in MOMENTS
@@ -94,7 +95,7 @@ class FigureReader:
         text = row.text(column)
         if not text or (text in _DASHES and field not in TIMES):  # Reports print a dash for no time, or no limit.
             return None
-        place = place_in_file(row.number, self.headers[field])
+        place = place_in_file(row, self.headers[field])
         if isinstance(row.cell(column), Uncalculated):
             raise invalid("uncalculated_formula", place, UNCALCULATED, text)
         if field in _TEXT_FIELDS:
@@ -119,21 +120,26 @@ class FigureReader:
         return settle(numbers.readings(row.cell(column)))
 
     def _decimal_marks(
-        self, rows: list[Row], chosen: DecimalMark | None, delimiter: str | None
+        self, rows: list[Row], chosen: DecimalMark | None, table: Table
     ) -> dict[str, DecimalMark | None]:
-        """The first cell that leaves no doubt sets its column's mark. A column with none follows the others."""
+        """The first cell that leaves no doubt sets its column's mark. A column with none follows others of its file."""
         if chosen:
             return dict.fromkeys(self._columns, chosen)
-        shown: dict[str, DecimalMark | None] = dict.fromkeys(self._columns)
         numeric = {field: column for field, column in self._columns.items() if field not in _TEXT_FIELDS}
-        for field, column in numeric.items():
-            shown[field] = numbers.first_mark_shown(numbers.readings(row.cell(column)) for row in rows)
-        marks = {mark for mark in shown.values() if mark}
-        overall = None
-        if len(marks) == 1:
-            [overall] = marks
-        elif not marks and delimiter == ",":
-            # Where commas part the cells and no number holds one, 1.234 is a decimal.
-            has_commas = any("," in row.text(column) for column in numeric.values() for row in rows)
-            overall = None if has_commas else "point"
-        return {field: mark or overall for field, mark in shown.items()}
+        shown = {
+            column: numbers.first_mark_shown(numbers.readings(row.cell(column)) for row in rows)
+            for column in numeric.values()
+        }
+        overall: dict[Origin, DecimalMark] = {}
+        for origin in set(map(table.origin, shown)):
+            own = [column for column in shown if table.origin(column) == origin]
+            marks = {mark for column in own if (mark := shown[column])}
+            if len(marks) == 1:
+                [overall[origin]] = marks
+            elif (
+                not marks and origin.delimiter == "," and not any("," in row.text(each) for each in own for row in rows)
+            ):
+                overall[origin] = "point"  # Where commas part the cells and no number holds one, 1.234 is a decimal.
+        return {
+            field: shown.get(column) or overall.get(table.origin(column)) for field, column in self._columns.items()
+        }

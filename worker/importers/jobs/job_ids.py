@@ -1,6 +1,6 @@
 """What the jobs are called."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from api_schemas import Error, InvalidInput
@@ -8,9 +8,9 @@ from api_schemas.errors import capped, make_error
 from api_schemas.limits import MAX_ERRORS
 from worker.importers.cells import Row, Uncalculated, place_in_file
 from worker.importers.errors import Advice, Gravity, Note, Remedy, note_on_rows, with_advice
-from worker.importers.jobs import repeats
 from worker.importers.jobs.entries import Entry
 from worker.importers.jobs.figures import UNCALCULATED
+from worker.importers.jobs.repeats import Repeats, keep_earlier_deadline
 from worker.importers.roles import Role
 from worker.importers.shape.columns import Columns
 from worker.importers.shape.routing import Routing
@@ -39,10 +39,15 @@ class Naming:
     merges_repeats: bool
     merges_components: bool  # even if a column of ids tells them apart
 
+    @cached_property
+    def repeats(self) -> Repeats:
+        """Compares the rows."""
+        return Repeats(self.columns, self.routing if self.names_by_route else None)
+
     def merges(self, first: Entry, second: Entry) -> bool:
         """Whether two rows with one id are one job."""
-        are_one = repeats.are_alike if self.merges_repeats else repeats.are_components
-        return are_one(self.columns, first, second)
+        are_one = self.repeats.are_alike if self.merges_repeats else self.repeats.are_components
+        return are_one(first, second)
 
 
 def name_jobs(naming: Naming, entries: list[Entry]) -> Named:
@@ -51,26 +56,25 @@ def name_jobs(naming: Naming, entries: list[Entry]) -> Named:
     id_columns = _id_columns(naming, entries)
     adviser = _Adviser(naming, entries)
     if not id_columns:
-        notes = adviser.notes_without_ids() + repeats.notes_on_repeats(columns, entries)
+        notes = adviser.notes_without_ids() + adviser.notes_on_repeats(entries)
         return Named(entries=entries, columns=[], notes=notes)
 
     header = " + ".join(map(columns.header, id_columns))
-    uses_suffixes = not _tells_apart(id_columns, entries)
     first_entries: dict[tuple[str, str], Entry] = {}
     merged = []
+    redated = []
     errors = []
-    for entry in entries:
-        job_id = _id_of(entry.row, id_columns)
-        if job_id and entry.id_suffix and uses_suffixes:
-            job_id += f"-{entry.id_suffix}"
+    for entry, job_id in _ids(id_columns, entries).items():
         first = first_entries.setdefault((entry.machine, job_id), entry)
-        place = place_in_file(entry.row.number, header)
+        place = place_in_file(entry.row, header)
         if not job_id:
             errors.append(adviser.missing(place))
         elif any(isinstance(entry.row.cell(column), Uncalculated) for column in id_columns):
             errors.append(make_error("uncalculated_formula", place, UNCALCULATED, job_id))
         elif first is not entry and naming.merges(first, entry):
             merged.append(entry.row.number)
+            if keep_earlier_deadline(first, entry):
+                redated.append(entry.row.number)
         elif first is not entry:
             errors.append(adviser.duplicate(place, job_id, first, entry))
         if len(errors) > MAX_ERRORS:
@@ -80,7 +84,8 @@ def name_jobs(naming: Naming, entries: list[Entry]) -> Named:
 
     kept = list(first_entries.values())
     notes = note_on_rows("Left out {rows} repeating a job's id and time", merged, Gravity.CHANGED)
-    notes += repeats.notes_on_repeats(columns, kept)
+    notes += note_on_rows("Took the earlier deadline where {rows} gave a job a second", redated, Gravity.CHECK)
+    notes += adviser.notes_on_repeats(kept)
     for (_, job_id), entry in first_entries.items():
         entry.job = {"id": job_id, **entry.job}
     return Named(entries=kept, columns=id_columns, notes=notes)
@@ -91,10 +96,10 @@ def _id_columns(naming: Naming, entries: list[Entry]) -> list[int]:
     columns = naming.columns
     if columns.is_id_chosen:
         return columns.id
-    found = repeats.find_repeats(columns, entries)
-    are_components = naming.merges_components and all(repeats.are_components(columns, *pair) for pair in found.pairs)
-    if found.pairs and (naming.merges_repeats or are_components):
-        return found.columns
+    pairs, key_columns = naming.repeats.find(entries)
+    are_components = naming.merges_components and all(naming.repeats.are_components(*pair) for pair in pairs)
+    if pairs and (naming.merges_repeats or are_components):
+        return key_columns
     routing = naming.routing if naming.names_by_route else None
     if routing and routing.step is not None:
         return _id_columns_of_steps(columns, routing, entries)
@@ -104,7 +109,7 @@ def _id_columns(naming: Naming, entries: list[Entry]) -> list[int]:
     if columns.id and columns.operation is not None and (id_is_the_order or _repeats_an_id(columns.id, entries)):
         plainest = [*columns.id, columns.operation]
     candidates = [plainest]
-    if not columns.is_id_certain and not found.pairs:
+    if not columns.is_id_certain and not pairs:
         others = columns.for_ids(Role.ORDER, Role.PART)
         candidates += [[column] for column in others[:20] if column not in columns.by_field.values()]
     for candidate in candidates:
@@ -120,6 +125,14 @@ def _id_columns_of_steps(columns: Columns, routing: Routing, entries: list[Entry
     if columns.id == [routing.order]:
         own_id = [] if columns.operation is None else [routing.order, columns.operation]
     return own_id if _tells_apart(own_id, entries) else routing.columns
+
+
+def _ids(id_columns: list[int], entries: list[Entry]) -> dict[Entry, str]:
+    """An entry's suffix is used only if some ids need one."""
+    ids = {entry: _id_of(entry.row, id_columns) for entry in entries}
+    if _tells_apart(id_columns, entries):
+        return ids
+    return {entry: f"{name}-{entry.id_suffix}" if name and entry.id_suffix else name for entry, name in ids.items()}
 
 
 def _id_of(row: Row, id_columns: list[int]) -> str:
@@ -151,7 +164,7 @@ class _Adviser:
     def duplicate(self, place: str, job_id: str, first: Entry, second: Entry) -> Error:
         columns = self.naming.columns
         error = make_error("duplicate_job_id", place, f"row {first.row.number} has the same id", job_id, job_id)
-        if repeats.look_like_one_job(columns, first, second):
+        if self.naming.repeats.look_like_one_job(first, second) and self._merging_works:
             error.message += " and time"
             return with_advice(error, Advice(Remedy.MERGE_REPEATS))
         if self._texts_as_steps:
@@ -165,6 +178,23 @@ class _Adviser:
             return []
         text = "No column was found that tells the jobs apart, so they are called J1, J2 and so on, in their order"
         return [Note(text, Advice(Remedy.PICK_COLUMNS, "id", self._joined_headers))]
+
+    def notes_on_repeats(self, kept: list[Entry]) -> list[Note]:
+        repeats = self.naming.repeats
+        rows = [pair[1].row.number for pair in repeats.find(kept)[0] if repeats.look_like_one_job(*pair)]
+        sentence = "Counted {rows} in full, though repeating the order and time of an earlier one"
+        advice = Advice(Remedy.MERGE_REPEATS) if rows and self._merging_works else None
+        return note_on_rows(sentence, rows, Gravity.CHECK, advice)
+
+    @cached_property
+    def _merging_works(self) -> bool:
+        """Whether the list would be read with fewer jobs, and no error, if repeats were merged."""
+        naming = replace(self.naming, merges_repeats=True)
+        firsts: dict[tuple[str, str], Entry] = {}
+        for entry, job_id in _ids(_id_columns(naming, self.entries), self.entries).items():
+            if not job_id or not naming.merges(firsts.setdefault((entry.machine, job_id), entry), entry):
+                return False
+        return len(firsts) < len(self.entries)
 
     @cached_property
     def _joined_headers(self) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """From a table to jobs, with every error traced to its row in the file."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from api_schemas import InvalidInput, Limits
@@ -8,32 +9,34 @@ from api_schemas.field_specs import JOB_FIELDS
 from api_schemas.job_list import Recipe
 from api_schemas.shop import SHOP_JOB_DEFAULTS
 from api_schemas.types import RawObject, TimeUnit
-from worker.importers.cells import Row
+from worker.importers.cells import File, Row
 from worker.importers.errors import Advice, Gravity, Note, Remedy, gravest_first, needs_choice, note_on_rows
 from worker.importers.jobs import as_shop, machines, reading, routes
 from worker.importers.jobs.details import add_details
-from worker.importers.jobs.entries import ClosedJob, Entry, by_machine
+from worker.importers.jobs.entries import ClosedJob, Entry, by_machine, machine_names
 from worker.importers.jobs.job_ids import Named, Naming, name_jobs
 from worker.importers.jobs.progress import Progress
 from worker.importers.jobs.quantities import Amounts
+from worker.importers.jobs.shop_tables import ShopTables
 from worker.importers.jobs.stated import Stated
 from worker.importers.jobs.times import SIZES, TIMES
 from worker.importers.shape.columns import Columns
 from worker.importers.shape.filters import filtered, parse_filter
 from worker.importers.shape.finding import find_columns
-from worker.importers.shape.headers import column_named
+from worker.importers.shape.headers import column_named, columns_named
 from worker.importers.shape.job_rows import JobRows, fill_from_first_rows, find_job_rows, take_machines_from_headings
 from worker.importers.shape.lasting_ids import settle_ids
 from worker.importers.shape.route_columns import find_routing
-from worker.importers.shape.routing import Routing
-from worker.importers.shape.tables import Table
+from worker.importers.shape.routing import Routing, Steps
 from worker.importers.shape.unused_columns import notes_on_unused_columns
 from worker.importers.shape.wanted import Wanted
+from worker.importers.tables.gathering import Tables, gather
 from worker.importers.values.statuses import State
 
 # What a column can hold: a job's field, or something that one is worked out from.
 COLUMN_LABELS = {name: spec.label for name, spec in JOB_FIELDS.items() if name != "details"} | {
-    name: name.replace("_", " ").capitalize() for name in ("operation", "status", "priority", "unit", *Amounts._fields)
+    name: name.replace("_", " ").capitalize()
+    for name in ("operation", "part", "parent", "status", "priority", "unit", *Amounts._fields)
 }
 # A limit was meant for the work as it is listed, so beside one these are read only if their columns were chosen.
 _PROGRESS = ("ordered_quantity", "done_quantity", "done_share")
@@ -50,6 +53,8 @@ class JobList:
     is_shop: bool
     ignored_routes: list[routes.Route]  # of a list that stays with the exact model
     closed_jobs: list[ClosedJob]
+    unrouted_orders: list[str]
+    fields: RawObject  # a shop's machines and changeovers, as far as there are tables of them
     rows_left_out: int
     notes: list[Note]  # the gravest first
 
@@ -71,8 +76,7 @@ class JobList:
     @property
     def machine_names(self) -> list[str]:
         """The machines that the jobs name, also as alternatives."""
-        places = [place for job in self.jobs for place in [job, *job.get("alternatives", [])]]
-        return list(dict.fromkeys(place["machine"] for place in places if "machine" in place))
+        return machine_names(self.entries)
 
     def by_machine(self) -> dict[str, "JobList"]:
         """A list for each machine, in order of first appearance. One that was not split has the machine ""."""
@@ -93,23 +97,34 @@ def wanted_for_jobs(recipe: Recipe, stated: Stated, with_deadlines: bool = True)
     )
 
 
-def read_jobs(table: Table, wanted: Wanted, recipe: Recipe, stated: Stated, limits: Limits) -> JobList:
-    """Raises `InvalidInput` with the errors of all rows."""
-    return _JobListReader(table, wanted, recipe, stated, limits).read()
+def read_job_list(files: Sequence[File], recipe: Recipe, stated: Stated, limits: Limits) -> JobList:
+    """The jobs in these files, with notes on all that was assumed or left out.
+
+    Raises `InvalidInput` with the errors of all rows. Where a choice would settle one, it is a `FileError`.
+    """
+    wanted = wanted_for_jobs(recipe, stated)
+    return read_jobs(gather(files, wanted, recipe), wanted, recipe, stated, limits)
+
+
+def read_jobs(tables: Tables, wanted: Wanted, recipe: Recipe, stated: Stated, limits: Limits) -> JobList:
+    """The second half of `read_job_list`, for whoever shows the table even if its jobs cannot be read."""
+    return _JobListReader(tables, wanted, recipe, stated, limits).read()
 
 
 class _JobListReader:
     """Takes a table through the steps of `read`, and collects their notes."""
 
-    def __init__(self, table: Table, wanted: Wanted, recipe: Recipe, stated: Stated, limits: Limits) -> None:
-        self._columns = find_columns(table, wanted)
+    def __init__(self, tables: Tables, wanted: Wanted, recipe: Recipe, stated: Stated, limits: Limits) -> None:
+        self._columns = find_columns(tables.jobs, wanted)
+        self._join = tables.jobs.join
         self._wanted = wanted
         self._recipe = recipe
         self._limits = limits
-        self._stated = stated
         if not stated.asks_for_shop and as_shop.has_fractional_limits(self._columns):
-            self._stated = replace(stated, allows_shop=False)
-        self._notes = [*table.notes]
+            stated = replace(stated, allows_shop=False)
+        self._shop_tables = ShopTables(tables, self._columns, recipe, stated)
+        self._stated = self._shop_tables.stated
+        self._notes = [*tables.jobs.notes]
 
     def read(self) -> JobList:
         columns, stated = self._columns, self._stated
@@ -133,8 +148,9 @@ class _JobListReader:
         entries = named.entries
         ignored_routes = []
         if stated.allows_shop:
-            gone = set(map(named.name_of, set(rows) - {entry.row for entry in entries}))
-            entries, notes = as_shop.complete(columns, routing, entries, gone, stated)
+            planned = {entry.row for entry in entries}
+            gone = {row: progress.left_out.get(row, State.FINISHED) for row in rows if row not in planned}
+            entries, notes = as_shop.complete(columns, routing, entries, gone, named.name_of, stated)
             self._notes += notes
         else:
             self._notes += as_shop.notes_on_set_aside(columns, set_aside, entries)
@@ -143,6 +159,7 @@ class _JobListReader:
         headers = _headers_by_field(columns, named, routing, entries)
         self._notes += add_details(columns, self._spare_columns(named, headers, figures), entries, self._limits)
         self._notes += job_rows.notes([entry.row for entry in entries])
+        fields = self._shop_tables.fields(entries, figures.time_unit)
         return JobList(
             entries=entries,
             headers=headers,
@@ -151,12 +168,24 @@ class _JobListReader:
             is_shop=stated.allows_shop and (stated.asks_for_shop or as_shop.shows_a_shop(entries)),
             ignored_routes=ignored_routes,
             closed_jobs=_closed_jobs(progress, figures.entries, named, routing),
-            rows_left_out=len(columns.table.rows) - len({entry.row.number for entry in entries}),
-            notes=gravest_first([*columns.notes, *self._notes]),
+            unrouted_orders=self._join.unrouted if self._join else [],
+            fields=fields,
+            rows_left_out=len({row.number for row in columns.table.rows} - {entry.row.number for entry in entries}),
+            notes=gravest_first([*columns.notes, *self._notes, *self._shop_tables.notes]),
         )
 
     def _find_rows(self) -> tuple[JobRows, list[Row]]:
         """The table's jobs, and those of them that pass the filters, with one row for each step."""
+        columns = self._columns
+        job_rows, rows = (JobRows(jobs=columns.table.rows), columns.table.rows) if self._join else self._sort_rows()
+        # So many are not worth reading, even if half of them turn out to have no time.
+        if len(rows) * max(len(columns.route), 1) > 2 * self._limits.jobs:
+            raise self._too_many(len(rows))
+        if columns.route:
+            rows = reading.one_row_a_step(columns, rows)
+        return job_rows, rows
+
+    def _sort_rows(self) -> tuple[JobRows, list[Row]]:
         columns = self._columns
         header = columns.table.header
         with_a_time = [*self._wanted.sizes, "rate", "remaining_time"]
@@ -170,25 +199,35 @@ class _JobListReader:
         fill_from_first_rows(columns, job_rows)
         if self._stated.allows_shop and columns.is_open("machine") and not columns.alternatives:
             take_machines_from_headings(columns, rows)
-        # So many are not worth reading, even if half of them turn out to have no time.
-        if len(rows) * max(len(columns.route), 1) > 2 * self._limits.jobs:
-            raise self._too_many(len(rows))
-        if columns.route:
-            rows = reading.one_row_a_step(columns, rows)
         return job_rows, rows
 
     def _find_routing(self, rows: list[Row]) -> Routing | None:
-        routing = find_routing(self._columns, rows)
+        routing = self._routing_of_join(rows) if self._join else find_routing(self._columns, rows)
         if self._stated.is_for_a_plant:
             routing = settle_ids(self._columns, routing)
         if routing and self._stated.allows_shop:
             routing.drop_decimal_points(rows)
         return routing
 
+    def _routing_of_join(self, rows: list[Row]) -> Routing:
+        assert self._join is not None
+        columns, routing = self._columns, self._join.routing
+        if columns.route:
+            routing = replace(routing, step=columns.operation, steps_are=Steps.MACHINES)
+        has_choices = any(len(step) > 1 for route in routing.routes(rows) for step in route)
+        if has_choices and (self._recipe.split_by or not self._stated.allows_shop):
+            cause = "gives some jobs a choice of machines, which the exact model does not know"
+            raise needs_choice("unsupported_combination", "table", cause, Advice(Remedy.PLAN_AS_SHOP))
+        if not columns.is_id_chosen and not self._stated.is_for_a_plant:
+            columns.id, columns.is_id_chosen = routing.columns, True
+        return routing
+
     def _filters_by_status(self) -> bool:
         header = self._columns.table.header
         filters = map(parse_filter, self._recipe.where)
-        return any(column_named(header, each.header, "where") in self._columns.statuses for each in filters)
+        return any(
+            column in self._columns.statuses for each in filters for column in columns_named(header, each.header)
+        )
 
     def _read_figures(self, rows: list[Row], job_rows: JobRows, routing: Routing | None) -> reading.Reading:
         arguments = self._columns, rows, job_rows.jobs, self._recipe, self._stated

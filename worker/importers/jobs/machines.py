@@ -3,7 +3,7 @@
 import unicodedata
 
 from api_schemas import InvalidInput
-from api_schemas.errors import capped, invalid, make_error
+from api_schemas.errors import capped, invalid, make_error, some_of
 from worker.importers.cells import Row, place_in_file
 from worker.importers.errors import Advice, Gravity, Note, Remedy, note_on_rows, with_advice
 from worker.importers.jobs.entries import Entry
@@ -24,8 +24,13 @@ class _Spellings(dict[str, str]):
 
 
 def read_machines(columns: Columns, entries: list[Entry], stated: Stated) -> list[Note]:
-    """The first machine that a row names is the job's own."""
+    """The first machine that a row names is the job's own. With no such column, it is the only one that was stated."""
     own = [columns.by_field["machine"]] if "machine" in columns.by_field else []
+    if not own and not columns.alternatives and len(stated.machines) == 1:
+        [name] = stated.machines
+        for entry in entries:
+            entry.job["machine"] = name
+        return [Note(f"No column names a machine, so all jobs are on {some_of([name])}")]
     spellings = _Spellings({name.casefold(): name for name in stated.machines})
     texts = {column: {entry.row.text(column) for entry in entries} for column in [*own, *columns.alternatives]}
     standing_alone = {text.casefold() for each in texts.values() for text in each}
@@ -56,9 +61,9 @@ def split_by_machine(entries: list[Entry], header: Row, split_by: str) -> None:
     column = column_named(header, split_by, "split_by")
     name = header.text(column)
     advice = Advice(Remedy.FILL_DOWN, name)
-    nameless = [entry.row.number for entry in entries if not entry.row.text(column)]
+    nameless = [entry.row for entry in entries if not entry.row.text(column)]
     if nameless:
-        errors = (make_error("missing", place_in_file(number, name), "names no machine") for number in nameless)
+        errors = (make_error("missing", place_in_file(row, name), "names no machine") for row in nameless)
         raise InvalidInput(capped(with_advice(error, advice) for error in errors))
     spellings = _Spellings()
     for entry in entries:

@@ -50,7 +50,7 @@ class MomentReader:
     def read(self, row: Row, column: int, settle: Settle) -> str | float | None:
         """The field as a request takes it, or None if the cell says that there is none. Raises `InvalidInput`."""
         text = row.text(column)
-        place = place_in_file(row.number, self._header)
+        place = place_in_file(row, self._header)
         if dates.readings(text):
             return self._as_text(dates.settled(text, self._orders, place))
         if text != "0" and _NO_DATE.issuperset(text):

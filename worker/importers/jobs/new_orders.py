@@ -6,11 +6,11 @@ from contextlib import suppress
 from api_schemas import InvalidInput, Limits
 from api_schemas.job_list import Recipe
 from api_schemas.types import RawObject
+from worker.importers.cells import File
 from worker.importers.errors import Gravity
-from worker.importers.jobs.job_list import JobList, read_jobs, wanted_for_jobs
+from worker.importers.jobs.job_list import JobList, read_job_list
 from worker.importers.jobs.requests import settings_like, stored_notes
 from worker.importers.jobs.stated import stated_in
-from worker.importers.shape.tables import read_table
 
 
 def as_quote(job_list: JobList) -> RawObject:
@@ -19,17 +19,26 @@ def as_quote(job_list: JobList) -> RawObject:
     return {"jobs": job_list.jobs, "notes": stored_notes(grave)}
 
 
-def read(data: bytes, plan: RawObject, with_options: Callable[[Recipe], Recipe], limits: Limits) -> JobList:
-    """Read it as the plan's own list was, if it has those columns, and otherwise afresh. Raises `InvalidInput`."""
+def read(
+    data: bytes,
+    plan: RawObject,
+    with_options: Callable[[Recipe], Recipe],
+    limits: Limits,
+    further_files: Callable[[Recipe], list[File]] = lambda _: [],
+) -> JobList:
+    """Read it as the plan's own list was, if it has those columns, and otherwise afresh. Raises `InvalidInput`.
+
+    `further_files` gives the files that a recipe's tables name. The machines and changeovers stay the plan's.
+    """
     earlier = settings_like(plan)
-    fields = {name: earlier.fields.get(name) for name in ("start_at", "calendar", "machines")}
+    fields = {name: earlier.fields.get(name) for name in ("start_at", "calendar")} | {"machines": plan.get("machines")}
     fields |= {"shop": True, "time_unit": plan.get("time_unit") or earlier.fields.get("time_unit") or "hours"}
+    tables = {role: name for role, name in earlier.recipe.tables.items() if role in ("routings", "times")}
 
     def read_with(recipe: Recipe) -> JobList:
-        stated = stated_in(fields, recipe)
-        wanted = wanted_for_jobs(recipe, stated)
-        return read_jobs(read_table(data, wanted, recipe), wanted, recipe, stated, limits)
+        return read_job_list([File("", data), *further_files(recipe)], recipe, stated_in(fields, recipe), limits)
 
     with suppress(InvalidInput):
-        return read_with(with_options(earlier.recipe.model_copy(update={"where": [], "split_by": None})))
+        alike = earlier.recipe.model_copy(update={"where": [], "split_by": None, "tables": tables})
+        return read_with(with_options(alike))
     return read_with(with_options(Recipe()))

@@ -82,7 +82,7 @@ def restore_whole_minutes(entry: Entry) -> None:
 def _time_per_piece(entry: Entry, rate: float, reader: FigureReader) -> float:
     header = reader.headers["rate"]
     if not rate:
-        raise invalid("bad_number", place_in_file(entry.row.number, header), "must be above 0; correct it", rate)
+        raise invalid("bad_number", place_in_file(entry.row, header), "must be above 0; correct it", rate)
     unit = vocabulary.unit_of_rate(header) or vocabulary.time_unit_in(header)
     return reader.times.converted(1 / rate, unit or reader.times.assume_hours(header))
 
@@ -90,7 +90,7 @@ def _time_per_piece(entry: Entry, rate: float, reader: FigureReader) -> float:
 def _cycles(entry: Entry, amounts: Amounts, share: float, reader: FigureReader, size: str) -> float:
     """How often the time is needed for a share of the quantity. A cycle that is not full takes as long as any."""
     if amounts.quantity is None:
-        place = place_in_file(entry.row.number, reader.headers["quantity"])
+        place = place_in_file(entry.row, reader.headers["quantity"])
         raise invalid("missing", place, "is empty; fill it in, or delete the row")
     pieces = amounts.quantity * share
     if amounts.pieces_per_cycle and pieces > 0:

@@ -63,14 +63,14 @@ def read_entries(
             continuing.append(row.number)
         elif size_column in row.merged_from_above:
             message = "is merged with the job above; give each job its own time"
-            errors.append(make_error("missing", place_in_file(row.number, columns.header(size_column)), message))
+            errors.append(make_error("missing", place_in_file(row, columns.header(size_column)), message))
         elif stated.allows_shop and (job.get("wait") or "fixed_time" in job or row in steps):
             job["workload" if size == "workload" else "nominal_time"] = 0.0
             entries.append(entry)
             (blank if entry.takes_time or job.get("wait") else timeless).append(row.number)
         else:
             message = "is empty; fill it in, or delete the row"
-            errors.append(make_error("missing", place_in_file(row.number, columns.header(size_column)), message))
+            errors.append(make_error("missing", place_in_file(row, columns.header(size_column)), message))
     if errors:
         raise InvalidInput(capped(errors))
     if reader.times.unit == "hours" and not stated.has_limit:

@@ -16,7 +16,7 @@ from api_schemas.shop import shop_sign
 from api_schemas.types import RawObject, is_id
 from worker.importers.cells import place_in_file
 from worker.importers.errors import Advice, Gravity, Note, Remedy, gravest_first, with_advice
-from worker.importers.jobs import assumptions
+from worker.importers.jobs import assumptions, shop_tables
 from worker.importers.jobs.ignored_routes import notes_on_ignored_routes
 from worker.importers.jobs.job_list import JobList
 from worker.importers.jobs.stated import Stated, stated_in
@@ -54,6 +54,7 @@ def make_requests(
     limits: Limits,
 ) -> list[MachineRequest]:
     """A request for each machine. Raises `InvalidInput`, with errors that name rows and not places in a list."""
+    fields, from_tables = shop_tables.merged_into(fields, job_list.fields)
     own_lists = job_list.by_machine()
     drafts = []
     validated = []
@@ -77,6 +78,7 @@ def make_requests(
             file=file_name and storable(file_name, MAX_TEXT_LENGTH // 6),
             time_unit=stated.time_unit,
             assumed=draft.assumed,
+            from_tables=from_tables,
             notes=stored_notes([*notes, *job_list.notes]),
         )
         requests.append(MachineRequest(machine=machine, body=_body(draft, source), job_list=own_list, notes=notes))
@@ -151,8 +153,9 @@ def settings_like(earlier: RawObject) -> Settings:
     if "jobs" not in earlier:
         raise invalid("wrong_type", "like", "is not a request; a plan or a record does not hold the settings")
     source = source_of(earlier)
-    left_out = {"jobs", "job_list", "start_from", "request_id", "reply_to", *source.assumed}
+    left_out = {"jobs", "job_list", "start_from", "carried", "request_id", "reply_to", *source.assumed}
     fields = {name: value for name, value in without_aliases(earlier).items() if name not in left_out}
+    fields = shop_tables.without_tables(fields, source.from_tables)
     if isinstance(fields.get("machines"), dict):  # What a station was set up for held at the earlier start.
         fields["machines"] = {name: _without_family(settings) for name, settings in fields["machines"].items()}
     if source.time_unit:
@@ -221,7 +224,7 @@ def _by_row(error: Error, job_list: JobList) -> Error:
     if not path:
         return error
     field = path[2]
-    error.field = place_in_file(job_list.entries[int(path[1])].row.number, job_list.headers.get(field, field))
+    error.field = place_in_file(job_list.entries[int(path[1])].row, job_list.headers.get(field, field))
     if error.code == "out_of_range" and field in SIZES and error.value == 0:
         error.message = "is 0, and the exact model for one machine takes no job that is only a set-up"
         return with_advice(error, Advice(Remedy.PLAN_AS_SHOP))

@@ -1,7 +1,7 @@
 """From the rows of an order to its route: which are one job, and what each waits for."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from api_schemas import InvalidInput
 from api_schemas.errors import capped, make_error
@@ -12,6 +12,7 @@ from worker.importers.roles import Role
 from worker.importers.shape.columns import Columns
 from worker.importers.shape.routing import Routing, Steps
 from worker.importers.values import names
+from worker.importers.values.statuses import State
 from worker.importers.vocabulary import mentions
 
 Step = list[Entry]  # Its jobs may run at the same time.
@@ -31,6 +32,9 @@ def merge_choices(columns: Columns, routing: Routing, entries: list[Entry]) -> t
     # If these differ, the rows are parts of a split lot, or operations that run side by side.
     telling = columns.with_role(Role.QUANTITY, Role.OPERATION, Role.DESCRIPTION)
     telling = [column for column in telling if not mentions(columns.header(column), "machine")]
+    lists_choices = columns.table.join is not None and columns.table.join.lists_choices
+    if lists_choices:
+        telling = []
     merged: set[Entry] = set()
     for route in routes_of(routing, entries):
         seen: Counter[str] = Counter()
@@ -48,7 +52,7 @@ def merge_choices(columns: Columns, routing: Routing, entries: list[Entry]) -> t
                 for entry in step:
                     entry.id_suffix = f"{entry.id_suffix}-{seen[name]}".removeprefix("-")
     sentence = "Took {rows} for a further choice of machine, with the set-up of the step's first row"
-    notes = note_on_rows(sentence, [entry.row.number for entry in merged], Gravity.CHECK)
+    notes = [] if lists_choices else note_on_rows(sentence, [entry.row.number for entry in merged], Gravity.CHECK)
     return [entry for entry in entries if entry not in merged], notes
 
 
@@ -74,9 +78,10 @@ def link(columns: Columns, routing: Routing, entries: list[Entry]) -> tuple[list
 
 
 def read_predecessors(
-    columns: Columns, routing: Routing | None, entries: list[Entry], gone: set[str], is_for_a_plant: bool
+    columns: Columns, routing: Routing | None, entries: list[Entry], gone: Mapping[str, State], is_for_a_plant: bool
 ) -> None:
-    """A cell names jobs by their ids, or steps of its own order. Those that are `gone` are no longer waited for.
+    """A cell names jobs by their ids, or steps of its own order. Those that are `gone` are no longer waited for,
+    unless they are held.
 
     Raises `InvalidInput` for a name that the list does not have, unless a plant may know it from an earlier day.
     """
@@ -95,13 +100,13 @@ def read_predecessors(
         for name in [text] if text in ids else names.split(text):
             if (order, name) in steps or name in ids:
                 entry.job["after"].append(steps.get((order, name), name))
-            elif name in _NO_JOB or not gone.isdisjoint([name, f"{order}-{name}"]):
-                continue
+            elif name in _NO_JOB or name in gone or f"{order}-{name}" in gone:
+                entry.waits_for_a_hold |= gone.get(f"{order}-{name}", gone.get(name)) is State.HELD
             elif is_for_a_plant:
                 is_own_step = bool(steps) and name.isdecimal()
                 entry.job["after"].append(f"{order}-{name}" if is_own_step else name)
             else:
-                place = place_in_file(entry.row.number, columns.header(column))
+                place = place_in_file(entry.row, columns.header(column))
                 message = "names no job of the list; correct it, or remove it if that job is done"
                 errors.append(make_error("unknown_job", place, message, name))
         if not entry.job["after"] and "order" not in entry.job:

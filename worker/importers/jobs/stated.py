@@ -16,7 +16,7 @@ _LIMITS = (*RATES, "resource_budget", "cost_limit")
 # A number in one of these is in the plan's unit of time.
 _DEPEND_ON_THE_UNIT = (*RATES, "cost_limit")
 _SHOP_OPTIONS = ("shop", "crew", "machines")
-_SHOP_COLUMNS = (*SHOP_JOB_DEFAULTS, "operation", "priority")
+_SHOP_COLUMNS = (*SHOP_JOB_DEFAULTS, "operation", "priority", "parent")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +55,7 @@ def stated_in(fields: RawObject, recipe: Recipe, is_for_a_curve: bool = False) -
         any(fields.get(name) for name in _SHOP_OPTIONS)
         or ("time_limit" in fields and not has_rates)
         or any(any(recipe.columns.get(name, [])) for name in _SHOP_COLUMNS)
-        or bool(recipe.route)
+        or bool(recipe.route or recipe.tables.keys() & {"machines", "changeovers"})
     )
     asks_for_exact = (
         has_limit

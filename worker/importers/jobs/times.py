@@ -69,7 +69,7 @@ class TimeReader:
         readings = numbers.readings(cell)
         if self._layouts[field] and isinstance(cell, str) and re.fullmatch(r"\d+[.,][0-5]\d", cell):
             message = "could be a decimal, or have its colon mistyped; write it with a colon"
-            raise invalid("bad_number", place_in_file(row.number, self._headers[field]), message, cell)
+            raise invalid("bad_number", place_in_file(row, self._headers[field]), message, cell)
         parts = [] if readings else self._duration(field, row)
         if not parts:
             amount = settle(readings)
@@ -112,7 +112,7 @@ class TimeReader:
         was_misread = isinstance(cell, timedelta) and cell >= timedelta(hours=1) and not cell.seconds % 60
         if (is_bare_clock and self._is_per_piece and not layout) or (was_misread and layout == "minutes"):
             message = "could start with hours or with minutes; write it as text, under a header with (hh:mm) or (mm:ss)"
-            raise invalid("bad_number", place_in_file(row.number, header), message, row.text(column))
+            raise invalid("bad_number", place_in_file(row, header), message, row.text(column))
         parts = durations.parts_of(cell, layout or "hours")
         if is_bare_clock and not layout:
             self._note(
@@ -130,7 +130,7 @@ class TimeReader:
             unit = time_unit_named(row.text(column))
             if unit is None:
                 message = "is not a unit of time; write h, min or s"
-                raise invalid("bad_number", place_in_file(row.number, unit_header), message, row.text(column))
+                raise invalid("bad_number", place_in_file(row, unit_header), message, row.text(column))
             self._note(f"{header!r} has its units from {unit_header!r}", Gravity.ROUTINE)
             return unit
         stated = self._stated[field]

@@ -8,7 +8,7 @@ from itertools import islice
 from api_schemas import InvalidInput
 from worker.importers import vocabulary
 from worker.importers.cells import Cell, text_of
-from worker.importers.errors import Advice, Note, Remedy, needs_choice
+from worker.importers.errors import Advice, Gravity, Note, Remedy, needs_choice
 from worker.importers.roles import Role
 from worker.importers.shape.tables import Table
 from worker.importers.values import dates
@@ -42,8 +42,11 @@ class Columns:
 
     @property
     def used(self) -> set[int]:
-        """The columns that a field is read from."""
-        return {*self.by_field.values(), *self.id, *self.alternatives, *self.statuses, *self.route}
+        """The columns that a field is read from. One that the user has joined into the id may hold a field too."""
+        id_columns = self.id[:1] if self.is_id_chosen else self.id
+        if self.id[1:] and self.role(self.id[0]) not in (Role.ORDER, Role.PART, Role.OTHER):
+            id_columns = []
+        return {*self.by_field.values(), *id_columns, *self.alternatives, *self.statuses, *self.route}
 
     def is_open(self, name: str) -> bool:
         """Whether a field is still to be found."""
@@ -123,6 +126,14 @@ class Columns:
         if not candidates:
             return Advice(Remedy.PICK_COLUMNS, name, condition=condition)
         return Advice(Remedy.PICK_COLUMNS, name, {name: self.header(candidates[0])}, condition=condition)
+
+    def take_first(self, name: str, candidates: list[int]) -> None:
+        """Give a field the first of these columns, if there is any, and name the others, which fit as well."""
+        if candidates:
+            self.by_field[name] = candidates[0]
+        if candidates[1:]:
+            text = f"For {name}, {self.quoted(candidates[:1])} was read, and not {self.quoted(candidates[1:])}"
+            self.notes.append(Note(text, self.guess(name, candidates[1:], "that is the one"), Gravity.CHECK))
 
     def ambiguous(self, name: str, candidates: list[int]) -> InvalidInput:
         """The exception for columns that fit a field equally well."""

@@ -13,9 +13,8 @@ def find(columns: Columns) -> None:
     """Raises `InvalidInput` if several columns could equally be the deadline."""
     if columns.is_open("deadline"):
         _find_deadline(columns)
-    starts = with_dates(columns, Role.EARLIEST_START)
-    if starts and columns.is_open("earliest_start"):
-        columns.by_field["earliest_start"] = starts[0]
+    if columns.is_open("earliest_start"):
+        columns.take_first("earliest_start", with_dates(columns, Role.EARLIEST_START))
 
 
 def with_dates(columns: Columns, role: Role) -> list[int]:

@@ -115,7 +115,7 @@ def _as_numbers(rows: list[Row], column: int, test: Filter, decimal: DecimalMark
 
     bound_as_row = Row(0, [test.value] * (column + 1))
     bound = number(bound_as_row, decimal, "where")
-    return bound, [number(row, mark, place_in_file(row.number, test.header)) for row in rows]
+    return bound, [number(row, mark, place_in_file(row, test.header)) for row in rows]
 
 
 def _as_dates(rows: list[Row], column: int, test: Filter, recipe: Recipe) -> tuple[date, list[date]]:
@@ -132,7 +132,7 @@ def _as_dates(rows: list[Row], column: int, test: Filter, recipe: Recipe) -> tup
 
     keys = []
     for row in rows:
-        place = place_in_file(row.number, test.header)
+        place = place_in_file(row, test.header)
         if not dates.readings(row.text(column)):
             raise invalid("bad_date", place, "is not a date; correct it", row.text(column))
         keys.append(key(dates.settled(row.text(column), orders, place)))

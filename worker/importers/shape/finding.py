@@ -13,6 +13,7 @@ from worker.importers.shape import date_columns, shop_columns, time_columns
 from worker.importers.shape.column_roles import assign_roles
 from worker.importers.shape.columns import Columns
 from worker.importers.shape.headers import column_named
+from worker.importers.shape.route_columns import order_columns
 from worker.importers.shape.tables import Table
 from worker.importers.shape.wanted import Wanted
 
@@ -32,12 +33,14 @@ def find_columns(table: Table, wanted: Wanted) -> Columns:
         if found:
             columns.by_field[name] = found[0]
     if "id" in columns.open_fields:
-        _find_id(columns)
-    if columns.operation is None and "operation" not in wanted.chosen:
+        _find_id(columns, wanted.may_be_a_shop)
+    if columns.operation is None and "operation" not in wanted.chosen and not table.join:
         _find_operation(columns)
     time_columns.find(columns, wanted)
     date_columns.find(columns)
-    shop_columns.find(columns)
+    shop_columns.find(columns, wanted.may_be_a_shop)
+    if columns.is_id_chosen and columns.operation in columns.of_fields("deadline", "earliest_start"):
+        columns.operation = None  # The id's last column is no step, if it is a date.
     return columns
 
 
@@ -51,6 +54,8 @@ def _chosen_columns(table: Table, wanted: Wanted) -> Columns:
             columns.id = [column for header in headers if header for column in _id_columns(table.header, header)]
             columns.is_id_chosen = columns.is_id_certain = True
             continue
+        if name == "part":  # It has served to join the tables.
+            continue
         found = [column_named(table.header, header, "column") for header in headers if header]
         if name == "alternatives":
             columns.alternatives = found
@@ -63,6 +68,11 @@ def _chosen_columns(table: Table, wanted: Wanted) -> Columns:
             columns.by_field[name] = found[0]
     columns.order = columns.by_field.pop("order", None)
     columns.operation = columns.by_field.pop("operation", None)
+    if table.join:
+        columns.order, columns.operation = table.join.routing.order, table.join.routing.step
+        columns.open_fields = [name for name in columns.open_fields if name != "operation"]
+        if table.join.machine is not None and columns.is_open("machine"):
+            columns.by_field["machine"] = table.join.machine
 
     chosen_sizes = [name for name in (*wanted.sizes, "rate") if name in columns.by_field]
     if chosen_sizes and columns.route:
@@ -86,13 +96,15 @@ def _id_columns(header: Row, name: str) -> list[int]:
     return [column_named(header, part, "column") for part in name.split("+")]
 
 
-def _find_id(columns: Columns) -> None:
+def _find_id(columns: Columns, may_be_a_shop: bool) -> None:
     """A job may well have several names, so the plainest is taken."""
     named = columns.named(vocabulary.certain_headers("id"))
     named = [column for column in named if column not in columns.for_ids(Role.OPERATION)]
     if len(named) > 1 and columns.header(named[0]) == columns.header(named[1]):
         raise columns.ambiguous("id", named[:2])
     likely = columns.for_ids(Role.ORDER, Role.PART)
+    if may_be_a_shop and likely and vocabulary.mentions(columns.header(likely[0]), "sales_order"):
+        likely = [*order_columns(columns), *likely]  # A work order counts before the sales order that it serves.
     columns.id = [column for column in named or likely if column not in columns.used][:1]
     columns.is_id_certain = bool(named)
 

@@ -1,6 +1,7 @@
 """Where a sheet's header is. It may lie under titles, and may take two or three rows."""
 
 from collections.abc import Callable
+from statistics import median_low
 from typing import NamedTuple
 
 from api_schemas.errors import invalid
@@ -44,16 +45,30 @@ def find_header(rows: list[Row], wanted: Wanted) -> Header:
 
 def column_named(header: Row, name: str, option: str) -> int:
     """The column that a user means by a header. Raises `InvalidInput`, naming `option`, unless there is just one."""
+    columns = columns_named(header, name)
+    if len(columns) > 1:
+        raise invalid("ambiguous_column", option, "several columns have this header; rename all but one", name)
+    if not columns:
+        raise invalid("no_column", option, f"no column has this header. {listing(header)}", name)
+    return columns[0]
+
+
+def columns_named(header: Row, name: str) -> list[int]:
+    """The columns that have this header: as it is written, or else in any case, or else without its brackets."""
     texts = header.texts()
     spellings: list[Callable[[str], str]] = [str.strip, folded, bare_name]
     for spelled in spellings:
         sought = name.strip() if spelled is str.strip else folded(name)
         columns = [column for column, text in enumerate(texts) if sought and spelled(text) == sought]
-        if len(columns) == 1:
-            return columns[0]
         if columns:
-            raise invalid("ambiguous_column", option, "several columns have this header; rename all but one", name)
-    raise invalid("no_column", option, f"no column has this header. {listing(header)}", name)
+            return columns
+    return []
+
+
+def figure_columns(row: Row) -> set[int]:
+    """Where a row has numbers, durations or dates."""
+    filled = [(column, cell) for column, cell in enumerate(row.cells[:_WIDEST]) if cell != ""]
+    return {column for column, cell in filled if is_figure(cell) or dates.readings(str(cell))}
 
 
 def listing(header: Row) -> str:
@@ -65,27 +80,35 @@ def listing(header: Row) -> str:
 def _main_row(rows: list[Row], wanted: Wanted) -> int:
     figure_counts = [_figure_count(row) for row in rows]
     word_counts = [len(row.filled_columns()) - figures for row, figures in zip(rows, figure_counts, strict=True)]
+    widths = [row.filled_columns()[-1] + 1 if row.filled_columns()[1:] else 1 for row in rows]
 
-    def may_name_size(row: Row) -> bool:
-        return wanted.may_name_size(row) and not _figure_count(row)
-
-    for names_size in (wanted.names_size_for_certain, may_name_size):
-        is_candidate = [*map(names_size, rows), False]
+    scores = [wanted.score(row, with_digits=False) for row in rows]
+    # Below a row of known headers, "Saw 2 hours" is a cell of a job.
+    may_name_size = [
+        wanted.may_name_size(row) and not figure_counts[place] and (scores[place] > 0 or not any(scores[:place]))
+        for place, row in enumerate(rows)
+    ]
+    for names_size in (map(wanted.names_size_for_certain, rows), may_name_size):
+        is_candidate = [*names_size, False]
         for place in range(len(rows)):
             # A title such as "Workload" is far narrower than the table, or stands right above its header.
-            is_wide = word_counts[place] * 2 >= max(word_counts[place:])
+            is_lone = widths[place] == 1 and min(widths[place + 1 :], default=1) > 2
+            is_wide = word_counts[place] * 2 >= max(word_counts[place:]) and not is_lone
             if is_candidate[place] and is_wide and not is_candidate[place + 1]:
                 return place
 
+    # A matrix may have numbers or dates for headers, and nothing in its corner.
+    wide = [place for place in range(len(rows)) if widths[place] >= median_low(widths)]
+
     def likelihood(place: int) -> tuple[bool, int]:
         tops_figures = not figure_counts[place] and any(figure_counts[place + 1 : place + 2])
-        return tops_figures and word_counts[place] > 1, word_counts[place]
+        return tops_figures and word_counts[place] > 1, scores[place]
 
-    return max(range(len(rows)), key=likelihood)
+    return max(wide, key=likelihood)
 
 
 def _figure_count(row: Row) -> int:
-    return sum(is_figure(cell) or bool(dates.readings(str(cell))) for cell in row.cells[:_WIDEST] if cell != "")
+    return len(figure_columns(row))
 
 
 def _is_row_of_units(upper: Row, lower: Row) -> bool:

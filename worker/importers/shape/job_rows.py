@@ -1,18 +1,15 @@
 """Which of a table's rows are jobs, and what they take over from the rows above."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import takewhile
 
-from api_schemas import InvalidInput
-from api_schemas.errors import capped, make_error
 from worker.importers.cells import Cell, Row
 from worker.importers.errors import Advice, Gravity, Note, Remedy, note_on_rows
 from worker.importers.roles import Role, role_of
 from worker.importers.shape.columns import Columns
-from worker.importers.shape.tables import Table
+from worker.importers.shape.tables import Table, refuse_ragged_rows
 from worker.importers.shape.totals import TotalFinder, Verdict
 from worker.importers.values.durations import is_figure
 from worker.importers.vocabulary import mentions, mentions_total
@@ -95,7 +92,7 @@ def find_job_rows(columns: Columns, size_columns: Sequence[int], fill_down: Sequ
     found.jobs = found.jobs[: len(found.jobs) - len(closing)]
     found.others += closing
     found.mismatched_totals = totals.mismatched
-    _refuse_ragged_rows(table, found.jobs)
+    refuse_ragged_rows(table, found.jobs)
     return found
 
 
@@ -213,20 +210,3 @@ def _footer_start(rows: list[Row]) -> int:
         if rows[place].number > above.number + 1 or any(map(mentions_total, above.texts()[:20])):
             return place
     return len(rows)
-
-
-def _refuse_ragged_rows(table: Table, rows: list[Row]) -> None:
-    if table.delimiter is None:
-        return
-    width = len(table.header.cells)
-    if table.delimiter == " ":
-        ragged = [row for row in rows if len(row.cells) != width]
-        message = "does not keep to the header's columns; export the list as CSV or xlsx"
-    else:
-        # Some programs end every row with a separator.
-        lengths = Counter(len(row.cells) for row in rows)
-        commonest = min(lengths, key=lambda length: (-lengths[length], length), default=0)
-        ragged = [row for row in rows if len(row.cells) > max(width, commonest) or any(row.cells[width:])]
-        message = "has more cells than the header; put quotes around a value that holds the separator"
-    if ragged:
-        raise InvalidInput(capped(make_error("ragged_row", f"row {row.number}", message) for row in ragged))

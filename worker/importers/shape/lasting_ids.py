@@ -10,8 +10,8 @@ from worker.importers.errors import needs_choice
 from worker.importers.roles import Role
 from worker.importers.shape.columns import Columns
 from worker.importers.shape.headers import listing
-from worker.importers.shape.route_columns import order_columns
-from worker.importers.shape.routing import Routing, Steps, numbers_of_steps
+from worker.importers.shape.route_columns import order_columns, step_columns
+from worker.importers.shape.routing import Routing, Steps
 from worker.importers.vocabulary import mentions
 
 
@@ -46,13 +46,8 @@ def _step_column(columns: Columns, order: int) -> int | None:
     if "operation" not in columns.open_fields or columns.route:
         return columns.operation
     taken = {order, *columns.by_field.values()}
-
-    def rank(column: int) -> tuple[bool, bool, bool]:
-        header = columns.header(column)
-        has_numbers = numbers_of_steps(tuple(set(columns.texts(column)))) is not None
-        return not has_numbers, mentions(header, "code"), not mentions(header, "sequence")
-
-    return min((column for column in columns.with_role(Role.OPERATION) if column not in taken), key=rank, default=None)
+    found = [column for column in columns.with_role(Role.OPERATION) if column not in taken]
+    return next(iter(step_columns(columns, found)), None)
 
 
 def _branch_columns(columns: Columns, order: int, step: int | None) -> tuple[int, ...]:

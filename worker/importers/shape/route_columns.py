@@ -48,6 +48,20 @@ def order_columns(columns: Columns) -> list[int]:
     return ranked + [column for column in columns.id[:1] if column not in found]
 
 
+def step_columns(columns: Columns, found: Sequence[int]) -> list[int]:
+    """These columns of operations, the likeliest first, whatever the order of the rows and whichever are gone.
+
+    Numbers tell more than names, and a sequence more than an operation's code.
+    """
+
+    def rank(column: int) -> tuple[bool, bool, bool]:
+        header = columns.header(column)
+        has_numbers = numbers_of_steps(tuple(set(columns.texts(column)))) is not None
+        return not has_numbers, mentions(header, "code"), not mentions(header, "sequence")
+
+    return sorted(found[:_MOST_CANDIDATES], key=rank)
+
+
 class _RouteFinder:
     """Tries columns against the rows."""
 
@@ -99,9 +113,23 @@ class _RouteFinder:
         assemblies = self._columns.with_role(Role.ASSEMBLY)[:_MOST_CANDIDATES]
         branches = [column for column in assemblies if self._varies(column, within=[order])][:1]
         plain = Routing(order=order, branches=tuple(branches), step=steps[0])
-        if not self._repeats(plain.columns) or self._columns.route:
+        if self._columns.route:
             return plain
-        return next((each for each in self._with_a_branch(plain, steps) if not self._repeats(each.columns)), plain)
+        candidates = [plain, *self._with_a_branch(plain, steps)] if self._repeats(plain.columns) else []
+        for rows in (self._rows, self._distinct_rows()) if candidates else ():
+            for routing in candidates:
+                if not self._repeats(routing.columns, rows):
+                    return routing
+        return plain
+
+    def _distinct_rows(self) -> list[Row]:
+        """One of those that agree in all their names and their time. A row that is listed twice says nothing new."""
+        columns = self._columns
+        telling = columns.with_role(Role.ORDER, Role.OPERATION, Role.MACHINE) + columns.of_fields(
+            "nominal_time", "workload"
+        )
+        telling += filter(self._may_name_branches, columns.roles)
+        return list({tuple(map(row.text, telling)): row for row in self._rows}.values())
 
     def _with_a_branch(self, plain: Routing, steps: list[int]) -> Iterator[Routing]:
         # In "Seq 0, Opr 10" and "Seq 1, Opr 10", the first is the sub-assembly.
@@ -169,9 +197,9 @@ class _RouteFinder:
     def _has_numbers(self, column: int) -> bool:
         return numbers_of_steps(tuple(self._values(column))) is not None
 
-    def _repeats(self, key_columns: list[int]) -> bool:
+    def _repeats(self, key_columns: list[int], rows: Sequence[Row] = ()) -> bool:
         """Whether two rows have the same cells in these columns, the first of which is not empty."""
-        keys = [tuple(map(row.text, key_columns)) for row in self._rows if row.text(key_columns[0])]
+        keys = [tuple(map(row.text, key_columns)) for row in rows or self._rows if row.text(key_columns[0])]
         return len(set(keys)) < len(keys)
 
     def _varies(self, column: int, within: list[int]) -> bool:

@@ -8,7 +8,7 @@ from worker.importers import vocabulary
 from worker.importers.cells import Cell, text_of
 from worker.importers.errors import Advice, Gravity, Note, Remedy, needs_choice
 from worker.importers.roles import SIZE_ROLES, Role, role_of
-from worker.importers.shape.columns import Columns, Fits, is_whole
+from worker.importers.shape.columns import Columns, Fits, is_anything, is_whole
 from worker.importers.shape.headers import listing
 from worker.importers.shape.wanted import Wanted
 from worker.importers.values import numbers
@@ -75,6 +75,7 @@ def _find_size(columns: Columns, wanted: Wanted) -> None:
         message = f"no column is named {wanted.sizes[0]}. {listing(columns.table.header)}"
         raise invalid("no_column", "column", message)
     times = [column for column in columns.free(is_figure, *SIZE_ROLES) if not _includes_the_setup(columns, column)]
+    times = [column for column in times if not _is_a_bound(columns.header(column))] or times
     remaining = [column for column in times if column in _remaining_times(columns)]
     planned = [column for column in times if column not in remaining]
     candidates = planned if len(planned) == 1 and len(remaining) <= 1 else remaining or planned
@@ -100,12 +101,13 @@ def _find_size(columns: Columns, wanted: Wanted) -> None:
 def _unclear_size(columns: Columns, candidates: list[int]) -> InvalidInput:
     afterword = listing(columns.table.header)
     if not candidates:
-        cause = "no column is plainly the jobs' time; add one, such as Run hours"
+        cause = "no column is plainly the jobs' time; add one, such as Run hours, or a table of routings or times"
         return needs_choice(
             "no_column", "column", cause, columns.guess("nominal_time", [], "it is there"), afterword=afterword
         )
-    steps = [column for column in candidates if _may_name_a_step(columns.header(column))]
-    if len(steps) > 1:
+    steps = [column for column in candidates if may_name_a_step(columns.header(column))]
+    rows_are_steps = columns.operation is not None or bool(columns.free(is_anything, Role.MACHINE))
+    if len(steps) > 1 and not rows_are_steps:
         waits = [column for column in columns.free(is_figure, Role.WAIT) if steps[0] < column < steps[-1]]
         advice = Advice(Remedy.PICK_ROUTE, route=tuple(map(columns.header, sorted(steps + waits))))
     else:
@@ -119,19 +121,25 @@ def _unclear_size(columns: Columns, candidates: list[int]) -> InvalidInput:
 def _rank_as_size(columns: Columns, column: int) -> tuple[bool, bool, bool]:
     """A machine's time for the whole job comes first."""
     header = columns.header(column)
-    return columns.role(column) is not Role.TIME, not mentions(header, "machine_time"), _may_name_a_step(header)
+    return columns.role(column) is not Role.TIME, not mentions(header, "machine_time"), may_name_a_step(header)
 
 
 def _size_field(header: str) -> str:
     return "workload" if role_of(header) is Role.WORKLOAD else "nominal_time"
 
 
-def _may_name_a_step(header: str) -> bool:
-    """Such as "Saw (h)", "Sewing time" and "Machine 2 (h)", unlike "Run time" and "Hours"."""
+def may_name_a_step(header: str) -> bool:
+    """Whether a time's header is like "Saw (h)", "Sewing time" or "Machine 2 (h)", and unlike "Run time"."""
     words = vocabulary.without(vocabulary.without_brackets(header), "time", "per_piece", "per_cycle").split()
     name = " ".join(word for word in words if not vocabulary.time_unit_named(word))
     is_numbered = any(word.isdecimal() and len(word) < 3 for word in words)
-    return is_numbered or (bool(name) and not mentions(name, "whole_job") and not mentions(header, "workload"))
+    is_named = bool(name) and not mentions(name, "whole_job") and not mentions(header, "workload")
+    return (is_numbered or is_named) and not _is_a_bound(header)
+
+
+def _is_a_bound(header: str) -> bool:
+    """Such as "Upper bound (h)" and "Min time", unlike "Run min"."""
+    return mentions(header, "bound") or vocabulary.plain(header).startswith(("min time", "min hours", "min duration"))
 
 
 def _includes_the_setup(columns: Columns, column: int) -> bool:
@@ -195,6 +203,11 @@ def _find_multipliers(columns: Columns, size_header: str, is_size_a_guess: bool)
 def _find_quantities_beside_a_whole_time(columns: Columns, size_header: str) -> None:
     """They tell what share of the time is left."""
     ordered, remaining = _quantities(columns)
+    if (ordered or remaining) and columns.table.join:
+        cause = f"{size_header!r} could be the time for one piece, or for a whole order"
+        advice = columns.guess("quantity", [*ordered, *remaining], "it is for one piece")
+        afterword = "If it is for an order of any size, choose no column for quantity"
+        raise needs_choice("ambiguous_column", "column", cause, advice, afterword=afterword)
     if ordered or remaining:
         text = f"{size_header!r} was taken for the whole job's time"
         columns.notes.append(Note(text, columns.guess("quantity", [*ordered, *remaining], "it is for one piece")))

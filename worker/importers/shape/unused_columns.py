@@ -36,6 +36,12 @@ def notes_on_unused_columns(columns: Columns, wanted: Wanted, may_be_a_shop: boo
 def _on_dates(columns: Columns) -> Iterator[Note]:
     due = columns.free(is_anything, Role.DEADLINE)
     if "deadline" in columns.by_field:
+        taken = columns.by_field["deadline"]
+        others = columns.free(is_date, Role.OTHER)
+        if others and "deadline" in columns.open_fields and vocabulary.mentions(columns.header(taken), "end"):
+            text = f"The deadlines are from {columns.quoted([taken])}, which may be another plan's ends"
+            advice = columns.guess("deadline", [], "the orders are due on other dates")
+            yield Note(f"{text}. {columns.not_used(others)}", advice, Gravity.CHECK)
         times_of_day = [column for column in due if columns.mostly(column, durations.parts_of)]
         if times_of_day:
             text = f"{columns.not_used(times_of_day)}; put the date and its time in one column"
@@ -44,9 +50,9 @@ def _on_dates(columns: Columns) -> Iterator[Note]:
         ends = columns.free(is_date, Role.PLANNED_END)
         others = columns.free(is_date, Role.OTHER)
         if due or ends or others:
-            text = f"The jobs have no deadlines: {columns.not_used(due or ends or others)}"
+            text = f"The jobs have no deadlines: {columns.not_used([*due, *others, *ends])}"
             advice = columns.guess("deadline", [], "the list has them")
-            if ends and not due:
+            if ends and not due and not others:  # Another plan's ends would hide the orders that it makes late.
                 advice = columns.guess("deadline", ends, "the jobs are due then")
             yield Note(text, advice, Gravity.CHECK)
 
@@ -105,27 +111,23 @@ def _on_shop_fields(columns: Columns) -> Iterator[Note]:
         elif found and role is Role.PRIORITY and columns.is_open(name):
             text = f"{columns.not_used(found)}. To use it, write numbers there, with 1 for the most urgent"
             yield Note(text, gravity=Gravity.CHANGED)
-    # Only one column is read for each of these, and a second may matter as much.
-    for name, role, fits in [("wait", Role.WAIT, is_figure), ("earliest_start", Role.EARLIEST_START, is_date)]:
-        others = columns.free(fits, role)
-        if others and name in columns.open_fields:
-            yield _unused(columns, name, others, "it is the one that counts")
     machines = [column for column in columns.free(is_anything, Role.MACHINE) if _is_numbered(columns.header(column))]
     if machines and "alternatives" in columns.open_fields:
         yield _unused(columns, "alternatives", machines, "it is a choice of machine")
-    lines = [column for column in shop_columns.perhaps_machines(columns) if _repeats_and_varies(columns, column)]
-    if lines and columns.is_open("machine") and not columns.alternatives:
-        yield _unused(columns, "machine", lines, "it names machines")
+    if columns.is_open("machine") and not columns.alternatives:
+        lines = [column for column in shop_columns.perhaps_machines(columns) if _repeats_and_varies(columns, column)]
+        unknown = [column for column in shop_columns.unknown_names(columns) if _repeats_and_varies(columns, column)]
+        if lines or unknown:
+            found = list(dict.fromkeys(lines + unknown))
+            text = f"No column is plainly the machine, so all jobs are on one. {columns.quoted(found)} could hold it"
+            yield Note(text, columns.guess("machine", lines, "the list names machines"), Gravity.CHECK)
 
 
 def _on_routes_in_cells(columns: Columns) -> Iterator[Note]:
     for column in columns.unused():
         if _holds_routes(columns, column):
-            text = (
-                f"{columns.header(column)!r} holds a route in each cell, but no time for each step, "
-                "so a row is planned as one job. Give each step a row, or a column of times"
-            )
-            yield Note(text, Advice(Remedy.PICK_ROUTE), Gravity.CHECK)
+            text = f"{columns.header(column)!r} holds a route in each cell, and a row is planned as one job"
+            yield Note(text, Advice(Remedy.WRITE_QUERY), Gravity.CHECK)
 
 
 def _holds_routes(columns: Columns, column: int) -> bool:

@@ -24,10 +24,12 @@ class Wanted:
     route: Sequence[str] = ()  # Each of these columns holds the time of one step.
     may_be_a_shop: bool = False
 
-    def score(self, row: Row) -> int:
-        """How many of a row's cells are headers that we know, or were told of."""
+    def score(self, row: Row, with_digits: bool = True) -> int:
+        """How many of a row's cells are headers that we know, or were told of. "Job 7" may be a job's name instead."""
         count = 0
         for text in row.texts()[:_WIDEST_HEADER]:
+            if not with_digits and any(map(str.isdigit, text[:_LONGEST_HEADER])):
+                continue
             is_known = bare_name(text) in self._certain or _role_as_header(text) not in (Role.OTHER, Role.UNRELATED)
             count += bool(text) and (is_known or folded(text) in self._told)
         return count

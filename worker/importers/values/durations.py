@@ -61,11 +61,6 @@ def seconds_of(cell: Cell) -> float | None:
     return sum(next(iter(part.amount.values())) * SECONDS_PER[part.unit] for part in parts)
 
 
-def seconds_per_last_unit(text: str) -> int:
-    """The length of the unit with which a duration ends."""
-    return SECONDS_PER[parts_of(text)[-1].unit]
-
-
 def is_figure(cell: Cell) -> bool:
     """Whether a cell is a number or a duration, or a formula that may be one."""
     return isinstance(cell, Uncalculated) or bool(numbers.readings(cell) or parts_of(cell))

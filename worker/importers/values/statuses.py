@@ -25,8 +25,8 @@ _STATES_BY_TOPIC = {
     "is_cancelled": State.CANCELLED,
     "is_held": State.HELD,
     "is_running": State.RUNNING,
-    "is_open": State.OPEN,
 }
+_BESIDE_OPEN = ("is_finished", "beside_finished", "beside_open")
 _BETWEEN_CLAUSES = re.compile(r" [-–] |[(,;:/（，：]")
 _TICKS = ("✓", "✔", "√", "☑", "✅")
 
@@ -44,7 +44,9 @@ def state_of(text: str) -> State | None:
     if says(re.sub(r"\d+", "", vocabulary.without(text, "beside_finished")), "is_finished"):
         return State.FINISHED
     # In "On hold - no material", the "no" belongs to the reason.
-    return gravest(_state_of_clause(clause) for clause in _BETWEEN_CLAUSES.split(text[:200]))
+    states = [_state_of_clause(clause) for clause in _BETWEEN_CLAUSES.split(text[:200]) if _has_words(clause)]
+    state = gravest(states)
+    return None if state is State.OPEN and None in states else state
 
 
 def gravest(states: Iterable[State | None]) -> State | None:
@@ -61,6 +63,13 @@ def flag_of(text: str) -> bool | None:
 
 
 def _state_of_clause(clause: str) -> State | None:
-    if mentions(clause, "not"):
-        return State.OPEN
-    return next((state for topic, state in _STATES_BY_TOPIC.items() if mentions(clause, topic)), None)
+    """It is open only if every word is known. "Awaiting parts" may well mean that the job cannot start."""
+    for topic, state in _STATES_BY_TOPIC.items():
+        if mentions(clause, topic) and not mentions(clause, "not"):
+            return state
+    other_words = vocabulary.without(clause, "is_open", "not", *_STATES_BY_TOPIC, *_BESIDE_OPEN)
+    return State.OPEN if mentions(clause, "not", "is_open") and not _has_words(other_words) else None
+
+
+def _has_words(text: str) -> bool:
+    return any(map(str.isalpha, text))

@@ -1,9 +1,10 @@
 """The controls that say how a job list is read, and the remedies that name them."""
 
 from contextlib import suppress
+from typing import get_args
 
 from api_schemas import InvalidInput
-from api_schemas.job_list import MAX_ENTRIES, Recipe
+from api_schemas.job_list import MAX_ENTRIES, Recipe, TableRole
 from api_schemas.parsing import validate
 from worker.importers.errors import Advice, Remedy
 from worker.importers.formats.decoding import CODE_PAGES
@@ -38,6 +39,8 @@ REMEDIES = {
     Remedy.FILTER_ROWS: "to leave rows out, use “Only rows where”",
     Remedy.PLAN_AS_SHOP: "to plan the whole shop, set “Plan as a shop”, and neither quote a date nor split the list",
     Remedy.PICK_SHEET: "name one under “Sheet”",
+    Remedy.ADD_TABLE: "name the table of steps or of machines' times under “Further tables and query”",
+    Remedy.WRITE_QUERY: "to give each step a row, write a “Query”",
     Remedy.PICK_ENCODING: "choose the right one under “Encoding”",
     Remedy.PICK_DECIMAL_MARK: "choose the “Decimal mark”",
     Remedy.PICK_DATE_ORDER: "choose the “Order in dates”",
@@ -47,6 +50,7 @@ REMEDIES = {
 }
 
 _SINGLE_CONTROLS = ("split_by", "sheet", "encoding", "decimal", "date_order")
+_TABLE_ROLES = get_args(TableRole)
 _HEADER_LISTS = ("route", "fill_down")
 _FILTER_PARTS = ("column", "relation", "value")
 
@@ -86,6 +90,8 @@ def read_choices(posted: Posted) -> Recipe:
         "columns": columns,
         "where": [str(each._replace(relation=each.relation or "=")) for each in row_filters if each.header],
         "merge_repeats": bool(posted.text("merge_repeats")),
+        "tables": {role: name for role in _TABLE_ROLES if (name := posted.text(f"table_{role}").strip())},
+        "query": posted.text("query").replace("\r\n", "\n").strip() or None,
         **{name: list(filter(None, posted.texts.get(name, []))) for name in _HEADER_LISTS},
         **{name: posted.text(name) for name in _SINGLE_CONTROLS if posted.text(name)},
     }
@@ -96,6 +102,7 @@ def control_texts(choices: Recipe) -> dict[str, str]:
     """What each control shows, by its name. Of a list of headers, each is a line."""
     texts = {name: _one_line(getattr(choices, name) or "") for name in _SINGLE_CONTROLS}
     texts |= {name: "\n".join(map(_one_line, getattr(choices, name))) for name in _HEADER_LISTS}
+    texts |= {f"table_{role}": name for role, name in choices.tables.items()} | {"query": choices.query or ""}
     for field, headers in choices.columns.items():
         texts |= zip(_pickers(field), [_one_line(header) or NOT_USED for header in headers or [""]], strict=False)
     with suppress(InvalidInput):

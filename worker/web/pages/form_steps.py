@@ -1,6 +1,7 @@
 """The way through the form: give the jobs, see how they were read, answer one question, and plan."""
 
 import hashlib
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -12,19 +13,19 @@ from api_schemas.parsing import listed_jobs
 from api_schemas.request import expand_shorthand
 from api_schemas.shop import shop_sign
 from api_schemas.types import RawObject
+from worker.importers.cells import File
 from worker.importers.errors import FileError, Remedy
 from worker.importers.jobs import assumptions
 from worker.importers.jobs import requests as importing
 from worker.importers.jobs.job_list import read_jobs, wanted_for_jobs
 from worker.importers.jobs.stated import stated_in
-from worker.importers.shape.tables import read_table
-from worker.service import drafts, follow_ups, requests
+from worker.importers.tables.gathering import gather
+from worker.service import drafts, requests
 from worker.service.store import Store
 from worker.web.pages import form_fields
 from worker.web.pages.form_fields import TypedSettings
 from worker.web.pages.form_view import FormView
 from worker.web.pages.plan_form import PlanForm
-from worker.web.pages.posted import Upload
 from worker.web.pages.rendering import Visitor
 
 MOST_EDITABLE_JOBS = 2_000
@@ -62,6 +63,7 @@ def filled_from(request: RawObject) -> FormView:
 
 def change_page(store: Store, visitor: Visitor, request_id: str) -> Response:
     """The form for a linked copy of a request."""
+    requests.check_can_be_changed(store, request_id)
     view = filled_from(_stored_request(store, request_id))
     view.entered.base = request_id
     return view.page(visitor)
@@ -77,10 +79,10 @@ def form_like(store: Store, request_id: str) -> PlanForm:
     return PlanForm(like=request_id, reading=like.recipe, settings=settings, question=form_fields.question_of(earlier))
 
 
-def keep(store: Store, form: PlanForm, upload: Upload | None) -> Ready | None:
+def keep(store: Store, form: PlanForm, uploads: Sequence[File]) -> Ready | None:
     """Save the form as a draft. Returns its requests if Plan was pressed, all is valid and the notes were seen."""
-    if upload:
-        drafts.save(store, form.file_key, upload.content)
+    for place, upload in enumerate(uploads):
+        drafts.save(store, form.file_key(place), upload.content)
     ready = _worked_out(store, form.model_copy(deep=True))[1] if form.wants_plan else None
     if ready:
         form.wants_plan = False  # Back then shows it as it was sent.
@@ -113,6 +115,8 @@ def _worked_out(store: Store, form: PlanForm) -> tuple[FormView, Ready | None]:
 
     fields, view.field_errors = form.settings.read(form.question, earlier)
     fields |= _untouched_labels(earlier, form.settings)
+    if earlier.get("carried"):  # The form has no control for the decisions, and they still hold.
+        fields["carried"] = earlier["carried"]
     if earlier.get("problem") == "P1" and "problem" not in _assumed(earlier) and "cost_limit" not in fields:
         fields["problem"] = "P1"
     try:
@@ -131,7 +135,7 @@ def _with_the_same_jobs(form: PlanForm, earlier: RawObject) -> FormView | None:
 
     Such jobs are taken from the stored request, since reading them back from the table could alter their ids.
     """
-    if form.file_name or form.reading.where or not listed_jobs(earlier):
+    if form.file_name or form.reading.where or form.reading.query or not listed_jobs(earlier):
         return None
     view = filled_from(earlier)
     if form.pasted_jobs != view.entered.pasted_jobs:
@@ -149,16 +153,19 @@ def _with_jobs_read(store: Store, form: PlanForm, earlier: RawObject) -> FormVie
         choices.columns.pop("deadline", None)
     try:
         if form.file_name:
-            file = drafts.load(store, form.file_key)
+            files = [File(name, drafts.load(store, form.file_key(place))) for place, name in enumerate(form.file_names)]
+            if form.like and len(files) == 1:  # It serves the earlier query, whatever that one's file was called.
+                files = [File("", files[0].content)]
         elif form.pasted_jobs.strip():
-            file = form.pasted_jobs.encode(errors="replace")
+            files = [File("", form.pasted_jobs.encode(errors="replace"))]
             choices.encoding = "utf-8"
         else:
             raise invalid("missing", None, "Choose a file, or paste the jobs.")
         stated = stated_in(form.settings.read(question, earlier).values, choices)
         wanted = wanted_for_jobs(choices, stated, with_deadlines=question == "deadlines")
-        view.table = read_table(file, wanted, choices)
-        view.job_list = read_jobs(view.table, wanted, choices, stated, store.limits)
+        tables = gather(files, wanted, choices)
+        view.table = tables.jobs
+        view.job_list = read_jobs(tables, wanted, choices, stated, store.limits)
     except InvalidInput as exc:
         view.file_errors = exc.errors
         _propose_best_guess(form, exc)
@@ -206,12 +213,7 @@ def _make_requests(store: Store, view: FormView, fields: RawObject, earlier: Raw
         fields = fields | {"labels": fields.get("labels", {}) | {importing.UPLOAD_LABEL: upload}}
     stated = stated_in(fields, form.reading)
     made = importing.make_requests(view.job_list, fields, form.reading, stated, form.file_name, store.limits)
-    bodies = [request.body for request in made]
-    if form.like and not upload:
-        bodies = [
-            follow_ups.starting_from(bodies[0], requests.original(store, form.like), requests.record(store, form.like))
-        ]
-    return Ready(bodies, upload)
+    return Ready([request.body for request in made], upload)
 
 
 def _keep_details(edited_jobs: list[RawObject], earlier: RawObject) -> None:

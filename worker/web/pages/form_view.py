@@ -22,6 +22,9 @@ _CONTROLS = {*PARAMETER_FIELDS, *(f"calendar.{part}" for part in form_fields.Typ
 _FIELD_NAME = re.compile("|".join(rf"\b{name}\b" for name in [*PARAMETER_FIELDS, *COLUMN_LABELS] if "_" in name))
 _QUOTED = re.compile(r"('[^']*'|“[^”]*”)")
 _LOCAL_TIME = re.compile(r"(\d{4}-\d\d-\d\dT\d\d:\d\d)?")
+# How an error starts whose place is one of these.
+_OPENINGS = {"file": "The file ", "encoding": "Encoding: ", "where": "Row filter: ", "query": "Query: "}
+_OPENINGS |= dict.fromkeys(["column", "sheet", "table"], "")
 _FILE_REMEDIES = (Remedy.PICK_SHEET, Remedy.PICK_ENCODING, Remedy.PICK_DECIMAL_MARK, Remedy.PICK_DATE_ORDER)
 
 
@@ -53,6 +56,12 @@ class FormView:
         """Whether an error is settled by the sheet, the encoding, the decimal mark or the order in dates."""
         remedies = [error.advice.remedy for error in self.file_errors if isinstance(error, FileError)]
         return self.table is None or any(remedy in _FILE_REMEDIES for remedy in remedies)
+
+    @property
+    def shows_tables(self) -> bool:
+        """Whether the controls for further tables and a query are in use, or would settle an error."""
+        reading = self.entered.reading
+        return bool(reading.tables or reading.query) or any(error.field == "table" for error in self.file_errors)
 
     @property
     def notes(self) -> tuple[list[Note], list[Note]]:
@@ -98,10 +107,8 @@ def _in_labels(error: Error) -> Error:
     """An error with the form's labels in place of field names, except in quotes, which hold the user's text."""
     pieces = _QUOTED.split(error.message)
     pieces[::2] = [_FIELD_NAME.sub(lambda name: f"“{label(name[0])}”", piece) for piece in pieces[::2]]
-    place = None if error.field in ("file", "column", "where", "sheet", "encoding") else error.field
+    place = None if error.field in _OPENINGS else error.field
     message = "".join(pieces)
     if place is None:
-        message = {"file": "The file ", "encoding": "Encoding: ", "where": "Row filter: "}.get(
-            error.field or "", ""
-        ) + message
+        message = _OPENINGS.get(error.field or "", "") + message
     return error.model_copy(update={"message": message, "field": place and label(place)})

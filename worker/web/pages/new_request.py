@@ -4,10 +4,12 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import RedirectResponse
 
 from api_schemas.request import EXAMPLE
+from worker.service import follow_ups
 from worker.service.validation import Message
 from worker.web.access import PageCaller
 from worker.web.backend import HEAVY_BYTES, Backend, TheBackend, is_large
 from worker.web.pages import form_steps
+from worker.web.pages.follow_up_forms import read_freeze
 from worker.web.pages.form_view import FormView
 from worker.web.pages.plan_form import PlanForm
 from worker.web.pages.posted import read_posted, request_id_for
@@ -57,9 +59,10 @@ async def read_new_export(request_id: str, request: Request, backend: TheBackend
     posted = await read_posted(request)
     heavy = await backend.is_heavy(request_id) or posted.upload is not None
     form = await backend.run(form_steps.form_like, request_id, heavy=heavy)
-    form.file_name = posted.upload and posted.upload.name
+    form.take(posted.uploads)
     form.settings.parameters["start_at"] = posted.text("start_at")
-    await backend.run(form_steps.keep, form, posted.upload, heavy=heavy)
+    form.freeze = read_freeze(posted)
+    await backend.run(form_steps.keep, form, posted.uploads, heavy=heavy)
     return RedirectResponse(f"/drafts/{form.form_id}", 303)
 
 
@@ -69,7 +72,7 @@ async def submit_form(request: Request, backend: TheBackend, caller: PageCaller)
     caller.require_write()
     posted = await read_posted(request)
     form = PlanForm.from_posted(posted)
-    ready = await backend.run(form_steps.keep, form, posted.upload, heavy=await _is_heavy(form, backend))
+    ready = await backend.run(form_steps.keep, form, posted.uploads, heavy=await _is_heavy(form, backend))
     if ready is None:
         return RedirectResponse(f"/drafts/{form.form_id}", 303)
 
@@ -79,6 +82,9 @@ async def submit_form(request: Request, backend: TheBackend, caller: PageCaller)
         Message(body=body, door="web", actor=caller.actor, default_id=new_id, replay_of=form.base, replan_of=replan_of)
         for body, new_id in zip(ready.bodies, request_ids, strict=True)
     ]
+    if replan_of:
+        heavy = await _is_heavy(form, backend)
+        messages = [await backend.run(follow_ups.with_what_is_carried, messages[0], form.freeze, heavy=heavy)]
     await backend.submit(messages)
     await backend.get(request_ids[-1], BRIEF_WAIT_SECONDS)
     if ready.upload:
@@ -92,4 +98,8 @@ async def submit_form(request: Request, backend: TheBackend, caller: PageCaller)
 async def _is_heavy(form: PlanForm, backend: Backend) -> bool:
     """Whether reading this form belongs in a helper process. Any file does, as a small one can unpack to much."""
     earlier = [await backend.get(request_id) for request_id in (form.base, form.like) if request_id]
-    return bool(form.file_name) or len(form.pasted_jobs) > HEAVY_BYTES // 5 or any(map(is_large, earlier))
+    return (
+        bool(form.file_name or form.reading.query)
+        or len(form.pasted_jobs) > HEAVY_BYTES // 5
+        or any(map(is_large, earlier))
+    )

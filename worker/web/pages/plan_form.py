@@ -1,12 +1,16 @@
 """The form for a new plan: all that the planner has entered. It is kept as a draft between one page and the next."""
 
+from collections.abc import Sequence
 from typing import Self, get_args
 
 from pydantic import Field
 
 from api_schemas.job_list import Recipe
 from api_schemas.types import LazyModel
+from worker.importers.cells import File
+from worker.importers.tables.sources import MAX_FILES
 from worker.web.pages import form_choices
+from worker.web.pages.follow_up_forms import read_freeze
 from worker.web.pages.form_fields import Question, TypedSettings
 from worker.web.pages.posted import Posted, new_form_id
 
@@ -17,8 +21,10 @@ class PlanForm(LazyModel):
     form_id: str = Field(default_factory=new_form_id)
     base: str | None = None
     like: str | None = None
+    freeze: float = 0.0  # the hours for which the plan that `like` names keeps its sequence
     pasted_jobs: str = ""
     file_name: str | None = None  # The file itself is a draft of its own.
+    further_files: list[str] = Field(default_factory=list)  # the names of those that were chosen with it
     reading: Recipe = Field(default_factory=Recipe)
     question: Question | None = None  # None until jobs have been read.
     settings: TypedSettings = Field(default_factory=TypedSettings)
@@ -35,20 +41,27 @@ class PlanForm(LazyModel):
             form_id=posted.form_id,
             base=posted.text("base") or None,
             like=posted.text("like") or None,
+            freeze=read_freeze(posted),
             pasted_jobs=posted.text("jobs").replace("\r\n", "\n").strip("\n"),
             file_name=posted.text("file_name") or None,
+            further_files=posted.texts.get("further_file", [])[:MAX_FILES],
             reading=form_choices.read_choices(posted),
             question=next((each for each in get_args(Question) if each == posted.text("question")), None),
             settings=TypedSettings.from_posted(posted),
             seen=posted.text("seen"),
             wants_plan=posted.text("action") == "plan",
         )
-        if posted.upload:
-            form.file_name = posted.upload.name
-            form.pasted_jobs = form.seen = ""
+        if posted.uploads:
+            form.take(posted.uploads)
         elif form.pasted_jobs.strip():
-            form.file_name = None
+            form.file_name, form.further_files = None, []
         return form
+
+    def take(self, uploads: Sequence[File]) -> None:
+        """Let these files, which may be none, replace the form's jobs."""
+        self.file_name = uploads[0].name if uploads else None
+        self.further_files = [upload.name for upload in uploads[1:]]
+        self.pasted_jobs = self.seen = ""
 
     @property
     def key(self) -> str:
@@ -56,9 +69,13 @@ class PlanForm(LazyModel):
         return f"form-{self.form_id}"
 
     @property
-    def file_key(self) -> str:
-        """The key of the draft that holds the form's file."""
-        return f"file-{self.form_id}"
+    def file_names(self) -> list[str]:
+        """The names of all its files."""
+        return [self.file_name, *self.further_files] if self.file_name else []
+
+    def file_key(self, place: int) -> str:
+        """The key of the draft that holds one of the form's files."""
+        return f"file-{self.form_id}" + f"-{place}" * bool(place)
 
     def control_texts(self) -> dict[str, str]:
         """What each control shows, by its name."""
@@ -66,6 +83,7 @@ class PlanForm(LazyModel):
             "form_id": self.form_id,
             "base": self.base or "",
             "like": self.like or "",
+            "freeze": f"{self.freeze:.2f}" if self.freeze else "",
             "jobs": self.pasted_jobs,
             "file_name": self.file_name or "",
             "question": self.question or "",

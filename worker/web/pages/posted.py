@@ -2,14 +2,16 @@
 
 import hashlib
 import secrets
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from fastapi import Request
 from starlette.datastructures import UploadFile
 
 from api_schemas.errors import storable
 from api_schemas.limits import MAX_MACHINES
+from worker.importers.cells import File
+from worker.importers.tables.sources import MAX_FILES
 from worker.web.middleware import MAX_FORM_BYTES
 from worker.web.pages.rendering import check_csrf
 
@@ -18,19 +20,17 @@ _MOST_CONTROLS = 250 + 6 * MAX_MACHINES
 _LONGEST_FILE_NAME = 200
 
 
-class Upload(NamedTuple):
-    """A file that was chosen."""
-
-    name: str
-    content: bytes
-
-
 @dataclass(frozen=True)
 class Posted:
-    """The texts of a form's controls by name, and its file if one was chosen."""
+    """The texts of a form's controls by name, and the files that were chosen."""
 
     texts: dict[str, list[str]]
-    upload: Upload | None = None
+    uploads: Sequence[File] = ()
+
+    @property
+    def upload(self) -> File | None:
+        """The file of a form that takes only one."""
+        return next(iter(self.uploads), None)
 
     def text(self, name: str) -> str:
         """A control's text, which is empty if it was not sent."""
@@ -49,15 +49,17 @@ class Posted:
 
 async def read_posted(request: Request) -> Posted:
     """Read a request's form. Raises `HttpError` if it fails the CSRF check."""
-    async with request.form(max_files=1, max_fields=_MOST_CONTROLS, max_part_size=MAX_FORM_BYTES) as form:
+    async with request.form(max_files=MAX_FILES, max_fields=_MOST_CONTROLS, max_part_size=MAX_FORM_BYTES) as form:
         check_csrf(request, form.get("csrf"))
         texts = {
             name: [text for text in form.getlist(name) if isinstance(text, str)] for name in form if name != "csrf"
         }
-        file = form.get("file")
-        if isinstance(file, UploadFile) and file.filename:
-            return Posted(texts, Upload(storable(file.filename, _LONGEST_FILE_NAME), await file.read()))
-        return Posted(texts)
+        uploads = [
+            File(storable(file.filename, _LONGEST_FILE_NAME), await file.read())
+            for file in form.getlist("file")
+            if isinstance(file, UploadFile) and file.filename
+        ]
+        return Posted(texts, uploads)
 
 
 def new_form_id() -> str:
