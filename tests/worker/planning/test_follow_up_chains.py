@@ -12,9 +12,9 @@ from api_schemas.order_rows import orders_of
 from tests.support.shops import job, random_shop
 from worker import library
 from worker.planning.content import encode_content, same_content
-from worker.planning.follow_ups import quoting, replanning, what_ifs
+from worker.planning.follow_ups import new_lists, quoting, replanning, what_ifs
 from worker.planning.follow_ups.carrying import CarriedPlan
-from worker.planning.shop.model import Model
+from worker.planning.shop.model import Model, without
 
 pytestmark = pytest.mark.usefixtures("compiled_search")
 
@@ -32,10 +32,9 @@ def solved(request):
     return CarriedPlan(request, record.result)
 
 
-def first_plans(without=()):
+def first_plans(left_out=()):
     for seed in SEEDS:
-        request = random_shop(seed, most_jobs=12) | {"time_limit": 0.02}
-        request = {name: value for name, value in request.items() if name not in without}
+        request = without(random_shop(seed, most_jobs=12), *left_out) | {"time_limit": 0.02}
         try:
             result = library.solve(parse_request(request)).result
         except InvalidInput:
@@ -49,6 +48,13 @@ def some_time(rng, plan):
     row = rng.choice(plan.result.schedule)
     at = rng.choice([rng.uniform(0, plan.result.makespan) / 2, row.start, row.completion, 0.0])
     return at if at < plan.result.makespan - 1e-6 else None
+
+
+def export_at(first, plan, at):
+    """The first plan's jobs that are not done by then, as they were listed. Nobody has entered the quoted orders."""
+    done = {job_id for job_id in first.job_by_id if job_id not in plan.rows or plan.rows[job_id].completion <= at}
+    jobs = [without(each, "running", "pinned") for each in first.without_jobs(done).jobs]
+    return plan.stated.starting_at(at).settings | {"jobs": jobs}
 
 
 def choices(model, job_id):
@@ -123,13 +129,13 @@ def test_with_no_news_no_date_changes_and_no_job_loses_a_choice():
 
 def test_with_any_news_every_plan_is_valid_no_job_loses_a_choice_and_every_promise_stands():
     steps = 0
-    for seed, rng, first in first_plans(without=("resource_budget", "cost_limit")):
+    for seed, rng, first in first_plans(left_out=("resource_budget", "cost_limit")):
         plan, listed, elapsed = first, first.stated, 0.0
         promises, reported = {}, set()
         for number in range(STEPS):
             row, other = rng.choice(plan.result.schedule), rng.choice(plan.result.schedule)
             order = row.order or row.id
-            step = rng.choice(["replan", "replan", "what-if", "quote"])
+            step = rng.choice(["replan", "replan", "export", "what-if", "quote"])
             freeze = 0
             if step == "replan":
                 at, freeze = some_time(rng, plan) or 0.0, rng.choice([0, 4])
@@ -137,6 +143,13 @@ def test_with_any_news_every_plan_is_valid_no_job_loses_a_choice_and_every_promi
                 plan = solved(replanning.replanned(plan, news))
                 elapsed += at
                 reported.add(row.id)
+            elif step == "export":
+                at, freeze = some_time(rng, plan) or 0.0, rng.choice([0, 4])
+                export = export_at(first.stated, plan, at)
+                if not export["jobs"]:
+                    continue
+                plan = solved(new_lists.relisted(plan, export, Replanning(at=at, freeze=freeze)).request)
+                elapsed += at
             elif step == "what-if":
                 change = rng.choice([{"rush": [order]}, {"due": {order: 7}}, {"stations": {row.machine: 3}}])
                 plan = solved(what_ifs.adopted(solved(what_ifs.changed(plan, WhatIf(**change)))))
