@@ -69,14 +69,15 @@ def as_running(model: Model, job: RawObject, report: Running) -> RawObject:
 
     No changeover applies to a running job, so what is left of its set-up is its `fixed_time`.
     """
+    is_outside = is_outside_step(job)
     job = without(on_machine(model, job, report.machine), "pinned", "earliest_start") | {"running": True}
     resource = report.resource
     if report.remaining is not None:
-        if is_outside_step(job):
+        if is_outside:
             return job | {"wait": report.remaining}
         efficiency = _efficiency(model, report.machine)
         resource = resource or _usual_resource(model, job)
-        job = _with_run_time(model, without(job, "fixed_time"), report.remaining * efficiency, resource)
+        job = _with_run_time(model, _without_setups(job), report.remaining * efficiency, resource)
         if report.setup_left:
             job["fixed_time"] = report.setup_left * efficiency
     job = with_resource(job, resource)
@@ -87,12 +88,11 @@ def as_running(model: Model, job: RawObject, report: Running) -> RawObject:
 
 def as_stopped(model: Model, job: RawObject, report: Stopped) -> RawObject:
     """The job with only the rest of its work, and with its set-up, its machines and its range of resource."""
-    job = without(job, "running")
     if is_outside_step(job):
-        return job | {"wait": report.remaining}
+        return without(job, "running") | {"wait": report.remaining}
     factor = _alternative(job, report.machine).get("time_factor", 1)
     time = report.remaining * _efficiency(model, report.machine) / factor
-    return _with_run_time(model, job, time, report.resource or _usual_resource(model, job))
+    return _with_run_time(model, without(job, "running"), time, report.resource or _usual_resource(model, job))
 
 
 def as_waiting(job: RawObject, wait_left: float) -> RawObject:
@@ -104,6 +104,13 @@ def as_waiting(job: RawObject, wait_left: float) -> RawObject:
 
 def _alternative(job: RawObject, machine: str | None) -> RawObject:
     return next((each for each in job.get("alternatives", []) if each["machine"] == machine), {})
+
+
+def _without_setups(job: RawObject) -> RawObject:
+    job = without(job, "fixed_time")
+    if "alternatives" in job:
+        job["alternatives"] = [without(each, "fixed_time") for each in job["alternatives"]]
+    return job
 
 
 def _efficiency(model: Model, machine: str | None) -> float:
