@@ -33,7 +33,9 @@ class Recipe(LazyModel):
     encoding: Text | None = None
     decimal: DecimalMark | None = None
     date_order: DateOrder | None = None
-    tables: dict[TableRole, Text] = Field(default_factory=dict, description="Further sheets or files, by their role.")
+    tables: dict[TableRole, Text] = Field(
+        default_factory=dict, description="Sheets or files by role. Empty means none."
+    )
     query: Query | None = Field(default=None, description="One SELECT in DuckDB's dialect, which gives the job list.")
 
 

@@ -187,7 +187,7 @@ def _read(name: str) -> bytes:
 def _further_files(first: str, others: list[str], recipe: Recipe) -> list[File]:
     """A table's file is looked for from here, and then beside the `first`. If there is none, it may be a sheet."""
     paths = {Path(name).resolve(): name for name in others}
-    for name in recipe.tables.values():
+    for name in filter(None, recipe.tables.values()):
         found = [path for path in (Path(name), Path(first).parent / Path(name).name) if path.is_file()]
         if found and Path(name).name not in [Path(given).name for given in [first, *others]]:
             paths.setdefault(found[0].resolve(), str(found[0]))

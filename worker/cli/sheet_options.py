@@ -88,13 +88,13 @@ class SheetOptions(OptionGroup):
         )
 
     def _tables(self, earlier: Recipe) -> dict[str, str]:
-        """Routings and times replace each other, and a role with no name is dropped."""
+        """Routings and times replace each other."""
         given = dict(split_pairs(self.table, "=", "--table", "ROLE=FILE-OR-SHEET"))
         for role in given.keys() - set(get_args(TableRole)):
             raise invalid("invalid_choice", "--table", f"the roles are {', '.join(get_args(TableRole))}", role)
         steps = {"routings", "times"}
         kept = {role: name for role, name in earlier.tables.items() if role not in steps or not steps & given.keys()}
-        return {role: name for role, name in (kept | given).items() if name}
+        return kept | given
 
 
 def advise(advice: Advice) -> str:

@@ -124,7 +124,7 @@ class SizeGuard:
 def place_in_file(row: Row, header: str) -> str:
     """A cell's name in an error."""
     if row.joined_to:
-        return f"row {row.number} with {row.joined_to}, {header}"
+        return f"row {row.number} (with {row.joined_to}), {header}"
     return f"row {row.number}, {header}"
 
 

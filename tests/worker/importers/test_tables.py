@@ -1,6 +1,7 @@
 """Orders joined to their routings or times, and what each of several sheets is taken for."""
 
 import json
+import re
 
 import pytest
 from pytest import approx
@@ -96,6 +97,25 @@ def test_a_matrix_may_number_its_machines():
     }
 
 
+def test_no_machine_of_a_matrix_is_lost_for_its_place_its_name_or_a_bad_cell():
+    data = files(orders=ORDERS, rates="Tool room,Part,Assembly,Tool no / 10,P1,5,4711 / 1,P2,,4712")
+    assert choices(data) == {"Tool room": 1, "Assembly": 2}
+    assert "is not a number" in refusal(files(orders=ORDERS, rates="Part,M1,M2 / P1,about 9,5 / P2,1,1"), fields=START)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        files(orders="", routings=ROUTINGS.replace("per piece", "")),
+        workbook(Orders=[], Routings=[["Part", "Op", "Machine", "Hours"], ["P1", 10, "SAW", 1]]),
+        book(Orders="Order,Part,Qty", Other="Part,Hours / P1,1"),
+    ],
+    ids=["empty file", "empty sheet", "only a header"],
+)
+def test_a_look_up_table_is_not_planned_in_place_of_missing_orders(data):
+    assert re.search(r"is empty|has no times", refusal(data, fields=START))
+
+
 def test_a_matrix_that_does_not_say_what_it_holds_is_not_guessed():
     data = files(orders=ORDERS, matrix="Part,M1,M2 / P1,10,5 / P2,1,")
     assert "no column is plainly the jobs' time" in refusal(data, fields=START, tables={"times": "matrix.csv"})
@@ -187,7 +207,7 @@ def test_each_file_has_its_own_decimal_mark():
 
 def test_a_bad_cell_is_named_by_its_rows_in_both_tables():
     data = files(orders=ORDERS, routings=ROUTINGS.replace("0.5", "soon"))
-    assert "row 3 with routings, row 4, Hours per piece: is not a number" in refusal(data, fields=START)
+    assert "row 3 (with routings row 4), Hours per piece: is not a number" in refusal(data, fields=START)
 
 
 def test_totals_are_left_out_and_a_part_that_is_named_once_must_be_filled_down():

@@ -130,7 +130,7 @@ def _id_columns_of_steps(columns: Columns, routing: Routing, entries: list[Entry
 def _ids(id_columns: list[int], entries: list[Entry]) -> dict[Entry, str]:
     """An entry's suffix is used only if some ids need one."""
     ids = {entry: _id_of(entry.row, id_columns) for entry in entries}
-    if _tells_apart(id_columns, entries):
+    if not any(entry.id_suffix for entry in entries) or _tells_apart(id_columns, entries):
         return ids
     return {entry: f"{name}-{entry.id_suffix}" if name and entry.id_suffix else name for entry, name in ids.items()}
 

@@ -214,8 +214,8 @@ class _JobListReader:
         columns, routing = self._columns, self._join.routing
         if columns.route:
             routing = replace(routing, step=columns.operation, steps_are=Steps.MACHINES)
-        has_choices = any(len(step) > 1 for route in routing.routes(rows) for step in route)
-        if has_choices and (self._recipe.split_by or not self._stated.allows_shop):
+        is_exact = self._recipe.split_by or not self._stated.allows_shop
+        if is_exact and any(len(step) > 1 for route in routing.routes(rows) for step in route):
             cause = "gives some jobs a choice of machines, which the exact model does not know"
             raise needs_choice("unsupported_combination", "table", cause, Advice(Remedy.PLAN_AS_SHOP))
         if not columns.is_id_chosen and not self._stated.is_for_a_plant:

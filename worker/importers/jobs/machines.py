@@ -20,7 +20,8 @@ class _Spellings(dict[str, str]):
     """Names that differ only in case are one machine, spelled as it was first."""
 
     def of(self, name: str) -> str:
-        return self.setdefault(unicodedata.normalize("NFC", name).casefold(), name.replace("\n", " "))
+        name = unicodedata.normalize("NFC", name)
+        return self.setdefault(name.casefold(), name.replace("\n", " "))
 
 
 def read_machines(columns: Columns, entries: list[Entry], stated: Stated) -> list[Note]:
@@ -31,7 +32,7 @@ def read_machines(columns: Columns, entries: list[Entry], stated: Stated) -> lis
         for entry in entries:
             entry.job["machine"] = name
         return [Note(f"No column names a machine, so all jobs are on {some_of([name])}")]
-    spellings = _Spellings({name.casefold(): name for name in stated.machines})
+    spellings = _Spellings({unicodedata.normalize("NFC", name).casefold(): name for name in stated.machines})
     texts = {column: {entry.row.text(column) for entry in entries} for column in [*own, *columns.alternatives]}
     standing_alone = {text.casefold() for each in texts.values() for text in each}
     lists = [column for column in texts if column not in own or mentions(columns.header(column), "machines")]
@@ -51,7 +52,9 @@ def read_machines(columns: Columns, entries: list[Entry], stated: Stated) -> lis
         if machines[1:]:
             entry.job["alternatives"] = [{"machine": name} for name in machines[1:]]
     if not texts or len(nameless) == len(entries):
-        return []
+        has_routes = columns.table.join is not None and len({entry.row.number for entry in entries}) < len(entries)
+        text = "The routings name no machine, so all steps are on one"
+        return [Note(text, columns.guess("machine", []), Gravity.CHECK)] if has_routes else []
     advice = Advice(Remedy.FILL_DOWN, columns.header(next(iter(texts))))
     return note_on_rows("One further machine was taken to do {rows} that name none", nameless, Gravity.CHECK, advice)
 

@@ -32,7 +32,7 @@ class Progress:
         self._today = stated.first_day
         self._unknown: dict[str, None] = {}
         self._states_by_cells: dict[tuple[tuple[int, str], ...], State] = {}
-        self._routes = routing.routes(rows) if routing else [[[row]] for row in rows]
+        self._routes = routing.routes(rows) if routing and columns.statuses else [[[row]] for row in rows]
         self._states = {row: self._state(row, columns.statuses) for row in rows}
         self._of_operations = [column for column in columns.statuses if self._is_the_operations(column)]
         self._behind_held = set() if stated.is_for_a_plant else self._find_rows_behind_held_ones()

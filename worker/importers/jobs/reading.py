@@ -76,10 +76,11 @@ def read_entries(
     if reader.times.unit == "hours" and not stated.has_limit:
         for entry in entries:
             restore_whole_minutes(entry)
+    gravity = Gravity.CHECK if columns.table.join else Gravity.CHANGED  # A routing's gap is in all its part's orders.
     notes = [
         *reader.notes,
         *note_on_rows("Took 0 for the empty time of {rows} within a route", timeless, Gravity.CHECK),
-        *note_on_rows("Took 0 for the empty time of {rows} with a set-up or a wait", blank, Gravity.CHANGED),
+        *note_on_rows("Took 0 for the empty time of {rows} with a set-up or a wait", blank, gravity),
         *note_on_rows("Left out {rows} whose id and time are merged with the job above", continuing, Gravity.ROUTINE),
         *_settle_crews(columns, entries, stated),
     ]

@@ -55,7 +55,7 @@ def stated_in(fields: RawObject, recipe: Recipe, is_for_a_curve: bool = False) -
         any(fields.get(name) for name in _SHOP_OPTIONS)
         or ("time_limit" in fields and not has_rates)
         or any(any(recipe.columns.get(name, [])) for name in _SHOP_COLUMNS)
-        or bool(recipe.route or recipe.tables.keys() & {"machines", "changeovers"})
+        or bool(recipe.route or recipe.tables.get("machines") or recipe.tables.get("changeovers"))
     )
     asks_for_exact = (
         has_limit

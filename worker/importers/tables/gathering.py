@@ -36,7 +36,7 @@ def gather(files: Sequence[File], wanted: Wanted, recipe: Recipe) -> Tables:
         sources = [source for source in sources if source not in queried]
     elif recipe.sheet is not None and (len(sources) > 1 or sources[0].sheet.name):
         main = sources_named(sources, recipe.sheet, "sheet")[0]
-    assignment = table_roles.assign(sources, main, stated)
+    assignment = table_roles.assign(sources, main, stated, recipe)
     main, by_role = assignment.main, assignment.by_role
     if "changeovers" in by_role:
         changeovers.refuse_other_shapes(by_role["changeovers"])

@@ -12,7 +12,7 @@ from worker.importers.cells import Cell, Row, check_size, place_in_file
 from worker.importers.errors import Advice, Gravity, Note, Remedy, note_on_rows, with_advice
 from worker.importers.roles import SIZE_ROLES, Role
 from worker.importers.shape.filters import filtered, parse_filter
-from worker.importers.shape.headers import column_named, columns_named
+from worker.importers.shape.headers import column_named, columns_named, figure_columns
 from worker.importers.shape.route_columns import order_columns, step_columns
 from worker.importers.shape.routing import Routing, Steps
 from worker.importers.shape.tables import Join, Origin, Table, refuse_ragged_rows
@@ -76,7 +76,12 @@ class _Joiner:
         return Table(
             header=header,
             rows=[row for order, own in matched.items() for row in self._joined(order, own, numbers_steps)],
-            notes=[Note(text, gravity=Gravity.CHANGED), *self._orders.table.notes, *self._notes],
+            notes=[
+                Note(text, gravity=Gravity.CHANGED),
+                *self._orders.table.notes,
+                *self._steps.table.notes,
+                *self._notes,
+            ],
             origins={
                 column: Origin(source.name, source.table.delimiter)
                 for column in range(len(header.cells))
@@ -145,11 +150,7 @@ class _Joiner:
         others = []
         errors = []
         for row in table.rows:
-            name = row.text(name_column)
-            has_a_key = all(row.text(pair.own if source is self._orders else pair.other) for pair in self._key[:1])
-            is_a_total = not (name and has_a_key) and any(map(mentions_total, row.texts()[:20]))
-            is_a_remark = len(table.header.cells) > 2 and row.filled_columns() == [0] and (name_column or " " in name)
-            if is_a_total or is_a_remark or any(row.cells == each.cells for each in table.header_rows):
+            if self._is_no_record(source, row, name_column):
                 others.append(row.number)
                 continue
             gaps = [column for column in fill_down if kept and not row.text(column)]
@@ -165,6 +166,17 @@ class _Joiner:
         sentence = f"Left out {{rows}} of totals, headers or remarks in {source.name!r}"
         self._notes += note_on_rows(sentence, others, Gravity.CHANGED)
         return kept
+
+    def _is_no_record(self, source: Source, row: Row, name_column: int) -> bool:
+        if any(row.cells == header.cells for header in source.table.header_rows):
+            return True
+        name = row.text(name_column)
+        part = row.text(self._key[0].own if source is self._orders else self._key[0].other)
+        if not (name and part) and any(map(mentions_total, row.texts()[:20])):
+            return True
+        if source is self._orders and not (name or part or figure_columns(row)):  # such as a row of units
+            return True
+        return len(source.table.header.cells) > 2 and row.filled_columns() == [0] and (not name or " " in name)
 
     def _filtered(self, source: Source, rows: list[Row]) -> list[Row]:
         """A header that both tables have is the orders'."""
@@ -249,7 +261,7 @@ class _Joiner:
                 [*cells, str(position)] if numbers_steps else cells,
                 is_hidden=order.is_hidden,
                 merged_from_above=frozenset(self._width + column for column in step.merged_from_above),
-                joined_to=f"{self._steps.name}, row {step.number}",
+                joined_to=f"{self._steps.name} row {step.number}",
             )
 
     def _place_of(self, column: int | None) -> int | None:

@@ -10,10 +10,12 @@ from worker.importers.cells import Cell, Row, place_in_file, text_of
 from worker.importers.errors import Gravity, Note
 from worker.importers.roles import Role
 from worker.importers.shape.headers import listing
-from worker.importers.shape.tables import refuse_ragged_rows
+from worker.importers.shape.tables import Table, refuse_ragged_rows
 from worker.importers.tables.sources import Source, blamed_on
 from worker.importers.values import numbers
+from worker.importers.values.durations import is_figure
 from worker.importers.vocabulary import mentions, says_total
+from worker.presentation.wording import format_count
 
 # No machine is so many times as fast as its listed times, and none has so few per cent.
 _LARGEST_FACTOR = 5
@@ -31,39 +33,44 @@ def read_machines(source: Source, decimal: DecimalMark | None) -> tuple[dict[str
     """Each machine's settings as a request takes them, and notes on what was read. Raises `InvalidInput`."""
     table, columns = source.table, source.columns
     found = _setting_columns(source)
-    name_column = [
-        *source.chosen("machine"),
-        *(each for each in columns.with_role(Role.MACHINE) if each not in found.values()),
-        0,
-    ][0]
-    machines: dict[str, RawObject] = {}
-    first_rows: dict[str, Row] = {}
-    notes = list(table.notes)
+    names = [column for column in [*source.find("machine", Role.MACHINE), 0] if column not in found.values()]
     with blamed_on(source.name):
-        if not found:
-            raise invalid("no_column", None, f"has no column Count, Efficiency or Shifts. {listing(table.header)}")
+        if not found or not names:
+            message = "needs a column Machine, and one of Count, Efficiency and Shifts"
+            raise invalid("no_column", None, f"{message}. {listing(table.header)}")
         refuse_ragged_rows(table, table.rows)
-        rows = [row for row in table.rows if row.text(name_column) and not says_total(row.text(name_column))]
-        for row in rows:
-            name = row.text(name_column)
-            first = first_rows.setdefault(name.casefold(), row)
-            if first is not row:
-                place = place_in_file(row, columns.header(name_column))
-                raise invalid("ambiguous_key", place, f"row {first.number} has the same machine; keep one", name)
-            machines[name] = {}
-        for setting, column in found.items():
-            for row in (row for row in rows if row.text(column).strip("-–—")):
-                place = place_in_file(row, columns.header(column))
-                value = _READERS[setting](row.cell(column), place, decimal)
-                machines[row.text(name_column)][setting] = value
-                if setting == "shifts":
-                    doubts = calendar_text.notes_on_shifts(row.text(column))
-                    notes += [Note(doubt.removesuffix("."), gravity=Gravity.CHECK) for doubt in doubts]
+        rows = _rows_by_machine(table, names[0], list(found.values()))
+        machines = {
+            name: {
+                setting: _READERS[setting](row.cell(column), place_in_file(row, columns.header(column)), decimal)
+                for setting, column in found.items()
+                if row.text(column).strip("-–—")
+            }
+            for name, row in rows.items()
+        }
+    shifts = [row.text(found["shifts"]) for name, row in rows.items() if "shifts" in machines[name]]
+    doubts = [doubt.removesuffix(".") for text in shifts for doubt in calendar_text.notes_on_shifts(text)]
     read = ", ".join(f"{setting} from {columns.header(column)!r}" for setting, column in found.items())
-    text = f"Read the machines in {source.name!r}: {read}"
-    unused = [column for column in columns.roles if column != name_column and column not in found.values()]
-    notes.append(Note(f"{text}. {columns.not_used(unused)}" if unused else text, gravity=Gravity.CHANGED))
-    return machines, notes
+    text = f"Read {format_count(len(machines), 'machine')} in {source.name!r}: {read}"
+    unused = [column for column in columns.roles if column != names[0] and column not in found.values()]
+    summary = Note(f"{text}. {columns.not_used(unused)}" if unused else text, gravity=Gravity.CHANGED)
+    return machines, [summary, *table.notes, *(Note(doubt, gravity=Gravity.CHECK) for doubt in doubts)]
+
+
+def _rows_by_machine(table: Table, name_column: int, setting_columns: list[int]) -> dict[str, Row]:
+    """Without totals and remarks. Raises `InvalidInput` if a name is missing, or comes twice."""
+    rows: dict[str, Row] = {}
+    for row in table.rows:
+        name = row.text(name_column)
+        place = place_in_file(row, table.header.text(name_column))
+        if not name and any(is_figure(row.cell(column)) for column in setting_columns):
+            raise invalid("missing", place, "is empty; fill it in, or delete the row")
+        if name.casefold() in rows:
+            message = f"row {rows[name.casefold()].number} has the same machine; keep one"
+            raise invalid("ambiguous_key", place, message, name)
+        if name and not says_total(name):
+            rows[name.casefold()] = row
+    return {row.text(name_column): row for row in rows.values()}
 
 
 def _setting_columns(source: Source) -> dict[str, int]:

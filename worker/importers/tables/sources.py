@@ -72,10 +72,12 @@ def read_sources(files: Sequence[File], wanted: Wanted, recipe: Recipe) -> list[
         path = PureWindowsPath(file.name)  # It takes either kind of slash.
         with blamed_on(path.name if len(files) > 1 else ""):
             sheets = read_sheets(file.content, recipe.encoding, wanted.score)
-        shown = [sheet for sheet in sheets if sheet.is_visible and sheet.rows]
+            if len(files) > 1 and not any(sheet.rows for sheet in sheets):
+                raise invalid("empty_file", None, "is empty; export it again, or leave it out")
+        visible = [sheet for sheet in sheets if sheet.is_visible and sheet.rows]
         for sheet in sheets:
             names = [sheet.name]
-            if len(shown) == 1 and sheet is shown[0]:
+            if len(visible) == 1 and sheet is visible[0]:
                 names.insert(0 if len(files) > 1 else 1, path.stem)
             sources.append(Source(sheet=sheet, wanted=wanted, file_name=path.name, names=[*filter(None, names)]))
     if len(sources) > MAX_TABLES and recipe.sheet is None:

@@ -27,10 +27,11 @@ class Assignment:
 
 def stated_roles(sources: Sequence[Source], recipe: Recipe) -> dict[TableRole, Source]:
     """The tables that the recipe names. Raises `InvalidInput` if one is missing or empty."""
-    if recipe.tables.keys() >= {"routings", "times"}:
+    names = {role: name for role, name in recipe.tables.items() if name}
+    if names.keys() >= {"routings", "times"}:
         raise invalid("conflicting_fields", "table", "routings and times are both named; join them in a query")
     by_role = {}
-    for role, name in recipe.tables.items():
+    for role, name in names.items():
         found = sources_named(sources, name, "table")
         fitting = found if len(found) == 1 else [source for source in found if _role_of(source) == role]
         if len(fitting) != 1:
@@ -42,8 +43,10 @@ def stated_roles(sources: Sequence[Source], recipe: Recipe) -> dict[TableRole, S
     return by_role
 
 
-def assign(sources: Sequence[Source], main: Source | None, stated: dict[TableRole, Source]) -> Assignment:
-    """Find the `main` table, unless it is known, and the roles that were not `stated`, among these `sources`.
+def assign(
+    sources: Sequence[Source], main: Source | None, stated: dict[TableRole, Source], recipe: Recipe
+) -> Assignment:
+    """Find the `main` table, unless it is known, and the roles that the recipe leaves open, among these `sources`.
 
     Raises `InvalidInput` if several tables could hold the jobs, or if the orders' times are in a table of unclear role.
     """
@@ -52,12 +55,12 @@ def assign(sources: Sequence[Source], main: Source | None, stated: dict[TableRol
     main = main or _find_main(free, sources, has_steps)
     free = [source for source in free if source is not main]
     by_role = dict(stated)
-    if not has_steps and free and not _has_times(main):
+    if not has_steps and free and main.sheet.rows and not _has_times(main):
         by_role |= _find_steps(main, free)
     optional: list[TableRole] = ["machines", "changeovers"] if main.wanted.may_be_a_shop else []
     for role in optional:
         found = [source for source in free if _role_of(source) == role]
-        if role not in by_role and len(found) == 1:
+        if role not in recipe.tables and len(found) == 1:
             by_role[role] = found[0]
     return Assignment(main=main, by_role=by_role)
 
@@ -71,6 +74,9 @@ def _find_main(free: list[Source], sources: Sequence[Source], has_steps: bool) -
     if len(free) <= 1:
         if not free and shown(sources):
             raise invalid("no_jobs", "file", "has no table left for the orders; add it")
+        empty = [source for source in sources if not source.sheet.rows and mentions(source.name, "order")]
+        if free and empty and _role_of(free[0]) in ("routings", "times"):
+            return empty[0]  # The orders are missing, and the look-up table is no job list.
         return (free or sources)[0]
     lists = [source for source in free if _role_of(source) not in ("machines", "changeovers")]
     orders = [source for source in lists if _lists_orders(source)]
@@ -101,7 +107,7 @@ def _find_steps(orders: Source, free: list[Source]) -> dict[TableRole, Source]:
 
 
 def _role_of(source: Source) -> TableRole | None:
-    if not source.table.rows or _signs_of_jobs(source):
+    if _signs_of_jobs(source):
         return None
     if changeovers.has_their_shape(source):
         return "changeovers"
@@ -124,7 +130,10 @@ def _is_look_up(source: Source, orders: Sequence[Source]) -> bool:
     if _signs_of_jobs(source) or not (_has_times(source) or time_matrix.machine_columns(source)):
         return False
     others = [other for other in orders if other is not source]
-    return any(_role_of(source) or keys.matching_parts(other, source) for other in others)
+    need_times = any(keys.part_columns(other) and not _has_times(other) for other in others)
+    if (need_times and keys.part_columns(source)) or (others and _role_of(source)):
+        return True
+    return any(keys.matching_parts(other, source) for other in others)
 
 
 def _has_times(source: Source) -> bool:

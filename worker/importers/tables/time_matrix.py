@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 
-from api_schemas.errors import invalid
+from api_schemas.errors import invalid, some_of
 from worker.importers import vocabulary
 from worker.importers.cells import Row, Sheet, check_size
+from worker.importers.errors import Gravity, Note
 from worker.importers.roles import SIZE_ROLES, Role, role_of
 from worker.importers.shape.time_columns import may_name_a_step
 from worker.importers.tables import keys
@@ -12,23 +13,29 @@ from worker.importers.tables.sources import Source
 from worker.importers.values.durations import is_figure
 from worker.importers.vocabulary import mentions
 
+# A matrix may have such columns beside those of its machines. "Tool room" is a machine, and "Tool no." is none.
+_OF_A_PART = (
+    *(Role.UNRELATED, Role.PART, Role.DESCRIPTION, Role.FAMILY, Role.STATUS, Role.PRIORITY),
+    *(Role.SETUP, Role.WAIT, Role.UNIT, Role.CREW, Role.QUANTITY, Role.CAVITIES, Role.BASE_QUANTITY),
+)
+_NAMES = ("operation", "tool", "any_id")
+
 
 def machine_columns(source: Source) -> list[int]:
     """The columns that are headed by a machine's name. Empty if the table is a list, and no matrix."""
     columns = source.columns
     if source.chosen(*source.wanted.sizes, "rate", "machine"):
         return []
-    key_columns = {0, *keys.part_columns(source), *keys.version_columns(source)}
+    key_columns = {*(keys.part_columns(source) or [0]), *keys.version_columns(source)}
     found = []
     for column, role in columns.roles.items():
         header = columns.header(column)
-        is_measure = role in (*SIZE_ROLES, Role.RATE) and not may_name_a_step(header)
-        if column in key_columns:
+        if column in key_columns or role in _OF_A_PART or any(vocabulary.is_name_of(header, topic) for topic in _NAMES):
             continue
+        is_measure = role in (*SIZE_ROLES, Role.RATE) and not may_name_a_step(header)
         if is_measure or (role is Role.MACHINE and vocabulary.is_name_of(header, "machine")):
             return []
-        is_a_name = role in (Role.OTHER, Role.MACHINE, Role.TIME, Role.PIECE_TIME, Role.RATE)
-        if is_a_name and columns.mostly(column, is_figure):
+        if any(map(is_figure, columns.sample(column))):
             found.append(column)
     return found
 
@@ -42,7 +49,7 @@ def stated_measure(source: Source) -> str:
     if texts and len(units) > 1:
         message = "has other units for some machines than for others; give all one, or convert them in a query"
         raise invalid("no_column", source.name, message)
-    corner = vocabulary.in_brackets(table.header.text(0))
+    corner = vocabulary.in_brackets(table.header.text([*keys.part_columns(source), 0][0]))
     texts += [corner, *table.titles, *source.names]
     measures = [text for text in texts if _is_measure(text)]
     return measures[0] if measures else "Time" * any(map(names_times, source.names))
@@ -65,8 +72,9 @@ def as_list(source: Source) -> Source:
     if measure == "Time" and any(mentions(name, "rates_table") for name in source.names):
         measure = "Output rate"
     names = [table.header.text(column) for column in others]
-    if _is_measure(vocabulary.in_brackets(names[0])):
-        names[0] = vocabulary.without_brackets(names[0])
+    names = [
+        vocabulary.without_brackets(name) if measure == vocabulary.in_brackets(name) != "" else name for name in names
+    ]
     header = Row(table.header.number, [names[0] or "Part", *names[1:], "Machine", measure or "Figure"])
     has_units = measure.startswith("Time (")
     machine_names = {column: table.header.text(column) for column in machines}
@@ -77,7 +85,9 @@ def as_list(source: Source) -> Source:
         for row in table.rows
         for column, name in machine_names.items()
     ]
-    sheet = Sheet(rows=[header, *rows], delimiter=table.delimiter, starts_with_its_header=True)
+    text = f"In {source.name!r}, the columns {some_of(list(machine_names.values()), 30)} were taken for machines"
+    notes = [*table.notes, Note(text, gravity=Gravity.CHANGED)]
+    sheet = Sheet(rows=[header, *rows], notes=notes, delimiter=table.delimiter, starts_with_its_header=True)
     return replace(source, sheet=sheet)
 
 

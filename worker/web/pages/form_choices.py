@@ -14,6 +14,7 @@ from worker.presentation.wording import label
 from worker.web.pages.posted import Posted
 
 NOT_USED = "\u2205"  # The picker's value for a field that is to have no column.
+NO_TABLE = "-"
 ID_PICKERS = ("column_id", "column_id_2", "column_id_3")
 MAIN_COLUMNS = (
     "id",
@@ -86,11 +87,12 @@ def read_choices(posted: Posted) -> Recipe:
     row_filters = [
         Filter(*(posted.text(f"where_{part}_{row}") for part in _FILTER_PARTS)) for row in range(MAX_ENTRIES)
     ]
+    tables = {role: posted.text(f"table_{role}").strip() for role in _TABLE_ROLES}
     choices = {
         "columns": columns,
         "where": [str(each._replace(relation=each.relation or "=")) for each in row_filters if each.header],
         "merge_repeats": bool(posted.text("merge_repeats")),
-        "tables": {role: name for role in _TABLE_ROLES if (name := posted.text(f"table_{role}").strip())},
+        "tables": {role: "" if name == NO_TABLE else name for role, name in tables.items() if name},
         "query": posted.text("query").replace("\r\n", "\n").strip() or None,
         **{name: list(filter(None, posted.texts.get(name, []))) for name in _HEADER_LISTS},
         **{name: posted.text(name) for name in _SINGLE_CONTROLS if posted.text(name)},
@@ -102,7 +104,9 @@ def control_texts(choices: Recipe) -> dict[str, str]:
     """What each control shows, by its name. Of a list of headers, each is a line."""
     texts = {name: _one_line(getattr(choices, name) or "") for name in _SINGLE_CONTROLS}
     texts |= {name: "\n".join(map(_one_line, getattr(choices, name))) for name in _HEADER_LISTS}
-    texts |= {f"table_{role}": name for role, name in choices.tables.items()} | {"query": choices.query or ""}
+    texts |= {f"table_{role}": name or NO_TABLE for role, name in choices.tables.items()} | {
+        "query": choices.query or ""
+    }
     for field, headers in choices.columns.items():
         texts |= zip(_pickers(field), [_one_line(header) or NOT_USED for header in headers or [""]], strict=False)
     with suppress(InvalidInput):

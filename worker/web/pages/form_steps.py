@@ -212,7 +212,9 @@ def _make_requests(store: Store, view: FormView, fields: RawObject, earlier: Raw
         upload = hashlib.sha256(form.model_dump_json().encode()).hexdigest()[:12]
         fields = fields | {"labels": fields.get("labels", {}) | {importing.UPLOAD_LABEL: upload}}
     stated = stated_in(fields, form.reading)
-    made = importing.make_requests(view.job_list, fields, form.reading, stated, form.file_name, store.limits)
+    made = importing.make_requests(
+        view.job_list, fields, form.reading, stated, ", ".join(form.file_names) or None, store.limits
+    )
     return Ready([request.body for request in made], upload)
 
 
