@@ -58,9 +58,12 @@ class Planner:
     def record(self, request_id):
         return requests.record(self.store, request_id)
 
+    def request(self, request_id):
+        return json.loads(original(self.database, request_id))
+
     def jobs(self, request_id):
         """The jobs of a stored request, by id."""
-        return {job["id"]: job for job in json.loads(original(self.database, request_id))["jobs"]}
+        return {job["id"]: job for job in self.request(request_id)["jobs"]}
 
     def changes(self, before_id, after_id):
         return analysis.compare(self.store, before_id, after_id).orders

@@ -184,9 +184,10 @@ def _checked(model: Model) -> Model:
     for job in model.jobs:
         if isinstance(job.get("after"), list):
             job = job | {"after": [each for each in job["after"] if isinstance(each, str) and each in model.job_by_id]}
-        jobs.append(job)
-    try:  # Jobs that are finished, or were stopped, no longer compete for stations and people.
-        unplaced = [without(job, "running", "pinned") for job in jobs]
+        is_ahead = isinstance(job.get("ahead_of"), str) and job["ahead_of"] in model.job_by_id
+        jobs.append(job if is_ahead else without(job, "ahead_of"))
+    try:  # Jobs that are finished, or were stopped, no longer compete for stations, people and turns.
+        unplaced = [without(job, "running", "pinned", "ahead_of") for job in jobs]
         validate_request(without(model.settings, "crew") | {"jobs": unplaced}, NO_LIMITS)
     except InvalidInput as exc:
         message = f"does not fit the request's jobs ({exc.errors[0]}); replay the request without it"

@@ -164,7 +164,8 @@ class _Draft:
         earlier = dict(predecessors)
         for job_id, job in self._jobs.items():
             if "ahead_of" in job:
-                if self._is_to_start(job_id) and self._is_to_start(job["ahead_of"]):
+                pair = job_id, job["ahead_of"]
+                if all(self._is_to_start(each) and not self.model.job_by_id[each].get("running") for each in pair):
                     earlier[job["ahead_of"]] = [*earlier[job["ahead_of"]], job_id]
                 else:
                     self._jobs[job_id] = without(job, "ahead_of")
