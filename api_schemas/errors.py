@@ -32,6 +32,7 @@ ErrorCode = Literal[
     "not_finite",
     "out_of_range",
     "over_crew",
+    "over_pool",
     "past_horizon",
     "too_large",
     "too_long",

@@ -39,6 +39,9 @@ MAX_STATIONS = 10_000  # of all machines together
 MAX_ALTERNATIVES = 100  # of one job
 MAX_LINKS = 1_000_000  # pairs of a job and one that it waits for
 MAX_CREW = 1_000_000
+MAX_POOLS = 10_000
+MAX_NEEDS = 20  # of one job
+MAX_CHANGEOVERS = 250_000
 MAX_DETAILS = 30
 DEFAULT_TIME_LIMIT = 10.0
 

@@ -21,7 +21,7 @@ class LoadPeriod(LazyModel):
 class ResourceLoad(LazyModel):
     """The working time that is planned, and that could be, in each period."""
 
-    count: int = Field(description="A machine's stations, or the crew's people.")
+    count: int = Field(description="A machine's stations, the crew's people, or a pool's count.")
     load: list[float]
     capacity: list[float] = Field(description="Its open time, times its count.")
     utilisation: float = Field(description="Load over capacity, from the start until the plan's last job ends.")
@@ -31,11 +31,19 @@ class MachineLoad(ResourceLoad):
     machine: str | None = Field(description="Null is the machine of jobs that name none.")
 
 
+class PoolLoad(ResourceLoad):
+    """A pool is there while any machine is open on which a job holds it."""
+
+    pool: str
+    people: bool
+
+
 class Load(LazyModel):
     plan: Summary
     periods: list[LoadPeriod]
     machines: list[MachineLoad] = Field(description="By name.")
     crew: ResourceLoad | None = Field(description="If it is limited. It is there while any attended machine is open.")
+    pools: list[PoolLoad] = Field(default_factory=list, description="Those that jobs hold, by name.")
 
 
 class FloorMachine(NamedTuple):

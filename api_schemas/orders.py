@@ -9,7 +9,7 @@ from api_schemas.limits import MAX_TEXT_LENGTH
 from api_schemas.record import Schedule, Summary
 from api_schemas.types import LazyModel, omitted_when_none
 
-WaitKind = Literal["station", "crew", "closed", "earliest_start", "outside", "other_order", "pin"]
+WaitKind = Literal["station", "crew", "pool", "closed", "earliest_start", "outside", "other_order", "pin"]
 SearchText = Annotated[str, Field(max_length=MAX_TEXT_LENGTH)]
 
 
@@ -60,15 +60,17 @@ class Wait(LazyModel):
 
     kind: WaitKind = Field(
         description=(
-            "Its station had another job first; too few people were free; its machine was closed; its earliest start "
-            "had not come; a job's own wait ran; it needed a job of another order; or a pinned job had to start first."
+            "Its station had another job first; too few of the crew, or of a pool, were free; its machine was closed; "
+            "its earliest start had not come; a job's own wait ran; it needed a job of another order; or a pinned job "
+            "had to start first."
         )
     )
     job_id: str = Field(description="The order's job that waited. For outside, the one that the wait follows.")
     machine: str | None = Field(description="That job's.")
     blocking_job: str | None = Field(description="The job that it waited for, if there is one.")
     blocking_order: str | None = Field(description="That job's order, if it has one.")
-    length: float = Field(description="For station, crew and pin, only time in which the machine was open.")
+    pool: str | None = omitted_when_none("The pool that it waited for.")
+    length: float = Field(description="For station, crew, pool and pin, only time in which the machine was open.")
     since: float = Field(description="When it began, in clock time from the start.")
     until: float = Field(description="When it was last in force. Other waits may lie in between.")
     since_at: datetime | None = omitted_when_none()

@@ -14,9 +14,11 @@ from api_schemas.json_size import check_size
 from api_schemas.limits import (
     DEFAULT_LIMITS,
     DEFAULT_TIME_LIMIT,
+    MAX_CHANGEOVERS,
     MAX_LABELS,
     MAX_MACHINES,
     MAX_PERIODS,
+    MAX_POOLS,
     MAX_SHIFTS,
     MAX_SHOP_JOBS,
     Limits,
@@ -139,6 +141,11 @@ def _refuse_oversized_parts(data: RawObject, limits: Limits) -> None:
         _refuse_oversized_hours(data["calendar"], "calendar")
     if isinstance(data.get("machines"), dict):
         _refuse_oversized_machines(data["machines"])
+    for name, most in [("pools", MAX_POOLS), ("changeovers", MAX_CHANGEOVERS)]:
+        if isinstance(data.get(name), dict | list) and len(data[name]) > most:
+            raise invalid(
+                "too_long", name, f"over the limit of {most:,}; list only those that jobs use", len(data[name])
+            )
     job_list = data.get("job_list")
     if isinstance(job_list, dict):
         for part in (job_list, job_list.get("columns")):

@@ -7,7 +7,7 @@ from pydantic import ConfigDict, Field
 
 from api_schemas.bottleneck import Bottleneck
 from api_schemas.errors import Error
-from api_schemas.types import LazyModel, Number, Problem, RequestKind, Status, TimeUnit, omitted_when_none
+from api_schemas.types import Goal, LazyModel, Number, Problem, RequestKind, Status, TimeUnit, omitted_when_none
 
 CostBasis = Literal["makespan", "tardiness"]
 # Of the kinds for one machine. A shop's follows from whether any job has a deadline.
@@ -20,11 +20,14 @@ WarningCode = Literal[
     "fractional_crew",
     "search_cut_short",
     "unused_machine",
+    "unused_family",
+    "unused_pool",
+    "high_total_cost",
     "newer_plan",
     "quote_not_listed",
     "what_if_replanned",
 ]
-WaitCause = Literal["route", "station", "crew", "earliest_start", "pin"]
+WaitCause = Literal["route", "station", "crew", "pool", "earliest_start", "pin"]
 StopReason = Literal["proof", "no_gain", "time_limit", "clock", "interrupt", "kept"]
 
 COMPILING = "Compiling the search for this computer. That takes under a minute, and is done only once."
@@ -52,9 +55,10 @@ class WaitedFor(LazyModel):
     """What set a job's start, apart from its machine's hours."""
 
     cause: WaitCause = Field(
-        description="The job before in its route, on its station or pinned; or the crew or a date."
+        description="The job before in its route, on its station or put ahead; or the crew, a pool or a date."
     )
-    job_id: str | None = omitted_when_none("That job. For the crew, one whose end freed people.")
+    job_id: str | None = omitted_when_none("That job. For the crew or a pool, one that freed enough of it.")
+    pool: str | None = omitted_when_none("The pool's name.")
 
 
 class ShopJob(ScheduledJob):
@@ -108,10 +112,13 @@ class AsListed(LazyModel):
 class Certificate(LazyModel):
     """A bound on all plans, and what proves it: for one machine prices of resource, and for a shop its bottleneck."""
 
-    lower_bound: Number = Field(description="No plan costs less (P1) or uses less resource (P2).")
+    lower_bound: Number = Field(
+        description="No plan costs less (P1) or uses less resource (P2), or is lower in a goal's figure."
+    )
     multipliers: list[Number]
     stage_ends: list[int] | None = omitted_when_none("With deadlines: after how many jobs each price's stage ends.")
-    bottleneck: Bottleneck | None = omitted_when_none("For a shop's P1, unless the bound is 0.")
+    bottleneck: Bottleneck | None = omitted_when_none("For a shop's P1, unless the bound needs none.")
+    further_bottlenecks: list[Bottleneck] | None = omitted_when_none("Under a goal: the queues of the other orders.")
     optimal: bool | None = omitted_when_none("For a shop: whether its plan meets the bound. Any other plan does.")
     gap: Number | None = omitted_when_none("For a shop: the share of the plan's figure by which the bound is lower.")
 
@@ -131,6 +138,8 @@ class PlanFigures(LazyModel):
     late_jobs: int | None = omitted_when_none("With deadlines, or beside as_listed.")
     total_cost: Number | None = omitted_when_none("For a shop: the sum over its orders of their worst job's cost.")
     late_orders: int | None = omitted_when_none("For a shop with deadlines.")
+    goal: Goal | None = omitted_when_none("For a shop, unless it is the default.")
+    late_weight: Number | None = omitted_when_none("Under late_orders: the sum of the late orders' greatest weights.")
     weighted: bool | None = omitted_when_none("For a shop: whether any job has a lateness_weight other than 1.")
     time_zone: str | None = omitted_when_none("For a shop with a calendar: the zone of its timestamps.")
 

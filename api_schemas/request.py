@@ -18,16 +18,22 @@ from api_schemas.limits import DEFAULT_TIME_LIMIT, MAX_LABELS
 from api_schemas.shop import (
     SHOP_JOB_DEFAULTS,
     Alternatives,
+    Changeovers,
     Crew,
     Details,
     EarlierPlan,
     JobIds,
     Machine,
+    Needs,
+    Pools,
     Reference,
     ShopName,
     shop_sign,
 )
 from api_schemas.types import (
+    DEFAULT_GOAL,
+    SUM_GOALS,
+    Goal,
     Id,
     JobId,
     Name,
@@ -147,9 +153,17 @@ class Job(TypedDict, total=False):
         StrictBool | None,
         Field(title="Pinned", description="It starts before the jobs on its machine that are not pinned."),
     ]
+    ahead_of: Annotated[
+        Reference | None,
+        Field(title="Ahead of", description="A job that must not start before this one does."),
+    ]
     family: Annotated[
         ShopName | None,
         Field(title="Family", description="It needs no fixed time after a job of the same family."),
+    ]
+    needs: Annotated[
+        Needs | None,
+        Field(title="Needs", description="How many it holds of each pool, such as a mould or welders."),
     ]
     lateness_weight: Annotated[
         Positive | None,
@@ -251,12 +265,27 @@ class Parameters(BaseModel):
     machines: dict[Name, Machine] | None = Field(
         default=None,
         title="Machines",
-        description="By name: count, shifts, open, closed, unattended and set_up_for.",
+        description="By name: count, shifts, open, closed, unattended, efficiency and set_up_for.",
     )
     crew: Crew | None = Field(
         default=None,
         title="Crew",
         description="The most people at work at any moment, over all machines.",
+    )
+    pools: Pools | None = Field(
+        default=None,
+        title="Tools and trades",
+        description="By name: count, and whether they are people. Of one that is not listed there is 1.",
+    )
+    changeovers: Changeovers | None = Field(
+        default=None,
+        title="Changeovers",
+        description="Set-up times between families: a list of from, to, time, and perhaps machine.",
+    )
+    goal: Goal = Field(
+        default=DEFAULT_GOAL,
+        title="Goal",
+        description="For a shop: what is made least. By default the worst order's lateness.",
     )
     time_limit: Positive = Field(
         default=DEFAULT_TIME_LIMIT,
@@ -350,13 +379,15 @@ class Request(Parameters):
             raise PydanticCustomError(
                 BROKEN_RULES, "{first}", {"first": str(errors[0]), "errors": [error.model_dump() for error in errors]}
             )
-        fields["machines"] = self.machines or None
+        for name in ("machines", "pools", "changeovers"):
+            fields[name] = fields[name] or None
         if not sign:  # The exact method has no use for it.
             fields["start_from"] = None
         if sign:
             fields["shop"] = fields["whole_units"] = True
         if self.problem is None:
             has_p1s_limit = self.resource_budget is not None or (sign and self.cost_limit is None)
+            has_p1s_limit = has_p1s_limit or self.goal in SUM_GOALS
             fields["problem"] = "P1" if has_p1s_limit else "P2"
         if self.problem == "P2" and self.cost_limit is None:  # It has deadlines, and asks to meet them.
             fields["cost_limit"] = 0.0
@@ -396,11 +427,17 @@ def without_aliases(fields: RawObject) -> RawObject:
 
 
 def with_changes(fields: RawObject, changes: RawObject) -> RawObject:
-    """Replace a request's fields, under either of their names. None removes one, and a new limit replaces the old."""
+    """Replace a request's fields, under either of their names. None removes one.
+
+    A new limit replaces the old, unless the goal takes both.
+    """
     new_values = without_aliases(changes)
     replaced = {ALIASES.get(name, name) for name in changes}
-    for limit, other_limit in _OTHER_LIMIT.items():
-        if limit in new_values:
-            replaced |= {other_limit, "problem"}
+    if (fields | changes).get("goal") in SUM_GOALS:
+        replaced.add("problem")
+    else:
+        for limit, other_limit in _OTHER_LIMIT.items():
+            if limit in new_values:
+                replaced |= {other_limit, "problem"}
     kept = {name: value for name, value in fields.items() if ALIASES.get(name, name) not in replaced}
     return kept | new_values

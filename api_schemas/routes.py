@@ -61,6 +61,21 @@ class Routes(NamedTuple):
         return links
 
 
+def start_links(ids: Sequence[str], ahead_of: Sequence[str | None], running: Sequence[bool | None]) -> Links:
+    """For each job, those that it must not start before, by their `ahead_of`. None counts once either job runs."""
+    links: Links = [[] for _ in ids]
+    place_of = {job_id: place for place, job_id in enumerate(ids)} if any(ahead_of) else {}
+    for place, later in enumerate(ahead_of):
+        if later is not None and not running[place] and not running[place_of[later]]:
+            links[place_of[later]].append(place)
+    return links
+
+
+def joined(first: Links, second: Links) -> Links:
+    """Both kinds of link together."""
+    return [ours + theirs if theirs else ours for ours, theirs in zip(first, second, strict=True)]
+
+
 def machines_of(job: Any) -> list[MachineName]:
     """The machines that a job may use, its own first. A running or pinned job stays on that."""
     if job.get("running") or job.get("pinned") or not job.get("alternatives"):

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from api_schemas import time_rules
 from api_schemas.errors import Error, ErrorCode, make_error
 from api_schemas.shop import ShopSign
-from api_schemas.types import RawObject
+from api_schemas.types import SUM_GOALS, RawObject
 
 _LARGEST = sys.float_info.max
 
@@ -104,7 +104,11 @@ def _check_limit(fields: RawObject, jobs: list[RawObject], has_deadlines: bool, 
     has_budget = fields.get("resource_budget") is not None
     has_cost_limit = fields.get("cost_limit") is not None
     problem = fields.get("problem")
-    if has_budget and has_cost_limit:
+    if fields.get("goal") in SUM_GOALS:
+        if problem == "P2":
+            message = f"P2 makes the resource least, and the goal {fields['goal']} a cost; leave out one or the other"
+            yield make_error("conflicting_fields", "problem", message, problem)
+    elif has_budget and has_cost_limit:
         surplus = "resource_budget" if problem == "P2" else "cost_limit"
         message = "give resource_budget (P1) or cost_limit (P2), not both"
         yield make_error("conflicting_fields", surplus, message, fields[surplus])

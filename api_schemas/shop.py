@@ -8,12 +8,23 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_v
 from typing_extensions import TypedDict
 
 from api_schemas.calendar import Periods, Shifts
-from api_schemas.limits import MAX_ALTERNATIVES, MAX_CREW, MAX_DETAILS, MAX_SHOP_JOBS, MAX_STATIONS
+from api_schemas.limits import (
+    MAX_ALTERNATIVES,
+    MAX_CHANGEOVERS,
+    MAX_CREW,
+    MAX_DETAILS,
+    MAX_NEEDS,
+    MAX_POOLS,
+    MAX_SHOP_JOBS,
+    MAX_STATIONS,
+)
 from api_schemas.types import (
+    SUM_GOALS,
     Id,
     JobId,
     LazyModel,
     Name,
+    NonNegative,
     Number,
     Positive,
     RawObject,
@@ -30,6 +41,7 @@ Crew = Annotated[int, Field(strict=True, ge=1, le=MAX_CREW), BeforeValidator(who
 StationCount = Annotated[int, Field(strict=True, ge=1, le=MAX_STATIONS), BeforeValidator(whole_number_as_int)]
 JobIds = Annotated[list[Reference], Field(max_length=MAX_SHOP_JOBS, fail_fast=True)]
 Details = Annotated[dict[Name, Text], Field(max_length=MAX_DETAILS), at_most(MAX_DETAILS)]
+Needs = Annotated[dict[Name, Crew], Field(max_length=MAX_NEEDS), at_most(MAX_NEEDS)]
 
 # A job's fields that only a shop has, each with the value that means the same as leaving it out.
 SHOP_JOB_DEFAULTS: dict[str, object] = {
@@ -41,7 +53,9 @@ SHOP_JOB_DEFAULTS: dict[str, object] = {
     "wait": 0.0,
     "running": False,
     "pinned": False,
+    "ahead_of": None,
     "family": None,
+    "needs": {},
     "lateness_weight": 1.0,
 }
 _SHOP_JOB_FIELDS = frozenset(SHOP_JOB_DEFAULTS)
@@ -54,16 +68,57 @@ class Alternative(TypedDict):
 
     machine: ShopName
     time_factor: NotRequired[Annotated[Positive | None, Field(description="Multiplies its time, but not its set-up.")]]
+    fixed_time: NotRequired[Annotated[NonNegative | None, Field(description="Its set-up there, if that differs.")]]
 
 
-def _with_time_factor(alternative: Alternative) -> Alternative:
-    return {"machine": alternative["machine"], "time_factor": alternative.get("time_factor") or 1.0}
+def _in_normal_form(alternative: Alternative) -> Alternative:
+    normal: Alternative = {"machine": alternative["machine"], "time_factor": alternative.get("time_factor") or 1.0}
+    if alternative.get("fixed_time") is not None:
+        normal["fixed_time"] = alternative["fixed_time"]
+    return normal
 
 
 Alternatives = Annotated[
-    list[Annotated[Alternative, at_most(_MOST_FIELDS), AfterValidator(_with_time_factor)]],
+    list[Annotated[Alternative, at_most(_MOST_FIELDS), AfterValidator(_in_normal_form)]],
     Field(max_length=MAX_ALTERNATIVES, fail_fast=True),
 ]
+
+# The set-up of a job of the family `to`, after one of the family `from`. Without a machine it holds on all.
+Changeover = TypedDict(
+    "Changeover", {"from": ShopName, "to": ShopName, "time": NonNegative, "machine": NotRequired[ShopName | None]}
+)
+with_config(ConfigDict(extra="forbid"))(Changeover)
+
+
+def _without_null_machine(changeover: Changeover) -> Changeover:
+    if changeover.get("machine") is None:
+        changeover.pop("machine", None)
+    return changeover
+
+
+Changeovers = Annotated[
+    list[Annotated[Changeover, at_most(_MOST_FIELDS), AfterValidator(_without_null_machine)]],
+    Field(max_length=MAX_CHANGEOVERS, fail_fast=True),
+]
+
+
+class Pool(LazyModel):
+    """A tool, or a trade, of which jobs hold some while they are under way."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    count: Crew = Field(default=1, description="How many there are.")
+    people: bool = Field(default=False, strict=True, description="They are held only while the job's machine is open.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_nulls(cls, data: object) -> object:
+        if not isinstance(data, dict):
+            return data
+        return {name: value for name, value in data.items() if value is not None or name not in cls.model_fields}
+
+
+Pools = Annotated[dict[Name, Annotated[Pool, at_most(_MOST_FIELDS)]], at_most(MAX_POOLS)]
 
 
 class Machine(LazyModel):
@@ -76,6 +131,7 @@ class Machine(LazyModel):
     open: Periods | None = Field(default=None, description="Worked although the shifts or the calendar say otherwise.")
     closed: Periods | None = Field(default=None, description="Beats all else.")
     unattended: bool = Field(default=False, strict=True, description="Its jobs take nobody from the crew.")
+    efficiency: Positive = Field(default=1.0, description="It divides set-up and run time there.")
     set_up_for: list[ShopName | None] | None = Field(
         default=None,
         max_length=MAX_STATIONS,
@@ -147,10 +203,10 @@ def shop_sign(fields: RawObject, jobs: Sequence[Any]) -> ShopSign | None:
                 for name, default in SHOP_JOB_DEFAULTS.items():
                     if job.get(name) is not None and job[name] != default:
                         return ShopSign(name, job)
-    for name in ("machines", "crew", "shop"):
+    for name in ("machines", "crew", "changeovers", "pools", "shop"):
         if fields.get(name):
             return ShopSign(name)
-    return None
+    return ShopSign("goal") if fields.get("goal") in SUM_GOALS else None
 
 
 def _may_have_shop_fields(jobs: Sequence[Any]) -> bool:

@@ -10,11 +10,11 @@ from difflib import get_close_matches
 from itertools import islice
 from typing import NamedTuple
 
-from api_schemas import routes, time_rules
+from api_schemas import pool_rules, routes, time_rules
 from api_schemas.errors import Error, make_error, some_of
 from api_schemas.limits import MAX_CREW, MAX_ERRORS, MAX_LINKS, MAX_MACHINES, MAX_STATIONS
 from api_schemas.routes import MachineName
-from api_schemas.shop import Machine
+from api_schemas.shop import Changeover, Machine
 from api_schemas.types import RawObject
 
 _PLAIN_MACHINE = Machine()
@@ -59,13 +59,19 @@ def broken_rules(fields: RawObject) -> Iterator[Error]:
     yield from _check_alternatives(jobs)
     yield from _check_resources(fields, machines, settings)
     yield from _check_stations_of_running_jobs(jobs, settings)
+    yield from _check_changeovers(fields["changeovers"] or [])
+    holders = [(index, job) for index, job in enumerate(jobs) if job.get("needs") and not takes_no_time(job)]
+    yield from pool_rules.broken_rules(fields["pools"] or {}, holders)
     unknown = list(_check_ids(jobs))
     yield from unknown or _check_circles(jobs, machines)
 
 
 def takes_no_time(job: RawObject) -> bool:
-    """Whether a job has neither time nor set-up, and so needs no station, crew or open hour."""
-    return not (job.get("workload") or job.get("nominal_time") or job.get("fixed_time"))
+    """Whether a job has neither time nor set-up on any of its machines, and so needs no station, pool or open hour."""
+    if job.get("workload") or job.get("nominal_time") or job.get("fixed_time"):
+        return False
+    stays = job.get("running") or job.get("pinned")
+    return bool(stays) or not any(other.get("fixed_time") for other in job.get("alternatives") or [])
 
 
 def _check_machines(fields: RawObject) -> Iterator[Error]:
@@ -89,13 +95,28 @@ def _check_machines(fields: RawObject) -> Iterator[Error]:
 
 def _check_alternatives(jobs: Sequence[RawObject]) -> Iterator[Error]:
     for index, job in enumerate(jobs):
-        factors = {job.get("machine"): 1.0}
+        own_setup = job.get("fixed_time") or 0.0
+        times = {job.get("machine"): (1.0, own_setup)}
         for other in job.get("alternatives") or []:
-            if factors.setdefault(other["machine"], other["time_factor"]) != other["time_factor"]:
+            its_times = other["time_factor"], other.get("fixed_time", own_setup)
+            if times.setdefault(other["machine"], its_times) != its_times:
                 message = "gives one machine two different times; name each machine once, and not the job's own"
                 yield make_error(
                     "conflicting_fields", f"jobs[{index}].alternatives", message, other["machine"], job["id"]
                 )
+
+
+def _check_changeovers(changeovers: Sequence[Changeover]) -> Iterator[Error]:
+    first_index: dict[tuple[MachineName, str, str], int] = {}
+    for index, entry in enumerate(changeovers):
+        first = first_index.setdefault((entry.get("machine"), entry["from"], entry["to"]), index)
+        if changeovers[first]["time"] != entry["time"]:
+            place = f" on {machine_words(entry['machine'])}" if "machine" in entry else ""
+            message = (
+                f"the changeover from {some_of([entry['from']])} to {some_of([entry['to']])}{place} takes "
+                f"{changeovers[first]['time']:.15g} by changeovers[{first}]; keep one of the two"
+            )
+            yield make_error("conflicting_fields", f"changeovers[{index}].time", message, entry["time"])
 
 
 def _check_resources(
@@ -139,13 +160,19 @@ def _check_stations_of_running_jobs(
 
 def _check_ids(jobs: Sequence[RawObject]) -> Iterator[Error]:
     ids = {job["id"] for job in jobs}
-    unknown = ((index, each) for index, job in enumerate(jobs) for each in job.get("after") or [] if each not in ids)
-    for index, job_id in islice(unknown, MAX_ERRORS + 1):
+    unknown = (
+        (index, field, job_id)
+        for index, job in enumerate(jobs)
+        for field, named in (("after", job.get("after") or []), ("ahead_of", [job.get("ahead_of")]))
+        for job_id in named
+        if job_id not in ids and job_id is not None
+    )
+    for index, field, job_id in islice(unknown, MAX_ERRORS + 1):
         candidates = sorted(ids) if len(ids) <= _MOST_IDS_TO_COMPARE else []
         similar = get_close_matches(job_id[:100], [each for each in candidates if len(each) <= 100], n=1, cutoff=0.8)
         advice = f"did you mean {some_of(similar)}?" if similar else "correct it, or remove it if that job is done"
         message = f"names a job that the request does not have; {advice}"
-        yield make_error("unknown_job", f"jobs[{index}].after", message, job_id, jobs[index]["id"])
+        yield make_error("unknown_job", f"jobs[{index}].{field}", message, job_id, jobs[index]["id"])
 
 
 def _check_circles(jobs: Sequence[RawObject], machines: list[list[MachineName]]) -> Iterator[Error]:
@@ -158,6 +185,14 @@ def _check_circles(jobs: Sequence[RawObject], machines: list[list[MachineName]])
         return
     except routes.TooManyLinks:
         yield make_error("too_long", "jobs", f"wait for over {MAX_LINKS:,} jobs in all; list fewer in `after`")
+        return
+    ahead_of = [job.get("ahead_of") for job in jobs]
+    try:
+        if any(ahead_of):
+            predecessors = routes.joined(predecessors, routes.start_links(ids, ahead_of, running))  # type: ignore[arg-type]
+            routes.in_sequence(predecessors)
+    except routes.Circle as circle:
+        yield _circle_error(jobs, circle, "ahead_of", "a job cannot go ahead of one that it waits for, so remove that")
         return
     try:
         if pinned:

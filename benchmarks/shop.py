@@ -55,7 +55,7 @@ def best_rules(request: dict) -> Costs:
     instance = Instance(ShopJobs(content_of(parse_request(request))))
     instance.reach_further(0)
     shop = instance.shop
-    plans = [*priority_rules.as_listed(shop, shop.jobs["least"]), *priority_rules.by_rules(shop, 0.0)]
+    plans = [*priority_rules.as_listed(shop, shop.jobs["least"]), *priority_rules.by_urgency(shop, 0.0)]
     totals = np.concatenate([plan.totals for plan in plans])
     return Costs(totals["max_cost"].min(), totals["total_cost"].min())
 

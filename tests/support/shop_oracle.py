@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from functools import cache
+from itertools import takewhile
 from typing import NamedTuple
 
 from tests.support.shops import START
@@ -35,17 +36,22 @@ class PlainShop:
     def figures(self, plan):
         """None if the plan breaks a limit."""
         has_deadlines = any("deadline" in job for job in self.jobs.values())
-        costs = defaultdict(float)
+        costs, weights = defaultdict(float), defaultdict(float)
         for placed in plan:
             job = self.jobs[placed.id]
             late = placed.end + job.get("wait", 0) - job.get("deadline", math.inf if has_deadlines else 0)
             order = job.get("order", job["id"])
             costs[order] = max(costs[order], job.get("lateness_weight", 1) * late)
+            weights[order] = max(weights[order], job.get("lateness_weight", 1))
         worst, total = round(max(costs.values()), 7), round(sum(costs.values()), 7)
         resource = sum(placed.resource for placed in plan)
         setup = round(sum(placed.setup for placed in plan), 7)
         if worst > self.request.get("cost_limit", math.inf) or resource > self.request.get("resource_budget", math.inf):
             return None
+        if self.request.get("goal") == "late_orders":
+            return sum(weights[order] for order, cost in costs.items() if cost > TINY), total, worst, resource, setup
+        if self.request.get("goal") == "total_lateness":
+            return total, worst, resource, setup
         return (resource, worst, total, setup) if "cost_limit" in self.request else (worst, total, resource, setup)
 
     def places(self, job):
@@ -60,6 +66,8 @@ class PlainShop:
         ready = 0 if job.get("running") else max(job.get("earliest_start", 0), 0)
         pins = [] if job.get("running") else [each for each in self.pinned if each["machine"] == machine]
         pins = pins[: pins.index(job)] if job in pins else pins
+        ahead = [each for each in self.jobs.values() if each.get("ahead_of") == job["id"] and not each.get("running")]
+        pins += [] if job.get("running") else ahead
         if not by_id.keys() >= {*self.waits_for(job["id"]), *(each["id"] for each in pins)}:
             return None
         ready = max([ready, *(by_id[each["id"]].start for each in pins)])
@@ -71,12 +79,13 @@ class PlainShop:
         setup = self._setup(job, machine, station, previous)
         load = job.get("workload", math.ceil(job.get("nominal_resource", 1)))
         time = job.get("nominal_time", 1) * (load / resource) ** self.request["k"] * self._time_factors(job)[machine]
-        freed_at = [end for placed in others for _, end in self._at_work(placed) if end > ready]
+        time /= self._efficiency(machine)
+        freed_at = [end for placed in others for _, _, end, _ in self._holds(placed) if end > ready]
         for since in sorted({ready, *freed_at}):
             placed = Placed(job["id"], machine, station, resource, *self._run(machine, since, setup + time), setup)
             if job.get("running") and placed.start > self.periods(machine)[0][0]:
                 return None
-            if self._has_crew(placed, others):
+            if self._has_room(placed, others):
                 return placed
         return None
 
@@ -102,12 +111,26 @@ class PlainShop:
         return {job["machine"]: 1} | {other["machine"]: other["time_factor"] for other in others}
 
     def _is_instant(self, job):
-        return not (job.get("workload") or job.get("nominal_time") or job.get("fixed_time"))
+        setups = [self._own_setup(job, machine) for machine in self._time_factors(job)]
+        return not (job.get("workload") or job.get("nominal_time") or any(setups))
+
+    def _efficiency(self, machine):
+        return self.request["machines"][machine].get("efficiency", 1)
+
+    def _own_setup(self, job, machine):
+        there = next((other for other in job.get("alternatives", []) if other["machine"] == machine), {})
+        return there.get("fixed_time", job.get("fixed_time", 0))
 
     def _setup(self, job, machine, station, previous):
         at_start = self.request["machines"][machine].get("set_up_for", [None] * station)[station - 1]
         family = self.jobs[previous.id].get("family") if previous else at_start
-        return 0 if family and family == job.get("family") else job.get("fixed_time", 0)
+        times = {
+            entry["machine"]: entry["time"]
+            for entry in self.request.get("changeovers", [])
+            if (entry["from"], entry["to"]) == (family, job.get("family")) and not job.get("running")
+        }
+        usual = 0 if family and family == job.get("family") else self._own_setup(job, machine)
+        return times.get(machine, times.get(None, usual)) / self._efficiency(machine)
 
     def _waits_for(self, job_id, hands_on=False):
         job = self.jobs[job_id]
@@ -140,16 +163,29 @@ class PlainShop:
                 work -= closes - begin
         raise AssertionError("the periods do not reach far enough")
 
-    def _at_work(self, placed):
-        if self.request["machines"][placed.machine]["unattended"] or "crew" not in self.request:
-            return
-        for opens, closes in self.periods(placed.machine):
-            if opens >= placed.end:
-                return
-            if max(opens, placed.start) < min(closes, placed.end) - TINY:
-                yield max(opens, placed.start), min(closes, placed.end)
+    def _holds(self, placed):
+        """Each pool, where None is the crew; from when to when a job holds it; and how much."""
+        job = self.jobs[placed.id]
+        amounts = dict(job.get("needs", {})) if placed.station else {}
+        if "crew" in self.request and not self.request["machines"][placed.machine]["unattended"]:
+            amounts[None] = placed.resource
+        for name, amount in amounts.items():
+            if self._pool(name).get("people"):
+                for opens, closes in takewhile(lambda period: period[0] < placed.end, self.periods(placed.machine)):
+                    if max(opens, placed.start) < min(closes, placed.end) - TINY:
+                        yield name, max(opens, placed.start), min(closes, placed.end), amount
+            elif (start := 0 if job.get("running") else placed.start) < placed.end - TINY:
+                yield name, start, placed.end, amount
 
-    def _has_crew(self, placed, others):
-        pieces = [(start, end, each.resource) for each in [placed, *others] for start, end in self._at_work(each)]
-        crew = self.request.get("crew")
-        return all(sum(n for start, end, n in pieces if start <= at + TINY < end) <= crew for at, _, _ in pieces)
+    def _pool(self, name):
+        if name is None:
+            return {"count": self.request["crew"], "people": True}
+        return self.request.get("pools", {}).get(name, {"count": 1})
+
+    def _has_room(self, placed, others):
+        holds = [hold for each in [placed, *others] for hold in self._holds(each)]
+        return all(
+            sum(amount for other, start, end, amount in holds if other == name and start <= at + TINY < end)
+            <= self._pool(name)["count"]
+            for name, at, _, _ in holds
+        )

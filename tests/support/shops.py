@@ -1,5 +1,6 @@
 """Shops for tests: the example plant, small ones written in a line, and seeded random ones."""
 
+import copy
 import json
 import random
 
@@ -12,6 +13,11 @@ def example_plant(**changes):
     """A change to None removes the field."""
     request = json.loads((ROOT / "examples" / "plant.json").read_text())
     return {name: value for name, value in (request | {"request_id": None} | changes).items() if value is not None}
+
+
+def plant_with_a_gap(**changes):
+    """The example plant, changed so that its best plan is above its bound."""
+    return example_plant(k=0.5, **changes)
 
 
 def job(job_id, machine, time, **fields):
@@ -63,6 +69,35 @@ def random_shop(seed, most_jobs, with_families=True):
     if rng.random() < 0.15:
         for each in jobs:
             each.pop("deadline", None)
+    return request
+
+
+def with_goal_and_rules(request, seed):
+    """A random shop that also has any of: a goal, changeovers, pools, efficiencies, and jobs ahead of others."""
+    rng = random.Random(f"rules {seed}")
+    request = copy.deepcopy(request)
+    jobs, names = request["jobs"], list(request["machines"])
+    request["goal"] = rng.choice(["worst_lateness", "total_lateness", "late_orders"])
+    if request["goal"] != "worst_lateness" and "cost_limit" in request and rng.random() < 0.5:
+        request["resource_budget"] = 2 * len(jobs)
+    pairs = [(place, before, family) for place in [None, *names[:2]] for before in "abc" for family in "abc"]
+    request["changeovers"] = [
+        {"machine": place, "from": before, "to": family, "time": rng.choice([0, 0.25, 1, 10 / 3])}
+        for place, before, family in rng.sample(pairs, rng.choice([0, 3, 10]))
+    ]
+    request["pools"] = {"die": {"count": 2}, "welders": {"count": rng.choice([2, 3]), "people": True}}
+    for machine in request["machines"].values():
+        machine["efficiency"] = rng.choice([1, 1, 0.8, 3])
+    for place, each in enumerate(jobs):
+        if "family" in each:
+            each["family"] = rng.choice("abc")
+        amounts = {"mould": 1, "die": rng.choice([1, 2]), "welders": rng.choice([1, 2])}
+        each["needs"] = {name: amount for name, amount in amounts.items() if rng.random() < 0.3}
+        for other in each.get("alternatives", []):
+            if rng.random() < 0.4:
+                other["fixed_time"] = rng.choice([0, 0.5, 3])
+        if rng.random() < 0.1 and len(jobs) > 1:
+            each["ahead_of"] = rng.choice(jobs[:place] + jobs[place + 1 :])["id"]
     return request
 
 

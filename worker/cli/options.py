@@ -143,29 +143,31 @@ def _as_json(name: str, value: Any) -> object:
     kind = REQUEST_FIELDS[name].kind
     if kind == "pairs":
         return dict(split_pairs(value, ":", option_name(name), "key:value"))
-    if kind == "json" and value.lstrip().startswith("{"):
-        return _parse_object(value.encode(errors="backslashreplace"), option_name(name))
+    if kind == "json" and value.lstrip().startswith(("{", "[")):
+        return _parse_json(value.encode(errors="backslashreplace"), option_name(name))
     if kind in ("calendar", "json"):
-        return _read_object(Path(value))
+        return _read_json(Path(value))
     if kind == "deadline":
         with suppress(ValueError):
             return float(value)
     return value
 
 
-def _read_object(path: Path) -> RawObject:
+def _read_json(path: Path) -> object:
     with path.open("rb") as file:
-        return _parse_object(file.read(DEFAULT_LIMITS.request_bytes + 1), str(path))
+        return _parse_json(file.read(DEFAULT_LIMITS.request_bytes + 1), str(path))
 
 
-def _parse_object(data: bytes, place: str) -> RawObject:
+def _parse_json(data: bytes, place: str) -> object:
     try:
         value = load_json(data)
     except InvalidInput as exc:
         exc.errors[0].field = place
         raise
-    if not isinstance(value, dict):
-        raise invalid("wrong_type", place, "must hold one JSON object, as the request's field of that name does")
+    if not isinstance(value, dict | list):
+        raise invalid(
+            "wrong_type", place, "must hold one JSON object or list, as the request's field of that name does"
+        )
     return value
 
 

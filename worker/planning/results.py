@@ -13,13 +13,13 @@ from typing import Any, Literal, NamedTuple, NotRequired, TypedDict
 
 from api_schemas.errors import Error, make_error
 from api_schemas.record import CostBasis, StopReason, WarningCode
-from api_schemas.types import SECONDS_PER, RequestKind, TimeUnit
+from api_schemas.types import SECONDS_PER, Goal, RequestKind, TimeUnit
 from worker.planning.calendar import PauseFields
 from worker.planning.instants import Instants, to_datetime
 from worker.solver.arrays import Floats
 
 # Raise a kind's version when the same request can give another plan.
-SOLVER_VERSIONS: dict[RequestKind, str] = {"rates": "1", "makespan": "1", "deadlines": "2", "shop": "1"}
+SOLVER_VERSIONS: dict[RequestKind, str] = {"rates": "1", "makespan": "1", "deadlines": "2", "shop": "2"}
 
 
 OUT_OF_RANGE = make_error(
@@ -45,6 +45,8 @@ class PlanTotals(TypedDict):
     late_jobs: NotRequired[int]
     total_cost: NotRequired[float]
     late_orders: NotRequired[int]
+    goal: NotRequired[Goal]
+    late_weight: NotRequired[float]
     weighted: NotRequired[bool]
     time_zone: NotRequired[str]
 
@@ -56,6 +58,7 @@ class CertificateFields(TypedDict):
     multipliers: list[float]
     stage_ends: NotRequired[list[int]]
     bottleneck: NotRequired[dict[str, object]]
+    further_bottlenecks: NotRequired[list[dict[str, object]]]
     optimal: NotRequired[bool]
     gap: NotRequired[float]
 

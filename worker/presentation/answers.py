@@ -17,11 +17,13 @@ def bottleneck(load: Load) -> Headline:
     aside = f"Busiest overall: {busiest}, at {utilisation:.0%}."
     proven = result.certificate.bottleneck
     if proven and proven.kind != "route":
-        name = "The crew"
+        name = shortened(proven.pool, 30) if proven.pool else "The crew"
         if proven.kind == "machines" or (proven.kind == "weighted" and proven.crew_weight != 1):
             name = listed([shortened(machine or NO_MACHINE, 30) for machine in proven.machines], 3)
         period = f"from {moment(proven.from_at, proven.from_, is_end=False)} to {moment(proven.to_at, proven.to)}"
         detail = f"The work that must be done {period} takes all its time."
+        if result.goal:
+            detail = f"The orders that queue for it take all its time {period}."
         return Headline("Bottleneck", name, detail if name == busiest else f"{detail} {aside}")
     if proven and result.certificate.lower_bound >= _TELLING_ROUTE * result.max_cost:
         detail = f"Even with the plant to itself, it could not be done before {moment(proven.to_at, proven.to)}."
@@ -44,7 +46,7 @@ def better_plan(plan: Summary) -> Headline:
         aside = " One with less resource is not ruled out." if result.stopped_by != "proof" else ""
         return Headline(label, "Not in lateness", f"Every order is on time.{aside}")
     else:
-        figure = text.cost_name.lower()
+        figure = text.first_figure_name.lower()
         sentence = text.cost_bound(certificate.lower_bound)
         bound = f"{sentence[0].upper()}{sentence[1:]}."
     if certificate.optimal:
@@ -56,4 +58,5 @@ def _busiest(load: Load) -> tuple[str, float]:
     candidates = [(shortened(machine.machine or NO_MACHINE, 30), machine.utilisation) for machine in load.machines]
     if load.crew:
         candidates.append(("The crew", load.crew.utilisation))
+    candidates += [(shortened(pool.pool, 30), pool.utilisation) for pool in load.pools]
     return max(candidates, key=lambda candidate: candidate[1])

@@ -62,6 +62,7 @@ _JOB_COLUMNS = (
 _DUE_COLUMNS = ("due_date", "window_end", "due_at", "window_end_at")
 _SHOP_JOB_COLUMNS = ("machine", "station", "order", "setup_time", "wait")
 _BOUND_COLUMNS = ("lower_bound", "gap")
+_GOAL_COLUMNS = ("goal", "late_weight")
 _HISTORY_HEADER = (
     *_REQUEST_COLUMNS,
     *_RESULT_COLUMNS,
@@ -71,6 +72,7 @@ _HISTORY_HEADER = (
     "total_cost",
     *_BOUND_COLUMNS,
     *_ORIGIN_COLUMNS,
+    *_GOAL_COLUMNS,
 )
 
 
@@ -120,7 +122,8 @@ def _history_row(summary: Summary) -> Row:
     warnings = [warning["code"] for warning in result.get("warnings", [])]
     row += ["; ".join(errors), result.get("late_jobs"), "; ".join(warnings), result.get("total_cost")]
     row += [result.get("certificate", {}).get(name) for name in _BOUND_COLUMNS]
-    return [*row, *(getattr(summary, name) for name in _ORIGIN_COLUMNS)]
+    row += [getattr(summary, name) for name in _ORIGIN_COLUMNS]
+    return [*row, *map(result.get, _GOAL_COLUMNS)]
 
 
 def _schedule_rows(result: Result) -> Iterator[Row]:
@@ -128,11 +131,17 @@ def _schedule_rows(result: Result) -> Iterator[Row]:
     job_columns = [name for name in _JOB_COLUMNS if any(getattr(job, name) is not None for job in schedule)]
     due_values = {name: getattr(result, name) for name in _DUE_COLUMNS if getattr(result, name) is not None}
     has_details = any(job.details for job in schedule)
+    waited_for_pools = [
+        job.waited_for and job.waited_for.pool if isinstance(job, ShopJob) else None for job in schedule
+    ]
+    has_pools = any(waited_for_pools)
     for position, job in enumerate(schedule, 1):
         values = {"position": position, **{name: getattr(job, name) for name in job_columns}, **due_values}
         values |= _shop_values(job, result)
         if has_details:
             values["details"] = job.details
+        if has_pools:
+            values["waited_for_pool"] = waited_for_pools[position - 1]
         if position == 1:
             yield list(values)
         yield list(values.values())
@@ -186,6 +195,7 @@ def _workbook(record: Record, result: Result) -> bytes:
     if result.kind == "shop":
         summary |= {"total_cost": result.total_cost, "late_orders": result.late_orders, "gap": result.certificate.gap}
         summary |= {"standing": plan_text.standing(record), "proof": plan_text.proof(record)}
+        summary |= {name: getattr(result, name) for name in _GOAL_COLUMNS}
     summary_rows = [(name, value) for name, value in summary.items() if value not in (None, {})]
     sheets: list[tuple[str, int, Iterable[Row]]] = [
         ("Summary", 36, [("field", "value"), *summary_rows]),

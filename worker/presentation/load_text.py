@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from api_schemas import Load, LoadPeriod, ResourceLoad
+from api_schemas import Load, LoadPeriod, MachineLoad, ResourceLoad
+from api_schemas.load import PoolLoad
 from worker.presentation.figures import UNIT_SYMBOLS, Table
 from worker.presentation.kinds.shop import NO_MACHINE
 from worker.presentation.wording import format_count, format_number
@@ -21,7 +22,7 @@ class LoadCell(NamedTuple):
 
 
 class LoadRow(NamedTuple):
-    """A machine, or the crew."""
+    """A machine, the crew or another pool."""
 
     name: str
     size: str
@@ -35,18 +36,22 @@ def period_names(load: Load) -> list[str]:
 
 
 def load_rows(load: Load) -> list[LoadRow]:
-    """The crew, and then the machines, the busiest first."""
+    """The crew, and then the machines and the pools, the busiest first."""
     result = load.plan.result
     assert result is not None
     unit = f" {UNIT_SYMBOLS[result.time_unit]}" if result.time_unit else ""
     unnamed = NO_MACHINE if result.kind == "shop" else load.plan.labels.get("machine", "The machine")
     rows = []
     if load.crew:
-        people = "1 person" if load.crew.count == 1 else f"{load.crew.count:,} people"
-        rows.append(_row("The crew", people, load.crew, unit))
-    for machine in sorted(load.machines, key=lambda machine: machine.utilisation, reverse=True):
-        stations = format_count(machine.count, "station") if machine.count > 1 else ""
-        rows.append(_row(machine.machine or unnamed, stations, machine, unit))
+        rows.append(_row("The crew", _people(load.crew.count), load.crew, unit))
+    others: list[MachineLoad | PoolLoad] = [*load.machines, *load.pools]
+    for each in sorted(others, key=lambda each: each.utilisation, reverse=True):
+        if isinstance(each, PoolLoad):
+            size = _people(each.count) if each.people else format_count(each.count, "tool")
+            rows.append(_row(each.pool, size, each, unit))
+        else:
+            stations = format_count(each.count, "station") if each.count > 1 else ""
+            rows.append(_row(each.machine or unnamed, stations, each, unit))
     return rows
 
 
@@ -58,6 +63,10 @@ def load_table(load: Load) -> Table:
         for row in load_rows(load)
     ]
     return Table(header=["Machine", *numeric], rows=rows, numeric=numeric)
+
+
+def _people(count: int) -> str:
+    return "1 person" if count == 1 else f"{count:,} people"
 
 
 def _period_name(period: LoadPeriod) -> str:

@@ -31,6 +31,7 @@ _TELLING_DETAIL = re.compile(r"part|item|product|material|arti[ck]|teil|customer
 _SHARE_LABELS: dict[WaitKind, str] = {
     "station": "Waiting for {machine}",
     "crew": "Waiting for people",
+    "pool": "Waiting for {pool}",
     "closed": "Closed hours",
     "earliest_start": "Waiting for its earliest start",
     "outside": "Waiting off the machines",
@@ -126,16 +127,16 @@ class OrderStory:
         """The work, and then the waits by reason, the longest first."""
         lengths: dict[tuple[str, str], float] = defaultdict(float)
         for wait in self._explanation.waits:
-            lengths[wait.kind, _SHARE_LABELS[wait.kind].format(machine=_machine(wait))] += wait.length
+            lengths[wait.kind, _SHARE_LABELS[wait.kind].format(machine=_machine(wait), pool=wait.pool)] += wait.length
         waits = [Share(kind, label, length) for (kind, label), length in lengths.items()]
         waits.sort(key=lambda share: share.length, reverse=True)
         return [Share("work", "Set-up and work", self._explanation.work), *waits]
 
     def steps(self) -> list[Step]:
         """Its jobs as they start."""
-        by_job: dict[str, dict[WaitKind, list[Wait]]] = defaultdict(lambda: defaultdict(list))
+        by_job: dict[str, dict[tuple[WaitKind, str | None], list[Wait]]] = defaultdict(lambda: defaultdict(list))
         for wait in self._explanation.waits:
-            by_job[wait.job_id][wait.kind].append(wait)
+            by_job[wait.job_id][wait.kind, wait.pool].append(wait)
         path = set(self._explanation.path)
         return [
             Step(job, job.id in path, [self._sentence(waits) for waits in by_job[job.id].values()])
@@ -173,16 +174,17 @@ class OrderStory:
         sentences: dict[WaitKind, str] = {
             "station": f"Waits {length} for {machine}" + f", which does {blockers} first" * bool(blockers),
             "crew": f"Waits {length} for people, since too few of the crew are free",
+            "pool": f"Waits {length} for {first.pool}" + f", until {blockers} is done with it" * bool(blockers),
             "closed": f"Stands still for {length} while {machine} is closed",
             "earliest_start": f"Waits {length} for its earliest start, {until}",
             "outside": f"Is followed by a wait of {length} that needs no machine",
             "other_order": f"Waits {length} for {blockers}, which it needs",
-            "pin": f"Waits {length} for {blockers or 'a job'}, which is pinned to start first",
+            "pin": f"Waits {length} for {blockers or 'a job'}, which is pinned or put ahead of it",
         }
         return f"{sentences[first.kind]}."
 
     def _length(self, kind: str, length: float) -> str:
-        if kind in ("station", "crew", "pin"):
+        if kind in ("station", "crew", "pool", "pin"):
             return format_work(length, self._plan)
         return format_span(length, self._plan)
 

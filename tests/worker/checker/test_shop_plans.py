@@ -12,6 +12,13 @@ pytestmark = pytest.mark.usefixtures("compiled_search")
 
 A = job("A", "M", 2)
 B = job("B", "N", 3)
+DIE = {"needs": {"die": 1}}
+REDS = A | {"family": "red"}, A | {"id": "C", "family": "red"}
+# Shops whose best plans are above their bounds, by the kind of their bottlenecks.
+WITH_A_GAP = {
+    "route": shop(job("A", "M", 4, deadline=4), job("B", "M", 1, earliest_start=1, deadline=0.5)),
+    "machines": shop(*[job(name, "M", 3) for name in "ABC"], machines={"M": {"count": 2}}),
+}
 
 
 def faults(request, record):
@@ -25,6 +32,12 @@ def faults(request, record):
         (shop(A, B | {"after": ["A"]}), shop(A | {"wait": 1}, B | {"after": ["A"]}), "is before 'A' is done"),
         (shop(A, B), shop(A, B | {"earliest_start": 1}), "is before the job may start"),
         (shop(A, B), shop(A, B, crew=1), "more than the crew"),
+        (shop(A, B), shop(A | DIE, B | DIE), "makes jobs hold 2 of 'die'"),
+        (shop(A, B), shop(A | DIE, B | DIE, pools={"die": {"people": True}}), "makes jobs hold 2 of 'die'"),
+        (shop(A, B | {"earliest_start": 1}), shop(A, B | {"ahead_of": "A"}), "is before that of 'B'"),
+        (shop(A), shop(A, machines={"M": {"efficiency": 2}}), "processing_time (job A): its machine, resource and"),
+        (shop(*REDS), shop(*REDS, changeovers=[{"from": "red", "to": "red", "time": 1}]), "setup_time (job C)"),
+        (shop(A), shop(A, goal="late_orders"), "late_weight: the schedule gives 1"),
         (shop(A, B), shop(A, B | {"machine": "M"}), "is not a machine that the job may use"),
         (shop(A, A | {"id": "C"}, machines={"M": {"count": 2}}), shop(A, A | {"id": "C"}), "is not a station"),
         (shop(A, A | {"id": "C"}), shop(A, A | {"id": "C", "pinned": True}), "is before that of 'C', which is pinned"),
@@ -69,11 +82,7 @@ def test_no_figure_of_any_row_or_of_the_whole_can_be_changed_unnoticed(plant_rec
                 assert faults(request, record), (place, name)
 
 
-@pytest.mark.parametrize(
-    "request_",
-    [example_plant(), shop(*[job(name, "M", 3) for name in "ABC"], machines={"M": {"count": 2}})],
-    ids=["route", "machines"],
-)
+@pytest.mark.parametrize("request_", WITH_A_GAP.values(), ids=WITH_A_GAP)
 def test_a_bound_that_is_raised_to_the_plan_is_not_proven_although_the_plan_keeps_the_rules(request_):
     record = solved(request_)
     certificate = record.result.certificate
@@ -115,12 +124,33 @@ def test_a_crew_works_only_as_far_as_the_open_machines_can_use_it():
     assert (certificate.bottleneck.kind, certificate.lower_bound) == ("crew", 5.5)
 
 
-def test_a_plan_cannot_call_itself_optimal_above_its_bound(plant_record):
-    record = plant_record.model_copy(deep=True)
+def test_a_plan_cannot_call_itself_optimal_above_its_bound():
+    record = solved(WITH_A_GAP["route"])
     record.result.certificate.optimal = True
-    assert [fault.split()[1] for fault in faults(example_plant(), record)] == ["certificate.optimal:"]
+    assert [fault.split()[1] for fault in faults(WITH_A_GAP["route"], record)] == ["certificate.optimal:"]
 
 
 def test_a_refusal_is_not_proven_for_a_limit_that_can_be_met():
     record = solved(shop(A, A | {"id": "C"}, cost_limit=3.9))
     assert "nothing shows that the request has no plan" in faults(shop(A, A | {"id": "C"}, cost_limit=4), record)[0]
+
+
+@pytest.mark.parametrize("goal", ["total_lateness", "late_orders"])
+def test_a_bound_on_a_sum_needs_each_of_its_queues(goal):
+    request = shop(*(job(f"{name}{n}", name, 2, deadline=2) for name in "MN" for n in range(3)), goal=goal)
+    record = solved(request)
+    certificate = record.result.certificate
+    assert certificate.optimal
+    certificate.further_bottlenecks = [certificate.bottleneck]
+    assert [fault.split()[:2] for fault in faults(request, record)] == [["not_proven", "certificate.lower_bound:"]]
+
+
+def test_a_bound_that_rests_on_a_pool_or_on_set_ups_fails_without_them():
+    with_pool = shop(A | DIE, B | DIE)
+    assert "is not proven" in faults(with_pool | {"pools": {"die": {"count": 2}}}, solved(with_pool))[0]
+    with_setups = shop(*(each | {"fixed_time": 3} for each in REDS))
+    cheaper = with_setups | {"changeovers": [{"from": "blue", "to": "red", "time": 1}]}
+    cheaper["jobs"] = [*cheaper["jobs"], B | {"family": "blue"}]
+    record = solved(cheaper | {"changeovers": None})
+    assert record.result.certificate.lower_bound == 7
+    assert [fault.split()[0] for fault in faults(cheaper, record)] == ["not_proven"]

@@ -7,14 +7,14 @@ from xml.etree import ElementTree
 import openpyxl
 import pytest
 
-from tests.support.shops import daily, example_plant, job, shop
+from tests.support.shops import daily, job, plant_with_a_gap, shop
 
 pytestmark = pytest.mark.usefixtures("compiled_search")
 
 
 def test_a_shop_is_stored_shown_verified_replayed_compared_and_archived(commands):
     commands.start_worker(concurrency=1)
-    file = commands.file("plant.json", example_plant(request_id="plant"))
+    file = commands.file("plant.json", plant_with_a_gap(request_id="plant"))
     [submitted] = commands.json("submit", file)
     assert submitted["result"] == commands.json("solve", file)[0]["result"]
     commands.run("replay", "plant", "--set", "crew=3", "--set", "request_id=fewer")
@@ -36,7 +36,7 @@ def test_a_shop_is_stored_shown_verified_replayed_compared_and_archived(commands
 
 
 def test_each_export_has_the_machines_the_details_and_the_gap_and_can_be_evaluated(commands):
-    request = example_plant()
+    request = plant_with_a_gap()
     request["jobs"][0] |= {"machine": "=SAW <1>", "details": {"Part": "=Flange()"}}
     file = commands.file("plant.json", request)
     for ending in ("csv", "xlsx", "svg"):

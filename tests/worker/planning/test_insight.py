@@ -7,7 +7,7 @@ from api_schemas import Summary, parse_request
 from api_schemas.order_rows import OrderKey, orders_of
 from api_schemas.orders import OrderFilter
 from tests.support.requests import paper, solved, week
-from tests.support.shops import daily, example_plant, job, random_shop, shop
+from tests.support.shops import daily, example_plant, job, random_shop, shop, with_goal_and_rules
 from worker import library
 from worker.planning.content import content_of
 from worker.planning.insight.load import load_of
@@ -203,3 +203,29 @@ def test_a_route_is_the_bottleneck_only_if_it_explains_nearly_all_of_the_worst_c
 
     load.plan.result.max_cost = 10  # The route explains 6 hours of these.
     assert answers.bottleneck(load)[:2] == ("Likely bottleneck", "MILL")
+
+
+def test_a_wait_for_a_tool_names_it_and_the_load_shows_it():
+    moulded = {"needs": {"mould 7": 1, "setters": 1}}
+    jobs = job("A", "P1", 10, pinned=True, deadline=0, **moulded), job("B", "P2", 2, **moulded)
+    plan = Plan(shop(*jobs, pools={"setters": {"count": 2, "people": True}}, **daily(6, 14)))
+    [_, wait] = plan.explain("B").waits
+    assert (wait.kind, wait.pool, wait.blocking_job, wait.length) == ("pool", "mould 7", "A", 10)
+    story = OrderStory(plan.explain("B"))
+    assert story.main_reason() == "Closed hours aside, it waits longest for mould 7: 10 working hours."
+    loads = [(pool.pool, pool.people, pool.count, pool.load, pool.utilisation) for pool in plan.load.pools]
+    assert loads == [("mould 7", False, 1, [12], 1), ("setters", True, 2, [12], 0.5)]
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_with_pools_too_the_waits_add_up_and_no_load_is_above_its_capacity(seed):
+    request = with_goal_and_rules(random_shop(seed, most_jobs=20), seed) | {"time_limit": 0.02}
+    request["jobs"] = [each | {"running": False, "pinned": False, "ahead_of": None} for each in request["jobs"]]
+    plan = Plan({name: value for name, value in request.items() if name not in ("cost_limit", "resource_budget")})
+    for order in orders_of(plan.result):
+        explanation = plan.explain(order.name, order.is_lone_job)
+        done = plan.timeline.done[plan.timeline.row_of[order.job_id]]
+        assert explanation.work + sum(wait.length for wait in explanation.waits) == approx(done)
+        assert all((wait.kind == "pool") == (wait.pool is not None) for wait in explanation.waits)
+    for pool in plan.load.pools:
+        assert all(load <= capacity + 1e-6 for load, capacity in zip(pool.load, pool.capacity, strict=True))

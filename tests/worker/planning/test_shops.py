@@ -23,7 +23,7 @@ def test_an_orders_jobs_run_as_listed_and_its_deadline_counts_from_the_end_of_a_
     request = shop(job("A", "SAW", 2, order="1", wait=3), job("B", "OVEN", 4, order="1", wait=1, deadline=8))
     result = solved(request).result
     assert [(row.start, row.completion, row.tardiness) for row in result.schedule] == [(0, 2, 0), (5, 9, 2)]
-    assert dict(result.schedule[1].waited_for) == {"cause": "route", "job_id": "A"}
+    assert result.schedule[1].waited_for.model_dump() == {"cause": "route", "job_id": "A"}
     assert (result.max_cost, result.total_cost, result.makespan, result.due_date) == (2, 2, 9, 9)
 
 

@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 
 from tests.support.requests import ROOT, paper
 from tests.support.sheets import workbook
-from tests.support.shops import example_plant
+from tests.support.shops import plant_with_a_gap
 
 pytestmark = pytest.mark.parametrize("engine", ["sqlite"], indirect=True)
 
@@ -209,7 +209,7 @@ def test_signing_in_leads_to_a_page_whose_status_is_live(browser, idle_service):
 
 @pytest.mark.usefixtures("compiled_search")
 def test_a_shops_page_says_its_gap_and_a_change_keeps_its_routes_and_machines(page, service):
-    plant = example_plant(request_id="plant")
+    plant = plant_with_a_gap(request_id="plant")
     plant["jobs"][0] |= {"machine": MARKUP, "details": {MARKUP: MARKUP}}
     with service.client() as http:
         result = http.post("/v1/requests?wait=60", json=plant).json()["result"]

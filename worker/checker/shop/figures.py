@@ -61,7 +61,7 @@ def _row_errors(statement: Statement, row: ShopJob, field: str) -> Iterator[Erro
 def _total_errors(statement: Statement, result: Result, schedule: Sequence[ShopJob]) -> Iterator[Error]:
     by_order: dict[object, float] = defaultdict(float)
     for row in schedule:
-        order = (row.id,) if row.order is None else row.order
+        order = statement.jobs[row.id].order
         by_order[order] = max(by_order[order], row.cost)
     makespan = max(row.completion for row in schedule)
     resource = sum(row.resource for row in schedule)
@@ -72,12 +72,17 @@ def _total_errors(statement: Statement, result: Result, schedule: Sequence[ShopJ
         "makespan": makespan,
         "due_date": makespan,
     }
+    goal = statement.request.goal
+    if goal == "late_orders":
+        weights = statement.order_weights()
+        totals["late_weight"] = math.fsum(weights[order] for order, cost in by_order.items() if cost > 0)
     for name, value in totals.items():
         stated = getattr(result, name)
         if stated is None or not math.isclose(stated, value, rel_tol=_AGREEMENT):
             yield make_error("wrong_figure", name, f"the schedule gives {value:.12g}", stated)
 
     exact: dict[str, object] = {"cost_basis": "makespan", "late_jobs": None, "late_orders": None, "window_end": None}
+    exact["goal"] = None if goal == "worst_lateness" else goal
     exact["weighted"] = any(job.weight != 1 for job in statement.jobs.values())
     if statement.has_deadlines:
         exact["cost_basis"] = "tardiness"

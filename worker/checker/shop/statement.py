@@ -8,11 +8,13 @@ from graphlib import TopologicalSorter
 from typing import Any
 
 from api_schemas import Machine, Request
+from api_schemas.shop import Pool
 from worker.checker.clock import Clock
 
 MachineName = str | None
 
 _PLAIN_MACHINE = Machine()
+_PLAIN_POOL = Pool()
 
 
 @dataclass(slots=True, kw_only=True)
@@ -21,10 +23,13 @@ class Job:
 
     id: str
     given: Any  # as the request has it
-    time_factors: dict[MachineName, float]
+    order: object  # its order's name, or for a job without one a key of its own
+    family: str | None
+    needs: dict[str, int]
+    time_factors: dict[MachineName, float]  # with the machine's efficiency
+    setups: dict[MachineName, float]  # its own, as listed
     least: int
     most: int
-    setup: float
     release: float
     deadline: float | None
     wait: float
@@ -53,6 +58,9 @@ class Statement:
     def __init__(self, request: Request) -> None:
         self.request = request
         self.clock = Clock(request) if request.start_at else None
+        self.changeovers = {
+            (entry.get("machine"), entry["from"], entry["to"]): entry["time"] for entry in request.changeovers or []
+        }
         self.jobs = {job["id"]: self._read(job) for job in request.jobs}
         self.has_deadlines = any(job.deadline is not None for job in self.jobs.values())
         self.in_route_order = self._link_routes()
@@ -61,6 +69,20 @@ class Statement:
     def machine(self, name: MachineName) -> Machine:
         """What the request says of a machine."""
         return (self.request.machines or {}).get(name or "", _PLAIN_MACHINE)
+
+    def pool(self, name: str) -> Pool:
+        """What the request says of a pool."""
+        return (self.request.pools or {}).get(name, _PLAIN_POOL)
+
+    def setup(self, job: Job, machine: MachineName, family_before: str | None) -> float:
+        """A job's set-up on a station that is set up for a family, or for none."""
+        listed = job.setups[machine]
+        if job.family is not None and family_before is not None:
+            if job.family == family_before:
+                listed = 0.0
+            for place in [] if job.is_running or job.is_instant else [None, machine]:
+                listed = self.changeovers.get((place, family_before, job.family), listed)
+        return listed / self.machine(machine).efficiency
 
     def takes_crew(self, name: MachineName) -> bool:
         """Whether a machine's jobs count against a crew."""
@@ -72,12 +94,23 @@ class Statement:
             return 0.0
         return math.inf if job.deadline is None else job.deadline
 
+    def order_weights(self) -> dict[object, float]:
+        """Each order's greatest weight."""
+        weights: dict[object, float] = {}
+        for job in self.jobs.values():
+            weights[job.order] = max(weights.get(job.order, 0.0), job.weight)
+        return weights
+
     def _read(self, job: Any) -> Job:
         request = self.request
         is_running = bool(job.get("running"))
-        time_factors = {job.get("machine"): 1.0}
-        if not is_running and not job.get("pinned"):
-            time_factors |= {other["machine"]: other["time_factor"] for other in job.get("alternatives") or []}
+        own = {"machine": job.get("machine"), "time_factor": 1.0}
+        modes = [own] if is_running or job.get("pinned") else [own, *(job.get("alternatives") or [])]
+        time_factors = {
+            mode["machine"]: mode["time_factor"] / self.machine(mode["machine"]).efficiency for mode in modes
+        }
+        setups = {mode["machine"]: mode.get("fixed_time", job.get("fixed_time") or 0.0) for mode in modes}
+        is_instant = not (job.get("workload") or job.get("nominal_time") or any(setups.values()))
 
         usual = math.ceil(job.get("nominal_resource") or 1)
         stated_least = request.min_resource if job.get("min_resource") is None else job["min_resource"]
@@ -93,17 +126,20 @@ class Statement:
         return Job(
             id=job["id"],
             given=job,
+            order=(job["id"],) if job.get("order") is None else job["order"],
+            family=job.get("family"),
+            needs={} if is_instant else job.get("needs") or {},
             time_factors=time_factors,
+            setups=setups,
             least=least,
             most=math.floor(stated_most or max(usual, least)),
-            setup=job.get("fixed_time") or 0.0,
             release=0.0 if is_running else max(release, 0.0),
             deadline=deadline,  # type: ignore[arg-type]  # A date needs a start, and so has been converted.
             wait=job.get("wait") or 0.0,
             weight=job.get("lateness_weight") or 1.0,
             is_running=is_running,
             is_pinned=bool(job.get("pinned")) and not is_running,
-            is_instant=not any(job.get(name) for name in ("workload", "nominal_time", "fixed_time")),
+            is_instant=is_instant,
             waits_for=[],
         )
 

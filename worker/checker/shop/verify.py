@@ -9,6 +9,7 @@ from api_schemas.errors import capped, make_error
 from worker.checker.findings import WRONG_JOBS, Findings
 from worker.checker.shop.bound import rules_out
 from worker.checker.shop.figures import figure_errors
+from worker.checker.shop.queues import proven_sum
 from worker.checker.shop.rules import Rules
 from worker.checker.shop.statement import Statement
 
@@ -52,7 +53,12 @@ def check_refusal(request: Request, record: Record) -> Findings:
 def _bound_errors(statement: Statement, result: Result) -> Iterator[Error]:
     certificate = result.certificate
     bound = certificate.lower_bound
-    if statement.request.cost_limit is None:
+    goal = statement.request.goal
+    if goal != "worst_lateness":
+        figure = (result.late_weight if goal == "late_orders" else result.total_cost) or 0.0
+        queues = [*filter(None, [certificate.bottleneck]), *(certificate.further_bottlenecks or [])]
+        holds = bound * (1 - OPTIMALITY) <= proven_sum(statement, queues, span=2 * result.makespan + 1)
+    elif statement.request.cost_limit is None:
         figure = result.max_cost
         bottleneck = certificate.bottleneck
         holds = bound == 0 or (bottleneck is not None and rules_out(statement, bottleneck, bound * (1 - OPTIMALITY)))

@@ -1,4 +1,4 @@
-"""Load against capacity, by machine and week."""
+"""Load against capacity, by week, for each machine and pool."""
 
 from datetime import date
 
@@ -6,9 +6,8 @@ import numpy as np
 
 from api_schemas import Summary
 from api_schemas.limits import MAX_LOAD_PERIODS
-from api_schemas.load import Load, LoadPeriod, MachineLoad, ResourceLoad
-from api_schemas.routes import MachineName
-from worker.planning.insight.timeline import OpenHours, Timeline
+from api_schemas.load import Load, LoadPeriod, MachineLoad, PoolLoad, ResourceLoad
+from worker.planning.insight.timeline import Holders, OpenHours, Timeline
 from worker.planning.instants import start_of_day
 from worker.solver.arrays import Floats
 
@@ -17,15 +16,20 @@ def load_of(timeline: Timeline, plan: Summary) -> Load:
     """A job counts in each week with the working time that it has there, set-up included."""
     bounds = _period_bounds(timeline)
     machines = []
-    for name in timeline.rows_by_machine:
-        load = _work_by_period(timeline, name, bounds, per_person=False)
+    for name, rows in timeline.rows_by_machine.items():
+        load = _work_by_period(timeline, Holders(name, rows, np.ones(len(rows))), bounds)
         figures = _against_capacity(load, timeline.jobs.settings(name).count, timeline.hours(name), bounds, timeline)
         machines.append(MachineLoad(machine=name, **dict(figures)))
     periods = [
         LoadPeriod(start=start, end=end, start_at=timeline.timestamp(start), end_at=timeline.timestamp(end))
         for start, end in zip(bounds[:-1].tolist(), bounds[1:].tolist(), strict=True)
     ]
-    return Load(plan=plan, periods=periods, machines=machines, crew=_crew_load(timeline, bounds))
+    pools = [
+        PoolLoad(pool=name, people=timeline.jobs.pool(name).people, **dict(_pool_load(timeline, name, bounds)))
+        for name in timeline.jobs.pool_names
+    ]
+    crew = _pool_load(timeline, None, bounds) if timeline.holders(None) else None
+    return Load(plan=plan, periods=periods, machines=machines, crew=crew, pools=pools)
 
 
 def _period_bounds(timeline: Timeline) -> Floats:
@@ -43,23 +47,20 @@ def _period_bounds(timeline: Timeline) -> Floats:
     return np.array([*bounds, timeline.end])
 
 
-def _work_by_period(timeline: Timeline, machine: MachineName, bounds: Floats, per_person: bool) -> Floats:
-    rows = timeline.rows_by_machine[machine]
-    hours = timeline.hours(machine)
-    starts = hours.worked_by(timeline.starts[rows])
-    ends = hours.worked_by(timeline.ends[rows])
-    weights = timeline.resources[rows] if per_person else 1
-    done_by = [(weights * (np.clip(bound, starts, ends) - starts)).sum() for bound in hours.worked_by(bounds)]
+def _work_by_period(timeline: Timeline, holders: Holders, bounds: Floats) -> Floats:
+    hours = timeline.hours(holders.machine)
+    starts = hours.worked_by(timeline.starts[holders.rows])
+    ends = hours.worked_by(timeline.ends[holders.rows])
+    done_by = (np.clip(hours.worked_by(bounds)[:, np.newaxis], starts, ends) - starts) @ holders.amounts
     return np.diff(done_by)
 
 
-def _crew_load(timeline: Timeline, bounds: Floats) -> ResourceLoad | None:
-    attended = [name for name in timeline.rows_by_machine if timeline.takes_crew(name)]
-    if not timeline.crew or not attended:
-        return None
-    load = np.sum([_work_by_period(timeline, name, bounds, per_person=True) for name in attended], axis=0)
-    hours = _while_any_is_open({timeline.hours(name) for name in attended})
-    return _against_capacity(load, timeline.crew, hours, bounds, timeline)
+def _pool_load(timeline: Timeline, pool: str | None, bounds: Floats) -> ResourceLoad:
+    """That of a pool which some job holds, or with None of the crew. A tool's closed hours count on neither side."""
+    holders = timeline.holders(pool)
+    load = np.sum([_work_by_period(timeline, each, bounds) for each in holders], axis=0)
+    hours = _while_any_is_open({timeline.hours(each.machine) for each in holders})
+    return _against_capacity(load, timeline.size_of(pool), hours, bounds, timeline)
 
 
 def _while_any_is_open(all_hours: set[OpenHours]) -> OpenHours:

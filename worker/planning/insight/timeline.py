@@ -4,6 +4,7 @@ from collections import defaultdict
 from contextlib import suppress
 from datetime import datetime
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,6 +42,14 @@ class OpenHours:
             return np.zeros_like(times)
         worked: Floats = np.interp(times, self.edges, self._worked)
         return worked
+
+
+class Holders(NamedTuple):
+    """The jobs on one machine that hold a pool, and how much of it each holds."""
+
+    machine: MachineName
+    rows: list[int]
+    amounts: Floats
 
 
 class Timeline:
@@ -98,6 +107,35 @@ class Timeline:
     def takes_crew(self, machine: MachineName) -> bool:
         """Whether its jobs need people from a crew that is limited."""
         return bool(self.crew) and not self.jobs.settings(machine).unattended
+
+    @cached_property
+    def needs(self) -> list[dict[str, int]]:
+        """What each job holds of the pools."""
+        by_id = dict(zip(self.jobs.ids, self.jobs.needs, strict=True))
+        return [by_id[job.id] for job in self.schedule]
+
+    def holders(self, pool: str | None) -> list[Holders]:
+        """The jobs that hold a pool, or with None the crew, machine by machine."""
+        return self._holders_by_pool.get(pool, [])
+
+    def size_of(self, pool: str | None) -> int:
+        """How many there are of a pool, or with None of the crew."""
+        return (self.crew or 0) if pool is None else self.jobs.pool(pool).count
+
+    @cached_property
+    def _holders_by_pool(self) -> dict[str | None, list[Holders]]:
+        by_pool: dict[str | None, list[Holders]] = defaultdict(list)
+        for machine, rows in self.rows_by_machine.items():
+            if self.takes_crew(machine):
+                by_pool[None].append(Holders(machine, rows, self.resources[rows]))
+            users = defaultdict(list)
+            for row in rows:
+                for pool in self.needs[row]:
+                    users[pool].append(row)
+            for pool, its_rows in users.items():
+                amounts = np.array([self.needs[row][pool] for row in its_rows], np.float64)
+                by_pool[pool].append(Holders(machine, its_rows, amounts))
+        return by_pool
 
     def timestamp(self, time: float) -> datetime | None:
         """A time as the plant's clocks show it. None without a start, or beyond the year 9999."""

@@ -6,8 +6,8 @@ its path. Each moment from the start until that job is done is then either work 
 1. Until a job may start: another order's job that it needs, and then its earliest start.
 2. From then until it is complete, whenever its machine is closed: that.
 3. While another job is on its station: that job.
-4. While its station is idle: the crew if too few people are free; else the job that the station is kept for; and after
-   the last job ahead of it, whatever the plan says set its start.
+4. While its station is idle: a pool of which too little is free, or else the crew; else the job that the station is
+   kept for; and after the last job ahead of it, whatever the plan says set its start.
 """
 
 from collections import defaultdict
@@ -35,6 +35,7 @@ class _Spell(NamedTuple):
     since: float
     until: float
     blocker: int | None = None
+    pool: str | None = None
 
 
 def explain(timeline: Timeline, key: OrderKey, plan: Summary) -> OrderExplanation:
@@ -70,9 +71,9 @@ def _summed(spells: Iterator[_Spell], row: int, timeline: Timeline) -> Iterator[
     by_reason = defaultdict(list)
     for spell in spells:
         if spell.until - spell.since > _NOISE * spell.until:
-            by_reason[spell.kind, spell.blocker].append(spell)
+            by_reason[spell.kind, spell.blocker, spell.pool].append(spell)
     job = timeline.schedule[row]
-    for (kind, blocker), same in by_reason.items():
+    for (kind, blocker, pool), same in by_reason.items():
         blocking = None if blocker is None else timeline.schedule[blocker]
         yield Wait(
             kind=kind,
@@ -80,6 +81,7 @@ def _summed(spells: Iterator[_Spell], row: int, timeline: Timeline) -> Iterator[
             machine=machine_of(job),
             blocking_job=blocking.id if blocking else None,
             blocking_order=blocking.order if isinstance(blocking, ShopJob) else None,
+            pool=pool,
             length=sum(spell.until - spell.since for spell in same),
             since=same[0].since,
             until=same[-1].until,
@@ -93,6 +95,7 @@ class _Reasons:
 
     def __init__(self, timeline: Timeline) -> None:
         self._timeline = timeline
+        self._profiles: dict[str | None, tuple[Floats, Floats]] = {}
 
     def spells(self, row: int, free_since: float) -> Iterator[_Spell]:
         """A job's waits, from when the job before it on the path is done until it is done itself."""
@@ -106,7 +109,7 @@ class _Reasons:
             yield _Spell("earliest_start", ready, timeline.releases[row])
             ready = timeline.releases[row]
         if station_of(timeline.schedule[row]) is None:  # It takes no time, so only a pin can hold it.
-            yield _Spell("pin", ready, timeline.starts[row], self._last_cause(row)[1])
+            yield self._last_cause(row, ready, timeline.starts[row])._replace(kind="pin")
         else:
             yield from self._at_the_machine(row, ready)
         yield _Spell("outside", timeline.ends[row], timeline.done[row])
@@ -114,8 +117,8 @@ class _Reasons:
     def _at_the_machine(self, row: int, ready: float) -> Iterator[_Spell]:
         """A job's waits from when it is ready until it is complete.
 
-        That time is cut wherever the machine opens or closes, a job ahead starts or ends, or the number of people at
-        work changes. Each piece then has a single reason.
+        That time is cut wherever the machine opens or closes, a job ahead starts or ends, or what is held of one of
+        its pools changes. Each piece then has a single reason.
         """
         timeline = self._timeline
         job = timeline.schedule[row]
@@ -123,39 +126,48 @@ class _Reasons:
         start, end = timeline.starts[row], timeline.ends[row]
         ahead = self._queues[machine_of(job), station_of(job)]
         ahead = ahead[(ahead < row) & (timeline.ends[ahead] > ready)]
-        crew_times, at_work = self._crew_at_work
+        demands = self._demands(row)
+        changes = [self._profile(pool)[0] for pool in demands]
         cuts = np.concatenate([[ready, start, end], hours.edges, timeline.starts[ahead], timeline.ends[ahead]])
-        cuts = np.append(cuts, crew_times[(crew_times > ready) & (crew_times < start)])
+        cuts = np.concatenate([cuts, *(times[times < start] for times in changes)])
         cuts = np.unique(cuts[(cuts >= ready) & (cuts <= end)])
 
         middles = (cuts[:-1] + cuts[1:]) / 2
         is_open = hours.contain(middles)
         next_ahead = timeline.ends[ahead].searchsorted(middles)
-        lacks_people = np.zeros(len(middles), dtype=np.bool_)
-        if timeline.crew and timeline.takes_crew(machine_of(job)):
-            lacks_people = at_work[crew_times.searchsorted(middles) - 1] + job.resource > timeline.crew
+        lacks = {pool: self._free(pool, middles) < amount for pool, amount in demands.items()}
         for piece, (since, until) in enumerate(pairwise(cuts.tolist())):
+            lacking = [pool for pool, is_short in lacks.items() if is_short[piece]]
             if not is_open[piece]:
                 yield _Spell("closed", since, until)
             elif since >= start:
                 continue
             elif next_ahead[piece] == len(ahead):
-                kind, blocker = self._last_cause(row)
-                yield _Spell(kind, since, until, blocker)
-            elif lacks_people[piece] and since < timeline.starts[ahead[next_ahead[piece]]]:
-                yield _Spell("crew", since, until)
+                last = self._last_cause(row, since, until)
+                is_another_short = lacking and last.kind in ("crew", "pool") and last.pool not in lacking
+                yield _shortage(lacking[0], since, until) if is_another_short else last
+            elif lacking and since < timeline.starts[ahead[next_ahead[piece]]]:
+                yield _shortage(lacking[0], since, until)
             else:
                 yield _Spell("station", since, until, int(ahead[next_ahead[piece]]))
 
-    def _last_cause(self, row: int) -> tuple[WaitKind, int | None]:
+    def _last_cause(self, row: int, since: float, until: float) -> _Spell:
         """Why a job did not start although its station was open and had finished all the jobs ahead of it."""
         job = self._timeline.schedule[row]
         if not isinstance(job, ShopJob) or job.waited_for is None:
-            return "station", None
+            return _Spell("station", since, until)
         blocker = self._timeline.row_of.get(job.waited_for.job_id or "")
-        if job.waited_for.cause in ("crew", "pin"):
-            return job.waited_for.cause, blocker
-        return "station", blocker
+        if job.waited_for.cause in ("crew", "pool", "pin"):
+            return _Spell(job.waited_for.cause, since, until, blocker, job.waited_for.pool)
+        return _Spell("station", since, until, blocker)
+
+    def _demands(self, row: int) -> dict[str | None, float]:
+        """What a job holds of each pool, and lastly, under None, of the crew."""
+        job = self._timeline.schedule[row]
+        demands: dict[str | None, float] = dict(self._timeline.needs[row].items())
+        if self._timeline.takes_crew(machine_of(job)):
+            demands[None] = job.resource
+        return demands
 
     @cached_property
     def _queues(self) -> dict[tuple[str | None, int | None], np.ndarray]:
@@ -165,22 +177,39 @@ class _Reasons:
             rows[machine_of(job), station_of(job)].append(row)
         return {station: np.array(queue) for station, queue in rows.items()}
 
-    @cached_property
-    def _crew_at_work(self) -> tuple[Floats, Floats]:
-        """The times at which the number of people at work changes, and that number from each on."""
-        timeline = self._timeline
-        all_times = [np.array([-1.0])]
-        all_changes = [np.zeros(1)]
-        for machine, rows in timeline.rows_by_machine.items():
-            if not timeline.takes_crew(machine):
-                continue
-            hours = timeline.hours(machine)
-            times = np.concatenate([timeline.starts[rows], timeline.ends[rows], hours.edges])
-            steps = np.concatenate([timeline.resources[rows], -timeline.resources[rows], np.zeros(len(hours.edges))])
-            in_time = times.argsort(kind="stable")
-            at_work = steps[in_time].cumsum() * hours.contain(times[in_time])  # A paused job holds nobody.
-            all_times.append(times[in_time])
-            all_changes.append(np.diff(at_work, prepend=0))
-        times = np.concatenate(all_times)
+    def _free(self, pool: str | None, times: Floats) -> Floats:
+        changes_at, held = self._profile(pool)
+        free: Floats = self._timeline.size_of(pool) - held[changes_at.searchsorted(times) - 1]
+        return free
+
+    def _profile(self, pool: str | None) -> tuple[Floats, Floats]:
+        if pool not in self._profiles:
+            self._profiles[pool] = _profile_of(self._timeline, pool)
+        return self._profiles[pool]
+
+
+def _shortage(pool: str | None, since: float, until: float) -> _Spell:
+    return _Spell("crew" if pool is None else "pool", since, until, pool=pool)
+
+
+def _profile_of(timeline: Timeline, pool: str | None) -> tuple[Floats, Floats]:
+    """The times at which the amount that is held of a pool, or with None the crew, changes; and that from each on."""
+    is_people = pool is None or timeline.jobs.pool(pool).people
+    starts = timeline.starts.copy()
+    if not is_people:  # A running job has its tools from the start.
+        starts[[timeline.row_of[timeline.jobs.ids[job]] for job in np.flatnonzero(timeline.jobs.running)]] = 0
+    all_times = [np.array([-1.0])]
+    all_changes = [np.zeros(1)]
+    for machine, rows, amounts in timeline.holders(pool):
+        hours = timeline.hours(machine)
+        times = np.concatenate([starts[rows], timeline.ends[rows], hours.edges])
+        steps = np.concatenate([amounts, -amounts, np.zeros(len(hours.edges))])
         in_time = times.argsort(kind="stable")
-        return times[in_time], np.concatenate(all_changes)[in_time].cumsum()
+        held = steps[in_time].cumsum()
+        if is_people:  # A paused job holds nobody.
+            held *= hours.contain(times[in_time])
+        all_times.append(times[in_time])
+        all_changes.append(np.diff(held, prepend=0))
+    times = np.concatenate(all_times)
+    in_time = times.argsort(kind="stable")
+    return times[in_time], np.concatenate(all_changes)[in_time].cumsum()

@@ -7,6 +7,7 @@ import numpy as np
 from api_schemas import InvalidInput
 from api_schemas.limits import HORIZON_YEARS, MAX_PAUSES
 from api_schemas.record import WaitCause
+from api_schemas.types import DEFAULT_GOAL
 from worker.planning.calendar import Clock, PastHorizon, PauseFields
 from worker.planning.instants import Instants, to_datetime
 from worker.planning.results import PlanTotals, ScheduleTable
@@ -22,7 +23,6 @@ _CAUSES: dict[int, WaitCause] = {
     data.ROUTE: "route",
     data.PIN: "pin",
     data.STATION: "station",
-    data.POOL: "crew",
 }
 # Over all machines with their own hours. A plan with more lists no pauses at all, since a part of them would mislead.
 _MOST_MACHINE_PAUSES = 20 * MAX_PAUSES
@@ -51,6 +51,12 @@ def plan_totals(instance: Instance, plan: Plan) -> PlanTotals:
         "total_cost": float(order_costs.sum()),
         "weighted": bool((shop.jobs["weight"] != 1).any()),
     }
+    goal = instance.jobs.content.goal
+    if goal != DEFAULT_GOAL:
+        totals["goal"] = goal
+    if goal == "late_orders":
+        order_weights = shop.jobs["order_weight"][shop.by_order[shop.order_starts[:-1]]]
+        totals["late_weight"] = float(order_weights[order_costs > 0].sum())
     if instance.jobs.content.time_unit:
         totals["time_unit"] = instance.jobs.content.time_unit
     if instance.jobs.has_deadlines:
@@ -99,19 +105,22 @@ def _shop_columns(instance: Instance, slots: Records, rows: Order) -> dict[str, 
         "order": _picked(jobs.column("order"), rows),
         "setup_time": slots["setup"].tolist(),
         "wait": instance.shop.jobs["wait"][rows].tolist(),
-        "waited_for": [_waited_for(jobs, cause, blocker) for cause, blocker in slots[["cause", "blocker"]].tolist()],
+        "waited_for": [_waited_for(jobs, *each) for each in slots[["cause", "blocker", "pool"]].tolist()],
     }
     if "details" in jobs.content.jobs:
         columns["details"] = _picked(jobs.column("details"), rows)
     return columns
 
 
-def _waited_for(jobs: ShopJobs, cause: int, blocker: int) -> dict[str, str] | None:
-    if cause not in _CAUSES:
+def _waited_for(jobs: ShopJobs, cause: int, blocker: int, pool: int) -> dict[str, str] | None:
+    if cause == data.NOTHING:
         return None
-    if blocker == NONE:
-        return {"cause": _CAUSES[cause]}
-    return {"cause": _CAUSES[cause], "job_id": jobs.ids[blocker]}
+    by_job = {} if blocker == NONE else {"job_id": jobs.ids[blocker]}
+    if cause != data.POOL:
+        return {"cause": _CAUSES[cause], **by_job}
+    if pool == data.CREW:
+        return {"cause": "crew", **by_job}
+    return {"cause": "pool", **by_job, "pool": jobs.pool_names[pool - 1]}
 
 
 def _timestamps(jobs: ShopJobs, clock: Clock, slots: Records, rows: Order) -> Instants:

@@ -113,7 +113,7 @@ class _Rows:
         row_of = {job: index for index, job in enumerate(self._job_of)}
         machines = [[self._machines[row_of[job]]] for job in range(len(jobs.ids))]
         pins = routes.pin_links(machines, np.flatnonzero(jobs.pinned).tolist(), jobs.running.tolist())
-        links = [[row_of[earlier] for earlier in jobs.predecessors[job] + pins[job]] for job in self._job_of]
+        links = [[row_of[earlier] for earlier in jobs.all_links[job] + pins[job]] for job in self._job_of]
         last_on: dict[tuple[MachineName, int | None], int] = {}
         for index, job in enumerate(self._job_of):
             if not jobs.running[job] and not jobs.is_instant[job]:

@@ -8,7 +8,9 @@ import numpy as np
 
 from api_schemas import Error, InvalidInput, Machine, routes
 from api_schemas.errors import ErrorCode, make_error, some_of
+from api_schemas.pool_rules import UNLISTED_POOL
 from api_schemas.routes import MachineName
+from api_schemas.shop import Pool
 from api_schemas.shop_rules import ResourceRange, resource_range
 from worker.planning.calendar import Clock
 from worker.planning.content import Content
@@ -16,6 +18,7 @@ from worker.planning.instants import instant_of, start_of
 from worker.solver.arrays import Floats
 
 _PLAIN_MACHINE = Machine()
+_TIMES = ("workload", "nominal_time", "fixed_time")
 
 
 class ShopJobs:
@@ -29,8 +32,7 @@ class ShopJobs:
             self.clock = Clock(content.start_at, content.time_unit, content.hours)
         self.running = self.flags("running")
         self.pinned = self.flags("pinned") & ~self.running
-        self.is_instant = (self.numbers("workload", 0) == 0) & (self.numbers("nominal_time", 0) == 0)
-        self.is_instant &= self.numbers("fixed_time", 0) == 0
+        self.is_instant = self._takes_no_time()
         self.has_deadlines = content.deadline is not None or "deadline" in content.jobs
 
     def column(self, field: str) -> list[Any]:
@@ -48,6 +50,10 @@ class ShopJobs:
     def settings(self, name: MachineName) -> Machine:
         """What the request says of a machine."""
         return (self.content.machines or {}).get(name or "", _PLAIN_MACHINE)
+
+    def pool(self, name: str) -> Pool:
+        """What the request says of a pool."""
+        return (self.content.pools or {}).get(name, UNLISTED_POOL)
 
     def error(self, code: ErrorCode, job: int, field: str, message: str) -> Error:
         """An error in one job, or in one of its fields."""
@@ -78,6 +84,28 @@ class ShopJobs:
             factors.append(allowed)
         return factors
 
+    def own_setups(self) -> Floats:
+        """Each job's own set-up on each of its machines, in the order of `time_factors`."""
+        counts = [len(allowed) for allowed in self.time_factors]
+        setups = self.numbers("fixed_time", 0).repeat(counts)
+        firsts = np.cumsum(counts) - counts
+        for job, others in enumerate(self.column("alternatives")):
+            for other in others or []:
+                if "fixed_time" in other and other["machine"] in self.time_factors[job]:
+                    setups[firsts[job] + list(self.time_factors[job]).index(other["machine"])] = other["fixed_time"]
+        return setups
+
+    @cached_property
+    def needs(self) -> list[dict[str, int]]:
+        """What each job holds of the pools. One that takes no time holds nothing."""
+        stated = zip(self.column("needs"), self.is_instant.tolist(), strict=True)
+        return [{} if is_instant else needs or {} for needs, is_instant in stated]
+
+    @cached_property
+    def pool_names(self) -> list[str]:
+        """The pools that any job holds. The solver numbers them in this order, after the crew."""
+        return sorted({name for needs in self.needs for name in needs})
+
     @cached_property
     def machine_names(self) -> list[MachineName]:
         """The machines that any job may use. The solver numbers them in this order."""
@@ -87,6 +115,16 @@ class ShopJobs:
     def predecessors(self) -> routes.Links:
         """What each job waits for."""
         return routes.Routes(self.ids, self.column("order"), self.column("after"), self.running.tolist()).predecessors()
+
+    @cached_property
+    def start_links(self) -> routes.Links:
+        """What each job must not start before."""
+        return routes.start_links(self.ids, self.column("ahead_of"), self.running.tolist())
+
+    @cached_property
+    def all_links(self) -> routes.Links:
+        """For each job, its predecessors and then its start links."""
+        return routes.joined(self.predecessors, self.start_links)
 
     def in_listed_order(self) -> list[int]:
         """The running jobs, and then the others as near to their listed order as routes and pins allow."""
@@ -110,9 +148,16 @@ class ShopJobs:
         times = self._clock_times(self.column("earliest_start"), default=0.0, date_means_end=False)
         return np.where(self.running, 0, np.maximum(times, 0))
 
+    def _takes_no_time(self) -> np.ndarray:
+        is_instant: np.ndarray = np.all([self.numbers(name, 0) == 0 for name in _TIMES], axis=0)
+        alternatives = self.column("alternatives")
+        for job in np.flatnonzero(is_instant & ~self.running & ~self.pinned).tolist():
+            is_instant[job] = not any(other.get("fixed_time") for other in alternatives[job] or [])
+        return is_instant
+
     def _in_sequence(self, machines: list[list[MachineName]]) -> list[int]:
         pins = routes.pin_links(machines, np.flatnonzero(self.pinned).tolist(), self.running.tolist())
-        return routes.in_sequence(self.predecessors, pins)
+        return routes.in_sequence(self.all_links, pins)
 
     def _in_sequence_or_refuse(self, machines: list[list[MachineName]]) -> list[int]:
         try:

@@ -1,27 +1,24 @@
 """From a shop's content to its solution, by a search."""
 
 from collections.abc import Callable
-from contextlib import suppress
 
 import numpy as np
 
-from api_schemas import Bottleneck, InvalidInput, Progress
+from api_schemas import InvalidInput, Progress
 from api_schemas.errors import make_error
-from worker.planning.calendar import PastHorizon
 from worker.planning.content import Content
-from worker.planning.instants import to_datetime
-from worker.planning.results import SOLVER_VERSIONS, AsListedFields, CertificateFields, ResultFields, Solved, Unsolved
+from worker.planning.results import SOLVER_VERSIONS, AsListedFields, ResultFields, Solved, Unsolved
+from worker.planning.shop.certificate import certificate_of, described_bottleneck
 from worker.planning.shop.describing import deadline_instants, describe_plan, plan_totals
 from worker.planning.shop.instance import Instance, past_horizon
 from worker.planning.shop.jobs import ShopJobs
 from worker.planning.shop.resuming import Resumed
 from worker.planning.shop.warnings import shop_warnings
 from worker.solver.shop import compiling, objective, search
-from worker.solver.shop.bound.energetic import Bound
 from worker.solver.shop.data import Plan, Record
 from worker.solver.shop.first_plans.priority_rules import first_plan
 from worker.solver.shop.first_plans.warm_start import resumed_plan
-from worker.solver.shop.objective import OPTIMALITY, Figure
+from worker.solver.shop.objective import OPTIMALITY
 from worker.solver.shop.search import Solution
 from worker.solver.shop.serial_schedule import BeyondHorizon
 from worker.solver.shop.stopping import Stop
@@ -99,69 +96,21 @@ def _search(instance: Instance, time_limit: float, watcher: Watcher) -> Solution
 
 def _solved(instance: Instance, solution: Solution) -> Solved:
     totals, table = describe_plan(instance, solution.plan)
-    if objective.first_figure(instance.shop) == Figure.MAX_COST:
-        certificate = _cost_certificate(instance, solution.bound, totals["max_cost"])
-    else:
-        certificate = _certificate(float(instance.shop.jobs["least"].sum()), totals["total_resource"])
     result: ResultFields = {
         **totals,  # type: ignore[typeddict-item]  # It lacks keys that are optional.
-        "certificate": certificate,
+        "certificate": certificate_of(instance, solution, totals),
         "solver_version": SOLVER_VERSIONS["shop"],
         "stopped_by": solution.stopped_by,
     }
     quote_id = (instance.jobs.content.start_from or {}).get("quote_as")
     if quote_id:
         result["quoted_as"] = quote_id
-    warnings = shop_warnings(instance.jobs, solution.stopped_by)
+    warnings = shop_warnings(instance.jobs, totals, solution.least_total_cost, solution.stopped_by)
     if warnings:
         result["warnings"] = warnings
     if solution.as_listed and "workload" not in instance.jobs.content.jobs:
         result["as_listed"] = _as_listed(instance, solution.as_listed)
     return Solved(result=result, schedule=table)
-
-
-def _certificate(bound: float, figure: float) -> CertificateFields:
-    gap = 1 - bound / figure if figure else 0.0
-    return {"lower_bound": bound, "multipliers": [], "optimal": gap == 0, "gap": gap}
-
-
-def _cost_certificate(instance: Instance, bound: Bound, max_cost: float) -> CertificateFields:
-    """Bisection ends a hair below the figure that it closes in on, which is often the plan's, or a round one."""
-    cost = bound.cost
-    rounded = float(f"{cost:.6g}")
-    if cost >= max_cost * (1 - OPTIMALITY):
-        cost = max_cost
-    elif abs(rounded - cost) <= cost * OPTIMALITY / 25:
-        cost = rounded
-    certificate = _certificate(cost, max_cost)
-    bottleneck = _bottleneck(instance, bound)
-    if bottleneck and cost:
-        certificate["bottleneck"] = bottleneck.model_dump(mode="json")
-    return certificate
-
-
-def _bottleneck(instance: Instance, bound: Bound) -> Bottleneck | None:
-    found = bound.bottleneck
-    if found is None:
-        return None
-    jobs = instance.jobs
-    names = [jobs.machine_names[machine] for machine in found.machines]
-    bottleneck = Bottleneck.model_validate(
-        {"kind": found.kind, "machines": names, "from": found.start, "to": found.end}
-    )
-    if found.kind == "route":
-        bottleneck.job_id = jobs.ids[found.job]
-    else:
-        bottleneck.work = found.work
-    if found.weights:
-        bottleneck.weights = found.weights.machines[list(found.machines)].tolist()
-        bottleneck.crew_weight = found.weights.crew
-    if jobs.clock:
-        with suppress(PastHorizon):
-            instants = jobs.clock.instants_after(np.array([found.start, found.end]))
-            offsets = jobs.clock.offsets(instants)
-            bottleneck.from_at, bottleneck.to_at = map(to_datetime, instants.tolist(), offsets.tolist())
-    return bottleneck
 
 
 def _as_listed(instance: Instance, plan: Plan) -> AsListedFields:
@@ -212,7 +161,7 @@ def _over_cost_limit(instance: Instance, solution: Solution) -> Unsolved:
     if solution.bound.cost * (1 - OPTIMALITY) > limit:
         message = f"no plan costs less than {solution.bound.cost:.7g}, so none meets this limit; {advice}"
         error = make_error("infeasible", "cost_limit", message, limit)
-        error.bottleneck = _bottleneck(instance, solution.bound)
+        error.bottleneck = solution.bound.bottleneck and described_bottleneck(instance.jobs, solution.bound.bottleneck)
         error.job_id = error.bottleneck.job_id if error.bottleneck else None
     else:
         message = f"the search found no plan within this limit, although one may exist; raise time_limit, or {advice}"

@@ -3,6 +3,7 @@
 from api_schemas import AsListed, Bottleneck, Certificate, ScheduledJob, ShopJob
 from api_schemas.order_rows import machine_of, station_of
 from api_schemas.types import Problem
+from worker.presentation import wording
 from worker.presentation.figures import (
     BesideList,
     Headline,
@@ -27,9 +28,18 @@ class ShopText(PlanText):
     def cost_name(self) -> str:
         return self._figure_name("Worst", undated="Latest")
 
+    @property
+    def first_figure_name(self) -> str:
+        """What the cost that counts first is called."""
+        if self.plan.goal == "late_orders":
+            return "Weight of late orders" if self.plan.weighted else "Number of late orders"
+        return self._total_name if self.plan.goal == "total_lateness" else self.cost_name
+
     def goal(self, problem: Problem) -> str:
         if problem == "P2":
             return "A shop: seeking the least resource within a cost limit"
+        if self.plan.goal:
+            return f"A shop: seeking the least {self.first_figure_name.lower()}"
         return f"A shop: seeking the {'least lateness' if self._has_deadlines else 'earliest finish'}"
 
     def headlines(self) -> list[Headline]:
@@ -41,9 +51,13 @@ class ShopText(PlanText):
             Headline(self.cost_name, self._cost(plan.max_cost), self._time_note),
             Headline(self._total_name, self._cost(plan.total_cost or 0), "over all orders"),
         ]
+        if self.plan.goal:
+            costs.reverse()
         if not self._has_deadlines:
             return [finish, *costs, self._total_resource()]
-        late_orders = Headline("Late orders", f"{plan.late_orders:,}" if plan.late_orders else "none")
+        late_orders = Headline(
+            "Late orders", f"{plan.late_orders:,}" if plan.late_orders else "none", self._late_weight_note
+        )
         return [late_orders, *costs, self._total_resource(), finish]
 
     def cost_bound(self, bound: float) -> str:
@@ -51,16 +65,19 @@ class ShopText(PlanText):
             return "every order is on time"
         if bound == 0:
             return "a plan with every order on time is not ruled out"
-        return f"no plan has a {self.cost_name.lower()} below {self._cost(bound)}"
+        amount = format_number(bound, 6) if self.plan.goal == "late_orders" else self._cost(bound)
+        return f"no plan has a {self.first_figure_name.lower()} below {amount}"
 
     def proof(self, problem: Problem, certificate: Certificate) -> str:
         sentence = super().proof(problem, certificate)
-        if certificate.bottleneck:
+        if self.plan.goal and certificate.lower_bound:
+            sentence += f", by what each order costs with the plant to itself{self._queues(certificate)}"
+        elif certificate.bottleneck:
             sentence += f", since {self._bottleneck(certificate.bottleneck)}"
         return sentence
 
     def standing(self, problem: Problem, certificate: Certificate) -> str:
-        figure = "total resource" if problem == "P2" else self.cost_name.lower()
+        figure = "total resource" if problem == "P2" else self.first_figure_name.lower()
         if certificate.optimal:
             return f"proven optimal in {figure}"
         return f"best found, gap {format_gap(certificate.gap or 0)}"
@@ -99,7 +116,11 @@ class ShopText(PlanText):
         ]
 
     def _field_labels(self) -> dict[str, str]:
-        return super()._field_labels() | {"total_cost": self._total_name, "due_at": "Last job ends"}
+        return super()._field_labels() | {
+            "total_cost": self._total_name,
+            "late_weight": "Weight of late orders",
+            "due_at": "Last job ends",
+        }
 
     @property
     def _total_name(self) -> str:
@@ -114,6 +135,25 @@ class ShopText(PlanText):
         if self.plan.time_unit is None:
             return ""
         return f"clock {self.plan.time_unit} times weight" if self.plan.weighted else "by the clock"
+
+    @property
+    def _late_weight_note(self) -> str:
+        return (
+            f"weighing {format_number(self.plan.late_weight, 6)}"
+            if self.plan.weighted and self.plan.late_weight
+            else ""
+        )
+
+    def _queues(self, certificate: Certificate) -> str:
+        queues = [*filter(None, [certificate.bottleneck]), *(certificate.further_bottlenecks or [])]
+        names = [
+            shortened(name or NO_MACHINE, 30)
+            for queue in queues
+            for name in queue.machines or [queue.pool or "the crew"]
+        ]
+        return (
+            f", and the queues for {wording.listed(list(dict.fromkeys(names)), _MOST_NAMED_MACHINES)}" if names else ""
+        )
 
     def _figure_name(self, dated: str, undated: str) -> str:
         weighted = " weighted" if self.plan.weighted else ""
@@ -132,6 +172,8 @@ class ShopText(PlanText):
         work = format_duration(bottleneck.work or 0, self.plan, 6)
         if bottleneck.kind == "crew":
             return f"{work} of people's work would have to be done {period}, which takes the whole crew"
+        if bottleneck.pool is not None:
+            return f"{work} of work would have to be done {period}, which takes all of {shortened(bottleneck.pool, 30)}"
         names = [shortened(name or NO_MACHINE, 30) for name in bottleneck.machines[:_MOST_NAMED_MACHINES]]
         if len(bottleneck.machines) > len(names):
             names.append(f"{len(bottleneck.machines) - len(names):,} more")
@@ -157,6 +199,7 @@ def waited_for_text(job: ShopJob) -> str:
         "station": f"{other} (machine)",
         "pin": f"{other} (pinned)",
         "crew": "the crew",
+        "pool": f"{other} ({job.waited_for.pool})" if other else f"{job.waited_for.pool}",
         "earliest_start": "its earliest start",
     }
     return words[job.waited_for.cause]

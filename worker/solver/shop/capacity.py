@@ -1,13 +1,16 @@
 """How much work machines and pools can do by any time, and time as the whole plant's work measures it."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from worker.solver.arrays import Floats
-from worker.solver.shop.data import Shop, crew_size
+from worker.solver.shop.data import Shop, crew_size, needs_of
+
+_SLOWEST = 1e-9
 
 
 class Capacity(NamedTuple):
@@ -24,6 +27,12 @@ class Capacity(NamedTuple):
         total: Floats = self.done[step] + self.rates[step] * (times - self.times[step])
         return total
 
+    def time_for(self, work: Floats) -> Floats:
+        """The inverse of `until`: the first time by which each of these amounts of work can be done."""
+        step = np.maximum(self.done.searchsorted(work) - 1, 0)
+        times: Floats = self.times[step] + (work - self.done[step]) / np.maximum(self.rates[step], _SLOWEST)
+        return times
+
     def plus(self, other: "Capacity", weight: float) -> "Capacity":
         """This and so many times another."""
         times = np.union1d(self.times, other.times)
@@ -35,7 +44,7 @@ class Capacity(NamedTuple):
         return _at_rates(self.times, np.minimum(self.rates, rate))
 
 
-def capacity_of(shop: Shop, machines: Iterable[int], weights: Floats | None = None) -> Capacity:
+def capacity_of(shop: Shop, machines: Iterable[int], weights: Floats | Mapping[int, int] | None = None) -> Capacity:
     """That of these machines' stations. With `weights` by machine, each station's time counts so many times."""
     stations: dict[tuple[int, int], float] = defaultdict(float)
     for number in machines:
@@ -58,6 +67,28 @@ def crew_capacity(shop: Shop) -> Capacity:
     most = np.zeros(len(shop.machines))
     np.maximum.at(most, shop.options["machine"], shop.options["most"])
     return capacity_of(shop, np.flatnonzero(shop.machines["takes_crew"]).tolist(), most).capped(crew_size(shop))
+
+
+def pool_capacities(shop: Shop) -> list[Capacity]:
+    """That of each pool, the crew first. A pool can work as far as the stations that are open can use it."""
+    owners, needs = needs_of(shop)
+    most: list[dict[int, int]] = [{} for _ in shop.pools]
+    machines = shop.options["machine"].tolist()
+    ranges = shop.jobs[["first_option", "end_option"]][owners].tolist()
+    for (first, end), (pool, amount) in zip(ranges, needs.tolist(), strict=True):
+        for machine in machines[first:end]:
+            most[pool][machine] = max(most[pool].get(machine, 0), amount)
+
+    @cache
+    def capacity(amounts: frozenset[tuple[int, int]], count: int) -> Capacity:
+        by_machine = dict(amounts)
+        return capacity_of(shop, sorted(by_machine), by_machine).capped(count)
+
+    counts = shop.pools["count"].tolist()
+    return [
+        crew_capacity(shop),
+        *(capacity(frozenset(most[pool].items()), counts[pool]) for pool in range(1, len(most))),
+    ]
 
 
 def even_steps(shop: Shop, until: float, count: int) -> Floats:

@@ -17,10 +17,10 @@ from worker.solver.shop.annealing import metropolis
 from worker.solver.shop.annealing.energy import Energy
 from worker.solver.shop.annealing.neighbourhood import Mix
 from worker.solver.shop.bound import preemptive
-from worker.solver.shop.data import DEMAND, JOB, MACHINE, OPTION, PERIOD, RENEWABLE, Shop, empty_plan
+from worker.solver.shop.data import CHANGEOVER, DEMAND, JOB, MACHINE, OPTION, PERIOD, RENEWABLE, Shop, empty_plan
 from worker.solver.shop.first_plans import dispatching
 from worker.solver.shop.jit import compiled
-from worker.solver.shop.jit.cache import cache_folder
+from worker.solver.shop.jit.caching import cache_folder
 from worker.solver.shop.lagrangian import subproblem
 from worker.solver.shop.local_search.incremental import trials_on
 from worker.solver.shop.postprocessing import gaps, ties
@@ -88,14 +88,14 @@ def sample_calls() -> dict[Callable[..., Any], tuple[object, ...]]:
     rule = dispatching.Rule(_none(dispatching.PREFERENCE), False, False, 0.0)
     tables = map(_none, (subproblem.ORDER, subproblem.BOOKING, subproblem.CHEAPEST_MODE))
     relaxation = subproblem.Relaxation._make(
-        [floats, _none(subproblem.RESOURCE), *[floats] * 5, *tables, floats, floats, 0.0]
+        [floats, _none(subproblem.RESOURCE), *[floats] * 5, *tables, *[floats] * 3, 0.0]
     )
     nodes = graph.Graph(_none(graph.NODE), indexes, floats, floats, indexes)
     walk = steps.Walk(_none(steps.STATE), indexes, indexes, indexes, _none(steps.PLACE))
     return {
         serial_schedule.place_all: (shop, plan),
         rules.run_times: (shop, indexes, floats),
-        objective.score: (shop, plan, 0.0),
+        objective.score: (shop, plan, 0.0, 0.0),
         dispatching.dispatch: (shop, plan, rule, dispatching.first_state(shop)),
         time_windows.forward: (shop, windows),
         time_windows.backward: (shop, windows, 0.0),
@@ -113,7 +113,7 @@ def sample_calls() -> dict[Callable[..., Any], tuple[object, ...]]:
 
 
 def _empty_shop() -> Shop:
-    tables = map(_none, (JOB, OPTION, MACHINE, PERIOD, RENEWABLE, DEMAND))
+    tables = map(_none, (JOB, OPTION, MACHINE, PERIOD, RENEWABLE, DEMAND, CHANGEOVER))
     indexes = [np.zeros(0, np.int32)] * 8
     return Shop._make([*tables, *indexes, objective.ranked_by(objective.LEAST_WORST_COST), 0, 0.0, 0.0, 0.0])
 

@@ -41,6 +41,7 @@ JOB = record_type(
     deadline=np.float64,  # infinite if it has none
     latest_end=np.float64,  # a promise: it must be done by then, with its wait. Infinite if it has none.
     weight=np.float64,
+    order_weight=np.float64,  # the greatest of its order's
     scale=np.float64,  # With resource u it runs for scale * (load / u) ** k.
     load=np.float64,
     least=np.int32,
@@ -50,32 +51,39 @@ JOB = record_type(
     first_option=np.int32,  # That one is the listed machine, if the job can run there.
     end_option=np.int32,
     first_predecessor=np.int32,
+    end_route_predecessor=np.int32,  # It waits until those before this one are done, and until the others have started.
     end_predecessor=np.int32,
     first_follower=np.int32,
+    end_route_follower=np.int32,
     end_follower=np.int32,
+    first_changeover=np.int32,  # those that lead to its family
+    end_changeover=np.int32,
     first_need=np.int32,  # its demands on all pools but the crew
     end_need=np.int32,
     is_running=np.bool_,
     is_pinned=np.bool_,
     is_instant=np.bool_,  # It has no time and no set-up, and so takes no station.
 )
-# A machine that a job may use, and what it takes there.
+# A machine that a job may use, and what it takes there. The machine's efficiency is in these times already.
 OPTION = record_type(
     time_factor=np.float64,
     setup=np.float64,  # its own, which the job before it can change
     least_setup=np.float64,  # wherever it comes in a plan
+    usual_setup=np.float64,  # after a job of another family, on average
     machine=np.int32,
     most=np.int32,
     first_demand=np.int32,  # that on the crew, if the machine takes it, and then the job's needs
     end_demand=np.int32,
 )
 MACHINE = record_type(
+    efficiency=np.float64,
     first_station=np.int32,
     end_station=np.int32,
     first_period=np.int32,  # Machines with the same hours share their periods.
     end_period=np.int32,
     last_pinned=np.int32,
     takes_crew=np.bool_,
+    has_own_changeovers=np.bool_,
 )
 # A machine's last period has no end: it stands for all time beyond the horizon.
 PERIOD = record_type(opens=np.float64, closes=np.float64)
@@ -85,6 +93,8 @@ RENEWABLE = record_type(
     most_steps=np.int32,  # that its profile can have in any plan
     is_people=np.bool_,  # People are held only while the job's machine is open, and anything else throughout.
 )
+# The set-up after a job of `family`, on one machine or with NONE on all. They are sorted by the other fields in turn.
+CHANGEOVER = record_type(time=np.float64, to_family=np.int32, machine=np.int32, family=np.int32)
 DEMAND = record_type(pool=np.int32, amount=np.int32)
 
 
@@ -108,6 +118,7 @@ class Shop(NamedTuple):
     periods: Records
     pools: Records
     demands: Records
+    changeovers: Records
     families_at_start: Indexes  # by station
     predecessors: Indexes
     followers: Indexes
@@ -131,6 +142,12 @@ def crew_size(shop: Shop) -> int:
 def owners_of_options(shop: Shop) -> Indexes:
     """Each option's job."""
     return np.arange(len(shop.jobs), dtype=np.int32).repeat(shop.jobs["end_option"] - shop.jobs["first_option"])
+
+
+def needs_of(shop: Shop) -> tuple[Indexes, Records]:
+    """The demands on all pools but the crew: each one's job, and the demands themselves."""
+    owners = np.arange(len(shop.jobs), dtype=np.int32).repeat(shop.jobs["end_need"] - shop.jobs["first_need"])
+    return owners, shop.demands[shop.demands["pool"] != CREW]
 
 
 def most_resources(shop: Shop) -> Amounts:
@@ -174,6 +191,8 @@ TOTALS = record_type(
     max_cost=np.float64,
     total_cost=np.float64,
     excess=np.float64,  # the sum of what the orders cost above some target
+    late_weight=np.float64,  # the sum of the late orders' weights
+    soft_late_weight=np.float64,  # the same, in which an order counts for less the nearer it is to being on time
     cost_noise=np.float64,  # how much of a cost may be rounding
     setup=np.float64,
     resource=np.int64,

@@ -1,10 +1,11 @@
 """The best plan of a search so far, and what is left to improve in it. Each stage works on this."""
 
+from collections.abc import Mapping
 from itertools import count
 
 import numpy as np
 
-from worker.solver.shop import objective, rules
+from worker.solver.shop import objective, setups
 from worker.solver.shop.data import Plan, Record, Shop, copy_of
 from worker.solver.shop.objective import OPTIMALITY, Figure
 from worker.solver.shop.stopping import Stop
@@ -20,20 +21,29 @@ class Incumbent:
         best: The best plan by the objective. Annealing improves it in place, and other stages `offer` theirs.
         cost_bound: A worst cost that no plan stays below.
         is_makespan: Whether all orders are due at once and weigh the same, so that the last one sets the worst cost.
+        least_total_cost: Of all the plans that were offered, and keep the promises.
     """
 
-    def __init__(self, shop: Shop, best: Plan, cost_bound: float, stop: Stop, seed: int = 0) -> None:
+    def __init__(self, shop: Shop, best: Plan, bounds: Mapping[Figure, float], stop: Stop, seed: int = 0) -> None:
+        """`bounds` are lower bounds on the worst cost, on the figure that counts first, and perhaps on others."""
         self.shop = shop
         self.best = best
-        self.cost_bound = cost_bound
+        self.cost_bound = bounds[Figure.MAX_COST]
         self.stop = stop
         self.is_makespan = len(np.unique(shop.jobs[["deadline", "weight"]][shop.dated])) == 1
-        self._least_resource = int(shop.jobs["least"].sum())
-        self._least_setup = rules.least_total_setup(shop)
+        self.least_total_cost = np.inf
+        self._bounds = {
+            Figure.TOTAL_COST: 0.0,
+            Figure.RESOURCE: float(shop.jobs["least"].sum()),
+            Figure.SETUP: setups.least_total_setup(shop),
+            **bounds,
+        }
         self._seeds = count(seed << 32)
 
     def offer(self, plan: Plan | None) -> bool:
         """Keep a copy of a scored plan if it is the best yet. Returns whether it is."""
+        if plan and not plan.totals[0].overrun:
+            self.least_total_cost = min(self.least_total_cost, float(plan.totals[0].total_cost))
         if plan is None or not objective.is_better(self.shop, plan, self.best):
             return False
         self.best = copy_of(plan)
@@ -43,7 +53,10 @@ class Incumbent:
     def open_figures(self) -> list[Figure]:
         """The figures that are not known to be as low as they can be, in the order in which they count."""
         totals = self.best.totals[0]
-        return [figure for figure in objective.figures_in_force(self.shop, totals) if self._is_open(figure, totals)]
+        _, *figures = objective.figures_in_force(self.shop, totals)
+        # A broken promise has no pass of its own. It is mended along with the first of the costs.
+        mends = next(figure for figure in figures if figure in objective.COSTS) if totals.overrun else None
+        return [figure for figure in figures if figure == mends or self._is_open(figure, figures, totals)]
 
     def may_go_on(self) -> bool:
         """Whether there is work left, and nothing has cut the search short. It reports the progress too."""
@@ -53,16 +66,9 @@ class Incumbent:
         """Another seed on each call, and the same ones in each search."""
         return next(self._seeds)
 
-    def _is_open(self, figure: Figure, totals: Record) -> bool:
-        """A broken promise has no pass of its own. It is mended along with the worst cost."""
-        match figure:
-            case Figure.OVERRUN:
-                return False
-            case Figure.MAX_COST:
-                return bool(totals.max_cost * (1 - OPTIMALITY) > self.cost_bound or totals.overrun)
-            case Figure.TOTAL_COST:
-                return bool(totals.total_cost > totals.max_cost)
-            case Figure.RESOURCE:
-                return bool(totals.resource > self._least_resource)
-            case Figure.SETUP:
-                return bool(totals.setup > self._least_setup * (1 + OPTIMALITY))
+    def _is_open(self, figure: Figure, figures: list[Figure], totals: Record) -> bool:
+        bound = self._bounds[figure]
+        if figure == Figure.TOTAL_COST and figures.index(Figure.MAX_COST) < figures.index(figure):
+            bound = totals.max_cost
+        margin = 0 if figure == Figure.RESOURCE else OPTIMALITY
+        return objective.value_of(totals, figure) * (1 - margin) > bound

@@ -27,12 +27,19 @@ class Figure(IntEnum):
     OVERRUN = 0
     MAX_COST = 1
     TOTAL_COST = 2
-    RESOURCE = 3
-    SETUP = 4
+    LATE_WEIGHT = 3
+    RESOURCE = 4
+    SETUP = 5
 
 
 LEAST_WORST_COST = (Figure.MAX_COST, Figure.TOTAL_COST, Figure.RESOURCE)
 LEAST_RESOURCE = (Figure.RESOURCE, Figure.MAX_COST, Figure.TOTAL_COST)
+LEAST_TOTAL_COST = (Figure.TOTAL_COST, Figure.MAX_COST, Figure.RESOURCE)
+FEWEST_LATE_ORDERS = (Figure.LATE_WEIGHT, *LEAST_TOTAL_COST)
+
+# The figures that are about lateness, and of those the ones that are sums over the orders.
+COSTS = (Figure.MAX_COST, Figure.TOTAL_COST, Figure.LATE_WEIGHT)
+SUMS = (Figure.TOTAL_COST, Figure.LATE_WEIGHT)
 
 
 def ranked_by(figures: Sequence[Figure], budget: float = math.inf, cost_limit: float = math.inf) -> Objective:
@@ -59,9 +66,19 @@ def figures_in_force(shop: Shop, totals: Record) -> list[Figure]:
     return list(map(Figure, objective.figures if keeps_cost_limit(shop, totals) else objective.figures_over_limit))
 
 
+def leading_figure(shop: Shop, totals: Record) -> Figure:
+    """What counts most for a plan with these totals, promises aside."""
+    return figures_in_force(shop, totals)[1]
+
+
+def value_of(totals: Record, figure: Figure) -> float:
+    """One figure of a plan."""
+    return float(totals[figure.name.lower()])
+
+
 def is_saving_resource(shop: Shop, totals: Record) -> bool:
     """Whether resource counts first, and a plan with these totals may be as late as the cost limit allows."""
-    return first_figure(shop) == Figure.RESOURCE and keeps_cost_limit(shop, totals)
+    return leading_figure(shop, totals) == Figure.RESOURCE
 
 
 @inlined
@@ -83,10 +100,20 @@ def overrun(shop: Shop, plan: Plan, job: int) -> float:
     return over if over > NOISE * done else 0.0
 
 
+@inlined
+def softly_late(cost: float, half_late: float) -> float:
+    """How late an order counts as, from 0 towards 1."""
+    return cost / (cost + half_late)
+
+
 @entry_point
-def score(shop: Shop, plan: Plan, target: float) -> None:
-    """Work out the costs in a placed plan's totals. The excess is the sum of what each order costs above `target`."""
-    max_cost = total_cost = excess = noise = order_cost = 0.0
+def score(shop: Shop, plan: Plan, target: float, half_late: float) -> None:
+    """Work out the costs in a placed plan's totals.
+
+    Two of them are for annealing. The excess is the sum of what each order costs above `target`. In the soft late
+    weight, an order that costs `half_late` counts half. With 0 for that, it is left out.
+    """
+    max_cost = total_cost = excess = late_weight = soft_late_weight = noise = order_cost = 0.0
     order = NONE
     for index in range(len(shop.dated)):
         job = shop.dated[index]
@@ -98,6 +125,12 @@ def score(shop: Shop, plan: Plan, target: float) -> None:
         if cost > order_cost:
             total_cost += cost - order_cost
             excess += max(cost, target) - max(order_cost, target)
+            if order_cost == 0:
+                late_weight += facts.order_weight
+            if half_late:
+                soft_late_weight += facts.order_weight * (
+                    softly_late(cost, half_late) - softly_late(order_cost, half_late)
+                )
             order_cost = cost
             if cost > max_cost:
                 max_cost = cost
@@ -106,6 +139,8 @@ def score(shop: Shop, plan: Plan, target: float) -> None:
     totals.max_cost = max_cost
     totals.total_cost = total_cost
     totals.excess = excess
+    totals.late_weight = late_weight
+    totals.soft_late_weight = soft_late_weight
     totals.cost_noise = noise
     totals.overrun = 0.0
     for index in range(len(shop.promised)):
@@ -128,6 +163,8 @@ def copy_costs(source: Plan, plan: Plan) -> None:
     totals.max_cost = source.totals[0].max_cost
     totals.total_cost = source.totals[0].total_cost
     totals.excess = source.totals[0].excess
+    totals.late_weight = source.totals[0].late_weight
+    totals.soft_late_weight = source.totals[0].soft_late_weight
     totals.cost_noise = source.totals[0].cost_noise
     totals.overrun = source.totals[0].overrun
 
@@ -167,6 +204,8 @@ def _difference(figure: int, ours: Record, theirs: Record) -> tuple[float, float
         return ours.max_cost - theirs.max_cost, cost_noise
     if figure == Figure.TOTAL_COST:
         return ours.total_cost - theirs.total_cost, cost_noise + NOISE * ours.total_cost
+    if figure == Figure.LATE_WEIGHT:
+        return ours.late_weight - theirs.late_weight, NOISE * ours.late_weight
     if figure == Figure.RESOURCE:
         return float(ours.resource - theirs.resource), 0.0
     return ours.setup - theirs.setup, _SETUP_NOISE * max(ours.setup, theirs.setup)

@@ -6,10 +6,40 @@ are placed roughly in order of their starts, so the steps that matter are nearly
 
 import math
 
+import numpy as np
+
+from worker.solver.arrays import Floats
 from worker.solver.shop import rules
-from worker.solver.shop.data import NOISE, NONE, Plan, Record, Shop
+from worker.solver.shop.data import CREW, NOISE, NONE, Plan, Record, Shop, crew_size, needs_of, owners_of_options
 from worker.solver.shop.hours import end_of_work, tolerance
 from worker.solver.shop.jit import inlined, kernel
+
+
+def most_steps(shop: Shop) -> Floats:
+    """By pool, how many steps its profile can have in any plan.
+
+    A job adds two, and two more if it is moved into a gap. People also get two for each time that a job of theirs
+    pauses, though all jobs pause at the same few times.
+    """
+    owners, needs = needs_of(shop)
+    holders = np.bincount(needs["pool"], minlength=len(shop.pools))
+    pauses = np.bincount(needs["pool"], _most_pauses(shop)[owners] if len(needs) else None, len(shop.pools))
+    steps: Floats = 4.0 * holders + np.minimum(4 * pauses, 2 * len(shop.periods)) * shop.pools["is_people"] + 2
+    if crew_size(shop):
+        steps[CREW] = 4 * len(shop.jobs) + 2 * len(shop.periods) + 2
+    return steps
+
+
+@np.errstate(all="ignore")
+def _most_pauses(shop: Shop) -> Floats:
+    """By job: how often it would pause at its slowest, if all periods were as short as the shortest."""
+    jobs = shop.jobs[owners_of_options(shop)]
+    longest = shop.options["time_factor"] * jobs["scale"] * (jobs["load"] / jobs["least"]) ** shop.k
+    longest += shop.options["setup"] + shop.changeovers["time"].max(initial=0) / shop.machines["efficiency"].min()
+    inner = shop.periods[shop.periods["opens"] > 0]
+    shortest = (inner["closes"] - inner["opens"]).min(initial=np.inf)
+    pauses: Floats = np.fmin(np.maximum.reduceat(longest, shop.jobs["first_option"]) / shortest + 2, len(shop.periods))
+    return pauses
 
 
 @kernel
@@ -99,6 +129,7 @@ def take_at_once(shop: Shop, plan: Plan, job: int, period: int) -> bool:
     if option.end_demand - option.first_demand > 1 or end > shop.periods[period].closes or end <= start:
         return False
     demand = shop.demands[option.first_demand]
+    start = rules.held_from(shop.jobs[job], shop.pools[demand.pool], start)
     amount = rules.amount_held(demand, slot.resource)
     steps = plan.steps
     profile = plan.profiles[demand.pool]
@@ -169,21 +200,25 @@ def earliest_start(
 
 
 @kernel
-def hold(shop: Shop, plan: Plan, job: int, period: int, start: float, sign: int) -> None:
-    """Have a job hold its demands from a start in this period until its end. With a sign of -1 it gives them back."""
+def hold(shop: Shop, plan: Plan, job: int, period: int, since: float, sign: int) -> None:
+    """Have a placed job hold its demands, from no earlier than `since`. With a sign of -1 it gives them back.
+
+    `period` is the first of its machine's in which it works from then on.
+    """
     slot = plan.slots[job]
     option = shop.options[slot.option]
     for index in range(option.first_demand, option.end_demand):
         demand = shop.demands[index]
         amount = sign * rules.amount_held(demand, slot.resource)
         profile = plan.profiles[demand.pool]
+        start = max(since, rules.held_from(shop.jobs[job], shop.pools[demand.pool], slot.start))
         step = _step_at(plan, profile, start)
         profile.first_changed = min(profile.first_changed, step)
         if shop.pools[demand.pool].is_people:
             shift = period
             while max(start, shop.periods[shift].opens) < slot.end:
-                since = max(start, shop.periods[shift].opens)
-                step = _take(plan, profile, step, job, since, min(slot.end, shop.periods[shift].closes), amount)
+                opens = max(start, shop.periods[shift].opens)
+                step = _take(plan, profile, step, job, opens, min(slot.end, shop.periods[shift].closes), amount)
                 if shop.periods[shift].closes >= slot.end:
                     break
                 shift += 1

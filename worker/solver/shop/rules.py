@@ -7,10 +7,19 @@ Each is written here once, and every stage asks for it. The kernels are inlined,
 import math
 from typing import Any
 
-import numpy as np
-
 from worker.solver.arrays import Floats
-from worker.solver.shop.data import AS_RESOURCE, NONE, Indexes, Plan, Record, Records, Shop
+from worker.solver.shop.data import (
+    AS_RESOURCE,
+    EARLIEST_START,
+    NONE,
+    NOTHING,
+    PIN,
+    ROUTE,
+    Indexes,
+    Plan,
+    Record,
+    Shop,
+)
 from worker.solver.shop.jit import entry_point, inlined, kernel
 
 # What a job waits for
@@ -29,18 +38,27 @@ def end_for(facts: Record, done: Any) -> Any:
 
 
 @inlined
-def ready_at(shop: Shop, plan: Plan, job: int) -> tuple[float, int]:
-    """When a job may start, by its release and its predecessors, which are placed; and which of them sets that time."""
+def ready_at(shop: Shop, plan: Plan, job: int) -> tuple[float, int, int]:
+    """When a job may start by its release and its placed predecessors; the cause; and the job behind that."""
     facts = shop.jobs[job]
     ready = facts.release
+    cause = EARLIEST_START if ready > 0 else NOTHING
     blocker = NONE
     for link in range(facts.first_predecessor, facts.end_predecessor):
         earlier = shop.predecessors[link]
-        done = done_at(shop.jobs[earlier], plan.slots[earlier].end)
-        if done > ready:
-            ready = done
+        is_route = link < facts.end_route_predecessor
+        time = done_at(shop.jobs[earlier], plan.slots[earlier].end) if is_route else plan.slots[earlier].start
+        if time > ready:
+            ready = time
+            cause = ROUTE if is_route else PIN
             blocker = earlier
-    return ready, blocker
+    return ready, cause, blocker
+
+
+@inlined
+def link_work(facts: Record) -> int:
+    """The work of going through a job's links. That of a few is counted with the job itself."""
+    return (facts.end_predecessor - facts.first_predecessor + facts.end_follower - facts.first_follower) // 4
 
 
 @inlined
@@ -62,16 +80,39 @@ def family_before(shop: Shop, station: int, previous: int) -> int:
 
 @inlined
 def saves_setup(family: int, station_family: int) -> bool:
-    """Whether a job of this family can do without its own set-up."""
+    """Whether a job of this family can do without its own set-up, where no changeover says otherwise."""
     return family != NONE and family == station_family
 
 
 @inlined
 def setup_time(shop: Shop, job: int, option: int, station_family: int) -> float:
     """A job's set-up on one of its machines, at a station that is set up for a family or for NONE."""
-    if saves_setup(shop.jobs[job].family, station_family):
-        return 0.0
-    return shop.options[option].setup
+    facts = shop.jobs[job]
+    if facts.first_changeover < facts.end_changeover and station_family != NONE:
+        number = shop.options[option].machine
+        machine = shop.machines[number]
+        entry = _changeover(shop, facts, number, station_family) if machine.has_own_changeovers else NONE
+        if entry == NONE:
+            entry = _changeover(shop, facts, NONE, station_family)
+        if entry != NONE:
+            return shop.changeovers[entry].time / machine.efficiency
+    return 0.0 if saves_setup(facts.family, station_family) else shop.options[option].setup
+
+
+@inlined
+def _changeover(shop: Shop, facts: Record, machine: int, family: int) -> int:
+    """The entry for this machine from this family to the job's, found by bisection, or NONE."""
+    low = facts.first_changeover
+    high = facts.end_changeover - 1
+    while low < high:
+        middle = (low + high) >> 1
+        entry = shop.changeovers[middle]
+        if entry.machine < machine or (entry.machine == machine and entry.family < family):
+            low = middle + 1
+        else:
+            high = middle
+    entry = shop.changeovers[low]
+    return low if entry.machine == machine and entry.family == family else NONE
 
 
 @inlined
@@ -80,23 +121,6 @@ def setup_after(shop: Shop, job: int, option: int, station: int, previous: int) 
     if shop.jobs[job].family == NONE:
         return shop.options[option].setup
     return setup_time(shop, job, option, family_before(shop, station, previous))
-
-
-def least_setups(jobs: Records, options: Records) -> Floats:
-    """By option, the set-up that its job needs wherever it comes in a plan."""
-    has_family = (jobs["family"] != NONE).repeat(jobs["end_option"] - jobs["first_option"])
-    return np.where(has_family, 0.0, options["setup"])
-
-
-def least_total_setup(shop: Shop) -> float:
-    """Each job without a family needs its set-up, and so does one job of each family that no station starts with."""
-    families = shop.jobs["family"]
-    setups = np.minimum.reduceat(shop.options["setup"], shop.jobs["first_option"])
-    by_family = np.full(families.max() + 1, np.inf)
-    has_family = (families != NONE) & ~shop.jobs["is_instant"]
-    np.minimum.at(by_family, families[has_family], setups[has_family])
-    is_needed = np.isfinite(by_family) & ~np.isin(np.arange(len(by_family)), shop.families_at_start)
-    return float(setups[families == NONE].sum() + by_family[is_needed].sum())
 
 
 @kernel
@@ -126,3 +150,9 @@ def run_times(shop: Shop, resources: Indexes, times: Floats) -> None:
 def amount_held(demand: Record, resource: int) -> int:
     """How much of a pool a job with this resource holds."""
     return resource if demand.amount == AS_RESOURCE else demand.amount
+
+
+@inlined
+def held_from(facts: Record, pool: Record, start: float) -> float:
+    """From when a job with this start holds a pool. A running job has its tools even before its machine opens."""
+    return 0.0 if facts.is_running and not pool.is_people else start

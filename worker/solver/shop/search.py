@@ -1,20 +1,25 @@
 """The search: first plans, the bound, the Lagrangian heuristic, tabu search, annealing and post-processing."""
 
 from collections.abc import Iterable
+from itertools import chain, islice
 from typing import NamedTuple
 
 from worker.solver.shop import objective
 from worker.solver.shop.annealing import rounds
 from worker.solver.shop.annealing.passes import Passes
 from worker.solver.shop.bound.energetic import Bound, lower_bound, strengthened
+from worker.solver.shop.bound.queues import SumBound, sum_bound
 from worker.solver.shop.data import Amounts, Plan, Records, Shop, copy_of
 from worker.solver.shop.first_plans import priority_rules
 from worker.solver.shop.first_plans.warm_start import resumed_plan
 from worker.solver.shop.incumbent import Incumbent
 from worker.solver.shop.lagrangian import heuristic
+from worker.solver.shop.objective import Figure
 from worker.solver.shop.postprocessing.driver import postprocessed
 from worker.solver.shop.stopping import Reason, Stop
 from worker.solver.shop.tabu import path_relinking
+
+_PROBES = 3
 
 
 class Solution(NamedTuple):
@@ -22,6 +27,8 @@ class Solution(NamedTuple):
 
     plan: Plan
     bound: Bound  # on the worst cost
+    sum_bound: SumBound | None  # on the figure that counts first, if that is a sum over the orders
+    least_total_cost: float  # of the plans that the search has met
     as_listed: Plan | None  # None if the list, with these resources, does not fit the horizon or the crew
     stopped_by: Reason
 
@@ -46,15 +53,19 @@ def solve(shop: Shop, usual_resources: Amounts, stop: Stop, seed: int = 0, start
     best = _best_of(shop, affordable, stop) or first
     bound = lower_bound(shop, float(first.totals[0].max_cost), lambda: stop.is_cut_short(best))
 
+    figure = objective.first_figure(shop)
+    on_sum = sum_bound(shop, figure) if figure in objective.SUMS else None
+
     stop.start_clock()
     bound = strengthened(shop, bound, float(first.totals[0].max_cost), stop)
-    incumbent = Incumbent(shop, best, bound.cost, stop, seed)
+    bounds = {Figure.MAX_COST: bound.cost} | ({figure: on_sum.value} if on_sum else {})
+    incumbent = Incumbent(shop, best, bounds, stop, seed)
     _try_priority_rules(incumbent)
     reason = _improve(incumbent, Passes(incumbent, first))
     plan = postprocessed(shop, incumbent.best, stop, resumed)
     if resumed and not objective.is_better(shop, plan, resumed):
         plan = resumed
-    return Solution(plan, bound, listed, stop.cut_short_by or reason)
+    return Solution(plan, bound, on_sum, incumbent.least_total_cost, listed, stop.cut_short_by or reason)
 
 
 def _best_of(shop: Shop, plans: Iterable[Plan], stop: Stop) -> Plan | None:
@@ -67,7 +78,13 @@ def _best_of(shop: Shop, plans: Iterable[Plan], stop: Stop) -> Plan | None:
 
 
 def _try_priority_rules(incumbent: Incumbent) -> None:
-    plans = priority_rules.by_rules(incumbent.shop, incumbent.cost_bound)
+    shop = incumbent.shop
+    by_size = priority_rules.by_size(shop)
+    by_urgency = priority_rules.by_urgency(shop, incumbent.cost_bound)
+    if objective.first_figure(shop) in objective.SUMS:
+        plans = chain(by_size, by_urgency)
+    else:  # A few by size show what the worst cost takes from the total.
+        plans = chain(by_urgency, islice(by_size, _PROBES))
     while incumbent.open_figures() and incumbent.may_go_on() and (plan := next(plans, None)):
         incumbent.stop.charge(plan)
         incumbent.offer(plan)

@@ -16,12 +16,9 @@ from worker.solver.arrays import Floats
 from worker.solver.shop import objective, pools, rules
 from worker.solver.shop.data import (
     ANY,
-    EARLIEST_START,
     NONE,
-    NOTHING,
     PIN,
     POOL,
-    ROUTE,
     STATION,
     Plan,
     Record,
@@ -51,7 +48,7 @@ def placed(shop: Shop, plan: Plan) -> Plan:
 def sorted_and_scored(shop: Shop, plan: Plan) -> Plan:
     """Complete a plan that has just been placed, and return it."""
     sort_sequence(shop, plan)
-    compiled(objective.score)(shop, plan, 0.0)
+    compiled(objective.score)(shop, plan, 0.0, 0.0)
     return plan
 
 
@@ -117,11 +114,7 @@ def _place_job(shop: Shop, plan: Plan, job: int) -> bool:
     facts = shop.jobs[job]
     slot = plan.slots[job]
     plan.totals[0].work += 2 + (facts.end_predecessor - facts.first_predecessor) // 4
-    slot.start, slot.blocker = rules.ready_at(shop, plan, job)
-    if slot.blocker != NONE:
-        slot.cause = ROUTE
-    else:
-        slot.cause = EARLIEST_START if facts.release > 0 else NOTHING
+    slot.start, slot.cause, slot.blocker = rules.ready_at(shop, plan, job)
     if slot.station == ANY and not _choose_station(shop, plan, job):
         return False
     machine = shop.machines[shop.options[slot.option].machine]
@@ -182,7 +175,7 @@ def _wait_for_pools(shop: Shop, plan: Plan, job: int) -> None:
         _wait_until(slot, start, POOL, blocker)
         slot.pool = pool
         slot.end = end_of_work(shop.periods, period, start, work)
-    pools.hold(shop, plan, job, period, slot.start, 1)
+    pools.hold(shop, plan, job, period, 0.0, 1)
     plan.totals[0].work += 4
 
 

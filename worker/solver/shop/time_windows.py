@@ -37,7 +37,7 @@ def forward(shop: Shop, windows: Records) -> None:
         facts = shop.jobs[job]
         window = windows[job]
         window.ready = facts.release
-        for link in range(facts.first_predecessor, facts.end_predecessor):
+        for link in range(facts.first_predecessor, facts.end_route_predecessor):
             earlier = shop.predecessors[link]
             window.ready = max(window.ready, rules.done_at(shop.jobs[earlier], windows[earlier].earliest_end))
         if facts.is_instant:
@@ -63,7 +63,7 @@ def backward(shop: Shop, windows: Records, worst_cost: float) -> None:
         facts = shop.jobs[job]
         window = windows[job]
         done_by = facts.deadline + worst_cost / facts.weight
-        for link in range(facts.first_follower, facts.end_follower):
+        for link in range(facts.first_follower, facts.end_route_follower):
             done_by = min(done_by, windows[shop.followers[link]].latest_start)
         window.latest_end = rules.end_for(facts, done_by)
         window.latest_start = -math.inf

@@ -76,7 +76,7 @@ def posted_rows(posted: Posted) -> list[MachineRow]:
 
 
 def machines_field(rows: list[MachineRow], earlier: RawObject) -> RawObject:
-    """The table as a request's `machines`. `set_up_for` has no column, and stays as in `earlier`.
+    """The table as a request's `machines`. `set_up_for` and `efficiency` have no column, and stay as in `earlier`.
 
     Raises `InvalidInput`.
     """
@@ -88,6 +88,8 @@ def machines_field(rows: list[MachineRow], earlier: RawObject) -> RawObject:
         families = before.get("set_up_for") if isinstance(before, dict) else None
         if families:
             settings["set_up_for"] = families[: settings.get("count", 1)] if isinstance(families, list) else families
+        if isinstance(before, dict) and before.get("efficiency") is not None:
+            settings["efficiency"] = before["efficiency"]
         if settings:
             machines[row.name] = settings
     return machines

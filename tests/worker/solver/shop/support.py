@@ -6,7 +6,7 @@ from pytest import approx
 
 from api_schemas import InvalidInput, parse_request
 from benchmarks.plants import plant
-from tests.support.shops import random_shop
+from tests.support.shops import random_shop, with_goal_and_rules
 from worker.planning.content import content_of
 from worker.planning.shop.instance import Instance
 from worker.planning.shop.jobs import ShopJobs
@@ -17,6 +17,8 @@ from worker.solver.shop.jit import compiled
 
 
 def valid_shops(seeds, **options):
+    """Each seed's shop as it is, and with a goal and more rules."""
+
     def is_valid(request):
         try:
             return bool(parse_request(request))
@@ -24,6 +26,7 @@ def valid_shops(seeds, **options):
             return False
 
     shops = {seed: random_shop(seed, **options) for seed in seeds}
+    shops |= {f"{seed}+": with_goal_and_rules(request, seed) for seed, request in shops.items()}
     return [pytest.param(request, id=str(seed)) for seed, request in shops.items() if is_valid(request)]
 
 
@@ -58,7 +61,7 @@ def placed_anew(shop, plan):
     anew = copy_of(plan)
     if compiled(serial_schedule.place_all)(shop, anew) != NONE:
         return None
-    compiled(objective.score)(shop, anew, 0.0)
+    compiled(objective.score)(shop, anew, 0.0, 0.0)
     return anew
 
 

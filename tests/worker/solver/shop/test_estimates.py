@@ -30,7 +30,7 @@ pytestmark = pytest.mark.usefixtures("compiled_search")
 def test_placing_only_what_a_move_changes_gives_what_placing_the_whole_plan_does(seed, without):
     shop = shop_of(200, seed, without)
     best = first_plan(shop)
-    passes = Passes(Incumbent(shop, best, 0.0, Stop(1)), best)
+    passes = Passes(Incumbent(shop, best, {Figure.MAX_COST: 0.0}, Stop(1)), best)
     steering = passes.steering(Pass(Figure.TOTAL_COST, share=1.0), best, round_number=0, progress=0.0)
     tried = incremental.trials_on(shop, best, seed)
     sequences = set()
@@ -48,9 +48,9 @@ def test_placing_only_what_a_move_changes_gives_what_placing_the_whole_plan_does
 def test_the_estimate_of_a_move_is_never_above_its_real_change_of_energy_and_ends_at_it():
     shop = shop_of(80, 0, without=["crew", "calendar", "family"])
     plan = first_plan(shop)
-    energy = Energy(0.0, 1.0, 5.0, 0.0, 0.1, 0.1, target=plan.totals[0].max_cost / 2)
+    energy = Energy(total_cost=1.0, excess=5.0, resource=0.1, setup=0.1, target=plan.totals[0].max_cost / 2)
     tried = incremental.trials_on(shop, plan)
-    compiled(objective.score)(shop, tried.current, energy.target)
+    compiled(objective.score)(shop, tried.current, energy.target, 0.0)
     sensitivity.measure(shop, tried, energy)
     count = len(shop.jobs)
     compared = rises = 0
@@ -61,7 +61,7 @@ def test_the_estimate_of_a_move_is_never_above_its_real_change_of_energy_and_end
         first, end = state.first_edit, state.end_edit
         if incremental.begin_placing(shop, tried) and incremental.place_until(shop, tried, count):
             first = state.first_edit
-            compiled(objective.score)(shop, tried.trial, energy.target)
+            compiled(objective.score)(shop, tried.trial, energy.target, 0.0)
             change = energy_of(energy, tried.trial.totals[0]) - energy_of(energy, tried.current.totals[0])
             early = sensitivity.change_of_energy(shop, tried, energy, first, end)
             assert early <= change + 1e-6

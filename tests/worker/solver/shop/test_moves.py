@@ -20,7 +20,7 @@ from worker.solver.shop.local_search import incremental, moves
 
 pytestmark = pytest.mark.usefixtures("compiled_search")
 
-ENERGY = Energy(*[0.0] * len(Energy._fields))._replace(total_cost=1.0)
+ENERGY = Energy(total_cost=1.0)
 TRIALS = 12
 
 
@@ -164,7 +164,7 @@ def test_a_move_that_is_evaluated_incrementally_gives_what_placing_the_whole_pla
         assert_is_a_sequence(shop, trials)
         anew = placed_anew(shop, trials.trial)
         if metropolis._place_unless_hopeless(shop, trials, ENERGY, allowed=math.inf):
-            objective.score(shop, trials.trial, 0.0)
+            objective.score(shop, trials.trial, 0.0, 0.0)
             incremental.keep(shop, trials)
             outcomes["exact" if is_as_placed_anew(shop, trials.current, anew) else "left room"] += 1
         else:

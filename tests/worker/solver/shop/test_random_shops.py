@@ -11,20 +11,29 @@ from worker import library
 
 pytestmark = pytest.mark.usefixtures("compiled_search")
 
-RANKINGS = {"P1": ("max_cost", "total_cost", "total_resource"), "P2": ("total_resource", "max_cost", "total_cost")}
+RANKINGS = {
+    "P1": ("max_cost", "total_cost", "total_resource"),
+    "P2": ("total_resource", "max_cost", "total_cost"),
+    "total_lateness": ("total_cost", "max_cost", "total_resource"),
+    "late_orders": ("late_weight", "total_cost", "max_cost", "total_resource"),
+}
+
+
+def ranking(record):
+    return RANKINGS[record.result.goal or record.problem]
 
 
 def ranked_figures(record):
-    return [getattr(record.result, name) for name in RANKINGS[record.problem]]
+    return [getattr(record.result, name) for name in ranking(record)]
 
 
-@pytest.mark.parametrize("case", reference_cases(["shops"]))
+@pytest.mark.parametrize("case", reference_cases(["shops", "rules"]))
 def test_a_reference_case_gets_its_proven_optimum(case):
     record = solved(case["request"])
     if case["optimum"] is None:
         assert record.status == "infeasible"
     else:
-        assert ranked_figures(record) == approx([case["optimum"][name] for name in RANKINGS[record.problem]])
+        assert ranked_figures(record) == approx([case["optimum"][name] for name in ranking(record)])
 
 
 @pytest.mark.parametrize("request_", valid_shops(range(120), most_jobs=4))
@@ -55,11 +64,14 @@ def test_a_plan_keeps_every_rule_and_comes_back_the_same_when_it_is_evaluated(re
 @pytest.mark.parametrize("request_", valid_shops(range(2000, 2040), most_jobs=25, with_families=False))
 def test_no_job_waits_that_could_run_earlier_without_delaying_another(request_):
     request_ = {name: value for name, value in request_.items() if name not in ("cost_limit", "resource_budget")}
-    request_["jobs"] = [job | {"running": False} for job in request_["jobs"]]
+    request_["jobs"] = [job | {"running": False, "ahead_of": None} for job in request_["jobs"]]
     rows = solved(request_ | {"time_limit": 0.05}).result.schedule
-    plan = [Placed(row.id, row.machine, row.station, row.resource, row.start, row.completion, 0) for row in rows]
+    plan = [
+        Placed(row.id, row.machine, row.station, row.resource, row.start, row.completion, row.setup_time)
+        for row in rows
+    ]
     plain = PlainShop(request_)
-    for placed in plan:
+    for placed in [each for each in plan if each.start < each.end or not each.station]:
         job = plain.jobs[placed.id]
         others = [other for other in plan if other != placed]
         for machine, station in plain.places(job):
@@ -67,4 +79,5 @@ def test_no_job_waits_that_could_run_earlier_without_delaying_another(request_):
             for previous, following in zip([None, *there], [*there, None], strict=True):
                 moved = plain.fit(job, machine, station, placed.resource, others, previous)
                 end_by = min(placed.end, following.start) if following else placed.end
-                assert not (moved and moved.start < placed.start - 1e-6 and moved.end <= end_by), (placed, moved)
+                if moved and moved.setup <= placed.setup:  # Less time on set-ups counts first.
+                    assert moved.start > placed.start - 1e-6 or moved.end > end_by, (placed, moved)

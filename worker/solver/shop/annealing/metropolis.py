@@ -35,7 +35,7 @@ def anneal(shop: Shop, trials: Trials, best: Plan, energy: Energy, mix: Mix, tem
     """Make trials at one temperature for this much work. Returns whether `best` was improved."""
     current = trials.current
     totals = trials.trial.totals[0]
-    objective.score(shop, current, energy.target)
+    objective.score(shop, current, energy.target, energy.half_late)
     sensitivity.measure(shop, trials, energy)
     state = trials.state[0]
     count = len(shop.jobs)
@@ -53,7 +53,7 @@ def anneal(shop: Shop, trials: Trials, best: Plan, energy: Energy, mix: Mix, tem
             undo(trials)
             continue
         if state.is_cost_changed or state.end_placed == count:
-            objective.score(shop, trials.trial, energy.target)
+            objective.score(shop, trials.trial, energy.target, energy.half_late)
         else:
             objective.copy_costs(current, trials.trial)
         is_best = objective.rank(shop, totals, best.totals[0]) < 0

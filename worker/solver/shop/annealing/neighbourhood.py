@@ -8,6 +8,7 @@ blind, which lets the search reach every plan.
 import math
 from typing import NamedTuple
 
+from worker.solver.shop import rules
 from worker.solver.shop.data import ANY, NONE, POOL, STATION, Shop
 from worker.solver.shop.jit import kernel
 from worker.solver.shop.local_search import moves
@@ -144,6 +145,7 @@ def _change_station(shop: Shop, trials: Trials, job: int) -> bool:
         _vacate(shop, trials, station, slot.position, shop.options[old_option].machine, old_station)
     moves.assign(shop, trials, job, option, station)
     if chance(trials.state) < 0.6:
+        trials.trial.totals[0].work += rules.link_work(facts)
         earliest = shop.running_count
         latest = len(shop.jobs) - 1
         for link in range(facts.first_predecessor, facts.end_predecessor):

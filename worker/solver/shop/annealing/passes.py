@@ -1,5 +1,6 @@
 """The passes of annealing. Each cools on one figure of the objective, with an energy that steers towards it."""
 
+import math
 from typing import NamedTuple
 
 from worker.solver.shop import objective
@@ -29,6 +30,13 @@ _SHARES: dict[Figure, float] = {Figure.MAX_COST: 1.0, Figure.TOTAL_COST: 1.0, Fi
 _JOINT_SHARE = 0.7
 # A pass on both costs starts so many times as hot, if there is time for more than one round.
 _REHEAT = 4.0
+# Where the late orders count first: what one counts for, and how late it is when it counts half, in typical jobs.
+_LATE_ORDER = 100.0
+_HALF_LATE = 4.0
+_SOFT_SHARE = 0.7  # of what a late order counts for, while they are being made fewer
+_LATE_TEMPERATURE = 0.1  # in late orders
+# Of a round, for the costs that only break ties under a goal that sums over the orders.
+_SUM_SHARES = {Figure.TOTAL_COST: 0.3, Figure.MAX_COST: 0.02}
 
 
 class Pass(NamedTuple):
@@ -54,16 +62,19 @@ class Passes:
     def __init__(self, incumbent: Incumbent, first_plan: Plan) -> None:
         """The times in `first_plan` set the scale of the temperatures."""
         shop = self._shop = incumbent.shop
+        self._incumbent = incumbent
         self._cost_bound = incumbent.cost_bound
         self._is_small = len(shop.jobs) <= SMALL_SHOP
         self._is_makespan = incumbent.is_makespan
         times = first_plan.slots["run_time"] + shop.options["setup"][shop.jobs["first_option"]]
         self._weight = float(shop.jobs["weight"][shop.dated].mean()) if len(shop.dated) else 1.0
         self._unit = (float(times.mean()) or 1.0) * self._weight  # the cost of being one job late
+        self._late_order = self._unit / self._weight * (len(shop.jobs) if self._is_small else _LATE_ORDER)
 
     def shares(self, figures: list[Figure]) -> dict[Figure, float]:
         """How long a round is for each of the open figures. In a larger shop, those that only break ties get little."""
-        return {figure: 1.0 if self._is_small or figure == figures[0] else _SHARES[figure] for figure in figures}
+        later = _SHARES | (_SUM_SHARES if self._is_summed() else {})
+        return {figure: 1.0 if self._is_small or figure == figures[0] else later[figure] for figure in figures}
 
     def of_round(self, shares: dict[Figure, float], is_first: bool, is_last: bool) -> list[Pass]:
         """The passes of one round.
@@ -71,7 +82,9 @@ class Passes:
         A pass on the worst cost alone lowers that most, but throws the total away. So in a larger shop's first round
         the total counts beside it, and the last round has a pass on both, which wins the total back.
         """
-        trades_costs = Figure.MAX_COST in shares and not self._is_small and not self._is_makespan
+        trades_costs = (
+            Figure.MAX_COST in shares and not self._is_small and not self._is_makespan and not self._is_summed()
+        )
         passes = []
         for figure, share in shares.items():
             if trades_costs and is_first and figure == Figure.MAX_COST:
@@ -103,6 +116,12 @@ class Passes:
             target=float(totals.max_cost),
         )
         mix = _MIX_IF_SMALL if self._is_small else _MIX
+        if self._is_summed():
+            if objective.first_figure(self._shop) == Figure.LATE_WEIGHT:
+                energy = energy._replace(late_weight=self._late_order * penalty)
+            if figure in objective.COSTS:
+                energy, temperature = self._on_a_sum(figure, energy, penalty)
+                return Steering(energy, mix, temperature * heat)
         if this_pass.keeps_total:
             target = max(self._cost_bound, totals.max_cost - _SQUEEZE * unit * (1.1 - progress))
             return Steering(energy._replace(max_cost=_WORST, target=float(target)), mix, _TEMPERATURE * unit * heat)
@@ -133,3 +152,23 @@ class Passes:
             return Steering(energy, mix._replace(blind=0.7), 0.5 * weight * unit * heat)
         energy = energy._replace(setup=self._weight * weight / penalty, resource=unit)
         return Steering(energy, mix._replace(blind=0.8), 0.2 * weight * unit * heat)
+
+    def _on_a_sum(self, figure: Figure, energy: Energy, penalty: float) -> tuple[Energy, float]:
+        """The energy and the first temperature for a cost, under a goal that sums over the orders."""
+        limit = self._shop.objective.cost_limit
+        energy = energy._replace(target=limit) if limit < math.inf else energy._replace(excess=0.0)
+        if figure == Figure.LATE_WEIGHT:
+            energy = energy._replace(
+                late_weight=(1 - _SOFT_SHARE) * self._late_order,
+                soft_late_weight=_SOFT_SHARE * self._late_order,
+                half_late=_HALF_LATE * self._unit,
+            )
+            return energy, _LATE_TEMPERATURE * self._late_order * self._weight
+        if figure == Figure.MAX_COST:
+            weight = _TIE_WEIGHT * 5
+            return energy._replace(max_cost=weight / penalty), _TEMPERATURE * weight * self._unit
+        return energy, _TEMPERATURE * self._unit
+
+    def _is_summed(self) -> bool:
+        """Whether a sum over the orders counts first. It does not while the best plan is over the cost limit."""
+        return objective.leading_figure(self._shop, self._incumbent.best.totals[0]) in objective.SUMS

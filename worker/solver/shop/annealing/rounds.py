@@ -8,6 +8,7 @@ from worker.solver.shop.data import Plan
 from worker.solver.shop.incumbent import SMALL_SHOP, Incumbent
 from worker.solver.shop.jit import compiled
 from worker.solver.shop.local_search.incremental import trials_on
+from worker.solver.shop.objective import Figure
 from worker.solver.shop.stopping import MOST_WORK_AT_ONCE, Reason
 
 # The first round has about so many trials for each job.
@@ -52,21 +53,27 @@ def run(incumbent: Incumbent, passes: Passes, first_from: Plan | None) -> Reason
 
 
 def _cool(incumbent: Incumbent, passes: Passes, plan: Plan, this_pass: Pass, round_number: int, work: float) -> None:
-    """One pass. The penalties grow while the plan is worse in its worst cost than the best."""
+    """One pass. The penalties grow while the plan breaks a promise, or is worse than the best in what they hold."""
     shop, stop, best = incumbent.shop, incumbent.stop, incumbent.best
     trials = trials_on(shop, plan, incumbent.next_seed())
     steps = max(_LEAST_COOLING_STEPS, int(work // MOST_WORK_AT_ONCE))
-    strictness = 1.0
+    strictness = late_strictness = 1.0
     for step in range(steps):
         energy, mix, temperature = passes.steering(this_pass, best, round_number, step / (steps - 1))
         energy = energy._replace(excess=strictness * energy.excess, overrun=strictness * energy.overrun)
+        if this_pass.figure != Figure.LATE_WEIGHT:
+            energy = energy._replace(late_weight=late_strictness * energy.late_weight)
         if compiled(anneal)(shop, trials, best, energy, mix, temperature, int(work / steps) + 1):
             stop.note_gain()
         stop.charge(trials.trial)
         if not incumbent.may_go_on() or this_pass.figure not in incumbent.open_figures():
             break
         current = trials.current.totals[0]
-        if current.overrun or current.max_cost > max(best.totals[0].max_cost, energy.target):
-            strictness *= _MOST_STRICTNESS ** (1 / steps)
-        else:
-            strictness = max(strictness / _MOST_STRICTNESS ** (1 / steps), 1.0)
+        is_over_target = energy.excess and current.max_cost > max(best.totals[0].max_cost, energy.target)
+        strictness = _adapted(strictness, bool(current.overrun or is_over_target), steps)
+        late_strictness = _adapted(late_strictness, current.late_weight > best.totals[0].late_weight, steps)
+
+
+def _adapted(strictness: float, is_broken: bool, steps: int) -> float:
+    factor: float = _MOST_STRICTNESS ** (1 / steps)
+    return strictness * factor if is_broken else max(strictness / factor, 1.0)

@@ -12,7 +12,7 @@ the change of energy, which only grows as more jobs are placed. With pools or ca
 import math
 
 from worker.solver.shop import objective, rules
-from worker.solver.shop.annealing.energy import Energy, slope_of_cost
+from worker.solver.shop.annealing.energy import Energy, energy_of_order, slope_of_job
 from worker.solver.shop.data import NONE, STATION, Shop
 from worker.solver.shop.jit import inlined, kernel
 from worker.solver.shop.local_search.incremental import Trials, note_changes
@@ -52,7 +52,7 @@ def remeasure(shop: Shop, trials: Trials, energy: Energy, first: int, end: int) 
         sensitivity.slope -= sensitivity.own_slope
         if sensitivity.sets_cost:
             cost = objective.job_cost(shop, trials.current, job)
-            sensitivity.own_slope = shop.jobs[job].weight * slope_of_cost(energy, cost) if cost > 0 else 0.0
+            sensitivity.own_slope = slope_of_job(energy, shop.jobs[job], cost)
     _hand_on(shop, trials, first, end)
     trials.trial.totals[0].work += (end - first) // 4
 
@@ -93,6 +93,7 @@ def _set_selection_weight(shop: Shop, trials: Trials, job: int) -> None:
         helped = sensitivity.slope
         if slot.cause == STATION and slots[slot.blocker].cause == STATION:
             helped = sensitivity.own_slope + _STATION_SHARE * sensitivity.slope
+            trials.trial.totals[0].work += rules.link_work(facts)
             for link in range(facts.first_follower, facts.end_follower):
                 if slots[shop.followers[link]].blocker == job:
                     helped += trials.sensitivities[shop.followers[link]].slope
@@ -120,7 +121,7 @@ def _set_slopes_of_late_jobs(shop: Shop, trials: Trials, energy: Energy) -> None
         sensitivity = trials.sensitivities[worst]
         sensitivity.sets_cost = index == first
         if worst_cost > 0:
-            sensitivity.own_slope = shop.jobs[worst].weight * slope_of_cost(energy, worst_cost)
+            sensitivity.own_slope = slope_of_job(energy, shop.jobs[worst], worst_cost)
             if worst_cost >= plan.totals[0].max_cost and not has_max:
                 sensitivity.slope = shop.jobs[worst].weight * energy.max_cost
                 has_max = True
@@ -169,10 +170,9 @@ def _beyond_the_slope(shop: Shop, trials: Trials, energy: Energy, job: int) -> f
     """How the energy of a job's own cost has changed, less what its slope makes of that."""
     old = objective.job_cost(shop, trials.current, job)
     new = objective.job_cost(shop, trials.trial, job)
-    change = energy.total_cost * (new - old) + energy.excess * (max(new, energy.target) - max(old, energy.target))
-    if old > 0:
-        change -= shop.jobs[job].weight * slope_of_cost(energy, old) * trials.sensitivities[job].delay
-    return change
+    facts = shop.jobs[job]
+    change = energy_of_order(energy, facts, new) - energy_of_order(energy, facts, old)
+    return change - slope_of_job(energy, facts, old) * trials.sensitivities[job].delay
 
 
 @inlined

@@ -1,1 +1,4 @@
-"""Lower bounds, by `energetic` reasoning on single resources and on `surrogate` ones that add several up."""
+"""Lower bounds. Each rests on `resources`, which may be `surrogate` ones that add several up.
+
+That on the worst cost comes from `energetic` reasoning, and that on a sum over the orders from their `queues`.
+"""

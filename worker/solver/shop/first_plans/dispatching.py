@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from worker.solver.arrays import Flags
+from worker.solver.arrays import Flags, Floats
 from worker.solver.shop import heaps, pools, rules, serial_schedule
 from worker.solver.shop.data import (
     ANY,
@@ -23,12 +23,17 @@ from worker.solver.shop.data import (
     unplaced_plan,
 )
 from worker.solver.shop.hours import period_at
-from worker.solver.shop.jit import array_tuple, compiled, entry_point, kernel
+from worker.solver.shop.jit import array_tuple, compiled, entry_point, inlined, kernel
 from worker.solver.shop.serial_schedule import BeyondHorizon, sorted_and_scored
 
-# So many of the most urgent jobs are looked at for one that needs no set-up.
+# So many of the most urgent jobs are looked at for one that needs less set-up, or whose needs are met.
 _LOOK_AHEAD = 31
 
+# An event's item is its kind times this, plus a number. Among events at one time, the kinds come in this order.
+_KIND = 1 << 32
+_ARRIVAL = 0  # of a job that has become ready
+_CALL = 1  # A machine is to look for work.
+_RETRY = 2  # A machine whose jobs all lacked some need is to look again, unless it has been called since.
 
 # What a rule says of a job on one of its machines.
 PREFERENCE = record_type(
@@ -53,8 +58,7 @@ class Rule(NamedTuple):
 class State(NamedTuple):
     """The queues and events of a shop while it is dispatched.
 
-    An event's item is a job that has become ready, or the number of jobs plus a machine that is to look for work.
-    Idle machines are those that have work to start, but may lack the people.
+    Idle machines are those that have work to start, but may lack the crew.
     """
 
     entries: Records  # of all the heaps
@@ -63,13 +67,15 @@ class State(NamedTuple):
     lacking: Indexes  # by job: how many predecessors and pins ahead of it are not placed yet
     next_pinned: Indexes  # by job
     is_called: Flags  # by machine: whether it has an event, or is among the idle
+    retry_at: Floats  # by machine: the time of its next retry, or infinity
 
 
 def first_state(shop: Shop) -> State:
     """The state before anything is placed."""
     jobs = shop.jobs
     count = len(shop.machines)
-    sizes = np.append(np.bincount(shop.options["machine"], minlength=count), [len(jobs) + count, count])
+    most_events = 2 * (len(jobs) + count) + len(shop.options)  # Each start and each arrival can leave a retry behind.
+    sizes = np.append(np.bincount(shop.options["machine"], minlength=count), [most_events, count])
     queues = np.zeros(len(sizes), heaps.HEAP)
     queues["base"] = np.cumsum(sizes) - sizes
     has_pin_ahead = jobs["pinned_before"] != NONE
@@ -82,6 +88,7 @@ def first_state(shop: Shop) -> State:
         lacking=jobs["end_predecessor"] - jobs["first_predecessor"] + has_pin_ahead,
         next_pinned=next_pinned,
         is_called=np.zeros(len(shop.machines), np.bool_),
+        retry_at=np.full(count, np.inf),
     )
 
 
@@ -114,11 +121,7 @@ def dispatch(shop: Shop, plan: Plan, rule: Rule, state: State) -> int:
         if position < shop.running_count:
             job = _take(shop, plan, rule, state, shop.jobs[shop.listed[position]].first_option)
         elif events.size and state.entries[events.base].key <= now:
-            item = heaps.remove(state.entries, events, 0)
-            if item < count:
-                job = _arrive(shop, plan, rule, state, item, now)
-            else:
-                _look_for_work(shop, plan, rule, state, item - count, now)
+            job = _handle_event(shop, plan, rule, state, now)
         else:
             next_event = state.entries[events.base].key if events.size else np.inf
             if idle.size:
@@ -132,6 +135,22 @@ def dispatch(shop: Shop, plan: Plan, rule: Rule, state: State) -> int:
                 return job
             _release_followers(shop, plan, state, job, now)
             position += 1
+    return NONE
+
+
+@kernel
+def _handle_event(shop: Shop, plan: Plan, rule: Rule, state: State, now: float) -> int:
+    """Take the next event. Returns a job that is to start for it, or NONE."""
+    events = state.queues[len(shop.machines)]
+    time = state.entries[events.base].key
+    kind, number = divmod(heaps.remove(state.entries, events, 0), _KIND)
+    if kind == _ARRIVAL:
+        return _arrive(shop, plan, rule, state, number, now)
+    if kind == _CALL:
+        _look_for_work(shop, plan, rule, state, number, now)
+    elif state.retry_at[number] == time:
+        state.retry_at[number] = np.inf
+        _call(shop, state, number, now)
     return NONE
 
 
@@ -221,24 +240,56 @@ def _next_in_queue(shop: Shop, plan: Plan, rule: Rule, state: State, machine: in
         return NONE
 
     family = rules.family_before(shop, station, plan.last_on_station[station])
-    best_place = 0
-    best_priority = state.entries[queue.base].key
-    for place in range(min(queue.size, _LOOK_AHEAD) if family != NONE else 0):
+    return _best_in_queue(shop, plan, rule, state, machine, family, now)
+
+
+@kernel
+def _best_in_queue(shop: Shop, plan: Plan, rule: Rule, state: State, machine: int, family: int, now: float) -> int:
+    """The place of the most urgent job whose needs are met, allowing for its set-up after a family.
+
+    If there is none, the machine tries again when one of the pools that lack changes.
+    """
+    queue = state.queues[machine]
+    best_place = NONE
+    best_priority = retry_at = np.inf
+    for place in range(min(queue.size, _LOOK_AHEAD)):
         entry = state.entries[queue.base + place]
         job = state.owners[entry.item]
-        saved = shop.options[entry.item].setup - rules.setup_time(shop, job, entry.item, family)
-        if saved and not _is_placed(plan, job):
-            priority = entry.key - rule.preferences[entry.item].setup_weight * saved
-            if priority < best_priority:
+        plan.totals[0].work += place & 1  # half a unit
+        if _is_placed(plan, job):
+            continue
+        saved = shop.options[entry.item].usual_setup - rules.setup_time(shop, job, entry.item, family)
+        priority = entry.key - (rule.preferences[entry.item].setup_weight * saved if family != NONE else 0.0)
+        if best_place == NONE or priority < best_priority:
+            lacks_until = _lacks_until(shop, plan, job, now)
+            if lacks_until > now:
+                retry_at = min(retry_at, lacks_until)
+            else:
                 best_place = place
                 best_priority = priority
-        plan.totals[0].work += place & 1  # half a unit
+        if best_place == 0 and family == NONE:
+            break
+    if best_place == NONE and retry_at < state.retry_at[machine]:
+        state.retry_at[machine] = retry_at
+        heaps.push(state.entries, state.queues[len(shop.machines)], retry_at, _RETRY * _KIND + machine)
     return best_place
+
+
+@inlined
+def _lacks_until(shop: Shop, plan: Plan, job: int, now: float) -> float:
+    """Now, if a job's needs are met; and otherwise a later time before which they are not."""
+    for need in range(shop.jobs[job].first_need, shop.jobs[job].end_need):
+        plan.totals[0].work += 1
+        free, until = pools.free_at(plan, shop.demands[need].pool, now)
+        if free < shop.demands[need].amount:
+            return until
+    return now
 
 
 @kernel
 def _release_followers(shop: Shop, plan: Plan, state: State, job: int, now: float) -> None:
     facts = shop.jobs[job]
+    plan.totals[0].work += 2 * rules.link_work(facts)
     for link in range(facts.first_follower, facts.end_follower):
         _release(shop, plan, state, shop.followers[link], now)
     if state.next_pinned[job] != NONE:
@@ -260,7 +311,7 @@ def _call(shop: Shop, state: State, machine: int, time: float) -> None:
     """Have a machine look for work at this time, unless it is busy or closed until a call that it has already."""
     if not state.is_called[machine]:
         state.is_called[machine] = True
-        heaps.push(state.entries, state.queues[len(shop.machines)], time, len(shop.jobs) + machine)
+        heaps.push(state.entries, state.queues[len(shop.machines)], time, _CALL * _KIND + machine)
 
 
 @kernel

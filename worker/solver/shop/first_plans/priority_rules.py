@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from worker.solver.arrays import Flags, Floats
-from worker.solver.shop import time_windows
+from worker.solver.shop import rules, time_windows
 from worker.solver.shop.data import (
     ANY,
     NONE,
@@ -30,6 +30,9 @@ from worker.solver.shop.serial_schedule import BeyondHorizon, placed
 _SETUP_WEIGHTS = (0.0, 10.0, 100.0)
 # Rules allow for queues by taking every job for this many times as long. With 0 they go by the deadlines alone.
 _STRETCHES = (1.0, 4.0, 0.0)
+# Rules for a sum over the orders put each order back by so many times its work, over its weight. The greatest is the
+# rule of the weighted shortest processing time.
+_SIZE_WEIGHTS = (10.0, 1e6, 2.0)
 FAR = 1e305
 
 
@@ -51,11 +54,26 @@ def as_listed(shop: Shop, resources: Amounts) -> Iterator[Plan]:
         yield dispatched(shop, rule._replace(rechooses=False))
 
 
-def by_rules(shop: Shop, worst_cost: float) -> Iterator[Plan]:
-    """Dispatch by each rule, with more or less of the resource that the limits allow. `worst_cost` is within reach."""
-    urgencies = [_latest_starts(shop, stretch, worst_cost) for stretch in _STRETCHES]
+def by_urgency(shop: Shop, worst_cost: float) -> Iterator[Plan]:
+    """Dispatch by the earliest deadline and by the least slack. `worst_cost` is a cost that is within reach."""
+    return _by_priorities(shop, [_latest_starts(shop, stretch, worst_cost) for stretch in _STRETCHES])
+
+
+def by_size(shop: Shop) -> Iterator[Plan]:
+    """Dispatch by rules that let small orders go ahead of large ones, which lowers a sum over the orders."""
+    jobs = shop.jobs
+    times = np.zeros(len(shop.options))
+    compiled(rules.run_times)(shop, jobs["least"].copy(), times)
+    work = np.minimum.reduceat(times + shop.options["usual_setup"], jobs["first_option"])
+    sizes = np.bincount(jobs["order"], work)[jobs["order"]] * (jobs["order_weight"].min() / jobs["order_weight"])
+    latest_starts = np.maximum(_latest_starts(shop, 1.0, 0.0), 0)  # How long an order has been overdue says nothing.
+    return _by_priorities(shop, [np.minimum(latest_starts + weight * sizes, FAR) for weight in _SIZE_WEIGHTS])
+
+
+def _by_priorities(shop: Shop, all_priorities: list[Floats]) -> Iterator[Plan]:
+    """Each rule, with more or less liking for a station's family, and more or less of the resource that is allowed."""
     setup_weights = _SETUP_WEIGHTS if (shop.jobs["family"] != NONE).any() else [0.0]
-    for resources, setup_weight, priorities in product(_allocations(shop), setup_weights, urgencies):
+    for resources, setup_weight, priorities in product(_allocations(shop), setup_weights, all_priorities):
         with suppress(BeyondHorizon):
             yield dispatched(shop, _rule(shop, priorities, resources, setup_weight))
 

@@ -16,7 +16,7 @@ from numba.core.typing.templates import infer_global
 
 from worker.solver.shop import jit
 from worker.solver.shop.jit import lean_arrays
-from worker.solver.shop.jit.cache import cache_folder
+from worker.solver.shop.jit.caching import cache_folder
 
 # Kernels allocate nothing, so they can do without the counting of references, which would take half their time.
 _OPTIONS = {"nopython": True, "nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}

@@ -13,7 +13,7 @@ import numpy as np
 
 from worker.solver.arrays import Floats
 from worker.solver.shop import objective, rules, time_windows
-from worker.solver.shop.capacity import capacity_of, crew_capacity, even_steps
+from worker.solver.shop.capacity import capacity_of, even_steps, pool_capacities
 from worker.solver.shop.data import Plan, Shop, crew_size, owners_of_options
 from worker.solver.shop.first_plans import priority_rules
 from worker.solver.shop.first_plans.dispatching import PREFERENCE, Rule, dispatched
@@ -30,7 +30,7 @@ Settings = dict[str, float]
 _VALUES: dict[str, tuple[float, ...]] = {
     "start_understaffed": (0, 1),  # This and "reserve" are as in `Rule`.
     "machine_share": (0.85, 0.9, 0.95, 0.98, 1.0),  # of its hours, that can be booked
-    "crew_share": (0.8, 0.87, 0.93, 0.98),
+    "pool_share": (0.8, 0.87, 0.93, 0.98),
     "crew_price": (0.0, 0.3, 1.0, 3.0, 10.0),  # the least, beside that of a machine's time
     "bottleneck_lead": (0.0, 5.0, 15.0, 40.0),  # how far ahead a machine of average price is in the queue for people
     "setup_weight": (0.5, 2.0, 5.0, 12.0, 30.0),  # as in `PREFERENCE`, for a machine that costs nothing
@@ -44,11 +44,13 @@ _VALUES: dict[str, tuple[float, ...]] = {
     "max_alternative_premium": (0.03, 0.15, 0.5, 2.0),  # A job shuns a machine that costs more by this share.
     "reserve": (1.0, 3.0, np.inf),
     "target_share": (0.75, 0.85, 0.93, 1.0),  # of the best worst cost so far
+    "late_price": (3.0, 6.0, 12.0, 25.0, 50.0, 100.0),  # of an order's being late at all
+    "tardiness_price": (0.003, 0.01, 0.03, 0.1, 0.3),  # beside that, where the late orders count first
 }
 _FIRST_SETTINGS: Settings = {
     "start_understaffed": 0,
     "machine_share": 0.98,
-    "crew_share": 0.93,
+    "pool_share": 0.93,
     "crew_price": 1.0,
     "bottleneck_lead": 15.0,
     "setup_weight": 5.0,
@@ -58,6 +60,8 @@ _FIRST_SETTINGS: Settings = {
     "max_alternative_premium": 0.5,
     "reserve": np.inf,
     "target_share": 0.93,
+    "late_price": 12.0,
+    "tardiness_price": 0.03,
 }
 _ROUNDS_TO_SETTLE = 12
 _ROUNDS_PER_TRIAL = 6
@@ -71,6 +75,7 @@ _SQUEAK = 0.3  # the share of its excess by which an order is moved ahead
 _MEMORY = 0.98  # the share of that lead which it keeps in each round
 _LARGEST = 1e20
 _WORST_WEIGHT = 2.0  # in a trial's score, beside the total cost
+_LATE_WEIGHT = 20.0
 # The stage gets at most this share of the work. In a smaller shop it has done what it can after fewer rounds.
 _SHARE = 0.45
 _SHARE_FOR_MAKESPAN = 0.03
@@ -104,7 +109,7 @@ def _is_about_costs(incumbent: Incumbent) -> bool:
     shop = incumbent.shop
     figures = incumbent.open_figures()
     is_traded = objective.first_figure(shop) == Figure.RESOURCE and Figure.RESOURCE in figures and len(shop.dated) > 0
-    return is_traded or Figure.MAX_COST in figures or Figure.TOTAL_COST in figures
+    return is_traded or any(figure in figures for figure in objective.COSTS)
 
 
 def _can_price(shop: Shop, plan: Plan) -> bool:
@@ -131,7 +136,7 @@ class LagrangianHeuristic:
         self._may_be_shunned = ~priority_rules.leads_to_a_pin(shop)[self._owners]
         self._worst_cost = float(plan.totals[0].max_cost)
         # Until a cost limit is met it is ignored, so that a limit which one search has reached is reached by the next.
-        self._is_saving_resource = objective.is_saving_resource(shop, plan.totals[0])
+        self._figure = objective.leading_figure(shop, plan.totals[0])
         self._resource_price = 0.0
         self._advances = np.zeros(len(shop.order_starts) - 1)
         self._weight = float(shop.jobs["weight"][shop.dated].mean())
@@ -170,13 +175,19 @@ class LagrangianHeuristic:
         shop = self._shop
         idle = set()
         if not crew_size(shop):
-            idle |= {"start_understaffed", "crew_share", "crew_price", "bottleneck_lead", "reserve"}
+            idle |= {"start_understaffed", "crew_price", "reserve"}
+        if not len(shop.demands):
+            idle |= {"pool_share", "bottleneck_lead"}
         if self._is_resource_scarce():
             idle.add("reserve")
         if len(shop.options) == len(shop.jobs):
             idle |= {"alternative_delay", "max_alternative_premium"}
         if shop.jobs["family"].max() < 0:
             idle.add("setup_weight")
+        if self._figure in objective.SUMS and shop.objective.cost_limit == np.inf:
+            idle.add("target_share")
+        if self._figure != Figure.LATE_WEIGHT:
+            idle |= {"late_price", "tardiness_price"}
         return [name for name in _VALUES if name not in idle]
 
     def _rounds(self, settings: Settings, how_many: int) -> Generator[Plan | None, None, float]:
@@ -197,17 +208,22 @@ class LagrangianHeuristic:
         return float(np.mean(scores[how_many // 2 :]))
 
     def _target(self, settings: Settings) -> float:
-        if self._is_saving_resource:
+        if self._figure != Figure.MAX_COST:
             return settings["target_share"] * self._shop.objective.cost_limit
         return max(settings["target_share"] * self._worst_cost, self._cost_bound)
 
     def _iterate(self, settings: Settings, target: float) -> None:
         relaxation = self._relaxation
-        shares = np.append(np.full(len(self._shop.machines), settings["machine_share"]), settings["crew_share"])
+        shares = np.repeat(
+            [settings["machine_share"], settings["pool_share"]], [len(self._shop.machines), len(self._shop.pools)]
+        )
         capacity = self._capacity * shares[:, np.newaxis] - settings["idle_at_first"] * self._job_time
         relaxation.capacity[:] = np.maximum(capacity, 0).ravel()
         time_price = self._job_cells / self._job_time
+        counts_late_orders = self._figure == Figure.LATE_WEIGHT
         terms = subproblem.Terms(
+            tardiness_price=settings["tardiness_price"] if counts_late_orders else 1.0,
+            late_price=settings["late_price"] * self._job_cells if counts_late_orders else 0.0,
             worst_cost=target / self._weight * relaxation.cells_per_time,
             steepness=_STEEPNESS / self._job_cells,
             queue=settings["queue"] * self._job_cells,
@@ -241,7 +257,11 @@ class LagrangianHeuristic:
         shop = self._shop
         totals = plan.totals[0]
         costs = objective.order_costs(shop, plan.slots["end"])
-        excess = np.maximum(costs - target, 0) / self._weight * self._relaxation.cells_per_time
+        allowed: Floats | float = target
+        if self._figure == Figure.LATE_WEIGHT:  # An order that has chosen to be on time is to be so.
+            orders = self._relaxation.orders
+            allowed = np.where(orders["cell"] <= orders["due"], 0, target)
+        excess = np.maximum(costs - allowed, 0) / self._weight * self._relaxation.cells_per_time
         self._advances = _MEMORY * self._advances + _SQUEAK * excess
         if self._is_resource_scarce():
             if totals.resource > shop.objective.budget or objective.is_saving_resource(shop, totals):
@@ -249,7 +269,8 @@ class LagrangianHeuristic:
             else:
                 self._resource_price /= 1.2
 
-        self._is_saving_resource |= objective.is_saving_resource(shop, totals)
+        if objective.keeps_cost_limit(shop, totals):
+            self._figure = objective.first_figure(shop)
         score = self._score(plan, costs)
         if totals.resource <= shop.objective.budget and not totals.overrun:
             self._worst_cost = min(self._worst_cost, float(totals.max_cost))
@@ -260,7 +281,11 @@ class LagrangianHeuristic:
     def _score(self, plan: Plan, order_costs: Floats) -> float:
         totals = plan.totals[0]
         unit = self._job_time * self._weight
-        if self._is_saving_resource:
+        if self._figure in objective.SUMS:
+            over_limit = math.log(max((totals.max_cost + unit) / (self._shop.objective.cost_limit + unit), 1))
+            late = math.log(totals.late_weight + self._weight) if self._figure == Figure.LATE_WEIGHT else 0.0
+            return math.log(totals.total_cost + unit) + _LATE_WEIGHT * late + _WORST_WEIGHT * over_limit
+        if self._figure == Figure.RESOURCE:
             worst = max(totals.max_cost, self._shop.objective.cost_limit)
             return math.log(worst + unit) + _WORST_WEIGHT * math.log(totals.resource)
         worst_few = np.sort(order_costs)[-1 - len(order_costs) // 30 :].mean()  # A single outlier is easily mended.
@@ -278,9 +303,9 @@ def _empty_relaxation(shop: Shop, clock: Floats, job_time: float, weight: float)
         converted: Floats = np.interp(times, clock, np.arange(len(clock))) + outside * cells_per_time
         return converted
 
-    capacities = [capacity_of(shop, [machine]) for machine in range(len(shop.machines))] + [crew_capacity(shop)]
+    capacities = [capacity_of(shop, [machine]) for machine in range(len(shop.machines))] + pool_capacities(shop)
     capacity = np.array([each.until(clock) for each in capacities])
-    sizes = np.append(shop.machines["end_station"] - shop.machines["first_station"], crew_size(shop) or 1)
+    sizes = np.append(shop.machines["end_station"] - shop.machines["first_station"], np.maximum(shop.pools["count"], 1))
     resources = np.zeros(len(sizes), subproblem.RESOURCE)
     resources["stiffness"] = _STIFFNESS / job_time / job_time / sizes
     paces = capacity[:, -1] / sizes / (len(clock) - 1)
@@ -305,6 +330,7 @@ def _empty_relaxation(shop: Shop, clock: Floats, job_time: float, weight: float)
     orders["due"] = cells(orders["deadline"])
     orders["earliest"][owners] = bookings["earliest_end"][judged] + 1
     orders["weight"][owners] = shop.jobs["weight"][judged] / weight
+    orders["late_weight"][owners] = shop.jobs["order_weight"][judged] / weight
 
     return subproblem.Relaxation(
         clock=clock,
@@ -318,6 +344,7 @@ def _empty_relaxation(shop: Shop, clock: Floats, job_time: float, weight: float)
         bookings=bookings,
         modes=np.zeros(len(shop.options), subproblem.CHEAPEST_MODE),
         job_costs=np.zeros(len(clock)),
+        need_prices=np.zeros(len(clock)),
         order_costs=np.zeros(len(clock)),
         cells_per_time=float(cells_per_time),
     )

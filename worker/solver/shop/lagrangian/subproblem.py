@@ -1,4 +1,4 @@
-"""Prices for each machine's time and the crew's, and what each order would do at those prices.
+"""Prices for each machine's time and each pool's, and what each order would do at those prices.
 
 The capacities are relaxed by Lagrange multipliers, which are found by the alternating direction method of multipliers.
 Of a machine it asks only that the work which is to be done by any time fits into its hours until then. Where it does
@@ -32,14 +32,21 @@ BOOKING = record_type(
 )
 # A job's best resource on one of its machines, what that costs, and the machine's price then.
 CHEAPEST_MODE = record_type(cost=np.float64, price=np.float64, resource=np.int64)
-# A machine, or the crew.
+# A machine, or a pool.
 RESOURCE = record_type(
     stiffness=np.float64,  # by how much a unit of overload raises its slope
     pace=np.float64,  # the work that one of its stations does in a cell
     is_stale=np.bool_,
 )
 # An order should be done by the clock time `deadline`, which is the cell `due`.
-ORDER = record_type(due=np.float64, deadline=np.float64, weight=np.float64, earliest=np.float64)
+ORDER = record_type(
+    due=np.float64,
+    deadline=np.float64,
+    weight=np.float64,
+    late_weight=np.float64,
+    earliest=np.float64,
+    cell=np.int64,  # by which it has chosen to be done
+)
 
 # Of the amounts that a job may have, so many are priced.
 _MOST_AMOUNTS = 4
@@ -49,7 +56,7 @@ _SETUP_SHARE = 0.7
 
 @array_tuple
 class Relaxation(NamedTuple):
-    """The resources are the machines and then the crew. A table by resource has a row of len(clock) cells for each."""
+    """The resources are the machines and then the pools. A table by resource has a row of len(clock) cells for each."""
 
     clock: Floats  # by cell: the clock time at its end
     resources: Records
@@ -62,6 +69,7 @@ class Relaxation(NamedTuple):
     bookings: Records  # by job
     modes: Records  # by option
     job_costs: Floats  # room for one job's, by cell
+    need_prices: Floats  # room for what one job's needs cost for each unit of its time, by cell
     order_costs: Floats  # room for one order's, by cell
     cells_per_time: float  # on average
 
@@ -69,6 +77,8 @@ class Relaxation(NamedTuple):
 class Terms(NamedTuple):
     """What an iteration assumes."""
 
+    tardiness_price: float  # of a cell, for an order of the usual weight
+    late_price: float  # of its being late at all
     worst_cost: float  # An order's cost above this counts the more, the further above it is.
     steepness: float
     queue: float  # the cells that a job waits for its machine
@@ -88,6 +98,7 @@ def iterate(shop: Shop, relaxation: Relaxation, terms: Terms, turns: Indexes) ->
             _book(shop, relaxation, shop.by_order[place], -1.0)
             _set_due(shop, relaxation, terms, shop.by_order[place])
         cell, effort = _best_cell(shop, relaxation, terms, order)
+        relaxation.orders[order].cell = cell
         work += effort
         for place in range(shop.order_starts[order], shop.order_starts[order + 1]):
             _choose(shop, relaxation, terms, shop.by_order[place], cell)
@@ -110,13 +121,17 @@ def _book(shop: Shop, relaxation: Relaxation, job: int, sign: float) -> None:
     relaxation.load[crew * len(relaxation.clock) + booking.cell] += sign * booking.crew_work
     relaxation.resources[booking.machine].is_stale = True
     relaxation.resources[crew].is_stale = shop.pools[CREW].count > 0
+    for need in range(shop.jobs[job].first_need, shop.jobs[job].end_need):
+        row = len(shop.machines) + shop.demands[need].pool
+        relaxation.load[row * len(relaxation.clock) + booking.cell] += sign * booking.work * shop.demands[need].amount
+        relaxation.resources[row].is_stale = True
 
 
 @kernel
 def _set_due(shop: Shop, relaxation: Relaxation, terms: Terms, job: int) -> None:
     facts = shop.jobs[job]
     due = _cell_of(relaxation, rules.end_for(facts, min(facts.deadline, facts.latest_end)))
-    for link in range(facts.first_follower, facts.end_follower):
+    for link in range(facts.first_follower, facts.end_route_follower):
         follower = relaxation.bookings[shop.followers[link]]
         due = min(due, follower.due - follower.length - terms.queue - facts.wait * relaxation.cells_per_time)
     relaxation.bookings[job].due = due
@@ -132,7 +147,8 @@ def _best_cell(shop: Shop, relaxation: Relaxation, terms: Terms, order: int) -> 
     while end < count:
         cost = wish.weight * max(relaxation.clock[end] - wish.deadline, 0.0) * relaxation.cells_per_time
         excess = max(cost - terms.worst_cost, 0.0)
-        relaxation.order_costs[end] = cost + terms.steepness * excess * excess
+        late_cost = terms.late_price * wish.late_weight if cost > 0 else 0.0
+        relaxation.order_costs[end] = terms.tardiness_price * cost + late_cost + terms.steepness * excess * excess
         end += 1
 
     effort = 0
@@ -163,7 +179,8 @@ def _price_job(shop: Shop, relaxation: Relaxation, terms: Terms, job: int, first
     facts = shop.jobs[job]
     count = len(relaxation.clock)
     crew_row = len(shop.machines) * count
-    effort = 200 + 2 * (end - first) + _refresh(relaxation, len(shop.machines))
+    effort = 200 + 2 * (end - first) + 16 * rules.link_work(facts) + _refresh(relaxation, len(shop.machines))
+    effort += _price_needs(shop, relaxation, job, first, end)
     for cell in range(first, end):
         relaxation.job_costs[cell] = math.inf
     for option in range(facts.first_option, facts.end_option):
@@ -172,11 +189,25 @@ def _price_job(shop: Shop, relaxation: Relaxation, terms: Terms, job: int, first
         for rung in range(_amount_count(shop, job, option)):
             _, work, crew_work, fixed_cost = _mode(shop, relaxation, terms, job, option, rung)
             for cell in range(first, end):
-                cost = (
-                    fixed_cost + work * relaxation.prices[row + cell] + crew_work * relaxation.prices[crew_row + cell]
-                )
+                time_price = relaxation.prices[row + cell] + relaxation.need_prices[cell]
+                cost = fixed_cost + work * time_price + crew_work * relaxation.prices[crew_row + cell]
                 relaxation.job_costs[cell] = min(relaxation.job_costs[cell], cost)
             effort += 30 + (end - first) // 2
+    return effort
+
+
+@inlined
+def _price_needs(shop: Shop, relaxation: Relaxation, job: int, first: int, end: int) -> int:
+    """Fill in `need_prices` for these cells. Returns the effort."""
+    effort = 0
+    for cell in range(first, end):
+        relaxation.need_prices[cell] = 0.0
+    for need in range(shop.jobs[job].first_need, shop.jobs[job].end_need):
+        row = len(shop.machines) + shop.demands[need].pool
+        effort += 30 + (end - first) // 2 + _refresh(relaxation, row)
+        for cell in range(first, end):
+            price = relaxation.prices[row * len(relaxation.clock) + cell]
+            relaxation.need_prices[cell] += shop.demands[need].amount * price
     return effort
 
 
@@ -187,6 +218,7 @@ def _choose(shop: Shop, relaxation: Relaxation, terms: Terms, job: int, order_ce
     booking = relaxation.bookings[job]
     booking.cell = _job_cell(shop, relaxation, job, order_cell)
     crew_price = relaxation.prices[len(shop.machines) * len(relaxation.clock) + booking.cell]
+    _price_needs(shop, relaxation, job, booking.cell, booking.cell + 1)
     least_cost = math.inf
     for option in range(facts.first_option, facts.end_option):
         machine = shop.options[option].machine
@@ -195,7 +227,7 @@ def _choose(shop: Shop, relaxation: Relaxation, terms: Terms, job: int, order_ce
         mode.price = relaxation.prices[machine * len(relaxation.clock) + booking.cell]
         for rung in range(_amount_count(shop, job, option)):
             resource, work, crew_work, fixed_cost = _mode(shop, relaxation, terms, job, option, rung)
-            cost = fixed_cost + work * mode.price + crew_work * crew_price
+            cost = fixed_cost + work * (mode.price + relaxation.need_prices[booking.cell]) + crew_work * crew_price
             if cost < mode.cost:
                 mode.cost = cost
                 mode.resource = resource
@@ -217,7 +249,7 @@ def _mode(
     machine = shop.options[option].machine
     rungs = max(_amount_count(shop, job, option) - 1, 1)
     resource = facts.least + (shop.options[option].most - facts.least) * rung // rungs
-    setup = shop.options[option].setup * (1.0 if facts.family == NONE else _SETUP_SHARE)
+    setup = shop.options[option].usual_setup * (1.0 if facts.family == NONE else _SETUP_SHARE)
     work = setup + rules.run_time(shop, job, option, resource)
     crew_work = work * resource if shop.machines[machine].takes_crew else 0.0
     return (

@@ -169,7 +169,7 @@ def _rewind(shop: Shop, trials: Trials, position: int) -> None:
             start = max(time, slot.start)
             period = period_near(shop.periods, shop.machines[shop.options[slot.option].machine], start, slot.period)
             _rewind_needs(shop, trials, job)
-            pools.hold(shop, trial, job, period, start, 1)
+            pools.hold(shop, trial, job, period, time, 1)
 
 
 @inlined
@@ -239,6 +239,7 @@ def note_changes(shop: Shop, trials: Trials, job: int) -> None:
         follower = trials.current.slots[shop.followers[link]]
         if follower.blocker == job or follower.start < rules.done_at(facts, end):
             state.end_edit = max(state.end_edit, follower.position + 1)
+    trials.trial.totals[0].work += rules.link_work(facts)
 
 
 @kernel

@@ -31,6 +31,7 @@ def pull(shop: Shop, trials: Trials, job: int, target: int, keeps_stations: bool
             continue
         trials.scratch[moved] = other
         moved += 1
+        plan.totals[0].work += rules.link_work(shop.jobs[other])
         for link in range(shop.jobs[other].first_predecessor, shop.jobs[other].end_predecessor):
             trials.marks[shop.predecessors[link]] = mark
         if keeps_stations and other != job and plan.slots[other].previous != NONE:
@@ -61,6 +62,7 @@ def push(shop: Shop, trials: Trials, job: int, target: int, keeps_stations: bool
             continue
         trials.scratch[moved] = other
         moved += 1
+        plan.totals[0].work += rules.link_work(shop.jobs[other])
         for link in range(shop.jobs[other].first_follower, shop.jobs[other].end_follower):
             trials.marks[shop.followers[link]] = mark
     for index in range(moved):
@@ -122,6 +124,7 @@ def advance_order(shop: Shop, trials: Trials, order: int, time: float, rechooses
         facts = shop.jobs[job]
         slot = plan.slots[job]
         start = max(slot.start - time, rules.ready_at(shop, plan, job)[0])
+        plan.totals[0].work += rules.link_work(facts)
         target = position_at(shop, trials, start)
         if target >= slot.position or facts.is_running:
             continue

@@ -67,7 +67,8 @@ def _fill_gap(shop: Shop, plan: Plan, job: int, gaps: Records, gap_starts: Index
     """Take the first gap where the job starts earlier, ends no later, delays no other, and adds no set-up."""
     facts = shop.jobs[job]
     slot = plan.slots[job]
-    ready, _ = rules.ready_at(shop, plan, job)
+    ready = rules.ready_at(shop, plan, job)[0]
+    plan.totals[0].work += rules.link_work(facts)
     if facts.is_running or facts.is_instant or slot.start <= ready:
         return False
     follower = following[job]
@@ -165,4 +166,4 @@ def _setup_after(shop: Shop, plan: Plan, job: int, previous: int) -> float:
 def _hold(shop: Shop, plan: Plan, job: int, sign: int) -> None:
     slot = plan.slots[job]
     machine = shop.machines[shop.options[slot.option].machine]
-    pools.hold(shop, plan, job, hours.period_at(shop.periods, machine, slot.start), slot.start, sign)
+    pools.hold(shop, plan, job, hours.period_at(shop.periods, machine, slot.start), 0.0, sign)

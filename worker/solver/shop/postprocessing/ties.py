@@ -18,7 +18,7 @@ def keep_if_no_worse(shop: Shop, trials: Trials) -> bool:
     """Place the trial, and keep it unless it ranks below the current plan. Returns whether it was kept."""
     trials.state[0].end_edit = len(shop.jobs)
     if begin_placing(shop, trials) and place_until(shop, trials, len(shop.jobs)):
-        objective.score(shop, trials.trial, 0.0)
+        objective.score(shop, trials.trial, 0.0, 0.0)
         if objective.rank(shop, trials.trial.totals[0], trials.current.totals[0]) <= 0:
             keep(shop, trials)
             return True
@@ -50,8 +50,9 @@ def trim_resources(shop: Shop, trials: Trials, first: int, end: int, done_by: Fl
             machine = shop.machines[shop.options[slot.option].machine]
             start_by = hours.latest_start(shop.periods, machine, end_by, slot.setup + trials.trial.slots[job].run_time)
             station_by[slot.station] = start_by
-        for link in range(facts.first_predecessor, facts.end_predecessor):
+        for link in range(facts.first_predecessor, facts.end_route_predecessor):
             done_by[shop.predecessors[link]] = min(done_by[shop.predecessors[link]], start_by)
+        trials.trial.totals[0].work += rules.link_work(facts)
     trials.trial.totals[0].work += 4 * (len(plan.sequence) - first)
 
 

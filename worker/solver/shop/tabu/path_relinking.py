@@ -42,8 +42,16 @@ _SHARE_FOR_MAKESPAN = 0.92
 
 
 def supports(incumbent: Incumbent) -> bool:
-    """Whether this stage can be of use: in any but a small shop, as long as the worst cost is what counts first."""
-    return len(incumbent.shop.jobs) > SMALL_SHOP and incumbent.open_figures()[:1] == [Figure.MAX_COST]
+    """Whether this stage can be of use: in any but a small shop, as long as the worst cost is what counts first.
+
+    The graph knows no changeovers, no pools but the crew, which it ignores, and no links but those of routes.
+    """
+    shop = incumbent.shop
+    has_start_links = (shop.jobs["end_route_predecessor"] < shop.jobs["end_predecessor"]).any()
+    if len(shop.jobs) <= SMALL_SHOP or len(shop.changeovers) or len(shop.pools) > 1 or has_start_links:
+        return False
+    is_summed = objective.leading_figure(shop, incumbent.best.totals[0]) in objective.SUMS
+    return not is_summed and incumbent.open_figures()[:1] == [Figure.MAX_COST]
 
 
 def run(incumbent: Incumbent) -> bool:
@@ -93,7 +101,7 @@ class PathRelinking:
             due_jobs=np.union1d(shop.dated, shop.promised).astype(np.int32),
             best=np.zeros(count, steps.PLACE),
         )
-        step_count = work / (150 + count / 2)
+        step_count = work / (150 + count / 2 + steps.link_work(shop))
         patience = np.clip(step_count / _SEARCHES / 2, _LEAST_PATIENCE_PER_JOB * count, _MOST_PATIENCE_PER_JOB * count)
         self._patience = int(patience)
         self._work = work

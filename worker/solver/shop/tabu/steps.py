@@ -66,7 +66,7 @@ def walk_on(shop: Shop, graph: Graph, walk: Walk, work: int, patience: int) -> b
         if state.step - state.last_gain > patience:
             return False
         state.step += 1
-        state.work += 30 + len(graph.sequence) // 4
+        state.work += 30 + len(graph.sequence) // 4 + link_work(shop)
         state.value = math.inf
         _try_moves(shop, graph, walk, _trace_path(shop, graph, walk, last))
         if state.value == math.inf:
@@ -74,6 +74,12 @@ def walk_on(shop: Shop, graph: Graph, walk: Walk, work: int, patience: int) -> b
         _make_undoing_tabu(graph, walk)
         move(shop, graph, state.job, state.option, state.before)
     return True
+
+
+@inlined
+def link_work(shop: Shop) -> int:
+    """What a step's work gains from jobs that have more than one predecessor."""
+    return max(len(shop.predecessors) - len(shop.jobs), 0) // 2
 
 
 @kernel
