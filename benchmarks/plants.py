@@ -7,6 +7,11 @@ _START = date(2027, 3, 1)
 _WORKING_DAYS = ["mon", "tue", "wed", "thu", "fri"]
 _HOURS_A_WEEK = 80
 _MACHINES_A_GROUP = 3
+_PEOPLE_A_STATION = 1.15
+_TOOLS = 200
+_SHADES = 12
+# The share of the jobs that need each trade.
+_TRADES = {"setters": 0.3, "welders": 0.15}
 
 
 def plant(operations: int, seed: int = 0, machine_count: int | None = None) -> dict:
@@ -35,10 +40,38 @@ def plant(operations: int, seed: int = 0, machine_count: int | None = None) -> d
             "shifts": [{"days": _WORKING_DAYS, "from": "06:00", "to": "22:00"}],
             "closed": ["2027-03-26", "2027-03-29"],
         },
-        "crew": round(1.15 * stations),
+        "crew": round(_PEOPLE_A_STATION * stations),
         "machines": {name: settings for name, settings in machines.items() if settings},
         "jobs": [job for order in orders for job in order],
     }
+
+
+def tooled_plant(operations: int, seed: int = 0) -> dict:
+    """A plant that also has changeovers from light shades to dark and back, 200 tools and two trades.
+
+    A few tools are in much demand. Each trade has about as many people as it needs on average.
+    """
+    request = plant(operations, seed)
+    rng = random.Random(f"tools {operations} {seed}")
+    jobs = request["jobs"]
+    stations = request["crew"] / _PEOPLE_A_STATION
+    popularity = [1 / (_TOOLS / stations + tool) for tool in range(_TOOLS)]
+    for job in jobs:
+        needs = {trade: 1 for trade, share in _TRADES.items() if rng.random() < share}
+        if rng.random() < 0.5:
+            needs[f"T{rng.choices(range(_TOOLS), popularity)[0]}"] = 1
+        if not job.get("running"):
+            job["needs"] = needs
+        if "family" in job:
+            job["family"] = f"F{rng.randrange(_SHADES)}"
+    pools = {trade: {"count": max(round(share * stations), 1), "people": True} for trade, share in _TRADES.items()}
+    changeovers = [
+        {"from": f"F{before}", "to": f"F{after}", "time": 0.5 if after > before else 1 + (before - after) / 4}
+        for before in range(_SHADES)
+        for after in range(_SHADES)
+        if before != after
+    ]
+    return request | {"pools": pools, "changeovers": changeovers}
 
 
 def _settings(rng: random.Random) -> dict:

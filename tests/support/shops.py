@@ -17,7 +17,7 @@ def example_plant(**changes):
 
 def plant_with_a_gap(**changes):
     """The example plant, changed so that its best plan is above its bound."""
-    return example_plant(k=0.5, **changes)
+    return example_plant(k=2, **changes)
 
 
 def job(job_id, machine, time, **fields):
