@@ -9,7 +9,7 @@ from pytest import approx
 
 from api_schemas import InvalidInput, Quote, Replanning, WhatIf, parse_request
 from api_schemas.order_rows import orders_of
-from tests.support.shops import job, random_shop
+from tests.support.shops import job, random_shop, with_goal_and_rules
 from worker import library
 from worker.planning.content import encode_content, same_content
 from worker.planning.follow_ups import new_lists, quoting, replanning, what_ifs
@@ -34,7 +34,10 @@ def solved(request):
 
 def first_plans(left_out=()):
     for seed in SEEDS:
-        request = without(random_shop(seed, most_jobs=12), *left_out) | {"time_limit": 0.02}
+        request = random_shop(seed, most_jobs=12)
+        if seed % 2:
+            request = with_goal_and_rules(request, seed)
+        request = without(request, *left_out) | {"time_limit": 0.02}
         try:
             result = library.solve(parse_request(request)).result
         except InvalidInput:
