@@ -8,7 +8,7 @@ from api_schemas.calendar import Deadline, Period
 from api_schemas.job_list import Texts
 from api_schemas.limits import MAX_MACHINES, MAX_SHOP_JOBS
 from api_schemas.shop import Crew, JobIds, Reference, ShopName, StationCount
-from api_schemas.types import JobId, LazyModel, Name, NonNegative, RawObject
+from api_schemas.types import Goal, JobId, LazyModel, Name, NonNegative, RawObject
 
 FollowUp = Literal["what-if", "adopt", "quote", "replan"]
 
@@ -41,6 +41,8 @@ class WhatIf(_Body):
     overtime: list[MachinePeriod] = Field(default_factory=list, max_length=MAX_MACHINES, description="Also worked.")
     stations: dict[Name, StationCount] = Field(default_factory=dict, description="The new count, by machine.")
     crew: Crew | None = Field(default=None, description="The new crew.")
+    pools: dict[Name, Crew] = Field(default_factory=dict, description="The new count, by tool or trade.")
+    goal: Goal | None = Field(default=None, description="The new goal.")
     people: list[MorePeople] = Field(default_factory=list, max_length=MAX_MACHINES)
     rush: list[Reference] = Field(
         default_factory=list,

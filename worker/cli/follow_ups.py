@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
-from typing import Annotated
+from typing import Annotated, get_args
 
 import typer
 
@@ -13,7 +13,7 @@ from api_schemas.errors import invalid
 from api_schemas.follow_ups import RUSH_WEIGHT, FollowUp
 from api_schemas.limits import NO_LIMITS
 from api_schemas.parsing import load_json
-from api_schemas.types import RawObject
+from api_schemas.types import Goal, RawObject
 from worker.cli import clients, inputs, outputs, plan_views, terminal
 from worker.cli.options import (
     AsJson,
@@ -61,6 +61,8 @@ def what_if(
     overtime: Annotated[list[str] | None, _repeated("Also worked, as a date or FROM..TO.", "[MACHINE=]PERIOD")] = None,
     stations: Annotated[list[str] | None, _repeated("A machine's new count.", "MACHINE=N")] = None,
     crew: Annotated[int | None, typer.Option(help="The new crew.")] = None,
+    pool: Annotated[list[str] | None, _repeated("A tool's or a trade's new count.", "NAME=N")] = None,
+    goal: Annotated[str | None, typer.Option(metavar="|".join(get_args(Goal)), help="The new goal.")] = None,
     people: Annotated[list[str] | None, _repeated("So many may work on one job.", "[MACHINE=]N")] = None,
     rush: Annotated[list[str] | None, _repeated(f"Its lateness counts {RUSH_WEIGHT} times.", "ORDER")] = None,
     due: Annotated[list[str] | None, _repeated("An order's new deadline.", "ORDER=DATE")] = None,
@@ -73,6 +75,8 @@ def what_if(
             name: _number_or_text(count) for name, count in split_pairs(stations, "=", "--stations", "NAME=N")
         },
         "crew": crew,
+        "pools": {name: _number_or_text(count) for name, count in _by_name(pool, "--pool", "NAME=N")},
+        "goal": goal,
         "people": [{"machine": name, "max_resource": _number_or_text(most)} for name, most in _by_machine(people)],
         "rush": rush or [],
         "due": {order: _number_or_text(date) for order, date in _by_name(due, "--due", "ORDER=DATE")},

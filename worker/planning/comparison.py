@@ -37,7 +37,10 @@ _PLAN_FIELDS = (
     "late_jobs",
     "total_cost",
     "late_orders",
+    "late_weight",
 )
+# A whole matrix of changeovers may be new, and would bury all other changes.
+_MOST_CHANGEOVERS = 100
 # These count from a plan's own start.
 _FROM_THE_START = ("due_date", "makespan", "completion")
 
@@ -64,10 +67,12 @@ def compare(before: Version, after: Version) -> Comparison:
         orders = order_changes(old_result, new_result, elapsed, _are_gone_jobs_finished(before, after, elapsed))
         if elapsed:
             old_plan, new_plan = _dates_only(old_plan), _dates_only(new_plan)
+    changed_input = _changes(_input_side(before.request), _input_side(after.request))
+    changed_input.fields += _changeover_changes(before.request, after.request)
     return Comparison(
         before=Summary.model_validate(before.record, from_attributes=True),
         after=Summary.model_validate(after.record, from_attributes=True),
-        input=_changes(_input_side(before.request), _input_side(after.request)),
+        input=changed_input,
         plan=_changes(old_plan, _without_noise(new_plan, old_plan)),
         orders=orders,
     )
@@ -122,13 +127,37 @@ def _input_side(request: Request) -> _Side:
     if fields.pop("machines", None):
         for name, machine in spelled["machines"].items():
             fields |= {f"machines.{name}.{part}": value for part, value in _machine_values(machine).items()}
+    fields.pop("pools", None)
+    for name, pool in (request.pools or {}).items():
+        fields |= {f"pools.{name}.{part}": value for part, value in pool.model_dump(exclude_defaults=True).items()}
+    fields.pop("changeovers", None)
+    fields["goal"] = request.goal
+    needs = columns.pop("needs", None) or [None] * len(job_ids)
     details = columns.pop("details", None) or [None] * len(job_ids)
     names = sorted(columns)
     by_job: dict[str, Values] = {}
     for index, job_id in enumerate(job_ids):
         values = {name: _as_scalar(columns[name][index]) for name in names}
+        values |= {f"needs.{name}": amount for name, amount in (needs[index] or {}).items()}
         by_job[job_id] = values | {f"details.{name}": text for name, text in (details[index] or {}).items()}
-    return _Side(overall={name: _as_scalar(value) for name, value in fields.items()}, by_job=by_job)
+    return _Side(overall=fields, by_job=by_job)
+
+
+def _changeover_changes(before: Request, after: Request) -> list[Change]:
+    """The first of the changeovers that differ, and then a count of the others."""
+    changes = _differences(_changeover_times(before), _changeover_times(after))
+    listed, others = changes[:_MOST_CHANGEOVERS], changes[_MOST_CHANGEOVERS:]
+    if others:
+        listed.append(Change(field="changeovers", before=None, after=f"{len(others):,} more differ"))
+    return listed
+
+
+def _changeover_times(request: Request) -> Values:
+    times = {}
+    for entry in request.changeovers or []:
+        place = f" on {entry['machine']}" if entry.get("machine") else ""
+        times[f"changeovers.{entry['from']} to {entry['to']}{place}"] = entry["time"]
+    return times
 
 
 def _machine_values(machine: RawObject) -> Values:
@@ -141,8 +170,8 @@ def _machine_values(machine: RawObject) -> Values:
     }
 
 
-def _as_scalar(value: Scalar | list[object] | RawObject) -> Scalar:
-    return orjson.dumps(value).decode() if isinstance(value, list | dict) else value
+def _as_scalar(value: Scalar | list[object]) -> Scalar:
+    return orjson.dumps(value).decode() if isinstance(value, list) else value
 
 
 def _plan_side(record: Record) -> _Side:

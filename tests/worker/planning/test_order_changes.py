@@ -71,3 +71,31 @@ def test_a_what_if_on_a_plan_whose_search_was_cut_off_says_that_searching_again_
     comparison.after.replay_of = comparison.before.request_id
     comparison.before.result.stopped_by = stopped_by
     assert bool(change_text.caution(comparison)) == is_cautioned
+
+
+def test_the_goal_pools_changeovers_efficiency_and_needs_are_compared_one_by_one():
+    first = job("A", "SAW", 3, deadline=1, family="red", needs={"mould": 1})
+    entry = {"from": "red", "to": "red", "time": 1}
+    before = shop(first, changeovers=[entry, entry | {"machine": "SAW"}], pools={"mould": {}})
+    after = shop(
+        first | {"needs": {"mould": 2}},
+        goal="late_orders",
+        changeovers=[entry | {"machine": "SAW", "time": 2}, entry],
+        pools={"mould": {"count": 2}},
+        machines={"SAW": {"efficiency": 0.5}},
+    )
+    comparison = compared(before, after)
+    assert {change.field: (change.before, change.after) for change in comparison.input.fields} == {
+        "goal": ("worst_lateness", "late_orders"),
+        "pools.mould.count": (None, 2),
+        "changeovers.red to red on SAW": (1, 2),
+        "machines.SAW.efficiency": (None, 0.5),
+    }
+    assert [(change.field, change.after) for change in comparison.input.jobs[0].fields] == [("needs.mould", 2)]
+    assert "late_weight" in {change.field for change in comparison.plan.fields}
+
+
+def test_of_a_whole_new_matrix_of_changeovers_only_the_first_are_listed():
+    matrix = [{"from": f"F{row}", "to": f"F{column}", "time": 1} for row in range(12) for column in range(12)]
+    fields = compared(shop(job("A", "SAW", 3)), shop(job("A", "SAW", 3), changeovers=matrix)).input.fields
+    assert (len(fields), fields[-1].after) == (101, "44 more differ")

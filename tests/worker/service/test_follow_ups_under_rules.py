@@ -92,3 +92,35 @@ def test_a_new_goal_in_an_export_starts_a_search(planner):
     jobs = [job("long", "M1", 10, deadline=0), job("short", "M1", 1, deadline=1)]
     assert ends(planner.submit("monday", shop(*jobs)))["long"] == 10
     assert ends(planner.step("replan", "monday", "later", request={"jobs": jobs, "goal": "late_orders"}))["short"] == 1
+
+
+def test_another_mould_and_another_goal_can_be_tried_and_hold_for_a_new_export(planner):
+    jobs = [job(name, name, 4, needs={"Mould": 1}, family="red") for name in "AB"]
+    changeovers = [{"from": "red", "to": "red", "time": 1}]
+    planner.submit("monday", shop(*jobs, changeovers=changeovers, problem="P2", cost_limit=9))
+    assert ends(planner.decide("monday", "agreed", pools={"mould": 2}, goal="total_lateness")) == {"A": 4, "B": 4}
+    assert ends(planner.step("replan", "agreed", "tuesday", request={"jobs": jobs})) == {"A": 4, "B": 4}
+    asked = planner.request("tuesday")
+    assert (asked["goal"], asked["changeovers"]) == ("total_lateness", changeovers)
+    with pytest.raises(InvalidInput, match="is no pool of this plan; did you mean 'Mould'"):
+        planner.send("what-if", "monday", "typo", pools={"Mold": 2})
+
+
+def test_a_pool_may_shrink_below_what_a_finished_job_needed(planner):
+    jobs = [
+        job("A", "M1", 1, needs={"welders": 3}, wait=9, order="O"),
+        job("B", "M1", 1, needs={"welders": 1}, order="O"),
+    ]
+    planner.submit("monday", shop(*jobs, pools={"welders": {"count": 3, "people": True}}))
+    planner.step("replan", "monday", "later", at=2)
+    assert ends(planner.decide("later", "fewer", pools={"welders": 1})) == {"B": 9}
+    assert planner.request("fewer")["pools"] == {"welders": {"count": 1, "people": True}}
+
+
+@pytest.mark.parametrize("goal", ["worst_lateness", "total_lateness", "late_orders"])
+def test_a_quote_seeks_the_earliest_ends_under_any_goal(planner, goal):
+    planner.submit("monday", shop(job("A", "M1", 4, deadline=99), goal=goal))
+    new = [job("long", "M1", 50), *(job(f"short {number}", "M1", 1) for number in range(5))]
+    offer = planner.step("quote", "monday", "offer", jobs=new)
+    assert sorted(ends(offer).values()) == [1, 2, 3, 4, 5, 55, 59]
+    assert planner.request("offer")["goal"] == goal

@@ -106,3 +106,16 @@ def test_a_machine_goes_down_in_its_table_or_on_its_card_and_the_plan_is_carried
     fill(page, {"Job 1": "A", "Work left of job 1": "1"})
     press(page, "Update the plan")
     expect(page.get_by_role("region", name="Orders that gain")).to_contain_text("2027-03-02 07:00")
+
+
+def test_another_mould_and_another_goal_are_tried_on_their_cards_and_by_command(page, service):
+    jobs = [job(name, name, 4, deadline=4, needs={MARKUP: 1}) for name in "AB"]
+    with service.client() as http:
+        http.post("/v1/requests?wait=60", json=shop(*jobs, request_id="moulds"))
+    for card, shown in [("More or fewer of a tool or trade", "no longer late"), ("Another goal", "total_lateness")]:
+        page.goto("/requests/moulds/what-if")
+        with page.expect_navigation():
+            page.get_by_role("group", name=card).get_by_role("button").click()
+        expect(page.locator("main")).to_contain_text(shown)
+    [record] = service.json("what-if", "moulds", "--pool", f"{MARKUP}=2", "--goal", "late_orders")
+    assert record["result"]["late_weight"] == 0

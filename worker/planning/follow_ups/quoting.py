@@ -38,6 +38,8 @@ def search_request(plan: CarriedPlan, quote: Quote, quote_id: str) -> RawObject:
     jobs = _fitted(plan, quote.jobs)
     state = _with_new_jobs(plan, [job | {"deadline": 0} for job in jobs], plan.state.model.without_deadlines())
     model = state.model.with_settings(cost_limit=None, problem=None)
+    if model.settings.get("goal") == "late_orders":  # Every new order is late here, so counting them tells nothing.
+        model = model.with_settings(goal="total_lateness")
     notes = [*_notes_on_machines(plan.state.model, jobs), *quote.notes][:MAX_ENTRIES]
     if notes:
         model = model.with_settings(job_list=model.settings.get("job_list", {}) | {"notes": notes})

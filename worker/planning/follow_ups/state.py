@@ -8,7 +8,7 @@ from api_schemas import InvalidInput
 from api_schemas.calendar import Deadline
 from api_schemas.carried import Carried, WorkLeft
 from api_schemas.errors import invalid
-from api_schemas.limits import NO_LIMITS
+from api_schemas.limits import MAX_CREW, NO_LIMITS
 from api_schemas.parsing import validate_request
 from api_schemas.request import expand_shorthand
 from api_schemas.types import RawObject
@@ -186,9 +186,10 @@ def _checked(model: Model) -> Model:
             job = job | {"after": [each for each in job["after"] if isinstance(each, str) and each in model.job_by_id]}
         is_ahead = isinstance(job.get("ahead_of"), str) and job["ahead_of"] in model.job_by_id
         jobs.append(job if is_ahead else without(job, "ahead_of"))
-    try:  # Jobs that are finished, or were stopped, no longer compete for stations, people and turns.
+    try:  # Jobs that are finished, or were stopped, no longer compete for stations, people, tools and turns.
         unplaced = [without(job, "running", "pinned", "ahead_of") for job in jobs]
-        validate_request(without(model.settings, "crew") | {"jobs": unplaced}, NO_LIMITS)
+        pools = {name: {"count": MAX_CREW} for name in model.settings.get("pools", {})}
+        validate_request(without(model.settings, "crew") | {"pools": pools, "jobs": unplaced}, NO_LIMITS)
     except InvalidInput as exc:
         message = f"does not fit the request's jobs ({exc.errors[0]}); replay the request without it"
         raise invalid("invalid_value", "carried", message) from None

@@ -26,8 +26,8 @@ _MOST_NAMES_TO_COMPARE = 5_000
 def changed(plan: CarriedPlan, what_if: WhatIf) -> RawObject:
     """The request for a what-if, as JSON. Its search starts from the plan.
 
-    Raises `InvalidInput` if it changes nothing, names a machine or an order that the plan lacks, or asks for hours that
-    the plan's calendar cannot give.
+    Raises `InvalidInput` if it changes nothing, names a machine, a pool or an order that the plan lacks, or asks for
+    hours that the plan's calendar cannot give.
     """
     if what_if == WhatIf():
         raise invalid("missing", None, "say what to change, such as overtime or a machine that is down")
@@ -48,6 +48,8 @@ def changed(plan: CarriedPlan, what_if: WhatIf) -> RawObject:
     # The down time is entered first, so that a machine's new overtime beats it as it would a plant holiday.
     model = replace(model, settings=settings_of(model, Floor(down=down), Decisions()))
     model = _with_capacity(plan.for_deadlines(model) if what_if.due else model, what_if)
+    if what_if.goal:  # The limits then say which problem it is.
+        model = model.with_settings(goal=what_if.goal, problem=None)
     state = replace(state, model=model, floor=_allowing(state.floor, people), decisions=decisions)
     # Fewer hours allow no better plan, so one that they do not touch is kept.
     only_takes_hours = what_if == WhatIf(down=what_if.down)
@@ -79,7 +81,12 @@ def _with_capacity(model: Model, what_if: WhatIf) -> Model:
         machines[name] = model.machine(name) | {"count": count}
         if isinstance(machines[name].get("set_up_for"), list):
             machines[name]["set_up_for"] = machines[name]["set_up_for"][:count]
-    return model.with_settings(machines=machines or None, crew=what_if.crew or model.settings.get("crew"))
+    pools = dict(model.settings.get("pools", {}))
+    for pool, count in what_if.pools.items():
+        name = _known_name(pool, model.pool_names, "pool", "pools")
+        pools[name] = (pools.get(name) or {}) | {"count": count}
+    crew = what_if.crew or model.settings.get("crew")
+    return model.with_settings(machines=machines or None, pools=pools or None, crew=crew)
 
 
 def _most_by_machine(people: Sequence[MorePeople]) -> list[MorePeople]:
@@ -118,13 +125,14 @@ def _check_overtime(request: Request, overtime: Sequence[MachinePeriod]) -> None
 
 def _known_machine(model: Model, machine: str | None, field: str) -> str | None:
     """A machine's name as the plan spells it. None stands for all machines."""
-    names = model.machine_names
-    if machine is None or machine in names:
-        return machine
-    for name in names:
-        if name.casefold() == machine.casefold():
+    return None if machine is None else _known_name(machine, model.machine_names, "machine", field)
+
+
+def _known_name(given: str, names: list[str], kind: str, field: str) -> str:
+    for name in [given] if given in names else names:
+        if name.casefold() == given.casefold():
             return name
-    raise invalid("not_found", field, f"is no machine of this plan; {_choose_from(machine, names)}", machine)
+    raise invalid("not_found", field, f"is no {kind} of this plan; {_choose_from(given, names)}", given)
 
 
 def _choose_from(wrong: str, names: list[str]) -> str:

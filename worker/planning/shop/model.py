@@ -75,6 +75,12 @@ class Model:
         named = [mode["machine"] for mode in modes if "machine" in mode]
         return list(dict.fromkeys([*named, *self.settings.get("machines", {})]))
 
+    @cached_property
+    def pool_names(self) -> list[str]:
+        """The tools and trades that a job needs, or that have settings."""
+        needed = [name for job in self.jobs for name in job.get("needs", {})]
+        return list(dict.fromkeys([*needed, *self.settings.get("pools", {})]))
+
     def machine(self, name: str | None) -> RawObject:
         """A machine's settings, which are empty if it has none."""
         settings: RawObject = self.settings.get("machines", {}).get(name) or {}

@@ -12,7 +12,7 @@ from worker.web.pages import machine_table
 from worker.web.pages.form_fields import read_number
 from worker.web.pages.posted import Posted
 
-Change = Literal["overtime", "down", "stations", "crew", "people", "rush", "due"]
+Change = Literal["overtime", "down", "stations", "crew", "pool", "goal", "people", "rush", "due"]
 
 _MOST_DAYS_OF_OVERTIME = 100
 
@@ -23,6 +23,8 @@ class WhatIfForm(LazyModel):
     change: Change
     machine: str | None = None
     order: str | None = None
+    pool: str | None = None
+    goal: str | None = None
     count: int | None = None
     day: date | None = None
     last_day: date | None = None
@@ -40,6 +42,10 @@ class WhatIfForm(LazyModel):
                 return {"stations": {self._needed("machine"): self._needed("count")}}
             case "crew":
                 return {"crew": self._needed("count")}
+            case "pool":
+                return {"pools": {self._needed("pool"): self._needed("count")}}
+            case "goal":
+                return {"goal": self._needed("goal")}
             case "people":
                 return {"people": [{"machine": self.machine, "max_resource": self._needed("count")}]}
             case "rush":

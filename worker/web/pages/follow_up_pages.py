@@ -1,6 +1,6 @@
 """The pages on which a planner acts on a plan: what-ifs, the machines' table, adopting, quoting and updating."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 from fastapi import APIRouter, Depends, Request, Response
 from fastapi.responses import RedirectResponse
@@ -12,7 +12,7 @@ from api_schemas.limits import NO_LIMITS
 from api_schemas.order_rows import in_name_order, orders_of
 from api_schemas.parsing import dump_json, load_json
 from api_schemas.routes import machines_of
-from api_schemas.types import LazyModel
+from api_schemas.types import Goal, LazyModel
 from worker.importers.errors import worded
 from worker.presentation.wording import label
 from worker.service import drafts, follow_ups, plans, requests
@@ -130,6 +130,8 @@ def _form_page(
         typed=lambda change, name, default="": sent.text(name) if sent.text("change") == change else default,
         problems=[error.model_copy(update={"field": error.field and label(error.field)}) for error in earlier.errors],
         machine_names=sorted(names, key=in_name_order),
+        pool_names=sorted({name for job in asked.jobs for name in job.get("needs") or {}}, key=in_name_order),
+        goals={goal: label(goal) for goal in get_args(Goal) if goal != asked.goal},
         machine_rows=machine_table.with_rows_for(names, machine_rows),
         order_names=[order.name for order in orders_of(plan.result)[:_MOST_SUGGESTIONS]] if page == "what-if" else [],
         job_ids=[job.id for job in plan.result.schedule[:_MOST_SUGGESTIONS]],
