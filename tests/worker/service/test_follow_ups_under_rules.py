@@ -124,3 +124,10 @@ def test_a_quote_seeks_the_earliest_ends_under_any_goal(planner, goal):
     offer = planner.step("quote", "monday", "offer", jobs=new)
     assert sorted(ends(offer).values()) == [1, 2, 3, 4, 5, 55, 59]
     assert planner.request("offer")["goal"] == goal
+
+
+def test_a_quotes_search_does_not_warn_of_a_high_total_since_its_costs_are_no_lateness(planner):
+    planner.submit("monday", shop(job("A", "M3", 4, deadline=99)))
+    new = [job("L1", "M1", 50, order="L"), job("L2", "M2", 50, order="L"), *(job(f"S{n}", "M1", 1) for n in range(5))]
+    offer = planner.step("quote", "monday", "offer", jobs=new)
+    assert (offer.result.warnings, planner.record("offer.search").result.warnings) == ([], [])

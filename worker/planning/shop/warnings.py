@@ -70,6 +70,8 @@ def _unused(code: WarningCode, named: Iterable[str | None], used: set[str], word
 def _high_total(jobs: ShopJobs, totals: PlanTotals, least_total_cost: float) -> Iterator[WarningFields]:
     """With a cost limit, the planner has asked to spend lateness on saving resource."""
     content = jobs.content
+    if (content.start_from or {}).get("quote_as"):  # Its costs are the new orders' ends, and nobody's lateness.
+        return
     if content.goal == DEFAULT_GOAL and content.cost_limit is None and least_total_cost < totals["total_cost"] / 2:
         message = (
             f"To keep the worst order's cost low, this plan's total cost is {totals['total_cost']:,.6g}. The search "
