@@ -57,13 +57,13 @@ def jobs_by_order(schedule: Iterable[ScheduledJob]) -> dict[OrderKey, list[Sched
 
 
 def orders_of(result: Result, wanted: OrderFilter | None = None) -> list[Order]:
-    """The late orders, worst first; then the others as they ship."""
+    """The late orders, worst first; then the others as they ship; and last those that are held."""
     words = wanted.search.casefold().split() if wanted else []
     routes = jobs_by_order(result.schedule).values()
     orders = [order_of(route, result) for route in routes if _has_all(words, route)]
     if wanted and wanted.late:
         orders = [order for order in orders if order.lateness]
-    return sorted(orders, key=lambda order: (-order.cost if order.lateness else 0, order.ships))
+    return sorted(orders, key=lambda order: (-order.cost if order.lateness else 0, order.is_held, order.ships or 0))
 
 
 def order_of(route: Sequence[ScheduledJob], result: Result) -> Order:
@@ -79,18 +79,20 @@ def order_of(route: Sequence[ScheduledJob], result: Result) -> Order:
     if result.kind == "rates":
         deadline, deadline_at = result.window_end or result.due_date, result.window_end_at or result.due_at
     key = key_of(last)
+    is_held = any(isinstance(job, ShopJob) and job.before_hold for job in route)
     return Order(
         name=key.name,
         is_lone_job=key.is_lone_job,
         job_count=len(route),
         job_id=deciding.id,
         start=route[0].start,
-        ships=last.completion + wait_of(last),
+        ships=None if is_held else last.completion + wait_of(last),
+        is_held=is_held,
         deadline=deadline,
         lateness=deciding.tardiness if late_jobs else 0.0,
         cost=max(job.cost for job in route),
         start_at=route[0].start_at,
-        ships_at=done_at(last, result),
+        ships_at=None if is_held else done_at(last, result),
         deadline_at=deadline_at,
         details=_shared_details(route),
     )

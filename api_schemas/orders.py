@@ -21,7 +21,8 @@ class Order(LazyModel):
     job_count: int
     job_id: str = Field(description="The job that sets its cost if it is late, and otherwise the one that ends it.")
     start: float
-    ships: float = Field(description="When its last job is done, with that job's wait.")
+    ships: float | None = Field(description="When its last job is done, with that job's wait. Null if it is held.")
+    is_held: bool = Field(default=False, description="Whether some of its steps are on hold, and not in the plan.")
     deadline: float | None = Field(description="If it is late, the one that sets its cost; otherwise its last.")
     lateness: float = Field(description="By how much it misses that deadline, or 0.")
     cost: float
@@ -42,7 +43,9 @@ class OrderFilter(LazyModel):
 
 class OrderList(LazyModel):
     plan: Summary
-    items: list[Order] = Field(description="The late ones, worst first; then the others as they ship.")
+    items: list[Order] = Field(
+        description="The late ones, worst first; then the others as they ship, and the held ones."
+    )
     order_count: int = Field(description="Of the whole plan.")
 
 

@@ -70,6 +70,7 @@ class ShopJob(ScheduledJob):
     setup_time: Number = Field(description="The part of processing_time that is fixed time.")
     wait: Number
     waited_for: WaitedFor | None
+    before_hold: bool | None = omitted_when_none("True if the rest of its order is on hold, and not in the plan.")
 
 
 Schedule = Annotated[

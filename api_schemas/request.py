@@ -157,6 +157,10 @@ class Job(TypedDict, total=False):
         Reference | None,
         Field(title="Ahead of", description="A job that must not start before this one does."),
     ]
+    before_hold: Annotated[
+        StrictBool | None,
+        Field(title="Before a hold", description="The rest of its order is on hold, so the order has no date."),
+    ]
     family: Annotated[
         ShopName | None,
         Field(title="Family", description="It needs no fixed time after a job of the same family."),

@@ -54,6 +54,7 @@ SHOP_JOB_DEFAULTS: dict[str, object] = {
     "running": False,
     "pinned": False,
     "ahead_of": None,
+    "before_hold": False,
     "family": None,
     "needs": {},
     "lateness_weight": 1.0,

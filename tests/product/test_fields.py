@@ -181,7 +181,8 @@ def test_each_field_reaches_the_solver_and_the_checker(holder, name):
 
 
 def test_each_of_a_shops_fields_has_a_sample():
-    holders = {"job": SHOP_JOB_DEFAULTS, "machine": Machine.model_fields, "pool": Pool.model_fields}
+    holders = {"machine": Machine.model_fields, "pool": Pool.model_fields}
+    holders["job"] = SHOP_JOB_DEFAULTS.keys() - {"before_hold"}  # It is no rule, and only comes back in the plan.
     holders["alternative"] = Alternative.__annotations__.keys() - {"machine"}
     assert {f"{holder}.{name}" for holder, names in holders.items() for name in names} <= SHOP_SAMPLES.keys()
 

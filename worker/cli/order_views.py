@@ -15,7 +15,9 @@ def print_orders(orders: OrderList) -> None:
     """A line for each order."""
     assert orders.plan.result is not None
     late_count = sum(order.lateness > 0 for order in orders.items)
-    say(f"{len(orders.items):,} of {format_count(orders.order_count, 'order')}; {late_count:,} late", "bold")
+    held_count = sum(order.is_held for order in orders.items)
+    states = f"{late_count:,} late" + f", {held_count:,} on hold" * bool(held_count)
+    say(f"{len(orders.items):,} of {format_count(orders.order_count, 'order')}; {states}", "bold")
     if orders.items:
         _print(order_text.order_table(orders.items, orders.plan.result))
 

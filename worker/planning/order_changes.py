@@ -58,11 +58,13 @@ def order_changes(before: Result, after: Result, elapsed: float, gone_are_finish
         if old is None:
             new.append(order)
             continue
-        shift = scale.shift(_Moment(old.ships, old.ships_at), _Moment(order.ships, order.ships_at))
+        shift = 0.0
+        if old.ships is not None and order.ships is not None:
+            shift = scale.shift(_Moment(old.ships, old.ships_at), _Moment(order.ships, order.ships_at))
         lateness_change = scale.lateness_change(old, order)
         changes.append(OrderChange(before=old, after=order, ships_later=shift, lateness_change=lateness_change))
     changes.sort(key=lambda change: (abs(change.lateness_change), abs(change.ships_later)), reverse=True)
-    lost = [change for change in changes if max(change.ships_later, change.lateness_change) > 0]
+    lost = [change for change in changes if max(_effects(change)) > 0]
     gained = [change for change in changes if _is_gain(change)]
 
     old_jobs = {job.id: job for job in before.schedule}
@@ -89,8 +91,14 @@ def order_changes(before: Result, after: Result, elapsed: float, gone_are_finish
 
 def _is_gain(change: OrderChange) -> bool:
     """Better in one way, and worse in neither."""
-    figures = (change.ships_later, change.lateness_change)
-    return min(figures) < 0 and max(figures) <= 0
+    return min(_effects(change)) < 0 and max(_effects(change)) <= 0
+
+
+def _effects(change: OrderChange) -> tuple[float, ...]:
+    """Each is above 0 if it is for the worse. A hold that begins or ends outweighs all else."""
+    if change.after.is_held != change.before.is_held:
+        return (1 if change.after.is_held else -1,)
+    return change.ships_later, change.lateness_change
 
 
 def _with_clock_lateness(result: Result) -> list[Order]:

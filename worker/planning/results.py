@@ -156,7 +156,7 @@ class ScheduleTable:
             if timestamps:
                 row["deadline_at"] = timestamps[2]
         for name, values in (self.columns or {}).items():
-            if values[index] is not None or name != "details":
+            if values[index] is not None or name not in ("details", "before_hold"):
                 row[name] = values[index]  # type: ignore[literal-required]
         return row
 

@@ -44,7 +44,7 @@ def better_plan(plan: Summary) -> Headline:
         bound = f"No plan uses less resource than {format_number(certificate.lower_bound)}."
     elif result.max_cost == 0:
         aside = " One with less resource is not ruled out." if result.stopped_by != "proof" else ""
-        return Headline(label, "Not in lateness", f"Every order is on time.{aside}")
+        return Headline(label, "Not in lateness", f"No order is late.{aside}")
     else:
         figure = text.first_figure_name.lower()
         sentence = text.cost_bound(certificate.lower_bound)

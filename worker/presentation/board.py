@@ -60,7 +60,7 @@ def board_json(result: Result, orders: list[Order], floor: Floor, only: Containe
             "isLoneJob": [order.is_lone_job for order in orders],
             "isLate": [order.lateness > 0 for order in orders],
             "deadline": [order.deadline for order in orders],
-            "ships": [order_text.ships_text(order) for order in orders],
+            "ships": [None if order.is_held else order_text.ships_text(order) for order in orders],
             "timing": [order_text.timing_text(order, result) for order in orders],
             "details": [visible(shortened(details_text(order.details), 160)) for order in orders],
         },

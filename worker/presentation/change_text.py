@@ -49,7 +49,11 @@ def caution(comparison: Comparison) -> str | None:
 
 def quote_sentences(changes: OrderChanges) -> list[str]:
     """When each new order of a quote can ship."""
-    sentences = [f"Order {order.name} can ship {order_text.ships_text(order)}." for order in changes.new[:_MOST_QUOTED]]
+    sentences = [
+        f"Order {order.name} "
+        + ("is on hold, and has no date." if order.is_held else f"can ship {order_text.ships_text(order)}.")
+        for order in changes.new[:_MOST_QUOTED]
+    ]
     return [*sentences, "That is the earliest date found at which no order turns late, and no late one gets later."]
 
 
@@ -68,7 +72,8 @@ def change_table(changes: Sequence[OrderChange], plan: PlanFigures) -> Table:
     for change in changes:
         after = change.after
         row = [after.name, *(after.details.get(name, "") for name in details)]
-        row += [order_text.ships_text(after), _shift_text(change.ships_later, plan)]
+        shift = "released" if change.before.is_held else _shift_text(change.ships_later, plan)
+        row += [order_text.ships_text(after), order_text.ON_HOLD if after.is_held else shift]
         if has_deadlines:
             row.append(_timing_text(change, plan))
         rows.append(row)
@@ -87,6 +92,8 @@ def _shift_text(later: float, plan: PlanFigures) -> str:
 
 
 def _timing_text(change: OrderChange, plan: PlanFigures) -> str:
+    if change.after.is_held or change.before.is_held:
+        return order_text.timing_text(change.after, plan) or NOTHING
     lateness = change.after.lateness
     earlier = format_span(max(lateness - change.lateness_change, 0), plan)
     if lateness and change.before.lateness:

@@ -29,6 +29,7 @@ class _Bar(NamedTuple):
     start: float
     end: float
     is_late: bool
+    is_held: bool
     label: str
 
 
@@ -62,6 +63,8 @@ def draw(result: Result, axis: TimeAxis, beside: Sequence[Result]) -> tuple[list
     entries: list[marks.LegendEntry] = []
     if has_deadlines:
         entries += [(svg.BLUE, "order on time"), (marks.FILLS["late"], "order late")]
+    if any(job.before_hold for job in jobs):
+        entries.append((svg.FAINT, "order on hold"))
     if is_shaded:
         entries.append((marks.CLOSED, "closed"))
     parts += marks.legend(entries)
@@ -81,10 +84,11 @@ def _bars(lane: list[ShopJob], late_orders: set[str | tuple[str]], axis: TimeAxi
         start = axis.place(job.start, job.start_at)
         end = axis.place(job.completion, job.completion_at)
         is_late = (job.order or (job.id,)) in late_orders
+        is_held = bool(job.before_hold)
         if bars and end - bars[-1].start < _THINNEST_BAR:
-            bars[-1] = _Bar(bars[-1].start, end, bars[-1].is_late or is_late, "")
+            bars[-1] = _Bar(bars[-1].start, end, bars[-1].is_late or is_late, bars[-1].is_held and is_held, "")
         else:
-            bars.append(_Bar(start, end, is_late, job.order or job.id))
+            bars.append(_Bar(start, end, is_late, is_held, job.order or job.id))
     return bars
 
 
@@ -94,7 +98,7 @@ def _lane(lane: list[ShopJob], bars: list[_Bar], pauses: list[marks.Span], y: fl
     parts = []
     for bar in bars:
         outline = {"stroke": "white", "stroke_width": 1} if bar.end - bar.start > 2 * _THINNEST_BAR else {}
-        fill = marks.FILLS["late"] if bar.is_late else svg.BLUE
+        fill = marks.FILLS["late"] if bar.is_late else svg.FAINT if bar.is_held else svg.BLUE
         parts.append(svg.bar(bar.start, bar.end, top, _BAR_HEIGHT, fill, **outline))
     if pauses:
         path = "".join(f"M{start:.4f} 0H{end:.4f}V1H{start:.4f}z" for start, end in pauses)

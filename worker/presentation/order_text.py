@@ -21,6 +21,8 @@ from worker.presentation.figures import (
 from worker.presentation.wording import NOTHING, listed
 
 OFF_THE_PATH = "It does not set the date."
+ON_HOLD = "on hold"
+NO_DATE = "no date"
 
 _DETAIL_COLUMNS = 3
 _NAMED_BLOCKERS = 3
@@ -57,7 +59,9 @@ class Step(NamedTuple):
 
 
 def ships_text(order: Order) -> str:
-    """When an order is done."""
+    """When an order is done, unless it is held."""
+    if order.ships is None:
+        return NO_DATE
     return moment(order.ships_at, order.ships)
 
 
@@ -67,7 +71,9 @@ def due_text(order: Order) -> str:
 
 
 def timing_text(order: Order, plan: PlanFigures) -> str:
-    """Such as "late by 2 d 6 h". Nothing for an order without a deadline."""
+    """Such as "late by 2 d 6 h". Nothing for an order without a deadline, unless it is held."""
+    if order.is_held:
+        return ON_HOLD + (f", and late by at least {format_lateness(order.lateness, plan)}" if order.lateness else "")
     if order.lateness:
         return f"late by {format_lateness(order.lateness, plan)}"
     return "" if order.deadline is None else "on time"
@@ -82,7 +88,7 @@ def detail_columns(orders: Sequence[Order]) -> list[str]:
 def order_table(orders: Sequence[Order], plan: PlanFigures) -> Table:
     """A row for each order, whose first cell is its name."""
     details = detail_columns(orders)
-    has_deadlines = plan.cost_basis != "makespan"
+    has_deadlines = plan.cost_basis != "makespan" or any(order.is_held for order in orders)
     rows = []
     for order in orders:
         rows.append([order.name, *(order.details.get(name, "") for name in details), ships_text(order)])
@@ -103,6 +109,9 @@ class OrderStory:
     def outcome(self) -> str:
         """When it ships, and how that stands to its deadline."""
         order = self._explanation.order
+        if order.ships is None:
+            due = "" if order.deadline is None else f" It is due {due_text(order)}."
+            return f"It is on hold, and has no date: only the steps that need not wait for the hold are planned.{due}"
         ships = f"It ships {'on' if order.ships_at else 'at'} {ships_text(order)}"
         if order.deadline is None:
             return f"{ships}, and has no deadline."
@@ -161,7 +170,7 @@ class OrderStory:
 
     def _is_decided_midway(self) -> bool:
         order = self._explanation.order
-        return order.ships > ((order.deadline or 0) + order.lateness) * (1 + 1e-9) + 1e-9
+        return (order.ships or 0) > ((order.deadline or 0) + order.lateness) * (1 + 1e-9) + 1e-9
 
     def _sentence(self, waits: list[Wait]) -> str:
         """A sentence for one job's waits of one kind."""

@@ -57,7 +57,7 @@ def work_list_table(work_list: WorkList, result: Result, orders: dict[OrderKey, 
                 if station_of(job)
                 else "",
                 due_header: "" if order.deadline is None else order_text.due_text(order),
-                timing_header: order_text.timing_text(order, result) if order.lateness else "",
+                timing_header: order_text.timing_text(order, result) if order.lateness or order.is_held else "",
                 "Details": details_text(job.details),
             }
         )

@@ -17,6 +17,7 @@ from worker.presentation.excel_sheets import (
     new_workbook,
 )
 from worker.presentation.figures import timing
+from worker.presentation.order_text import ON_HOLD
 from worker.presentation.wording import details_text
 from worker.presentation.work_list_text import WorkList, orders_by_key, work_lists_of
 
@@ -103,7 +104,7 @@ def _add_orders(book: Any, sheet_name: str, record: Record, result: Result) -> A
             order.name,
             order.job_count,
             excel_value(order.start_at or order.start),
-            excel_value(order.ships_at or order.ships),
+            ON_HOLD if order.ships is None else excel_value(order.ships_at or order.ships),
             *_due_cells(order, result),
             *details.cells(order.details),
         ]
@@ -134,7 +135,7 @@ def _due_header(result: Result) -> list[str]:
 def _due_cells(order: Order, result: Result) -> list[Value]:
     if result.cost_basis != "tardiness":
         return []
-    return [excel_deadline(order.deadline_at or order.deadline), order.lateness or None]
+    return [excel_deadline(order.deadline_at or order.deadline), ON_HOLD if order.is_held else order.lateness or None]
 
 
 def _period(job: ScheduledJob) -> list[Value]:

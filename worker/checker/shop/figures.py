@@ -44,6 +44,7 @@ def _row_errors(statement: Statement, row: ShopJob, field: str) -> Iterator[Erro
     is_right = {
         "order": row.order == job.given.get("order"),
         "details": row.details == (job.given.get("details") or None),
+        "before_hold": bool(row.before_hold) == bool(job.given.get("before_hold")),
         "deadline": (row.deadline is None) == (job.deadline is None)
         and abs((row.deadline or 0) - (job.deadline or 0)) <= slack,
         "start_at": _is_at(statement, row.start_at, row.start),

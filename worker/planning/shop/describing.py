@@ -107,8 +107,9 @@ def _shop_columns(instance: Instance, slots: Records, rows: Order) -> dict[str, 
         "wait": instance.shop.jobs["wait"][rows].tolist(),
         "waited_for": [_waited_for(jobs, *each) for each in slots[["cause", "blocker", "pool"]].tolist()],
     }
-    if "details" in jobs.content.jobs:
-        columns["details"] = _picked(jobs.column("details"), rows)
+    for name in ("details", "before_hold"):
+        if name in jobs.content.jobs:
+            columns[name] = _picked(jobs.column(name), rows)
     return columns
 
 

@@ -14,6 +14,7 @@ from worker.presentation.figures import (
     timing_text,
 )
 from worker.presentation.kinds.base import Cell, PlanText, beside
+from worker.presentation.order_text import ON_HOLD
 from worker.presentation.wording import NOTHING, format_count, format_gap, format_number, shortened
 
 NO_MACHINE = "(no machine)"
@@ -62,7 +63,7 @@ class ShopText(PlanText):
 
     def cost_bound(self, bound: float) -> str:
         if self.plan.max_cost == 0:
-            return "every order is on time"
+            return "no order is late"
         if bound == 0:
             return "a plan with every order on time is not ruled out"
         amount = format_number(bound, 6) if self.plan.goal == "late_orders" else self._cost(bound)
@@ -91,6 +92,8 @@ class ShopText(PlanText):
         if job.deadline is not None:
             cells["Deadline"] = format_deadline(job.deadline_at, job.deadline, with_seconds)
             cells["Timing"] = timing_text(job, self.plan) + " ◆" * self.sets_the_cost(job)
+            if job.before_hold and not job.tardiness:  # It is early only for lack of the steps that follow.
+                cells["Timing"] = ON_HOLD
         cells["Waited for"] = waited_for_text(job)
         return cells
 
@@ -104,7 +107,7 @@ class ShopText(PlanText):
         if not self._has_deadlines:
             return f"done after {self._plan_time(plan.makespan)}"
         if not plan.late_orders:
-            return "all on time"
+            return "no order late"
         late = f"{format_count(plan.late_orders, 'order')} late"
         return late if plan.weighted else f"{late}, by up to {self._cost(plan.max_cost)}"
 

@@ -166,7 +166,8 @@ class Board {
   #orderText(job) {
     const { label, ships, timing } = this.plan.orders;
     const order = this.plan.jobs.order[job];
-    return [`Order ${label[order]} ships ${ships[order]}`, timing[order]].filter(Boolean).join(", ");
+    const date = ships[order] === null ? "has no date" : `ships ${ships[order]}`;
+    return [`Order ${label[order]} ${date}`, timing[order]].filter(Boolean).join(", ");
   }
 
   #jobText(job) {

@@ -77,13 +77,14 @@ export class Painter {
     const jobs = plan.jobsOfLane[lane].filter((job) => end[job] + wait[job] >= this.from && start[job] <= this.to);
     const isFaded = (job) => litOrder !== null && order[job] !== litOrder;
     const isLate = (job) => plan.orders.isLate[order[job]];
+    const fill = (job) => (plan.orders.ships[order[job]] === null ? FAINT : BLUE); // A held order has no date.
     const closed = this.#closedSpans(lane);
     for (const job of jobs) {
       pen.globalAlpha = isFaded(job) ? FADED : 1;
       const [left, right] = [this.#x(start[job]), this.#x(end[job])];
       const width = right - left > 4 ? right - left - 1 : Math.max(right - left, 1);
       const lateFill = width < THINNEST_STRIPED_BAR ? ORANGE : this.stripes;
-      this.#box(left, y + BAR_TOP, width, BAR_HEIGHT, isLate(job) ? lateFill : BLUE);
+      this.#box(left, y + BAR_TOP, width, BAR_HEIGHT, isLate(job) ? lateFill : fill(job));
     }
     pen.globalAlpha = 1;
     for (const [left, right] of closed) this.#box(left, y, right - left, LANE_HEIGHT, CLOSED);
@@ -92,10 +93,10 @@ export class Painter {
       pen.globalAlpha = isFaded(job) ? FADED : 1;
       for (const [pauses, resumes] of closed) {
         const isPause = left < pauses + 0.01 && resumes < right + 0.01;
-        if (isPause) this.#box(pauses, y + LANE_HEIGHT / 2 - 1, resumes - pauses, 2, isLate(job) ? ORANGE : BLUE);
+        if (isPause) this.#box(pauses, y + LANE_HEIGHT / 2 - 1, resumes - pauses, 2, isLate(job) ? ORANGE : fill(job));
       }
       const takesNoTime = start[job] === end[job]; // It needs no open hour, so it may lie in closed time.
-      if (takesNoTime) this.#box(left - 1, y + BAR_TOP, 3, BAR_HEIGHT, isLate(job) ? ORANGE : BLUE);
+      if (takesNoTime) this.#box(left - 1, y + BAR_TOP, 3, BAR_HEIGHT, isLate(job) ? ORANGE : fill(job));
       if (wait[job]) this.#dots(right, this.#x(end[job] + wait[job]), y + LANE_HEIGHT - 4);
       pen.globalAlpha = 1;
       this.#label(job, y, closed, isFaded(job) ? INK : "white");
