@@ -3,11 +3,20 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --no-compile --editable
 # Python then compiles the few modules that are used, once.
 unexport PYTHONDONTWRITEBYTECODE
+# A plant's trail is for good, so each run has a new one.
+DEMO := demo-$(shell date +%Y%m%d-%H%M%S)
 
 .PHONY: run up test lint bench bench-history chaos
 
 run: .venv/installed
 	$(BIN)/duesolve submit examples/paper.jsonl examples/week.json examples/plant.json
+	$(BIN)/duesolve plant set $(DEMO) examples/works/settings.json
+	$(BIN)/duesolve plant send $(DEMO) examples/works/morning.jsonl
+	$(BIN)/duesolve plant next $(DEMO)
+	@echo "\nNow MILL-1 breaks down until Wednesday, and PUMP is due today.\n"
+	$(BIN)/duesolve plant send $(DEMO) examples/works/breakdown.jsonl
+	$(BIN)/duesolve plant orders $(DEMO)
+	$(BIN)/duesolve plant next $(DEMO)
 
 up: .venv/installed
 	$(BIN)/duesolve up
@@ -43,6 +52,7 @@ bench: .venv/installed-bench
 bench-history: .venv/installed-dev
 	$(BIN)/python -m benchmarks.history
 	$(BIN)/python -m benchmarks.upgrade
+	$(BIN)/python -m benchmarks.live_plant
 
 chaos: .venv/installed-dev
 	$(BIN)/python -m benchmarks.chaos

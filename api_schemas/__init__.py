@@ -32,7 +32,7 @@ from api_schemas.history import (
 )
 from api_schemas.http import AuditTrail, BatchAnswer, BatchItem, ProblemDocument, Totals
 from api_schemas.limits import Limits
-from api_schemas.load import Load, LoadPeriod, MachineLoad, ResourceLoad
+from api_schemas.load import Load, LoadPeriod, MachineLoad, PoolLoad, ResourceLoad
 from api_schemas.operations import FailedVerification, ServiceStatus, VerificationPage, WebhookStatus
 from api_schemas.orders import Order, OrderExplanation, OrderList, Wait
 from api_schemas.parsing import parse_request
@@ -52,7 +52,7 @@ from api_schemas.record import (
     WaitedFor,
 )
 from api_schemas.request import Job, Request
-from api_schemas.shop import Alternative, EarlierPlan, Machine
+from api_schemas.shop import Alternative, Changeover, EarlierPlan, Machine, Pool
 
 __all__ = [
     "Alternative",
@@ -66,6 +66,7 @@ __all__ = [
     "Calendar",
     "Certificate",
     "Change",
+    "Changeover",
     "Changes",
     "ClosedPeriod",
     "Comparison",
@@ -100,6 +101,8 @@ __all__ = [
     "OwnPlan",
     "Pause",
     "PlanWarning",
+    "Pool",
+    "PoolLoad",
     "ProblemDocument",
     "Progress",
     "Quote",

@@ -22,7 +22,7 @@ Period = Literal["day", "week"]
 _OFFSET_WITHOUT_ITS_PLUS = re.compile(r"(\d\d:\d\d(?::\d\d(?:\.\d+)?)?) (\d\d(?::?\d\d)?)$")
 
 
-def _with_its_plus(value: object) -> object:
+def with_its_plus(value: object) -> object:
     """Put back the + of a timestamp's offset, which a query string turns into a space unless it is escaped."""
     if isinstance(value, str):
         return _OFFSET_WITHOUT_ITS_PLUS.sub(r"\1+\2", value[:100])
@@ -48,7 +48,7 @@ Day = Annotated[date, BeforeValidator(require_iso_date)]
 Moment = Annotated[
     datetime,
     BeforeValidator(require_iso_date),
-    BeforeValidator(_with_its_plus),
+    BeforeValidator(with_its_plus),
     AfterValidator(_in_utc),
 ]
 Label = Annotated[
@@ -58,7 +58,9 @@ Label = Annotated[
 ]
 
 
-class _QueryString(LazyModel):
+class QueryString(LazyModel):
+    """The parameters of a route. An unknown one is refused."""
+
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
     @model_validator(mode="before")
@@ -77,12 +79,14 @@ class _QueryString(LazyModel):
         return {name for name, field in cls.model_fields.items() if get_origin(field.annotation) is list}
 
 
-class _Paged(_QueryString):
+class Paged(QueryString):
+    """The parameters of a route that answers page by page."""
+
     limit: int = Field(default=50, ge=1, le=MAX_PAGE_SIZE)
     cursor: str | None = Field(default=None, max_length=4000, description="The last page's next_cursor.")
 
 
-class HistoryFilter(_QueryString):
+class HistoryFilter(QueryString):
     """Every filter given must hold. Of a repeated one, any value will do, except that all labels must hold."""
 
     status: list[Status] = Field(default_factory=list, max_length=MAX_ALTERNATIVES)
@@ -121,7 +125,7 @@ class HistoryFilter(_QueryString):
         )
 
 
-class HistoryQuery(HistoryFilter, _Paged):
+class HistoryQuery(HistoryFilter, Paged):
     """One page of the history."""
 
 
@@ -138,7 +142,7 @@ class HistoryPage(LazyModel):
     next_cursor: str | None
 
 
-class FeedQuery(_QueryString):
+class FeedQuery(QueryString):
     """The next part of the feed."""
 
     after: str | None = Field(
@@ -157,13 +161,13 @@ class FeedPage(LazyModel):
     next_cursor: str
 
 
-class LatestQuery(_Paged):
+class LatestQuery(Paged):
     """The latest real plan for each value of a label."""
 
     label: Name = Field(description="The label's key, such as line.")
 
 
-class JobQuery(_Paged):
+class JobQuery(Paged):
     """One job in each plan that held it."""
 
     job_id: JobId
@@ -189,7 +193,7 @@ class JobPage(LazyModel):
     next_cursor: str | None
 
 
-class OrderSearch(_Paged):
+class OrderSearch(Paged):
     """Orders by any part of their name, a job's id or a detail, in the newest plans first."""
 
     search: Annotated[SearchText, Field(pattern=r"\S")] = Field(description="Words that must each be such a part.")
@@ -211,7 +215,7 @@ class FoundOrders(LazyModel):
     next_cursor: str | None
 
 
-class UsageQuery(_Paged):
+class UsageQuery(Paged):
     """Resource and cost by period, and by source or by a label's value."""
 
     period: Period = "day"
@@ -237,7 +241,7 @@ class UsagePage(LazyModel):
     next_cursor: str | None
 
 
-class TotalsFilter(_QueryString):
+class TotalsFilter(QueryString):
     """Which requests are counted. Of a repeated filter, any value will do."""
 
     source: list[Name] = Field(default_factory=list, max_length=MAX_ALTERNATIVES)

@@ -1,4 +1,5 @@
 """The fault tests, mixed at length: on each database, 100 seeded faults amid 100,000 requests, some of them shops.
+All the while a live plant gets events by every door.
 
 SEED in the environment chooses the order of the faults and the lengths of the outages. FAULTS and REQUESTS make a
 run of another size.
@@ -61,6 +62,7 @@ def run(engine: str) -> list[str]:
         str(len(faults)),
         f"{solved:,}",
         f"{load.sent['shop']:,}",
+        f"{load.plant.event_count:,}",
         f"{retried:,}",
         f"{time.monotonic() - started:.0f}",
     ]
@@ -68,5 +70,6 @@ def run(engine: str) -> list[str]:
 
 if __name__ == "__main__":
     compiling.compile_all(lambda: None)
-    header = ["Database", "Faults", "Accepted, solved once and published", "Of them shops", "Requeued", "Seconds"]
+    counts = ["Accepted, solved once and published", "Of them shops", "Plant events, each counted once", "Requeued"]
+    header = ["Database", "Faults", *counts, "Seconds"]
     print_table(header, map(run, engines("Postgres", "PgBouncer", "SQLite")))

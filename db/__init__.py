@@ -5,6 +5,7 @@
 | `connecting` | Connections and transactions |
 | `queue` | Accepting, claiming and finishing requests. Each change shares one transaction with its audit event |
 | `history` | Reading and searching what is stored |
+| `plants` | Live plants: their trails of events, snapshots, current plans, quotes and what-ifs |
 | `retention` | Archiving, restoring, and mending gaps in the feed |
 
 They share `tables` (the schema and its typed rows), `values` (what goes in and out), `formats` (the encodings inside

@@ -17,6 +17,7 @@ class ApiKey(NamedTuple):
     can_write: bool
     created_at: datetime
     revoked_at: datetime | None
+    can_report: bool  # from the floor, although it may write nothing else
 
 
 _KEYS = select(*api_keys.c[ApiKey._fields])
@@ -25,12 +26,13 @@ _BY_DIGEST = _LIVE_KEYS.where(api_keys.c.digest == bindparam("digest"))
 _ANY = select(api_keys.c.name).limit(1)
 
 
-def create(database: Database, name: str, secret: str, can_write: bool) -> None:
+def create(database: Database, name: str, secret: str, can_write: bool, can_report: bool = False) -> None:
     """Store a new key."""
     statement = insert(api_keys).values(
         name=name,
         digest=_digest(secret),
         can_write=can_write,
+        can_report=can_report,
         created_at=datetime.now(UTC),
     )
     with database.write() as connection:

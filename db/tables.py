@@ -7,6 +7,8 @@ updated, and deleting that row is what entitles one writer, and no other, to sto
 
 There are no foreign keys: Postgres checks them row by row, which would cost more than the inserts.
 Each group of rows is written in one transaction, and `duesolve verify --all` reports orphans.
+
+The tables of live plants are in `plants.tables`.
 """
 
 from datetime import datetime
@@ -35,6 +37,8 @@ from db.values import StoredRequest
 
 metadata = MetaData()
 
+_IS_CARRIED_ON = text("replan_of IS NOT NULL OR adopted_from IS NOT NULL")
+
 requests = Table(
     "requests",
     metadata,
@@ -55,6 +59,7 @@ requests = Table(
     Column("file", Text),  # null also for requests from before schema 0003
     Index("requests_by_id", "request_id", "superseded", unique=True),
     Index("requests_by_time", "submitted_at", "number"),
+    Index("requests_carried_on", "number", postgresql_where=_IS_CARRIED_ON, sqlite_where=_IS_CARRIED_ON),
 )
 
 
@@ -388,6 +393,7 @@ api_keys = Table(
     Column("can_write", Boolean, nullable=False),
     Column("created_at", UtcTime, nullable=False),
     Column("revoked_at", UtcTime),
+    Column("can_report", Boolean, nullable=False, server_default=false()),  # from the floor, without `can_write`
     Index("api_keys_by_digest", "digest", unique=True),
 )
 

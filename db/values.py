@@ -13,7 +13,8 @@ from api_schemas import Error
 from api_schemas.parsing import to_json
 from api_schemas.types import OPEN_STATUSES, Problem, Status
 
-Door = Literal["http", "web", "cli", "stream", "celery"]
+# The last is no way in: it stands for a plant that stores its own search.
+Door = Literal["http", "web", "cli", "stream", "celery", "plant"]
 # What became of a submission. It is also the name of its audit event.
 Disposition = Literal["accepted", "duplicate", "rejected", "failed", "conflict"]
 

@@ -15,7 +15,7 @@ groups:
         annotations:
           summary: Redis does not answer, so nothing is solved
       - alert: DuesolveStuck
-        expr: max by (kind) (duesolve_problem{kind!~"failing_webhook|failing_destination"}) == 1
+        expr: max by (kind) (duesolve_problem{kind!~"failing_webhook|failing_destination|plant_search"}) == 1
         for: 2m
         labels: {severity: critical}
         annotations:
@@ -42,6 +42,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The receiver of the webhook {{ $labels.name }} takes no events"
+      - alert: DuesolvePlantNotPlanned
+        expr: max(duesolve_problem{kind="plant_search"}) == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: A plant's searches fail or lag, so its forecast rests on an old plan; `duesolve status` names it
       - alert: DuesolveUnsafeSetting
         expr: max(duesolve_warnings) > 0
         for: 15m

@@ -15,7 +15,7 @@ from sqlalchemy import Connection
 from db.dialects import is_sqlite
 
 # The newest migration. Naming it here spares every start the import of Alembic.
-SCHEMA_VERSION = "0003"
+SCHEMA_VERSION = "0004"
 
 POSTGRES_SETTING = "duesolve.schema_version"
 
@@ -27,6 +27,7 @@ _SQLITE_FUNCTION = SQLITE_FUNCTION_PREFIX + SCHEMA_VERSION
 _FENCED_STATEMENTS = {
     "outbox": "UPDATE",  # taking result events to publish them
     "audit_events": "INSERT",  # every change to a request
+    "plants": "UPDATE",  # every change to a plant
     "webhooks": "UPDATE",  # claiming a webhook
     "installation": "UPDATE",  # the readiness check
 }

@@ -1,6 +1,7 @@
 """What is kept up to date as real plans are stored: the latest for each label, and sums by period.
 
-A real plan is one that is solved and is no what-if, which is to say that it has no `replay_of`.
+A real plan is one that is solved and is no what-if, which is to say that it has no `replay_of`. The searches of a
+live plant plan the same work over and over, so the sums leave them out.
 """
 
 from collections import defaultdict
@@ -14,6 +15,7 @@ import orjson
 from sqlalchemy import Connection, Dialect, Insert, select, tuple_
 
 from api_schemas.history import Period, Usage
+from api_schemas.plants.settings import SEARCH_SOURCE, WHAT_IF_LABEL
 from db.connecting.database import Database
 from db.dialects import insert_or_add, upsert
 from db.history import reads
@@ -59,10 +61,11 @@ def add(connection: Connection, finished: Iterable[StoredRequest]) -> None:
     newest: dict[str, StoredRequest] = {}  # by labels
     for request in finished:
         info, outcome = request.info, request.outcome
-        if outcome.max_cost is None or outcome.total_resource is None or info.replay_of:
+        if outcome.max_cost is None or outcome.total_resource is None or _is_what_if(request):
             continue
-        sums = groups[request.submitted_at.date(), info.source or "", info.labels]
-        sums.add(1, min(outcome.total_resource, _LARGEST_TERM), min(outcome.max_cost, _LARGEST_TERM))
+        if info.source != SEARCH_SOURCE:
+            sums = groups[request.submitted_at.date(), info.source or "", info.labels]
+            sums.add(1, min(outcome.total_resource, _LARGEST_TERM), min(outcome.max_cost, _LARGEST_TERM))
         other = newest.setdefault(info.labels, request)
         if (request.submitted_at, request.number) > (other.submitted_at, other.number):
             newest[info.labels] = request
@@ -81,7 +84,7 @@ def add_stored(connection: Connection, finished: Iterable[StoredRequest]) -> Non
 
 def add_archived(connection: Connection, archived: Iterable[StoredRequest]) -> None:
     """Take archived plans into the latest alone, since their figures are not at hand."""
-    plans = [request for request in archived if request.outcome.status == "solved" and not request.info.replay_of]
+    plans = [request for request in archived if request.outcome.status == "solved" and not _is_what_if(request)]
     _set_latest(connection, plans)
 
 
@@ -125,6 +128,12 @@ def usage_rows(
         for row in found:
             row.value = row.value or None
     return found
+
+
+def _is_what_if(request: StoredRequest) -> bool:
+    """A plant's what-if has no plan to be a replay of while the plant has none."""
+    info = request.info
+    return bool(info.replay_of) or (info.source == SEARCH_SOURCE and WHAT_IF_LABEL in request.labels)
 
 
 def _add_usage(connection: Connection, groups: dict[tuple[date, str, str], _Sums]) -> None:

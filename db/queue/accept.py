@@ -56,17 +56,22 @@ def accept(database: Database, submissions: Sequence[Submission], same_content: 
 
 
 def _accept_batch(database: Database, submissions: Sequence[Submission], same_content: SameContent) -> list[Receipt]:
-    receipts: dict[int, Receipt] = {}
     with database.write() as connection:
-        now = datetime.now(UTC)
-        for indexes in groups_of_distinct_ids([submission.info.request_id for submission in submissions]):
-            group = [submissions[index] for index in indexes]
-            group_receipts = _decide(connection, group, same_content, now)
-            _insert(connection, list(zip(group, group_receipts, strict=True)), now)
-            receipts.update(zip(indexes, group_receipts, strict=True))
-        ended = [receipt.stored for receipt in receipts.values() if receipt.disposition in _FINAL_AT_ONCE]
-        totals.add(connection, [totals.Finished(request, retries=0) for request in ended if request])
-        feed.append(connection, [request.number for request in ended if request])
+        return accept_on(connection, submissions, same_content)
+
+
+def accept_on(connection: Connection, submissions: Sequence[Submission], same_content: SameContent) -> list[Receipt]:
+    """As `accept`, within the caller's transaction. Raises `WriteConflict` if another door has just stored an id."""
+    receipts: dict[int, Receipt] = {}
+    now = datetime.now(UTC)
+    for indexes in groups_of_distinct_ids([submission.info.request_id for submission in submissions]):
+        group = [submissions[index] for index in indexes]
+        group_receipts = _decide(connection, group, same_content, now)
+        _insert(connection, list(zip(group, group_receipts, strict=True)), now)
+        receipts.update(zip(indexes, group_receipts, strict=True))
+    ended = [receipt.stored for receipt in receipts.values() if receipt.disposition in _FINAL_AT_ONCE]
+    totals.add(connection, [totals.Finished(request, retries=0) for request in ended if request])
+    feed.append(connection, [request.number for request in ended if request])
     return [receipts[index] for index in range(len(submissions))]
 
 

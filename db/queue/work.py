@@ -12,6 +12,7 @@ from db import bulk, formats, tables
 from db.connecting.database import Database
 from db.dialects import one_of
 from db.history import audit, feed, reads, rollups, totals
+from db.plants import searches
 from db.queue import outbox
 from db.tables import AuditRow, OutcomeRow, pending
 from db.values import NO_ERRORS, OutboxEntry, Outcome, ResultEvent, StoredRequest
@@ -54,6 +55,7 @@ _DELETE = (
     delete(pending)
     .where(_NUMBERED)
     .returning(pending.c.number, pending.c.submitted_at, pending.c.attempts, pending.c.reply_to, pending.c.head)
+    .returning(pending.c.is_search)
 )
 _REQUEUE = update(pending).values(lease_until=None, claim=None, progress=None).returning(pending.c.number)
 
@@ -186,7 +188,7 @@ def _finish(
     """Store the outcomes of those requests that are still open, with their events, totals and places in the feed.
 
     A late worker, its successor and a cancel may race to end one request. Only one of them can delete its pending row,
-    and only that one stores an outcome.
+    and only that one stores an outcome. If the request is a plant's search, its plan becomes the current one here.
     """
     deleted = connection.execute(_DELETE, {"numbers": list(endings)}).all()
     if not deleted:
@@ -196,7 +198,7 @@ def _finish(
     outcome_rows = []
     audit_rows = []
     events = []
-    for number, submitted_at, attempts, reply_to, packed_info in sorted(map(tuple, deleted)):
+    for number, submitted_at, attempts, reply_to, packed_info, _ in sorted(map(tuple, deleted)):
         request = StoredRequest(
             number=number,
             info=formats.unpack_info(packed_info),
@@ -221,6 +223,8 @@ def _finish(
             tables.outbox: outbox_rows,
         },
     )
+    ended_searches = sorted(row.number for row in deleted if row.is_search)
+    searches.conclude(connection, {number: endings[number].outcome.status for number in ended_searches}, now)
     rollups.add(connection, [each.request for each in finished])
     totals.add(connection, finished)
     feed.append(connection, [each.request.number for each in finished])

@@ -12,6 +12,7 @@ from db.connecting.database import Database
 from db.dialects import one_of
 from db.history import audit, feed, snapshots
 from db.history.snapshots import Snapshot
+from db.plants.tables import plants
 from db.queue import outbox
 from db.tables import (
     NO_REQUEST,
@@ -61,12 +62,16 @@ def undelivered(database: Database) -> Undelivered:
 
 
 def finished_before(database: Database, before: datetime) -> Iterator[list[int]]:
-    """The numbers of the submissions that became final before a time, oldest first, in chunks."""
+    """The numbers of the submissions that became final before a time, oldest first, in chunks.
+
+    A plant's current plan is left out. A request becomes one only as it finishes, so none that is given will be.
+    """
     place = (requests.c.submitted_at, requests.c.number)
     first_rows = (
         select(*place, requests.c.job_count, func.length(requests.c.body).label("size"))
         .join_from(requests, outcomes, outcomes.c.number == requests.c.number)
         .where(requests.c.submitted_at < before, outcomes.c.finished_at < before)
+        .where(requests.c.number.not_in(select(plants.c.plan).where(plants.c.plan.is_not(None))))
         .order_by(*place)
         .limit(CHUNK_REQUESTS)
     )

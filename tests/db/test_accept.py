@@ -110,7 +110,7 @@ def test_racing_writers_accept_each_id_once(database):
 
 def test_a_message_that_brings_out_a_bug_does_not_hold_up_its_batch(database, monkeypatch):
     encode = validation.encode_content
-    monkeypatch.setattr(validation, "encode_content", lambda request: 1 / (request.k - 2) and encode(request))
+    monkeypatch.setattr(validation, "encode_content", lambda request, *_: 1 / (request.k - 2) and encode(request))
     receipts = send(database, paper(), paper(k=2, request_id="culprit"), paper())
     assert dispositions(receipts) == ["accepted", "failed", "accepted"]
     assert record(database, "culprit")["errors"][0]["code"] == "internal_error"

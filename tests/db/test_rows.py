@@ -8,6 +8,7 @@ from sqlalchemy import Column, MetaData, Table, Text, select
 
 from db import bulk, tables
 from db.dialects import UtcTime
+from db.plants import tables as plant_tables
 from db.values import RequestInfo
 
 ROW_TYPES = {
@@ -20,6 +21,12 @@ ROW_TYPES = {
     tables.job_buckets: tables.JobBucketRow,
     tables.archived_requests: tables.TombstoneRow,
     tables.outbox: tables.OutboxRow,
+    plant_tables.plants: plant_tables.Head,
+    plant_tables.plant_events: plant_tables.EventRow,
+    plant_tables.plant_snapshots: plant_tables.SnapshotRow,
+    plant_tables.plant_orders: plant_tables.OrderRow,
+    plant_tables.plant_jobs: plant_tables.JobRow,
+    plant_tables.plant_dates: plant_tables.DatesRow,
 }
 
 

@@ -10,7 +10,7 @@ from sqlalchemy import inspect, text
 from db import schema
 from db.connecting.database import Database
 from db.errors import DatabaseUnusable
-from db.tables import metadata
+from db.plants.tables import metadata
 from tests.support.service import DUESOLVE, Commands
 
 

@@ -10,12 +10,16 @@ import pytest
 from sqlalchemy import text
 
 from api_schemas.history import HistoryFilter, LatestQuery, UsageQuery
+from api_schemas.parsing import to_json
+from api_schemas.plants.queries import EventsQuery
 from api_schemas.types import Status
 from db import keys, schema
 from db.connecting.database import Database
 from db.history import pages as history
+from db.plants import heads
 from db.queue import outbox, work
-from tests.db.formats.make import FOLDER, FULL, KEY, read_whole
+from tests.db.formats.make import FLOOR_KEY, FOLDER, FULL, KEY, LIVE_PLANT, read_whole
+from tests.support.plants import SENDER
 from tests.support.store import (
     read_feed,
     record,
@@ -27,6 +31,7 @@ from tests.support.store import (
 )
 from worker.service import archives
 from worker.service import history as questions
+from worker.service.plants import files, overview, quotes, what_ifs
 
 pytestmark = pytest.mark.usefixtures("compiled_search")
 
@@ -162,3 +167,25 @@ def test_what_the_first_release_stored_can_be_archived_and_restored(url, tmp_pat
         archives.restore(store, tmp_path / "a.gz", "user:test", lambda *_: None)
         assert read_whole(database) == whole
         assert len(list(history.everything(database, HistoryFilter(job_id="任务", source="mes")))) == 2
+
+
+@pytest.mark.parametrize("version", [version for version in VERSIONS if version >= "0004"])
+def test_a_plant_that_a_release_stored_goes_on_living(url):
+    with closing(schema.open_database(url)) as database:
+        store = store_of(database)
+        assert keys.find_by_secret(database, FLOOR_KEY).can_report
+        assert heads.find(database, LIVE_PLANT).snapshot
+        quotes.accept(store, LIVE_PLANT, "quote", {}, SENDER)
+        what_ifs.adopt(store, LIVE_PLANT, "what-if", SENDER)
+        solve_all(database)
+        plant = overview.plant(store, LIVE_PLANT)
+        assert (plant.current_plan.version, plant.settings["crew"]) == (plant.version, 5)
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("plant-*.jsonl.gz")), ids=lambda path: path.name)
+def test_a_plant_that_a_release_saved_is_read_whole(database, path):
+    version = path.name.partition("-of-")[2][:4]
+    expected = json.loads((FOLDER / f"{version}-sqlite.json").read_bytes())["plants"][LIVE_PLANT]["events"]
+    files.read(store_of(database), path)
+    trail = overview.events(store_of(database), LIVE_PLANT, EventsQuery(limit=500))
+    assert within(expected, json.loads(to_json(trail.model_dump()))) == expected

@@ -47,7 +47,7 @@ def test_a_process_that_runs_on_after_an_upgrade_sees_an_outage(copy_of_sample, 
         schema.open_database(url).close()
         for statement in [add_event, *(f"UPDATE {update}" for update in updates)]:
             # Both releases wait after this class of error. After another, they would blame the request in hand.
-            with pytest.raises((sqlite3.OperationalError, psycopg.OperationalError), match=r"upgrade.*schema.0003"):
+            with pytest.raises((sqlite3.OperationalError, psycopg.OperationalError), match=r"upgrade.*schema.0004"):
                 old.execute(statement)
 
 

@@ -36,7 +36,7 @@ def test_the_commands_of_a_page_run(name, commands, program, forking_folder, req
     script = blocks(name, "sh")
     for needed in re.findall(r"\b(curl|redis-cli|sqlite3|sha256sum|zcat)\b", script):
         program(needed)
-    if re.search("plant.json|monday.csv", script):
+    if re.search("plant.json|monday.csv|duesolve plant", script):
         request.getfixturevalue("compiled_search")
     shutil.copytree(ROOT / "examples", commands.folder / "examples")
     path = [str(Path(sys.executable).parent), os.environ["PATH"]]
@@ -47,7 +47,7 @@ def test_the_commands_of_a_page_run(name, commands, program, forking_folder, req
         commands.env |= {"POSTGRES_URL": postgres.new_database(), "EMPTY_POSTGRES_URL": postgres.new_database()}
         path.insert(0, str(postgres.programs))
     # Without a service, each command that submits would start and stop the embedded one.
-    if re.search("8000|redis-url|duesolve adopt", script):
+    if re.search("8000|redis-url|duesolve adopt|duesolve plant", script):
         commands.start_api("up", "--workers", 1)
         script = script.replace(":8000", f":{commands.port}")
         commands.run("submit", "examples/paper.jsonl")  # Once this returns, the worker is up too.

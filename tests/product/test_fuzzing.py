@@ -8,14 +8,18 @@ import json
 import os
 import random
 import zipfile
-from contextlib import suppress
+from contextlib import closing, suppress
 
 from api_schemas import InvalidInput, Limits
 from api_schemas.parsing import to_json
+from api_schemas.plants.questions import QUESTIONS
 from api_schemas.types import is_id
 from db.history.pages import decode_cursor, encode_cursor
+from db.schema import open_database
 from db.values import Outcome
+from tests.support import stories
 from tests.support.messages import envelope, malformed_messages
+from tests.support.plants import Stored
 from tests.support.requests import ROOT, paper
 from tests.support.sheets import read, unzipped, workbook, zipped
 from worker.importers import json_files
@@ -154,3 +158,18 @@ def test_cursors_and_json_files():
         with suppress(InvalidInput):
             text = mutated(rng, rng.choice([lines, b'[{"k": 1}, [2], "3"]'])).decode(errors="replace")
             assert all(part.decode() in text for part in json_files.split_file(text))
+
+
+def test_a_plants_events_and_the_plant_that_takes_them(tmp_path, compiled_search):
+    """Whatever is accepted leaves a plant that answers."""
+    rng = random.Random(5)
+    with closing(open_database(f"sqlite:///{tmp_path}/fuzzed.db")) as database:
+        for round_number in range(ROUNDS // 40):
+            plant = Stored(database, **stories.SETTINGS)
+            events = [
+                with_an_odd_value(rng, each) if rng.random() < 0.5 else each for each in stories.story(round_number)
+            ]
+            for start in range(0, len(events), 10):
+                assert to_json(plant.send(*events[start : start + 10]).model_dump())
+                assert all(plant.ask(route).model_dump_json() for route in QUESTIONS.keys() - {"order"})
+                assert all(plant.ask("order", name=name).route for name in plant.orders())

@@ -15,6 +15,7 @@ from pytest import approx
 
 from db.errors import DatabaseUnavailable
 from tests.support.messages import envelope
+from tests.support.plant_load import PlantLoad
 from tests.support.receiver import Receiver
 from tests.support.requests import PAPER_COST, paper
 from tests.support.servers import wait_until
@@ -45,7 +46,7 @@ class Load:
         self.service, self.name, self._bursts = service, uuid.uuid4().hex[:8], bursts
         self.sent, self.announced, self._position = Counter(), set(), "0"
         self._stop, self._done, self._reading = threading.Event(), threading.Event(), threading.Lock()
-        self._threads = ThreadPoolExecutor(7)
+        self._threads = ThreadPoolExecutor(8)
         self._in_feed, self._cursor = Counter(), ""
         self._pause_seconds = pause_seconds
         self.archives = []
@@ -54,6 +55,7 @@ class Load:
         self._http = self.service.client()
         self._receiver = Receiver()
         webhooks.add(store_of(self.service.database), self.name, self._receiver.url)
+        self.plant = PlantLoad(self.service, self._http, self._pause_seconds, self._stop, self._done)
         self._feed_reader = self._threads.submit(self._read_feed)
         doors = {
             "stream": self._by_stream,
@@ -63,6 +65,7 @@ class Load:
             "shop": self._by_stream,
         }
         self._producers = [self._threads.submit(self._produce, door, send) for door, send in doors.items()]
+        self._producers.append(self._threads.submit(self.plant.produce))
         self._listener = self._threads.submit(self._listen)
         return self
 
@@ -82,10 +85,9 @@ class Load:
     def flush_redis(self):
         """Empty Redis, reading in the same instant what that destroys."""
         with self._reading, self.service.redis.pipeline() as together:
-            together.xrange("duesolve:results", f"({self._position}").xrange("duesolve:requests").lrange(
-                "duesolve", 0, -1
-            )
-            results, entries, messages, _ = together.flushall().execute()
+            together.xrange("duesolve:results", f"({self._position}").xrange("duesolve:requests")
+            together.xrange("duesolve:events").lrange("duesolve", 0, -1)
+            results, entries, events, messages, _ = together.flushall().execute()
             self._note(results)
             self._position = "0"
         for _, fields in entries:
@@ -93,6 +95,8 @@ class Load:
             if b"anonymous" not in fields.get(b"request", b""):
                 self.service.redis.xadd("duesolve:requests", fields)
         self.sent["flushed"] += sum(b"anonymous" in fields.get(b"request", b"") for _, fields in entries)
+        for _, fields in events:
+            self.service.redis.xadd("duesolve:events", fields)
         for message in messages:
             self.service.redis.lpush("duesolve", message)
 
@@ -101,6 +105,7 @@ class Load:
         for producer in self._producers:
             producer.result()
         wait_until(self._is_drained, "the backlog to drain", seconds=120)
+        self.plant.assert_nothing_lost()
         for archive in self.archives:
             self.service.run("restore", archive, timeout=900)
         rows = self.service.query(
@@ -205,6 +210,8 @@ class Load:
 
     def _is_drained(self):
         with suppress(redis.RedisError, DatabaseUnavailable):
-            in_redis = self.service.redis.llen("duesolve") + self.service.redis.xlen("duesolve:requests")
+            in_redis = self.service.redis.llen("duesolve") + sum(
+                map(self.service.redis.xlen, ["duesolve:requests", "duesolve:events"])
+            )
             return in_redis + self.service.count("pending") + self.service.count("outbox") == 0
         return False

@@ -5,6 +5,7 @@ from datetime import timedelta
 
 from api_schemas import Limits
 from worker.service import feed, follow_ups, requests, submission, verification, work
+from worker.service.plants import searching
 from worker.service.store import Store
 from worker.service.validation import Message
 
@@ -34,12 +35,23 @@ def finish(database, claimed):
 def solve_all(database):
     while claimed := claim(database):
         finish(database, claimed)
-    while claimed := work.claim(store_of(database), "token", "worker:test", LEASE, search=True):
-        [(number, content)] = claimed.contents.items()
-        outcomes, bugs = work.search(store_of(database), number, content, lambda _: False)
-        assert bugs == {}
-        follow_ups.conclude_quote(store_of(database), number, outcomes[number])
-        work.finish(store_of(database), outcomes, "worker:test")
+    while (claimed := claim_search(database)) or searching.is_any_wanted(store_of(database)):
+        if claimed:
+            finish_search(database, claimed)
+
+
+def claim_search(database):
+    searching.open_next(store_of(database), "worker:test")
+    return work.claim(store_of(database), "token", "worker:test", LEASE, search=True)
+
+
+def finish_search(database, claimed):
+    [(number, content)] = claimed.contents.items()
+    outcomes, bugs = work.search(store_of(database), number, content, lambda _: False)
+    assert bugs == {}
+    conclusion = follow_ups.conclude_quote(store_of(database), number, outcomes[number])
+    work.finish(store_of(database), {number: conclusion.outcome}, "worker:test")
+    searching.note_dates(store_of(database), number)
 
 
 def cancel(database, request_id):

@@ -13,3 +13,11 @@ class Exit(Exception):
         super().__init__(status, *lines)
         self.status = status
         self.lines = lines
+
+
+def no_search_in(timeout: float) -> Exit:
+    """The end of a command whose plant's search has not come to an end."""
+    message = (
+        f"no plan in {timeout:g} seconds. What was sent is stored, and the forecast knows it; see `duesolve status`"
+    )
+    return Exit(UNREACHABLE, message)

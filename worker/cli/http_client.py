@@ -174,10 +174,14 @@ class HttpClient:
     def status(self) -> ServiceStatus:
         return self._get(ServiceStatus, "/v1/status")
 
-    def _get(self, model: type[Model], path: str, query: dict[str, Any] | None = None) -> Model:
-        response = self._http.get(path, params=query)
+    def call(self, model: type[Model], method: str, path: str, **options: Any) -> Model:
+        """The answer of any route, given httpx's options."""
+        response = self._http.request(method, path, **options)
         _raise_for_problem(response)
         return _parse(model, response)
+
+    def _get(self, model: type[Model], path: str, query: dict[str, Any] | None = None) -> Model:
+        return self.call(model, "GET", path, params=query)
 
     def _submitted(self, response: httpx.Response) -> RecordJson:
         """The record for the answer to a submission. A request that was turned away has one too."""

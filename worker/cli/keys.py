@@ -18,15 +18,18 @@ Name = Annotated[str, typer.Argument(help="The key's name, which the audit trail
 CanWrite = Annotated[bool, typer.Option("--write/--read-only", help="Whether it may submit, cancel and replay.")]
 KeyFile = Annotated[Path | None, typer.Option(help="Save the key in this new, private file instead of printing it.")]
 IfNone = Annotated[bool, typer.Option("--if-none", help="Do nothing if any key has ever been made.")]
-
-_ACCESS = {True: "read-write", False: "read-only"}
+Floor = Annotated[bool, typer.Option("--floor", help="It may read, and send plants reports from the floor.")]
 
 
 @app.command()
-def create(name: Name, write: CanWrite = False, output: KeyFile = None, if_none: IfNone = False) -> None:
+def create(
+    name: Name, write: CanWrite = False, floor: Floor = False, output: KeyFile = None, if_none: IfNone = False
+) -> None:
     """Create a key and print it. It cannot be shown again. From now on, the API needs a key."""
     from worker.service import keys
 
+    if write and floor:
+        raise invalid("conflicting_fields", "--floor", "limits a key, and --write does not; give one of them")
     secret = keys.new_secret()
     with operators_store() as store:
         if if_none and keys.any_exist(store):
@@ -38,11 +41,11 @@ def create(name: Name, write: CanWrite = False, output: KeyFile = None, if_none:
                 raise invalid("conflict", "--output", "exists already; name a new file", str(output))
             output.touch(mode=0o600)
             output.write_text(f"{secret}\n")
-        keys.create(store, name, secret, write)
+        keys.create(store, name, secret, write, floor)
     if output:
-        terminal.note(f"Created the {_ACCESS[write]} key {name} in {output}.")
+        terminal.note(f"Created the {_access(write, floor)} key {name} in {output}.")
     else:
-        terminal.note(f"Created the {_ACCESS[write]} key {name}:")
+        terminal.note(f"Created the {_access(write, floor)} key {name}:")
         print(secret)
 
 
@@ -58,7 +61,8 @@ def list_keys(as_json: AsJson = False) -> None:
             terminal.print_json(to_json(key._asdict()))
         return
     rows = [
-        [key.name, _ACCESS[key.can_write], format_time(key.created_at), format_time(key.revoked_at)] for key in all_keys
+        [key.name, _access(key.can_write, key.can_report), format_time(key.created_at), format_time(key.revoked_at)]
+        for key in all_keys
     ]
     terminal.print_table(["Name", "Access", "Created", "Revoked"], rows)
 
@@ -71,3 +75,9 @@ def revoke(name: Name) -> None:
     with operators_store() as store:
         keys.revoke(store, name)
     terminal.say(f"Revoked {name}.")
+
+
+def _access(can_write: bool, can_report: bool) -> str:
+    if can_write:
+        return "read-write"
+    return "floor" if can_report else "read-only"

@@ -1,7 +1,7 @@
 """The client that calls the service in this process, on the database and Redis of the settings."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from itertools import islice
@@ -32,15 +32,16 @@ from api_schemas.orders import OrderFilter, OrderQuery
 from api_schemas.types import RawObject
 from worker.cli import search_progress, server_checks, stores, terminal
 from worker.cli.child import worker_roles
-from worker.cli.exits import UNREACHABLE, Exit
+from worker.cli.exits import UNREACHABLE, Exit, no_search_in
 from worker.presentation import exports
-from worker.queue import dispatch, health
+from worker.queue import dispatch, health, names
 from worker.runtime import redis_client, valkey
 from worker.runtime.locks import service_is_running
 from worker.runtime.logs import without_passwords
 from worker.runtime.settings import Settings, load_settings
 from worker.runtime.supervisor import Supervisor
 from worker.service import (
+    StoredRequest,
     analysis,
     feed,
     history,
@@ -78,7 +79,7 @@ class LocalClient:
         return self._submit([Message(body=body, door="cli", actor=actor) for body in bodies], timeout)
 
     def replay(self, request_id: str, changes: RawObject, timeout: float | None) -> RecordJson:
-        message = requests.replay_message(self._store, request_id, changes, "cli", stores.actor())
+        message = requests.replay_message(self.store, request_id, changes, "cli", stores.actor())
         [record] = self._submit([message], timeout)
         return record
 
@@ -87,81 +88,106 @@ class LocalClient:
     ) -> RecordJson:
         from worker.service import follow_ups
 
-        message = follow_ups.message_for(self._store, step, request_id, body, "cli", stores.actor(), new_id)
+        message = follow_ups.message_for(self.store, step, request_id, body, "cli", stores.actor(), new_id)
         [record] = self._submit([message], timeout)
-        quote_id = quoted_as(requests.get(self._store, record.request_id)) if record.status == "solved" else None
+        quote_id = quoted_as(requests.get(self.store, record.request_id)) if record.status == "solved" else None
         if quote_id is None:
             return record
         if timeout is not None:
             with search_progress.shown("Quoting") as line:
-                number = requests.number_of(self._store, quote_id)
+                number = requests.number_of(self.store, quote_id)
                 self._wait_until_final([number], timeout, self._connect_to_redis(), line)
         return self.record(quote_id)
 
     def cancel(self, request_id: str) -> RecordJson:
-        return requests.cancel(self._store, request_id, stores.actor())
+        return requests.cancel(self.store, request_id, stores.actor())
 
     def record(self, request_id: str) -> RecordJson:
-        return requests.record_json(self._store, request_id)
+        return requests.record_json(self.store, request_id)
 
     def original(self, request_id: str) -> bytes:
-        return requests.original(self._store, request_id)
+        return requests.original(self.store, request_id)
 
     def audit_trail(self, request_id: str) -> list[AuditEvent]:
-        return requests.audit_trail(self._store, request_id)
+        return requests.audit_trail(self.store, request_id)
 
     def verify(self, request_id: str) -> Verification:
-        return verification.verify(self._store, request_id)
+        return verification.verify(self.store, request_id)
 
     def verify_page(self, cursor: str | None) -> VerificationPage:
-        return verification.verify_page(self._store, cursor)
+        return verification.verify_page(self.store, cursor)
 
     def compare(self, before_id: str, after_id: str) -> Comparison:
-        return analysis.compare(self._store, before_id, after_id)
+        return analysis.compare(self.store, before_id, after_id)
 
     def orders(self, request_id: str, wanted: OrderFilter) -> OrderList:
-        return plans.orders(self._store, request_id, wanted)
+        return plans.orders(self.store, request_id, wanted)
 
     def explain_order(self, request_id: str, query: OrderQuery) -> OrderExplanation:
-        return plans.explain_order(self._store, request_id, query)
+        return plans.explain_order(self.store, request_id, query)
 
     def load(self, request_id: str) -> Load:
-        return plans.load(self._store, request_id)
+        return plans.load(self.store, request_id)
 
     def history(self, filters: HistoryFilter, limit: int) -> Iterator[Summary]:
-        return islice(history.everything(self._store, filters), limit)
+        return islice(history.everything(self.store, filters), limit)
 
     def export(self, filters: HistoryFilter, file_format: exports.HistoryFormat) -> Iterator[bytes]:
-        return exports.history_file(history.everything(self._store, filters), file_format)
+        return exports.history_file(history.everything(self.store, filters), file_format)
 
     def totals(self, filters: TotalsFilter) -> list[Total]:
-        return history.totals(self._store, filters)
+        return history.totals(self.store, filters)
 
     def feed(self, after: str | None, wait: float) -> FeedPage:
         deadline = time.monotonic() + wait
-        page = feed.page(self._store, after, MAX_PAGE_SIZE)
+        page = feed.page(self.store, after, MAX_PAGE_SIZE)
         while not page.items and time.monotonic() < deadline:
             time.sleep(0.1)
-            page = feed.page(self._store, page.next_cursor, MAX_PAGE_SIZE)
+            page = feed.page(self.store, page.next_cursor, MAX_PAGE_SIZE)
         return page
 
     def find_orders(self, query: OrderSearch) -> FoundOrders:
-        return history.find_orders(self._store, query)
+        return history.find_orders(self.store, query)
 
     def latest(self, query: LatestQuery) -> HistoryPage:
-        return history.latest(self._store, query)
+        return history.latest(self.store, query)
 
     def job_in_plans(self, query: JobQuery) -> JobPage:
-        return history.job_in_plans(self._store, query)
+        return history.job_in_plans(self.store, query)
 
     def usage(self, query: UsageQuery) -> UsagePage:
-        return history.usage(self._store, query)
+        return history.usage(self.store, query)
 
     def status(self) -> ServiceStatus:
         return health.service_status(self._database_figures(), self._redis_figures(), self._settings)
 
+    def await_search(self, look: Callable[[], StoredRequest | bool], timeout: float | None) -> None:
+        """Wake the workers for a plant's search, and unless `timeout` is None, wait for it.
+
+        `look` gives the search's request while that is open, and otherwise whether the wait is over.
+        """
+        url = self._settings.redis_url or valkey.running_url(self._settings.home)
+        if timeout is None and url is None:
+            terminal.note("No service is running. The search is made once `duesolve up` runs.")
+            return
+        client = self._resources.enter_context(redis_client.connect(self._redis_server.url))
+        dispatch.enqueue_task(client, names.SEARCH_TASK)
+        if timeout is None:
+            return
+        deadline = time.monotonic() + timeout
+        with search_progress.shown("Planning") as line:
+            while (seen := look()) is not True:
+                if seen and seen.progress:  # It is under way, and ends at its own time limit.
+                    line.update(Progress.model_validate_json(seen.progress))
+                    deadline = time.monotonic() + timeout
+                if time.monotonic() > deadline:
+                    raise no_search_in(timeout)
+                self._keep_a_worker_running(client)
+                time.sleep(0.05)
+
     @cached_property
-    def _store(self) -> Store:
+    def store(self) -> Store:
+        """The database."""
         return self._resources.enter_context(stores.local_store())
 
     @cached_property
@@ -183,7 +209,7 @@ class LocalClient:
             return health.redis_figures(client, self._settings)
 
     def _submit(self, messages: list[Message], timeout: float | None) -> Iterator[RecordJson]:
-        store = self._store
+        store = self.store
         client = self._connect_to_redis()
         numbers: list[int] = []
         with terminal.progress("Submitting") as progress:
@@ -208,7 +234,7 @@ class LocalClient:
     def _connect_to_redis(self) -> redis.Redis:
         client: redis.Redis = self._resources.enter_context(redis_client.connect(self._redis_server.url))
         try:
-            server_checks.check_redis(client, self._store)
+            server_checks.check_redis(client, self.store)
         except redis.RedisError as exc:
             message = f"Redis: {exc}; check that it runs, and DUESOLVE_REDIS_URL. Nothing was submitted"
             raise Exit(UNREACHABLE, without_passwords(message)) from None
@@ -221,13 +247,13 @@ class LocalClient:
         last_progress = time.monotonic()
         has_warned = False
         while True:
-            finished = requests.finished_among(self._store, list(still_open))
+            finished = requests.finished_among(self.store, list(still_open))
             if finished:
                 still_open -= finished
                 last_progress = time.monotonic()
             if not still_open:
                 return
-            [oldest] = requests.by_numbers(self._store, [min(still_open)]).values()
+            [oldest] = requests.by_numbers(self.store, [min(still_open)]).values()
             if oldest.progress:  # Its search is under way, and ends at its own time limit.
                 line.update(Progress.model_validate_json(oldest.progress))
                 last_progress = time.monotonic()

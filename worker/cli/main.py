@@ -25,6 +25,7 @@ from worker.cli import (
 )
 from worker.cli.exits import INTERRUPTED, WRONG_CALL, Exit
 from worker.cli.options import with_option_groups
+from worker.cli.plant import commands as plant
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -57,6 +58,7 @@ _PANELS: dict[str, list[Callable[..., None]]] = {
 for panel, commands in _PANELS.items():
     for command in commands:
         app.command(rich_help_panel=panel)(with_option_groups(command))
+app.add_typer(plant.app, name="plant", rich_help_panel="A live plant")
 app.add_typer(keys.app, name="keys", rich_help_panel="Run the service")
 app.add_typer(webhooks.app, name="webhooks", rich_help_panel="Run the service")
 

@@ -9,7 +9,7 @@ import uuid
 import zlib
 from collections.abc import Callable
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from api_schemas import InvalidInput, Limits
 from api_schemas.errors import make_error
@@ -24,12 +24,26 @@ MAX_CANVAS_BYTES = 64 * 1024
 MAX_TASK_ID_LENGTH = 1_000
 
 _REMEDY = f'send it as send_task("{names.PUBLIC_TASK}", [request], queue="{names.PUBLIC_QUEUE}"), in JSON'
+_REPORT_REMEDY = f'send it as send_task("{names.REPORT_TASK}", [plant, events], queue="{names.PUBLIC_QUEUE}"), in JSON'
 # By the names that Kombu gives them. What it calls gzip is zlib, and this setting reads both.
 _DECOMPRESSORS: dict[str, Callable[[], Any]] = {
     "application/x-gzip": lambda: zlib.decompressobj(zlib.MAX_WBITS | 32),
     "application/x-bz2": bz2.BZ2Decompressor,
     "application/x-lzma": lambda: lzma.LZMADecompressor(memlimit=128 * 1024 * 1024),
 }
+
+
+class Report(NamedTuple):
+    """A plant's events, as they came by the event stream or by Celery.
+
+    Attributes:
+        events: JSON text, of one event or an array.
+        as_request: The whole message. If no plant has that name, it is stored as a rejected request.
+    """
+
+    plant: str
+    events: bytes
+    as_request: Message
 
 
 class _Malformed(Exception):
@@ -40,12 +54,15 @@ class _TooLarge(Exception):
     pass
 
 
-def unwrap_celery_message(raw: bytes, default_id: str, actor: str, limits: Limits, came_on: str = "") -> Message:
-    """The request inside a Celery message; or the whole message, with the reason why it holds none.
+def unwrap_celery_message(
+    raw: bytes, default_id: str, actor: str, limits: Limits, came_on: str = ""
+) -> Message | Report:
+    """The request or the events inside a Celery message; or the whole message, with the reason why it has neither.
 
     The task id is read first, so that the sender gets an answer even then. `came_on` is the list that held it.
     """
     message = Message(body=raw, door="celery", actor=actor, default_id=default_id)
+    remedy = _REMEDY
     try:
         # Base64 and escaped Unicode can make a message several times the size of its request.
         if len(raw) > 4 * limits.request_bytes + MAX_CANVAS_BYTES:
@@ -61,6 +78,9 @@ def unwrap_celery_message(raw: bytes, default_id: str, actor: str, limits: Limit
             body = [body.get("args") or [], body.get("kwargs") or {}, body]
         if is_first_protocol or _has_canvas(body):
             _address(message, headers, _canvas(headers, body, came_on))
+        if headers.get("task") == names.REPORT_TASK:
+            remedy = _REPORT_REMEDY
+            return Report(*_report_arguments(headers, body), message)
         request = _request_argument(headers, body)
         message.not_before = _time(headers, "eta")
         message.expires_at = _time(headers, "expires")
@@ -70,7 +90,7 @@ def unwrap_celery_message(raw: bytes, default_id: str, actor: str, limits: Limit
     except InvalidInput as exc:
         message.error = exc.errors[0]
     except _Malformed as exc:
-        message.error = make_error("malformed_message", None, f"not a usable Celery message: {exc}; {_REMEDY}")
+        message.error = make_error("malformed_message", None, f"not a usable Celery message: {exc}; {remedy}")
     if message.error:
         message.not_before = None
     return message
@@ -150,7 +170,7 @@ def _decompressed(data: bytes, compression: str, max_bytes: int) -> bytes:
 
 def _request_argument(headers: RawObject, body: object) -> bytes:
     if headers.get("task") != names.PUBLIC_TASK:
-        raise _Malformed(f"its task is not {names.PUBLIC_TASK}")
+        raise _Malformed(f"its task is not {names.PUBLIC_TASK} or {names.REPORT_TASK}")
     if not isinstance(headers.get("timelimit"), list | None):
         raise _Malformed("its timelimit is not a pair")
     match body:
@@ -159,6 +179,20 @@ def _request_argument(headers: RawObject, body: object) -> bytes:
                 return request.encode(errors="backslashreplace")
             return _without_wrappers(dump_json(request))
     raise _Malformed("its body does not hold exactly one argument")
+
+
+def _report_arguments(headers: RawObject, body: object) -> tuple[str, bytes]:
+    if _has_canvas(body) or headers.get("eta"):
+        raise _Malformed("events are taken at once and by themselves, so it can have no countdown, link or chain")
+    match body:
+        case [list(positional), dict(named), _] if len(positional) + len(named) == 2:
+            arguments = dict(zip(("name", "events"), positional, strict=False)) | named
+            match arguments:
+                case {"name": str(name), "events": str(text)}:
+                    return name, text.encode(errors="backslashreplace")
+                case {"name": str(name), "events": events}:
+                    return name, _without_wrappers(dump_json(events))
+    raise _Malformed("its arguments are not a plant's name and its events")
 
 
 def _without_wrappers(request: bytes) -> bytes:

@@ -17,7 +17,7 @@ import redis
 
 from api_schemas.parsing import to_json
 from api_schemas.types import RawObject
-from worker.queue import celery_routing, expiring, names
+from worker.queue import celery_routing, expiring, names, redis_server
 from worker.queue.celery_routing import Outgoing
 from worker.queue.delivery import Delivery, Payload
 from worker.runtime import redis_client
@@ -71,6 +71,19 @@ def answer(delivery: Delivery, events: Sequence[ResultEvent]) -> None:
             each.call_following_tasks(is_result_stored=each.result_event.reply_to not in refused)
 
 
+def answer_report(broker: redis.Redis, reply_to: str, receipts: bytes) -> None:
+    """Give a sender of events their receipts. Unlike a request's result, these are not kept for another try."""
+    sender = _sender_of(reply_to)
+    backend = _own_backend() or broker
+    try:
+        with backend.pipeline(transaction=False) as pipeline:
+            results = {_result_key(sender): to_json(_task_result(sender, receipts))}
+            expiring.set_task_results(pipeline, redis_server.budget_bytes(backend), results)
+            pipeline.execute()
+    except redis.RedisError as exc:
+        log.warning("could not give task %r the receipts for its events, which are stored: %s", sender.task_id, exc)
+
+
 class _Answer:
     """All that one sender is owed."""
 
@@ -89,14 +102,7 @@ class _Answer:
     @property
     def result(self) -> Payload:
         """The task's result, as Celery's Redis backend stores it."""
-        meta: RawObject = {
-            "status": "SUCCESS",
-            "result": orjson.Fragment(self._record),
-            "traceback": None,
-            "children": [],
-            "date_done": datetime.now(UTC).isoformat(),
-            "task_id": self.sender.task_id.encode(errors="replace").decode(),
-        }
+        meta = _task_result(self.sender, self._record)
         if self._has_expired:
             revoked = {"exc_type": "TaskRevokedError", "exc_message": ["expired"], "exc_module": "celery.exceptions"}
             meta |= {"status": "REVOKED", "result": revoked}
@@ -183,7 +189,26 @@ def _steps(canvas: RawObject) -> Iterator[RawObject]:
 
 def _sender_at(event: ResultEvent) -> Sender:
     assert event.reply_to is not None
-    return Sender(*json.loads(base64.b64decode(event.reply_to.removeprefix(_ADDRESS_MARK))))
+    return _sender_of(event.reply_to)
+
+
+def _sender_of(reply_to: str) -> Sender:
+    return Sender(*json.loads(base64.b64decode(reply_to.removeprefix(_ADDRESS_MARK))))
+
+
+def _task_result(sender: Sender, result_json: bytes) -> RawObject:
+    return {
+        "status": "SUCCESS",
+        "result": orjson.Fragment(result_json),
+        "traceback": None,
+        "children": [],
+        "date_done": datetime.now(UTC).isoformat(),
+        "task_id": sender.task_id.encode(errors="replace").decode(),
+    }
+
+
+def _result_key(sender: Sender) -> bytes:
+    return f"{names.TASK_RESULT_PREFIX}{sender.task_id}".encode(errors="replace")
 
 
 def _record_json(request: StoredRequest) -> bytes:
@@ -191,10 +216,7 @@ def _record_json(request: StoredRequest) -> bytes:
 
 
 def _set_results(pipeline: Any, budget: int, results: Sequence[Payload]) -> None:
-    by_key = {
-        f"{names.TASK_RESULT_PREFIX}{_sender_at(result.event).task_id}".encode(errors="replace"): result.data
-        for result in results
-    }
+    by_key = {_result_key(_sender_at(result.event)): result.data for result in results}
     expiring.set_task_results(pipeline, budget, by_key)
 
 

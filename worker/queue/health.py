@@ -50,11 +50,13 @@ StallCode = Literal[
     "slow_intake",
     "failing_destination",
     "failing_webhook",
+    "plant_search",
 ]
 
 # Refused results are offered again within a second, so a destination that still has some after this keeps failing.
 _FAILING_AFTER = timedelta(seconds=3)
 _DESTINATIONS_NAMED = 5
+_PLANTS_NAMED = 5
 
 
 class Stall(NamedTuple):
@@ -90,7 +92,7 @@ class Down:
 
 def redis_figures(client: redis.Redis, settings: Settings) -> RedisFigures | Down:
     """Ask Redis. Never raises."""
-    streams = (names.REQUEST_STREAM, names.LARGE_STREAM)
+    streams = (names.REQUEST_STREAM, names.EVENT_STREAM, names.LARGE_STREAM)
     try:
         redis_server.check_requirements(client)
         now = client.time()[0]
@@ -157,6 +159,7 @@ def problems(database: DatabaseFigures | Down, queue: RedisFigures | Down, setti
     if not isinstance(database, Down):
         found += _backlog_problems(database, too_long_seconds)
         found += _receiver_problems(database)
+        found += _plant_problems(database)
         is_searching = database.backlog.running_searches or isinstance(queue, Down) or queue.has_searched_lately
         if database.backlog.oldest_search_seconds > max(too_long_seconds, presence.EXPIRY_SECONDS) and not is_searching:
             text = (
@@ -201,6 +204,23 @@ def _backlog_problems(database: DatabaseFigures, too_long_seconds: float) -> Ite
     if backlog.oldest_seconds > too_long_seconds:
         text = "Requests have been open for long; see `duesolve history --status queued`, and add workers."
         yield Stall("slow_backlog", text)
+
+
+def _plant_problems(database: DatabaseFigures) -> Iterator[Stall]:
+    troubled = [plant for plant in database.plants if plant.failed_search or plant.is_lagging]
+    for plant in troubled[:_PLANTS_NAMED]:
+        if plant.failed_search:
+            cause = f"Its last search found no plan; see `duesolve show {plant.failed_search}`"
+        else:
+            cause = (
+                f"It has awaited a search for {plant.awaited_seconds / 60:,.0f} minutes; "
+                "run a worker whose --searches is not 0, or more of them"
+            )
+        yield Stall(
+            "plant_search", f"The plant {plant.name} has no up-to-date plan, but its forecast answers. {cause}."
+        )
+    if len(troubled) > _PLANTS_NAMED:
+        yield Stall("plant_search", f"{len(troubled) - _PLANTS_NAMED:,} more plants have no up-to-date plan.")
 
 
 def _receiver_problems(database: DatabaseFigures) -> Iterator[Stall]:

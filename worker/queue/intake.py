@@ -10,8 +10,8 @@ import redis
 from api_schemas.errors import make_error
 from api_schemas.limits import ID_RULE
 from api_schemas.types import is_id
-from worker.queue import dispatch, names, results
-from worker.queue.celery_messages import unwrap_celery_message
+from worker.queue import dispatch, names, reports, results
+from worker.queue.celery_messages import Report, unwrap_celery_message
 from worker.queue.stream import CUT_AFTER_DEATHS, Entry, RequestStream
 from worker.runtime.logs import worker_name
 from worker.service import DatabaseUnavailable, submission
@@ -28,6 +28,11 @@ _NO_REQUEST = make_error(
     None,
     f"the entry has no request field; send XADD {names.REQUEST_STREAM} * request <json>",
 )
+_NO_EVENT = make_error(
+    "malformed_message",
+    None,
+    f"the entry lacks its plant or its event; send XADD {names.EVENT_STREAM} * plant <name> event <json>",
+)
 _KILLED_US = make_error(
     "attempts_exhausted",
     None,
@@ -37,7 +42,7 @@ _KILLED_US = make_error(
 
 
 class Intake:
-    """A consumer of the request stream, or of its large entries. Any number may run."""
+    """A consumer of the request stream, of its large entries, or of the event stream. Any number may run."""
 
     def __init__(self, store: Store, client: redis.Redis, stream: RequestStream) -> None:
         self._store = store
@@ -55,9 +60,13 @@ class Intake:
             dispatch.enqueue_task(self._redis, names.INTAKE_TASK)
         if not entries:
             return False
-        messages = [self._to_message(entry) for entry in entries if entry.fields]
+        unwrapped = [self._to_message(entry) for entry in entries if entry.fields]
+        messages = [each for each in unwrapped if isinstance(each, Message)]
         try:
-            receipts = submission.submit(self._store, messages)
+            messages += reports.take_in(
+                self._store, self._redis, [each for each in unwrapped if isinstance(each, Report)]
+            )
+            receipts = submission.submit(self._store, messages) if messages else []
         except DatabaseUnavailable:
             with suppress(redis.RedisError):
                 self._stream.release(entries)
@@ -75,14 +84,17 @@ class Intake:
             self._stream.remove(self._committed)
             self._committed = []
 
-    def _to_message(self, entry: Entry) -> Message:
+    def _to_message(self, entry: Entry) -> Message | Report:
         message = self._unwrap(entry)
         if entry.deaths >= MAX_DEATHS:
             log.error("gave up entry %s, which its consumers died with", entry.id.decode())
-            return replace(message, error=_KILLED_US, is_our_fault=True)
+            whole = message.as_request if isinstance(message, Report) else message
+            return replace(whole, error=_KILLED_US, is_our_fault=True)
         return message
 
-    def _unwrap(self, entry: Entry) -> Message:
+    def _unwrap(self, entry: Entry) -> Message | Report:
+        if self._stream.key == names.EVENT_STREAM:
+            return self._report(entry)
         request = entry.fields.get(b"request")
         if request is not None:
             return self._stream_message(entry, request)
@@ -91,8 +103,15 @@ class Intake:
             default_id = _generated_id(entry, celery_message)
             came_on = entry.fields.get(names.CELERY_LIST_FIELD.encode(), b"").decode(errors="replace")
             return unwrap_celery_message(celery_message, default_id, self._actor, self._store.limits, came_on)
-        whole_entry = b"\n".join(name + b"=" + value for name, value in entry.fields.items())
-        return replace(self._stream_message(entry, whole_entry), error=_NO_REQUEST)
+        return replace(self._stream_message(entry, _as_text(entry)), error=_NO_REQUEST)
+
+    def _report(self, entry: Entry) -> Message | Report:
+        text = _as_text(entry)
+        whole = Message(body=text, door="stream", actor=self._actor, default_id=f"event-{_generated_id(entry, text)}")
+        plant, events = entry.fields.get(b"plant"), entry.fields.get(b"event")
+        if plant is None or events is None:
+            return replace(whole, error=_NO_EVENT)
+        return Report(plant[:200].decode(errors="replace"), events, whole)
 
     def _stream_message(self, entry: Entry, body: bytes) -> Message:
         return Message(
@@ -102,6 +121,10 @@ class Intake:
             default_id=_id_field(entry, b"request_id") or _generated_id(entry, body),
             reply_to=_id_field(entry, b"reply_to"),
         )
+
+
+def _as_text(entry: Entry) -> bytes:
+    return b"\n".join(name + b"=" + value for name, value in entry.fields.items())
 
 
 def _id_field(entry: Entry, name: bytes) -> str | None:

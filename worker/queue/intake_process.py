@@ -9,21 +9,23 @@ from contextlib import suppress
 
 import redis
 
-from worker.queue import results, sweeper, webhooks
+from worker.queue import names, results, sweeper, webhooks
 from worker.queue.celery_inspection import Inspection
 from worker.queue.intake import Intake
-from worker.queue.presence import Presence, RedisIsShared
+from worker.queue.presence import Presence, RedisIsShared, check_not_shared
 from worker.queue.relay import Relay
 from worker.queue.stream import RequestStream
 from worker.runtime import outages, redis_client
 from worker.runtime.settings import Settings
 from worker.service import DatabaseUnavailable
+from worker.service.plants import keeping
 from worker.service.store import attach_store
 
 log = logging.getLogger(__name__)
 
 _RETRY_SECONDS = 0.5
 _RESTART_SECONDS = 5
+_SNAPSHOT_SECONDS = 1
 
 
 def run_intake(settings: Settings) -> None:
@@ -35,6 +37,9 @@ def run_intake(settings: Settings) -> None:
     presence = Presence(client, store)
     intake = Intake(store, client, RequestStream(client, abandoned_after=settings.lease_seconds / 3))
 
+    events = RequestStream(client, abandoned_after=settings.lease_seconds / 3, key=names.EVENT_STREAM)
+    event_intake = Intake(store, client, events)
+
     sweep = sweeper.Sweeper(store, client, settings.lease_seconds).step
     retry = results.Retrier(store, client).step
     inspect = Inspection(client).step
@@ -43,13 +48,23 @@ def run_intake(settings: Settings) -> None:
         presence.renew()
         intake.step()
 
-    with ThreadPoolExecutor(6) as threads:
+    def take_in_events() -> None:
+        check_not_shared(client, store)
+        event_intake.step()
+
+    def take_snapshots() -> None:
+        while keeping.take_snapshots(store) and not stop.is_set():
+            pass
+
+    with ThreadPoolExecutor(8) as threads:
         loops = [
             threads.submit(_repeat, "intake", take_in, stop),
+            threads.submit(_repeat, "event intake", take_in_events, stop),
             threads.submit(_repeat, "relay", Relay(client).step, stop),
             threads.submit(_repeat, "sweeper", sweep, stop, sweeper.INTERVAL_SECONDS),
             threads.submit(_restart, lambda: _repeat("retrier", retry, stop, results.RETRY_INTERVAL_SECONDS), stop),
             threads.submit(_restart, lambda: _repeat("inspection", inspect, stop), stop),
+            threads.submit(_restart, lambda: _repeat("snapshots", take_snapshots, stop, _SNAPSHOT_SECONDS), stop),
             threads.submit(_restart, lambda: webhooks.run(store, stop), stop),
         ]
         while not wait(loops, timeout=0.2, return_when=FIRST_COMPLETED).done:

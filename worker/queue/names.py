@@ -2,9 +2,11 @@
 
 # Public: see docs/redis.md.
 REQUEST_STREAM = "duesolve:requests"
+EVENT_STREAM = "duesolve:events"
 RESULT_STREAM = "duesolve:results"
 PUBLIC_QUEUE = "duesolve"
 PUBLIC_TASK = "duesolve.solve"
+REPORT_TASK = "duesolve.report"
 # Kombu keeps a list for each priority, the most urgent first. The first separator is its default.
 PRIORITY_SEPARATORS = ("\x06\x16", ":")
 CELERY_LISTS = [PUBLIC_QUEUE, *(f"{PUBLIC_QUEUE}{sep}{step}" for step in range(1, 10) for sep in PRIORITY_SEPARATORS)]
@@ -12,7 +14,7 @@ TASK_RESULT_PREFIX = "celery-task-meta-"
 
 # Private.
 # Each schema version has its own, so that a worker which an upgrade has shut out holds no entry back.
-INTAKE_GROUP = "intake-0003"
+INTAKE_GROUP = "intake-0004"
 WORK_QUEUE = "duesolve:work"
 WORK_TASK = "duesolve.work"
 INTAKE_TASK = "duesolve.take_in_large"

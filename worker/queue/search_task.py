@@ -16,7 +16,9 @@ from api_schemas.record import COMPILING
 from worker.queue import dispatch, names
 from worker.queue.claimant import Claimant, killed_after, retry_through_outage, sigterm_deferred
 from worker.runtime import outages
+from worker.runtime.logs import worker_name
 from worker.service import DatabaseUnavailable, follow_ups, work
+from worker.service.plants import searching
 
 log = logging.getLogger(__name__)
 
@@ -32,16 +34,20 @@ _is_stopping = threading.Event()
 
 @shared_task(name=names.SEARCH_TASK)  # type: ignore[untyped-decorator]
 def search_next_shop() -> None:
-    """Take the oldest queued shop to its final status, or hand it back. Does nothing if there is none."""
+    """Take the oldest queued shop to its final status, or hand it back. Does nothing if there is none.
+
+    First, if a plant has asked for a search, its request is made. So that is as new as it can be.
+    """
     claimant = _claimant_of_this_process()
     token = uuid.uuid4().hex
     with sigterm_deferred() as sigterms, suppress(DatabaseUnavailable):
-        claim = None if _is_stopping.is_set() else claimant.claim(token, search=True)
-        if claim is None:
+        if _is_stopping.is_set():
             return
-        if claim.more_queued:
+        more_plants_wait = searching.open_next(claimant.store, worker_name())
+        claim = claimant.claim(token, search=True)
+        if more_plants_wait or (claim and claim.more_queued):
             dispatch.enqueue_task(claimant.redis, names.SEARCH_TASK)
-        for number, content in claim.contents.items():
+        for number, content in claim.contents.items() if claim else ():
             _Search(claimant, number, token, sigterms).run(content)
 
 
@@ -78,6 +84,13 @@ class _Search:
                 self._claimant.finish(outcomes, bugs)
                 for task in dispatch.tasks_for(receipts):
                     dispatch.enqueue_task(self._claimant.redis, task)
+                self._follow_up_plant()
+
+    def _follow_up_plant(self) -> None:
+        """What a plant was told during its search shares the next one, which need not wait for the sweeper."""
+        if searching.is_any_wanted(self._claimant.store):
+            dispatch.enqueue_task(self._claimant.redis, names.SEARCH_TASK)
+        searching.note_dates(self._claimant.store, self._number)
 
     def _watch(self, progress: Progress) -> bool:
         if progress.stage == "compiling" and self._progress.stage != "compiling":

@@ -1,4 +1,4 @@
-"""Reading the request stream, or the stream of large entries, through a consumer group."""
+"""Reading the request stream, the event stream or the stream of large entries, through a consumer group."""
 
 import time
 import uuid
@@ -93,8 +93,8 @@ class RequestStream:
     def __init__(self, client: redis.Redis, abandoned_after: float, key: str = names.REQUEST_STREAM) -> None:
         self.has_moved_entries = False  # until the caller resets it
         self._redis = client
-        self._key = key
-        self._is_public = key == names.REQUEST_STREAM
+        self.key = key
+        self._is_public = key != names.LARGE_STREAM
         self._holders = f"{names.HOLDERS}:{key}"
         self._abandoned_after = abandoned_after
         self._token = f"<{uuid.uuid4().hex[:8]}>"
@@ -105,7 +105,7 @@ class RequestStream:
         self._may_hold_entries = True
 
     def read(self) -> list[Entry]:
-        """The next batch. On the request stream it waits up to half a second for a first entry, never for a second."""
+        """The next batch. On a public stream it waits up to half a second for a first entry, never for a second."""
         try:
             if time.monotonic() >= self._next_takeover:
                 self._take_over_abandoned()
@@ -131,8 +131,8 @@ class RequestStream:
         ids = [entry.id for entry in entries]
         # No MULTI: a full Redis 7.0 refuses it, and only these deletions would make room.
         with self._redis.pipeline(transaction=False) as pipeline:
-            pipeline.xdel(self._key, *ids)
-            pipeline.xack(self._key, names.INTAKE_GROUP, *ids)
+            pipeline.xdel(self.key, *ids)
+            pipeline.xack(self.key, names.INTAKE_GROUP, *ids)
             pipeline.hdel(self._holders, *ids)
             pipeline.execute()
 
@@ -141,8 +141,8 @@ class RequestStream:
         self._redis.eval(_EVEN_IF_FULL + _RELEASE, 1, self._holders, self._token, *(entry.id for entry in entries))
 
     def _read_batch(self, start: str) -> list[Entry]:
-        keys = [self._key, self._holders]
-        if self._is_public:
+        keys = [self.key, self._holders]
+        if self.key == names.REQUEST_STREAM:
             keys.append(names.LARGE_STREAM)
         limits = [READ_ENTRIES, READ_BYTES, LARGE_BYTES, CUT_AFTER_DEATHS, KEPT_PREFIX_BYTES]
         found, moved = self._read(keys, [names.INTAKE_GROUP, self._consumer, self._token, start, *limits])
@@ -153,25 +153,25 @@ class RequestStream:
         ]
 
     def _wait_for_one(self) -> list[Entry]:
-        streams: Any = self._redis.xreadgroup(names.INTAKE_GROUP, self._consumer, {self._key: ">"}, count=1, block=500)
+        streams: Any = self._redis.xreadgroup(names.INTAKE_GROUP, self._consumer, {self.key: ">"}, count=1, block=500)
         if not streams:
             self._may_hold_entries = False
             return []
         [(_, [(entry_id, fields)])] = streams
         if sum(map(len, fields.values())) > LARGE_BYTES:
-            return self._read_batch("0")  # This moves it.
+            return self._read_batch("0")  # This moves it, if this stream's large entries are moved.
         return [Entry(entry_id, fields)]
 
     def _take_over_abandoned(self) -> None:
         idle_ms = int(self._abandoned_after * 1000)
         self._may_hold_entries = True
-        self._redis.xautoclaim(self._key, names.INTAKE_GROUP, self._consumer, idle_ms, count=5_000, justid=True)
-        self._forget_idle_consumers([self._key], [names.INTAKE_GROUP])
+        self._redis.xautoclaim(self.key, names.INTAKE_GROUP, self._consumer, idle_ms, count=5_000, justid=True)
+        self._forget_idle_consumers([self.key], [names.INTAKE_GROUP])
         self._next_takeover = time.monotonic() + TAKEOVER_INTERVAL_SECONDS
 
     def _create_group(self) -> None:
         try:
-            self._redis.eval(_EVEN_IF_FULL + _CREATE_GROUP, 1, self._key, names.INTAKE_GROUP)
+            self._redis.eval(_EVEN_IF_FULL + _CREATE_GROUP, 1, self.key, names.INTAKE_GROUP)
         except redis.ResponseError as exc:
             if "BUSYGROUP" not in str(exc):
                 raise

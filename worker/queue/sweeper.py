@@ -1,4 +1,4 @@
-"""Make good what a crash or an outage left undone, and keep house."""
+"""Requeue expired leases, replace lost tasks, and publish results that were not sent."""
 
 import logging
 import time
@@ -8,6 +8,7 @@ import redis
 from worker.queue import dispatch, names, presence, results
 from worker.runtime.logs import worker_name
 from worker.service import DatabaseUnavailable, work
+from worker.service.plants import searching
 from worker.service.store import Store
 
 log = logging.getLogger(__name__)
@@ -53,7 +54,7 @@ class Sweeper:
         open_work = work.open_work(self._store)
         if open_work.waits_for_batch:
             dispatch.enqueue_task(self._redis, names.WORK_TASK, max_queue_length=1)
-        if open_work.waits_for_search:
+        if open_work.waits_for_search or searching.is_any_wanted(self._store):
             dispatch.enqueue_task(self._redis, names.SEARCH_TASK, max_queue_length=1)
         if open_work.is_searching:
             presence.note_search(self._redis, self._lease_seconds)

@@ -7,6 +7,7 @@
 | `requests` | Read, cancel and replay a request |
 | `records` | A stored request as the JSON and the models of the contract |
 | `follow_ups` | From a stored plan to the next request: what-if, adopt, quote and replan |
+| `plants` | Live plants: their events, searches, questions, quotes and what-ifs |
 | `plans` | A stored plan's orders, their waits, and the load |
 | `analysis`, `verification` | Evaluate, curve, compare and verify |
 | `history` | Pages, exports, totals, the latest plans, and one job's plans |

@@ -4,12 +4,20 @@ from api_schemas import InvalidInput
 
 
 class NotFound(InvalidInput):
-    """No request has this id."""
+    """No request has this id, or no plant this name."""
 
 
 class WrongStatus(InvalidInput):
-    """The request is not in a status that allows this."""
+    """The request, or the plant, is not in a state that allows this."""
+
+
+class NotAllowed(InvalidInput):
+    """The caller's key does not allow this."""
 
 
 class InArchive(InvalidInput):
     """The request with this id has been moved into an archive."""
+
+
+class NotYet(InvalidInput):
+    """The service cannot answer this yet, and soon will."""

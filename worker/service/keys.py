@@ -27,9 +27,12 @@ def check_name(store: Store, name: str) -> None:
         raise invalid("conflict", "name", "a key has or had this name; choose another", name)
 
 
-def create(store: Store, name: str, secret: str, can_write: bool) -> None:
-    """Store a key under a name that `check_name` has passed. From now on, the API needs a key."""
-    db.keys.create(store.database, name, secret, can_write)
+def create(store: Store, name: str, secret: str, can_write: bool, can_report: bool = False) -> None:
+    """Store a key under a name that `check_name` has passed. From now on, the API needs a key.
+
+    One that `can_report` may send a plant reports from the floor, even if it may write nothing else.
+    """
+    db.keys.create(store.database, name, secret, can_write, can_report)
 
 
 def revoke(store: Store, name: str) -> None:

@@ -9,6 +9,7 @@ from db.history import totals
 from db.queue import outbox
 from db.values import FailingDestination
 from worker.service import webhooks
+from worker.service.plants import monitoring as plants
 from worker.service.store import Store
 
 LATENCY_BUCKETS_MS = totals.BUCKETS_MS
@@ -22,6 +23,7 @@ class DatabaseFigures(NamedTuple):
     lifetime: totals.Lifetime
     webhooks: list[WebhookStatus]
     failing_destinations: list[FailingDestination]
+    plants: list[plants.PlantFigures]
     write_error: DatabaseUnavailable | None
     warnings: list[str]
 
@@ -41,6 +43,7 @@ def figures(store: Store, thorough: bool) -> DatabaseFigures:
         lifetime=totals.lifetime(store.database),
         webhooks=webhooks.statuses(store),
         failing_destinations=outbox.failing_destinations(store.database),
+        plants=plants.figures(store),
         write_error=write_error,
         warnings=warnings(store),
     )

@@ -126,11 +126,16 @@ def may_mention(request: StoredRequest, search: str) -> bool:
 
 def find_job(request: StoredRequest, job_id: str) -> tuple[int, ScheduledJob]:
     """A job's place, from 1, and its row in the plan of a request that was read with its schedule."""
-    assert request.outcome.schedule is not None
-    table = _unpack_schedule(request.outcome.schedule)
+    table = schedule_table(request)
     index = table.job_ids.index(job_id)
     row = table.row(index)
     return index + 1, (ShopJob if "machine" in row else ScheduledJob).model_validate(row)
+
+
+def schedule_table(request: StoredRequest) -> ScheduleTable:
+    """The plan of a solved request that was read with its schedule."""
+    assert request.outcome.schedule is not None
+    return _unpack_schedule(request.outcome.schedule)
 
 
 def to_outcome(solution: Solved | Unsolved) -> Outcome:

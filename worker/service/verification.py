@@ -12,10 +12,12 @@ from api_schemas.limits import NO_LIMITS
 from db import formats
 from db.history import snapshots
 from db.history.snapshots import Snapshot
+from db.plants import heads
 from db.queue.accept import yields_its_id
 from db.retention import archiving, gaps
 from worker import checker
 from worker.service import requests
+from worker.service.plants import verifying as plants
 from worker.service.records import to_record
 from worker.service.store import Store
 from worker.service.validation import request_info
@@ -39,7 +41,9 @@ def verify(store: Store, request_id: str) -> Verification:
 
 
 def verify_page(store: Store, cursor: str | None = None) -> VerificationPage:
-    """Verify the next submissions. The last page also reports deleted requests, and gaps in the feed."""
+    """Verify the next submissions. After them come deleted requests and gaps in the feed, and then the plants."""
+    if plants.is_cursor(cursor):
+        return plants.verify_page(store, cursor)
     if not re.fullmatch(r"[0-9]{0,18}", cursor or ""):
         raise invalid("invalid_cursor", "cursor", "must be the next_cursor of an earlier page", cursor)
     page = VerificationPage(checked=0, items=[], next_cursor=None)
@@ -67,6 +71,7 @@ def verify_page(store: Store, cursor: str | None = None) -> VerificationPage:
             )
             page.items.append(FailedVerification(request_id=f"({unrecorded:,} requests)", valid=False, faults=[fault]))
         page.items += _feed_faults(store)
+        page.next_cursor = plants.FIRST_CURSOR if heads.count(store.database) else None
     return page
 
 

@@ -19,6 +19,7 @@ class Caller(NamedTuple):
 
     key_name: str | None  # None while no key exists
     can_write: bool
+    can_report: bool = False  # from the floor, although they may write nothing else
 
     @property
     def actor(self) -> str:
@@ -30,7 +31,8 @@ class Caller(NamedTuple):
     def require_write(self) -> None:
         """Answer 403 unless the caller may write."""
         if not self.can_write:
-            raise HttpError(403, "read_only_key", "this key may only read; use one made with --write")
+            rights = "read, and report from the floor" if self.can_report else "read"
+            raise HttpError(403, "read_only_key", f"this key may only {rights}; use one made with --write")
 
 
 async def api_caller(request: Request) -> Caller:
@@ -65,7 +67,7 @@ async def page_caller(request: Request) -> Caller:
 
 async def _caller(request: Request, backend: Backend, key: keys.ApiKey | None) -> Caller:
     if key:
-        return Caller(key.name, key.can_write)
+        return Caller(key.name, key.can_write, key.can_report)
     backend.keys_required = backend.keys_required or await backend.any_keys.get(None)
     if backend.keys_required:
         raise HttpError(401, "unauthorized", "send a valid API key, as the header Authorization: Bearer KEY")
@@ -88,5 +90,6 @@ def _refuse_other_sites(request: Request, listed_origins: list[str]) -> None:
     raise HttpError(403, "foreign_origin", message)
 
 
+ApiCaller = Annotated[Caller, Depends(api_caller)]
 ApiWriter = Annotated[Caller, Depends(api_writer)]
 PageCaller = Annotated[Caller, Depends(page_caller)]

@@ -12,6 +12,7 @@ from starlette.types import Scope
 from api_schemas.types import LazyModel
 from worker.web import problems
 from worker.web.api import analysis, follow_ups, history, openapi, operations, requests
+from worker.web.api.plants import changes, proposals, questions
 from worker.web.backend import Backend
 from worker.web.conventions import Conventions, route_path
 from worker.web.middleware import LimitsAndHeaders
@@ -35,7 +36,7 @@ def create_app(backend: Backend) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.backend = backend
-    for api in (requests, follow_ups, history, analysis, operations):
+    for api in (requests, follow_ups, history, analysis, changes, questions, proposals, operations):
         app.include_router(api.router)
     for pages in (new_request, request_page, plan_pages, follow_up_pages, machines, history_page, sign_in):
         app.include_router(pages.router, include_in_schema=False)
@@ -54,7 +55,7 @@ def create_app(backend: Backend) -> FastAPI:
         app.add_middleware(
             CORSMiddleware,
             allow_origins=settings.cors_origins,
-            allow_methods=["GET", "HEAD", "POST"],
+            allow_methods=["GET", "HEAD", "POST", "PUT"],
             allow_headers=["Authorization", "Content-Encoding", "Idempotency-Key", "X-API-Key"],
             expose_headers=["Location", "Retry-After", "Content-Disposition"],
         )
@@ -82,7 +83,7 @@ async def _answer_exception(request: Request, exc: Exception) -> Response:
 def _allowed_methods(request: Request) -> list[str]:
     """The methods of all routes with this path. The router itself names only those of the first."""
     allowed = []
-    for method in ("GET", "POST"):
+    for method in ("GET", "POST", "PUT"):
         scope: Scope = {"type": "http", "method": method, "path": route_path(request.scope), "headers": []}
         routes = [route for route in request.app.routes if not isinstance(route, Mount)]
         if any(route.matches(dict(scope))[0] is Match.FULL for route in routes):

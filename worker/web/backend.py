@@ -12,7 +12,7 @@ from anyio import to_process, to_thread
 from fastapi import Depends, Request
 
 from api_schemas.errors import InvalidInput, make_error
-from worker.queue import dispatch, health
+from worker.queue import dispatch, health, names
 from worker.runtime import logs, outages, redis_client, startup
 from worker.runtime.settings import Settings, load_settings
 from worker.service import DatabaseUnavailable, Receipt, StoredRequest, keys, monitoring, requests, submission
@@ -33,6 +33,7 @@ FIRST_PAGE_JOBS = 15_000
 # A frozen database answers nothing, not even with an error.
 TIMEOUT_SECONDS = 8
 HEAVY_TIMEOUT_SECONDS = 120
+PLANT_TIMEOUT_SECONDS = 60
 REDIS_TIMEOUT_SECONDS = 0.8
 # While several senders are at work, the workers are woken no more often than this, and so get larger batches.
 BUSY_DISPATCH_SECONDS = 0.05
@@ -78,13 +79,16 @@ class Backend:
 
     async def run(self, call: Callable[[Store, *Arguments], T], *arguments: *Arguments, heavy: bool = False) -> T:
         """Await `call(store, *arguments)`: in a thread, or if it is heavy, in a helper process."""
-        seconds = HEAVY_TIMEOUT_SECONDS if heavy else TIMEOUT_SECONDS
-        with anyio.move_on_after(seconds):
-            if heavy:
-                self._has_had_heavy_work = True
-                return await to_process.run_sync(_call_in_helper_process, call, arguments, cancellable=True)
-            return await to_thread.run_sync(lambda: call(self.store, *arguments), abandon_on_cancel=True)
-        raise DatabaseUnavailable(f"database {self.store}: no answer in {seconds} seconds", "unreachable")
+        return await self._run(call, arguments, HEAVY_TIMEOUT_SECONDS if heavy else TIMEOUT_SECONDS, heavy)
+
+    async def run_on_plant(self, call: Callable[[Store, *Arguments], T], *arguments: *Arguments) -> T:
+        """As `run`, for work on a plant's state. This process keeps that, so it is a thread however long it takes."""
+        return await self._run(call, arguments, PLANT_TIMEOUT_SECONDS, heavy=False)
+
+    def wake_searchers(self) -> None:
+        """Have the workers told that a plant wants a search."""
+        self._tasks_to_enqueue.add(names.SEARCH_TASK)
+        self._has_new_work.set()
 
     async def get(self, request_id: str, wait: float = 0) -> StoredRequest:
         """A request without its schedule, once it is final or `wait` seconds are over."""
@@ -127,6 +131,16 @@ class Backend:
         with anyio.move_on_after(REDIS_TIMEOUT_SECONDS):
             return await to_thread.run_sync(health.redis_figures, self._redis, self.settings, abandon_on_cancel=True)
         return health.Down(f"no answer in {REDIS_TIMEOUT_SECONDS} seconds")
+
+    async def _run(
+        self, call: Callable[[Store, *Arguments], T], arguments: tuple[*Arguments], seconds: float, heavy: bool
+    ) -> T:
+        with anyio.move_on_after(seconds):
+            if heavy:
+                self._has_had_heavy_work = True
+                return await to_process.run_sync(_call_in_helper_process, call, arguments, cancellable=True)
+            return await to_thread.run_sync(lambda: call(self.store, *arguments), abandon_on_cancel=True)
+        raise DatabaseUnavailable(f"database {self.store}: no answer in {seconds} seconds", "unreachable")
 
     async def _commit(self, messages: list[Message], heavy: bool = False) -> list[Receipt]:
         receipts = await self.run(submission.submit, messages, heavy=heavy)

@@ -14,7 +14,7 @@ from api_schemas.errors import ErrorCode, capped, make_error
 from api_schemas.pydantic_errors import translate
 from worker.runtime import outages
 from worker.service import DatabaseUnavailable
-from worker.service.errors import InArchive, NotFound, WrongStatus
+from worker.service.errors import InArchive, NotAllowed, NotFound, NotYet, WrongStatus
 from worker.web.backend import BacklogFull
 
 log = logging.getLogger(__name__)
@@ -23,7 +23,14 @@ MEDIA_TYPE = "application/problem+json"
 TRANSIENT = (DatabaseUnavailable, BrokenWorkerProcess)
 EXPECTED = (HTTPException, InvalidInput, RequestValidationError, ClientDisconnect, *TRANSIENT)
 
-_STATUS_BY_EXCEPTION: dict[type, int] = {NotFound: 404, WrongStatus: 409, InArchive: 410, BacklogFull: 429}
+_STATUS_BY_EXCEPTION: dict[type, int] = {
+    NotAllowed: 403,
+    NotFound: 404,
+    WrongStatus: 409,
+    InArchive: 410,
+    BacklogFull: 429,
+    NotYet: 503,
+}
 # For the exceptions that the router and the form parser raise.
 _CODE_BY_STATUS: dict[int, ErrorCode] = {401: "unauthorized", 404: "not_found", 405: "method_not_allowed"}
 _HEADERS_BY_STATUS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "5"}, 503: {"Retry-After": "5"}}
@@ -58,7 +65,7 @@ def problem_of(exc: Exception) -> ProblemDocument:
         else:
             log.warning("%r", exc)
             what = "the server cannot take this now"
-        message = f"{what}; try again shortly, with the same request_id"
+        message = f"{what}; try again shortly, with the same ids"
         return problem(503, [make_error("unavailable", None, message)])
     return problem(500, [make_error("internal_error", None, "this is our fault; the server's log has the cause")])
 

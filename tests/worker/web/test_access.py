@@ -38,7 +38,7 @@ def test_every_route_needs_a_key_and_every_writing_one_a_writer(service, keys):
         for path, method in [(route, method) for route in paths for method in paths[route]]:
             statuses = [http.request(method, address(path)).status_code for http in (nobody, stranger, reader)]
             assert statuses[:2] == ([200, 200] if path in OPEN_TO_ALL else [401, 401]), path
-            assert (statuses[2] == 403) == (method == "post" and not path.endswith(ONLY_READS)), path
+            assert (statuses[2] == 403) == (method != "get" and not path.endswith(ONLY_READS)), path
 
 
 def test_every_page_needs_a_session_and_every_form_a_writer_and_its_token(service, keys):

@@ -15,11 +15,14 @@ from worker.service import monitoring
 
 
 def exposition(
-    database: monitoring.DatabaseFigures, redis: health.RedisFigures | health.Down, settings: Settings
+    database: monitoring.DatabaseFigures,
+    redis: health.RedisFigures | health.Down,
+    conflicts: dict[str, int],
+    settings: Settings,
 ) -> bytes:
-    """The metrics in Prometheus's text format."""
+    """The metrics in Prometheus's text format. `conflicts` are counts by plant."""
     registry = CollectorRegistry()
-    registry.register(_Metrics(database, redis, settings))
+    registry.register(_Metrics(database, redis, conflicts, settings))
     return generate_latest(registry)
 
 
@@ -27,6 +30,7 @@ def exposition(
 class _Metrics(Collector):
     database: monitoring.DatabaseFigures
     redis: health.RedisFigures | health.Down
+    conflicts: dict[str, int]
     settings: Settings
 
     def collect(self) -> Iterator[Metric]:
@@ -35,6 +39,24 @@ class _Metrics(Collector):
         yield from self._redis_metrics()
         yield from self._lifetime_metrics()
         yield from self._webhook_metrics()
+        yield from self._plant_metrics()
+
+    def _plant_metrics(self) -> Iterator[Metric]:
+        events = CounterMetricFamily("duesolve_plant_events", "Events in the trail.", labels=["plant", "disposition"])
+        age = GaugeMetricFamily("duesolve_plant_plan_age_seconds", "Age of the current plan.", labels=["plant"])
+        awaited = GaugeMetricFamily(
+            "duesolve_plant_search_wait_seconds", "For how long a new plan has been awaited.", labels=["plant"]
+        )
+        conflicts = GaugeMetricFamily("duesolve_plant_conflicts", "Conflicts, unless it is closed.", labels=["plant"])
+        for plant in self.database.plants:
+            events.add_metric([plant.name, "accepted"], plant.accepted_events)
+            events.add_metric([plant.name, "rejected"], plant.refused_events)
+            awaited.add_metric([plant.name], plant.awaited_seconds)
+            if plant.plan_age_seconds is not None:
+                age.add_metric([plant.name], plant.plan_age_seconds)
+        for name, count in self.conflicts.items():
+            conflicts.add_metric([name], count)
+        yield from (events, age, awaited, conflicts)
 
     def _health_metrics(self) -> Iterator[Metric]:
         is_writable = self.database.write_error is None

@@ -9,6 +9,9 @@ from pydantic.json_schema import models_json_schema
 
 from api_schemas import OwnPlan, ProblemDocument, Quote, Replanning, Request, WhatIf, parse_request
 from api_schemas.limits import ID_PATTERN
+from api_schemas.plants.events import SENT_EVENTS
+from api_schemas.plants.proposals import Acceptance, QuoteWanted, WhatIfWanted
+from api_schemas.plants.settings import PlantSettings
 from api_schemas.request import ALIASES, EXAMPLE
 from worker import library
 from worker.web.problems import MEDIA_TYPE
@@ -22,8 +25,8 @@ RequestId = Annotated[str, Path(examples=[EXAMPLE_ID], json_schema_extra={"patte
 _MEANINGS = {
     401: "Keys exist, and none that is valid was sent.",
     403: "The key may only read; or there are no keys, and Host or Origin is foreign.",
-    404: "No request has this id.",
-    409: "The id is taken by other content, or the request's status does not allow this.",
+    404: "No request has this id, or no plant this name.",
+    409: "The id is taken by other content, or the state of the request or the plant does not allow this.",
     410: "The request with this id is in an archive, which the error names.",
     413: "The body or the batch is over its limit. Nothing was stored.",
     422: "The input is invalid.",
@@ -56,7 +59,9 @@ def json_body(schema: dict[str, Any], example: object, required: bool = True) ->
 def complete(app: FastAPI) -> None:
     """Add the bodies' schemas, the request's shorthand, an example record and the keys to the app's document."""
     document = app.openapi()  # FastAPI keeps this dict, and serves it as we leave it.
-    models = [(model, "validation") for model in (Request, OwnPlan, WhatIf, Quote, Replanning, ProblemDocument)]
+    of_plants = (PlantSettings, QuoteWanted, Acceptance, WhatIfWanted, *SENT_EVENTS.values())
+    bodies = (Request, OwnPlan, WhatIf, Quote, Replanning, ProblemDocument, *of_plants)
+    models = [(model, "validation") for model in bodies]
     _, added = models_json_schema(models, ref_template="#/components/schemas/{model}")  # type: ignore[arg-type]
     schemas = document["components"]["schemas"] = added["$defs"] | document["components"]["schemas"]
 
@@ -65,6 +70,13 @@ def complete(app: FastAPI) -> None:
     job_id = schemas["Job"]["properties"]["id"]
     schemas["Job"]["properties"]["id"] = {"description": job_id["description"], "anyOf": [job_id, {"type": "number"}]}
     fields |= {alias: {"type": "number", "description": f"Another name for {name}."} for alias, name in ALIASES.items()}
+    for model in SENT_EVENTS.values():
+        schemas[model.__name__]["required"] = ["type", *schemas[model.__name__].get("required", [])]
+        del schemas[model.__name__]["properties"]["type"]["default"]
+    for name in ("OrderEvent", "QuoteWanted"):
+        schemas[name]["properties"]["jobs"]["items"] = reference("Job")
+    schemas["PlantEvent"] = {"oneOf": [reference(model.__name__) for model in SENT_EVENTS.values()]}
+    schemas["WhatIfWanted"]["properties"]["events"]["items"] = reference("PlantEvent")
     _drop_defaults(schemas, added["$defs"].keys() - {"Error", "ProblemDocument"})
     solved = library.solve(parse_request(EXAMPLE | {"request_id": EXAMPLE_ID}))
     schemas["Record"]["examples"] = [solved.model_dump(mode="json")]

@@ -7,6 +7,7 @@ from fastapi import APIRouter, Depends, Query, Response
 from api_schemas import ServiceStatus, VerificationPage
 from worker.queue import health
 from worker.service import verification
+from worker.service.plants import monitoring as plants
 from worker.web.access import api_caller
 from worker.web.api.openapi import problem_responses
 from worker.web.backend import TheBackend
@@ -66,5 +67,7 @@ async def get_metrics(backend: TheBackend) -> Response:
     """Prometheus metrics. They come from the database, so every server reports the whole service."""
     from worker.web.api import metrics
 
-    text = metrics.exposition(await backend.database_figures(), await backend.redis_figures(), backend.settings)
+    database = await backend.database_figures()
+    conflicts = await backend.run_on_plant(plants.conflict_counts)
+    text = metrics.exposition(database, await backend.redis_figures(), conflicts, backend.settings)
     return Response(text, media_type="text/plain; version=0.0.4; charset=utf-8")

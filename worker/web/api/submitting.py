@@ -18,12 +18,12 @@ from worker.web.problems import problem, problem_response
 
 Wait = Annotated[float, Query(ge=0, le=MAX_WAIT_SECONDS, description="Seconds to wait for a final status.")]
 # The header's standard puts the key in quotes, and most clients do not.
-_UNQUOTED = BeforeValidator(lambda key: re.sub(r'^"(.*)"$', r"\1", key))
-IdempotencyKey = Annotated[str | None, Header(pattern=ID_PATTERN, description="Serves as request_id."), _UNQUOTED]
+UNQUOTED = BeforeValidator(lambda key: re.sub(r'^"(.*)"$', r"\1", key))
+IdempotencyKey = Annotated[str | None, Header(pattern=ID_PATTERN, description="Serves as request_id."), UNQUOTED]
 BatchKey = Annotated[
     str | None,
     Header(pattern=ID_PATTERN, max_length=120, description="A request without an id gets KEY:place, from 0."),
-    _UNQUOTED,
+    UNQUOTED,
 ]
 
 SUBMIT_RESPONSES: Responses = {
