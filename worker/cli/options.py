@@ -80,18 +80,17 @@ _CALENDAR_PARTS = [
     _parameter("closed", list[str], "--closed", "A closed date, or FROM..TO. May be repeated."),
     _parameter("overtime", list[str], "--open", "A date, or FROM..TO, worked outside the shifts. May be repeated."),
 ]
-_MACHINE_PARTS = [
+_SHOP_PARTS = [
     _parameter("machine_count", list[str], "--machine-count", "NAME=N: a machine's stations. May be repeated."),
+    _parameter("pool", list[str], "--pool", "NAME=N: how many there are of a tool or a trade. May be repeated."),
     _parameter("machine_closed", list[str], "--machine-closed", "NAME=DATE or NAME=FROM..TO. May be repeated."),
 ]
 
 
 class FieldOptions(OptionGroup):
-    """An option for each field of a request but its jobs, and for parts of its calendar and its machines."""
+    """An option for each field of a request but its jobs, and for parts of its calendar, its machines and its pools."""
 
-    __signature__ = inspect.Signature(
-        [*map(_field_parameter, REQUEST_FIELDS.values()), *_CALENDAR_PARTS, *_MACHINE_PARTS]
-    )
+    __signature__ = inspect.Signature([*map(_field_parameter, REQUEST_FIELDS.values()), *_CALENDAR_PARTS, *_SHOP_PARTS])
 
     def __init__(
         self,
@@ -101,6 +100,7 @@ class FieldOptions(OptionGroup):
         overtime: list[str] | None = None,
         machine_count: list[str] | None = None,
         machine_closed: list[str] | None = None,
+        pool: list[str] | None = None,
         **values: Any,
     ) -> None:
         self._fields = {name: _as_json(name, value) for name, value in values.items() if value is not None}
@@ -108,19 +108,23 @@ class FieldOptions(OptionGroup):
             time_zone or "", ";".join(shifts or []), ",".join(closed or []), ",".join(overtime or [])
         )
         self.notes = calendar_text.notes_on_shifts(";".join(shifts or []))
-        self._machine_parts = _read_machine_parts(machine_count, machine_closed)
+        self._named_parts = {
+            "machines": _read_machine_parts(machine_count, machine_closed),
+            "pools": _read_counts(pool, "--pool"),
+        }
 
     def __bool__(self) -> bool:
-        return bool(self._fields or self._calendar_parts or self._machine_parts)
+        return bool(self._fields or self._calendar_parts or any(self._named_parts.values()))
 
     def applied_to(self, request: RawObject) -> RawObject:
         """A request with the options that were given in place of its own fields."""
         request = with_changes(request, self._fields)
         if self._calendar_parts:
             request["calendar"] = _object(request.get("calendar")) | self._calendar_parts
-        for name, parts in self._machine_parts.items():
-            machines = _object(request.get("machines"))
-            request["machines"] = machines | {name: _object(machines.get(name)) | parts}
+        for field, by_name in self._named_parts.items():
+            for name, parts in by_name.items():
+                earlier = _object(request.get(field))
+                request[field] = earlier | {name: _object(earlier.get(name)) | parts}
         return request
 
 
@@ -128,12 +132,17 @@ def _object(value: object) -> RawObject:
     return value if isinstance(value, dict) else {}
 
 
-def _read_machine_parts(counts: list[str] | None, closed: list[str] | None) -> dict[str, RawObject]:
-    machines: dict[str, RawObject] = defaultdict(dict)
-    for name, count in split_pairs(counts, "=", "--machine-count", "NAME=N"):
+def _read_counts(texts: list[str] | None, option: str) -> dict[str, RawObject]:
+    counts = {}
+    for name, count in split_pairs(texts, "=", option, "NAME=N"):
         if not re.fullmatch(r"[0-9]{1,9}", count.strip()):
-            raise invalid("invalid_value", "--machine-count", "must be a name and a whole number, as in OVEN=2", count)
-        machines[name]["count"] = int(count)
+            raise invalid("invalid_value", option, "must be a name and a whole number, as in OVEN=2", count)
+        counts[name] = {"count": int(count)}
+    return counts
+
+
+def _read_machine_parts(counts: list[str] | None, closed: list[str] | None) -> dict[str, RawObject]:
+    machines: dict[str, RawObject] = defaultdict(dict, _read_counts(counts, "--machine-count"))
     for name, periods in split_pairs(closed, "=", "--machine-closed", "NAME=DATE or NAME=FROM..TO"):
         machines[name].setdefault("closed", []).extend(calendar_text.read_periods(periods))
     return machines

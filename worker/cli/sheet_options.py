@@ -30,6 +30,7 @@ REMEDIES = {
     Remedy.PICK_DATE_ORDER: "give --date-order dmy, mdy or ymd",
     Remedy.SET_FIELD: "to decide yourself, give {value}",
     Remedy.SET_SHIFTS: 'if not, give the shifts, as in --shifts "mon-fri 06:00-14:00" --time-zone Europe/Berlin',
+    Remedy.COUNT_POOL: "if they say how many a job needs, give --pool {value}=N",
     Remedy.COUNT_STATIONS: "if the plant has more, give --machine-count NAME=N or a larger --crew",
 }
 
@@ -69,6 +70,11 @@ class SheetOptions(OptionGroup):
         """Whether an option was given that makes no sense for JSON."""
         rows = [self.where, self.split_by, self.fill_down, self.merge_repeats]
         return any([self.column, self.route, self.sheet, self.table, self.query, *rows])
+
+    @property
+    def table_names(self) -> list[str]:
+        """The files or sheets that --table names."""
+        return [name for _, name in split_pairs(self.table, "=", "--table", "ROLE=FILE-OR-SHEET") if name]
 
     def applied_to(self, earlier: Recipe) -> Recipe:
         """An earlier recipe, with the options that were given in place of its own."""

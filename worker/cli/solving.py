@@ -53,8 +53,8 @@ def solve(
     """Solve here and now. Needs no service and stores nothing. Ctrl-C ends a search with its best plan so far."""
     limits = load_settings().limits
     requests = inputs.read_requests(files, fields, sheet_options, remote, limits)
-    outputs.check_output(output, requests, files)
-    outputs.save_requests(save_request, requests, files)
+    outputs.check_output(output, requests, [*files, *sheet_options.table_names])
+    outputs.save_requests(save_request, requests, [*files, *sheet_options.table_names])
     interruption = Interruption()
     records = _solve_with_progress([request.body for request in requests], limits, interruption)
     outputs.report(records, as_json, output, sheet_options.decimal, requests)
@@ -75,8 +75,8 @@ def submit(
 ) -> None:
     """Solve through the queue, and store the result. Runs the embedded service if there is no other."""
     requests = inputs.read_requests(files, fields, sheet_options, remote, load_settings().limits)
-    outputs.check_output(output, requests, files)
-    outputs.save_requests(save_request, requests, files)
+    outputs.check_output(output, requests, [*files, *sheet_options.table_names])
+    outputs.save_requests(save_request, requests, [*files, *sheet_options.table_names])
     with clients.connect(remote) as client:
         records = client.submit([request.body for request in requests], None if no_wait else timeout)
         outputs.report(records, as_json, output, sheet_options.decimal, requests)

@@ -37,6 +37,7 @@ class Remedy(Enum):
     SET_FIELD = auto()
     SET_SHIFTS = auto()
     COUNT_STATIONS = auto()
+    COUNT_POOL = auto()
 
 
 @dataclass(frozen=True)

@@ -182,3 +182,9 @@ def test_a_parent_order_waits_for_its_children(text, links):
 )
 def test_rows_without_a_header_are_refused(text):
     assert "has no header" in refused(text)
+
+
+def test_a_due_date_numbered_steps_and_numbered_rows_raise_no_doubt():
+    assert shop("Job,Hours,Needed on,Due / a,1,2027-03-02,2027-03-09")["a"]["deadline"] == "2027-03-09"
+    assert len(read("Nr,1,2\nA,3,4", fields=START, route=["1", "2"]).jobs) == 2
+    assert len(shop("Job ID,Order,Component,Hours / 1,A,K1,2 / 2,A,K2,2")) == 1

@@ -26,8 +26,9 @@ def solve(case, *options):
     path = str(case["folder"] / case["file"])
     run = CliRunner().invoke(app, ["solve", path, *case["options"], *options, "--json"])
     said = " ".join([run.stderr, *getattr(run.exception, "lines", [])]).replace(path, "")
-    plans = [json.loads(line)["result"]["schedule"] for line in run.stdout.splitlines()]
-    return " ".join(said.split()), {row["id"]: row for plan in plans for row in plan}
+    plans = [json.loads(line)["result"] for line in run.stdout.splitlines()]
+    said += " ".join(warning["message"] for plan in plans for warning in plan["warnings"])
+    return " ".join(said.split()), {row["id"]: row for plan in plans for row in plan["schedule"]}
 
 
 def local(timestamp):

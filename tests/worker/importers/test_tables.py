@@ -271,3 +271,11 @@ def test_a_plant_gets_lasting_ids_and_the_orders_without_a_routing():
         ("O2", ["O2-10"], True),
         ("O3", [], False),
     ]
+
+
+def test_a_further_table_is_not_overwritten_by_the_plan(tmp_path):
+    for name, text in files(orders=ORDERS, steps=ROUTINGS).items():
+        (tmp_path / name).write_text(text)
+    steps = str(tmp_path / "steps.csv")
+    run = CliRunner().invoke(app, ["solve", str(tmp_path / "orders.csv"), "--table", f"routings={steps}", "-o", steps])
+    assert "would overwrite the input" in str(run.exception)

@@ -10,7 +10,7 @@ from worker.importers.cells import Row
 from worker.importers.errors import Advice, Gravity, Note, Remedy, note_on_jobs
 from worker.importers.jobs import routes
 from worker.importers.jobs.entries import Entry, by_machine
-from worker.importers.jobs.other_orders import behind_holds, link_parents
+from worker.importers.jobs.other_orders import OrderOf, behind_holds, link_parents
 from worker.importers.jobs.progress import start_running_jobs
 from worker.importers.jobs.stated import Stated
 from worker.importers.shape.columns import Columns
@@ -80,7 +80,7 @@ def complete(
             routes.read_predecessors(columns, routing, own, states, stated.is_for_a_plant)
         if "parent" in columns.by_field:
             notes += link_parents(columns, own, [*(entry.row for entry in own), *gone], held_orders, order_of)
-        own, hold_notes = _without_those_behind_holds(own, held_orders)
+        own, hold_notes = _without_those_behind_holds(own, held_orders, order_of)
         notes += hold_notes
         if not stated.is_for_a_plant:
             notes += start_running_jobs(own, stated)
@@ -90,14 +90,20 @@ def complete(
     return listed, notes
 
 
-def _without_those_behind_holds(entries: list[Entry], held_orders: set[str]) -> tuple[list[Entry], list[Note]]:
+def _without_those_behind_holds(
+    entries: list[Entry], held_orders: set[str], order_of: OrderOf
+) -> tuple[list[Entry], list[Note]]:
+    """What is left of a held order is marked, so that its last step does not pass for its end."""
     behind = behind_holds(entries)
     ids = [entry.id for entry in entries if entry in behind]
     kept = [entry for entry in entries if entry not in behind]
     if behind and not kept:
         raise invalid("no_jobs", "file", "has no row that need not wait for one on hold; release some")
     left_out = set(ids)
+    held_orders = held_orders | {order_of(entry.row) for entry in behind}
     for entry in kept:
+        if order_of(entry.row) in held_orders:
+            entry.job["before_hold"] = True
         if "after" in entry.job:
             entry.job["after"] = [job_id for job_id in entry.job["after"] if job_id not in left_out]
     return kept, note_on_jobs("Left out {jobs} that must wait for another order's hold", ids, Gravity.CHECK)

@@ -1,5 +1,7 @@
 """A job on its way from its row to the request."""
 
+import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -44,6 +46,18 @@ class ClosedJob(NamedTuple):
     id: str
     order: str  # its own id, if the list names no orders
     state: State
+
+
+class Spellings(dict[str, str]):
+    """Names that differ only in case are one, spelled as it was `stated`, or else as it came first."""
+
+    def __init__(self, stated: Iterable[str] = ()) -> None:
+        super().__init__({unicodedata.normalize("NFC", name).casefold(): name for name in stated})
+
+    def of(self, name: str) -> str:
+        """The spelling to use."""
+        name = unicodedata.normalize("NFC", name)
+        return self.setdefault(name.casefold(), name.replace("\n", " "))
 
 
 def by_machine(entries: list[Entry]) -> dict[str, list[Entry]]:

@@ -11,7 +11,7 @@ from api_schemas.shop import SHOP_JOB_DEFAULTS
 from api_schemas.types import RawObject, TimeUnit
 from worker.importers.cells import File, Row
 from worker.importers.errors import Advice, Gravity, Note, Remedy, gravest_first, needs_choice, note_on_rows
-from worker.importers.jobs import as_shop, machines, reading, routes
+from worker.importers.jobs import as_shop, machines, needs, reading, routes
 from worker.importers.jobs.details import add_details
 from worker.importers.jobs.entries import ClosedJob, Entry, by_machine, machine_names
 from worker.importers.jobs.job_ids import Named, Naming, name_jobs
@@ -34,7 +34,7 @@ from worker.importers.tables.gathering import Tables, gather
 from worker.importers.values.statuses import State
 
 # What a column can hold: a job's field, or something that one is worked out from.
-COLUMN_LABELS = {name: spec.label for name, spec in JOB_FIELDS.items() if name != "details"} | {
+COLUMN_LABELS = {name: spec.label for name, spec in JOB_FIELDS.items() if name not in ("details", "before_hold")} | {
     name: name.replace("_", " ").capitalize()
     for name in ("operation", "part", "parent", "status", "priority", "unit", *Amounts._fields)
 }
@@ -142,6 +142,7 @@ class _JobListReader:
         if stated.allows_shop:
             progress.mark_running(entries)
             self._notes += machines.read_machines(columns, entries, stated)
+            self._notes += needs.read_needs(columns, entries, stated)
         named = self._name(entries, routing)
         self._notes += progress.notes(figures.entries, named.name_of)
 
@@ -304,6 +305,7 @@ def _headers_by_field(columns: Columns, named: Named, routing: Routing | None, e
     """A shop's column counts only if some job got a value from it."""
     by_field = {"id": named.columns} | {name: [column] for name, column in columns.by_field.items()}
     by_field |= {"route": columns.route, "alternatives": columns.alternatives, "status": columns.statuses}
+    by_field["needs"] = columns.needs
     if routing:
         by_field["order"] = [routing.order]
     if columns.route:

@@ -1,12 +1,10 @@
 """Each job's machine and its alternatives; or, if the list is split, the request that it goes into."""
 
-import unicodedata
-
 from api_schemas import InvalidInput
 from api_schemas.errors import capped, invalid, make_error, some_of
 from worker.importers.cells import Row, place_in_file
 from worker.importers.errors import Advice, Gravity, Note, Remedy, note_on_rows, with_advice
-from worker.importers.jobs.entries import Entry
+from worker.importers.jobs.entries import Entry, Spellings
 from worker.importers.jobs.stated import Stated
 from worker.importers.shape.columns import Columns
 from worker.importers.shape.headers import column_named
@@ -14,14 +12,6 @@ from worker.importers.values import names
 from worker.importers.vocabulary import mentions
 
 MAX_MACHINES = 200  # that a list is split into
-
-
-class _Spellings(dict[str, str]):
-    """Names that differ only in case are one machine, spelled as it was first."""
-
-    def of(self, name: str) -> str:
-        name = unicodedata.normalize("NFC", name)
-        return self.setdefault(name.casefold(), name.replace("\n", " "))
 
 
 def read_machines(columns: Columns, entries: list[Entry], stated: Stated) -> list[Note]:
@@ -32,7 +22,7 @@ def read_machines(columns: Columns, entries: list[Entry], stated: Stated) -> lis
         for entry in entries:
             entry.job["machine"] = name
         return [Note(f"No column names a machine, so all jobs are on {some_of([name])}")]
-    spellings = _Spellings({unicodedata.normalize("NFC", name).casefold(): name for name in stated.machines})
+    spellings = Spellings(stated.machines)
     texts = {column: {entry.row.text(column) for entry in entries} for column in [*own, *columns.alternatives]}
     standing_alone = {text.casefold() for each in texts.values() for text in each}
     lists = [column for column in texts if column not in own or mentions(columns.header(column), "machines")]
@@ -68,7 +58,7 @@ def split_by_machine(entries: list[Entry], header: Row, split_by: str) -> None:
     if nameless:
         errors = (make_error("missing", place_in_file(row, name), "names no machine") for row in nameless)
         raise InvalidInput(capped(with_advice(error, advice) for error in errors))
-    spellings = _Spellings()
+    spellings = Spellings()
     for entry in entries:
         entry.machine = spellings.of(entry.row.text(column))
     if len(spellings) > MAX_MACHINES:

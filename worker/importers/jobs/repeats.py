@@ -6,7 +6,8 @@ from worker.importers.jobs.entries import Entry
 from worker.importers.roles import Role
 from worker.importers.shape.columns import Columns
 from worker.importers.shape.route_columns import order_columns
-from worker.importers.shape.routing import Routing, Steps
+from worker.importers.shape.routing import Routing
+from worker.importers.vocabulary import mentions
 
 Pair = tuple[Entry, Entry]  # a job, and a later one
 
@@ -62,11 +63,13 @@ class Repeats:
         has_components = bool(columns.with_role(Role.COMPONENT))
         if columns.table.join or (columns.is_id_certain and columns.operation is None and not has_components):
             return []
-        if routing and routing.step is not None and routing.steps_are is Steps.OPERATIONS:
+        if routing and routing.branches:
             return [routing.columns]
         orders = columns.for_ids(Role.ORDER)
-        own_orders = [column for column in order_columns(columns)[:1] if column in orders]
-        orders = own_orders or orders[:3]
+        orders = [column for column in order_columns(columns) if column in orders] or orders
+        # Beside components, a job's id may be no more than its row's number.
+        may_number_rows = has_components and not any(mentions(columns.header(each), "work_order") for each in orders)
+        orders = orders[:3] if may_number_rows else orders[:1]
         if not orders and has_components:
             orders = [column for column in columns.roles if column not in columns.by_field.values()][:1]
         return [list(dict.fromkeys([order, *self._operation()])) for order in orders]

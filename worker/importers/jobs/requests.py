@@ -55,6 +55,9 @@ def make_requests(
 ) -> list[MachineRequest]:
     """A request for each machine. Raises `InvalidInput`, with errors that name rows and not places in a list."""
     fields, from_tables = shop_tables.merged_into(fields, job_list.fields)
+    if "changeovers" in from_tables and "family" in job_list.headers:
+        # A quote's list comes without the table that showed this column.
+        recipe = recipe.model_copy(update={"columns": {"family": [job_list.headers["family"]]} | recipe.columns})
     own_lists = job_list.by_machine()
     drafts = []
     validated = []

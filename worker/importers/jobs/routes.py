@@ -51,7 +51,7 @@ def merge_choices(columns: Columns, routing: Routing, entries: list[Entry]) -> t
             if name and seen[name] > 1:
                 for entry in step:
                     entry.id_suffix = f"{entry.id_suffix}-{seen[name]}".removeprefix("-")
-    sentence = "Took {rows} for a further choice of machine, with the set-up of the step's first row"
+    sentence = "Took {rows} for a further choice of machine"
     notes = [] if lists_choices else note_on_rows(sentence, [entry.row.number for entry in merged], Gravity.CHECK)
     return [entry for entry in entries if entry not in merged], notes
 
@@ -116,13 +116,16 @@ def read_predecessors(
 
 
 def _merge(step: Step) -> list[Entry]:
-    """The first row is the job, unless another is running. Returns the others."""
+    """The first row is the job, unless another is running. An empty set-up is the job's. Returns the others."""
     own = next((entry for entry in step if entry.is_running), step[0])
     others = [entry for entry in step if entry is not own]
     size = "workload" if "workload" in own.job else "nominal_time"
     for other in others:
         factor = other.job[size] / own.job[size] if own.job[size] and other.job[size] else 1.0
-        own.job.setdefault("alternatives", []).append({"machine": other.job["machine"], "time_factor": factor})
+        alternative = {"machine": other.job["machine"], "time_factor": factor}
+        if other.job.get("fixed_time", own.job.get("fixed_time")) != own.job.get("fixed_time"):
+            alternative["fixed_time"] = other.job["fixed_time"]
+        own.job.setdefault("alternatives", []).append(alternative)
     return others
 
 

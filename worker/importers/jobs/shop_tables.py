@@ -12,6 +12,7 @@ from worker.importers.shape.columns import Columns
 from worker.importers.tables import changeovers, machine_list
 from worker.importers.tables.gathering import Tables
 from worker.importers.tables.keys import key_text
+from worker.importers.tables.sources import Source
 
 _CHANGEOVERS = "changeovers"
 
@@ -33,37 +34,44 @@ class ShopTables:
             self.notes += notes
             self._take_machines(listed)
         if tables.changeovers:
-            self._find_families(columns, is_stated=_CHANGEOVERS in recipe.tables)
+            self._find_families(tables.changeovers, columns, is_stated=_CHANGEOVERS in recipe.tables)
 
     def fields(self, entries: list[Entry], time_unit: TimeUnit) -> RawObject:
-        """The request's fields for these jobs. A plant also gets the machines that none of them uses."""
-        fields: RawObject = {}
+        """The request's fields, as far as these jobs use them. A plant gets all, since it has other jobs too."""
         used = machine_names(entries)
-        machines = {name: own for name, own in self._machines.items() if own}
-        if not self.stated.is_for_a_plant:
-            machines = {name: machines[name] for name in used if name in machines}
-        if machines:
-            fields["machines"] = machines
         unlisted = [name for name in used if self._machines and name not in self.stated.machines]
         if unlisted:
             text = f"The table of machines lacks {some_of(unlisted)}, so each has one station"
             self.notes.append(Note(text, gravity=Gravity.CHECK))
+        wanted = self._machines if self.stated.is_for_a_plant else used
+        fields: RawObject = {"machines": {name: self._machines[name] for name in wanted if self._machines.get(name)}}
         if self._changeovers:
-            families = list(dict.fromkeys(entry.job["family"] for entry in entries if "family" in entry.job))
-            spellings = {key_text(name): name for name in reversed([*families, *used])}
-            for entry in entries:
-                if "family" in entry.job:
-                    entry.job["family"] = spellings[key_text(entry.job["family"])]
-            fields[_CHANGEOVERS], notes = changeovers.read_changeovers(
-                self._changeovers, time_unit, self._decimal, spellings
-            )
-            self.notes += notes
-            listed = {each[end] for each in fields[_CHANGEOVERS] for end in ("from", "to")}
-            unknown = [name for name in families if spellings[key_text(name)] not in listed]
-            if unknown:
-                text = f"The changeovers lack {some_of(unknown)}, so such jobs keep their own set-up"
-                self.notes.append(Note(text, gravity=Gravity.CHECK))
-        return fields
+            fields[_CHANGEOVERS] = self._read_changeovers(self._changeovers, entries, used, time_unit)
+        return {name: value for name, value in fields.items() if value}
+
+    def _read_changeovers(
+        self, source: Source, entries: list[Entry], machines: list[str], time_unit: TimeUnit
+    ) -> list[RawObject]:
+        jobs = [entry.job for entry in entries if "family" in entry.job]
+        spellings = {key_text(name): name for name in reversed([*(job["family"] for job in jobs), *machines])}
+        for job in jobs:
+            job["family"] = spellings[key_text(job["family"])]
+        listed, notes = changeovers.read_changeovers(source, time_unit, self._decimal, spellings)
+        self.notes += notes
+        families = {job["family"] for job in jobs}
+        unknown = families - {each[end] for each in listed for end in ("from", "to")}
+        if unknown:
+            text = f"The changeovers lack {some_of(sorted(unknown))}, so such jobs keep their own set-up"
+            self.notes.append(Note(text, gravity=Gravity.CHECK))
+        if self.stated.is_for_a_plant:
+            return listed
+        is_set_up = any(self.stated.of_machine(name).get("set_up_for") for name in self.stated.machines)
+        places = {None, *machines}
+        return [
+            each
+            for each in listed
+            if each["to"] in families and (is_set_up or each["from"] in families) and each.get("machine") in places
+        ]
 
     def _take_machines(self, listed: dict[str, RawObject]) -> None:
         stated = self.stated
@@ -83,10 +91,9 @@ class ShopTables:
             asks_for_shop=True,
         )
 
-    def _find_families(self, columns: Columns, is_stated: bool) -> None:
-        assert self._changeovers is not None
-        column = changeovers.family_column(self._changeovers, columns, is_stated)
-        cause = f"no column of the jobs holds the names in {self._changeovers.name!r}"
+    def _find_families(self, source: Source, columns: Columns, is_stated: bool) -> None:
+        column = changeovers.family_column(source, columns, is_stated)
+        cause = f"no column of the jobs holds the names in {source.name!r}"
         if (
             column is not None
             and self.stated.allows_shop
@@ -95,7 +102,7 @@ class ShopTables:
             columns.by_field["family"] = column
             self.stated = replace(self.stated, asks_for_shop=True)
         elif not is_stated:
-            self.notes.append(Note(f"{self._changeovers.name!r} was not used as changeovers", gravity=Gravity.CHECK))
+            self.notes.append(Note(f"{source.name!r} was not used as changeovers", gravity=Gravity.CHECK))
             self._changeovers = None
         elif not columns.of_fields("family"):
             raise needs_choice("no_column", "column", cause, columns.guess("family", []))

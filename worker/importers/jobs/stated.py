@@ -10,12 +10,12 @@ from api_schemas.calendar import parse_date_or_timestamp
 from api_schemas.job_list import Recipe
 from api_schemas.rules import RATES
 from api_schemas.shop import SHOP_JOB_DEFAULTS
-from api_schemas.types import SECONDS_PER, RawObject, TimeUnit
+from api_schemas.types import SECONDS_PER, SUM_GOALS, RawObject, TimeUnit
 
 _LIMITS = (*RATES, "resource_budget", "cost_limit")
 # A number in one of these is in the plan's unit of time.
 _DEPEND_ON_THE_UNIT = (*RATES, "cost_limit")
-_SHOP_OPTIONS = ("shop", "crew", "machines")
+_SHOP_OPTIONS = ("shop", "crew", "machines", "pools", "changeovers")
 _SHOP_COLUMNS = (*SHOP_JOB_DEFAULTS, "operation", "priority", "parent")
 
 
@@ -36,6 +36,7 @@ class Stated:
     is_for_a_curve: bool = False  # That is for one machine, and needs a budget to vary.
     is_for_a_plant: bool = False  # Then ids must last, and the plant decides what held and running rows mean.
     machines: RawObject = field(default_factory=dict)
+    pools: RawObject = field(default_factory=dict)
     crew: float | None = None
 
     def of_machine(self, name: str | None) -> RawObject:
@@ -53,6 +54,7 @@ def stated_in(fields: RawObject, recipe: Recipe, is_for_a_curve: bool = False) -
     has_limit = any(fields.get(name) is not None for name in _LIMITS)
     asks_for_shop = (
         any(fields.get(name) for name in _SHOP_OPTIONS)
+        or fields.get("goal") in SUM_GOALS
         or ("time_limit" in fields and not has_rates)
         or any(any(recipe.columns.get(name, [])) for name in _SHOP_COLUMNS)
         or bool(recipe.route or recipe.tables.get("machines") or recipe.tables.get("changeovers"))
@@ -77,6 +79,7 @@ def stated_in(fields: RawObject, recipe: Recipe, is_for_a_curve: bool = False) -
         allows_shop=asks_for_shop or not asks_for_exact,
         is_for_a_curve=is_for_a_curve,
         machines=_object(fields.get("machines")),
+        pools=_object(fields.get("pools")),
         crew=fields["crew"] if isinstance(fields.get("crew"), int | float) else None,
     )
 

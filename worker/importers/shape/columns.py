@@ -33,6 +33,7 @@ class Columns:
     order: int | None = None  # if the user chose it
     operation: int | None = None
     alternatives: list[int] = field(default_factory=list)
+    needs: list[int] = field(default_factory=list)
     statuses: list[int] = field(default_factory=list)
     route: list[int] = field(default_factory=list)
     spare_deadline: int | None = None  # counts where the deadline's cell is empty
@@ -46,7 +47,7 @@ class Columns:
         id_columns = self.id[:1] if self.is_id_chosen else self.id
         if self.id[1:] and self.role(self.id[0]) not in (Role.ORDER, Role.PART, Role.OTHER):
             id_columns = []
-        return {*self.by_field.values(), *id_columns, *self.alternatives, *self.statuses, *self.route}
+        return {*self.by_field.values(), *id_columns, *self.alternatives, *self.needs, *self.statuses, *self.route}
 
     def is_open(self, name: str) -> bool:
         """Whether a field is still to be found."""

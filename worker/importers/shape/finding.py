@@ -59,10 +59,12 @@ def _chosen_columns(table: Table, wanted: Wanted) -> Columns:
         found = [column_named(table.header, header, "column") for header in headers if header]
         if name == "alternatives":
             columns.alternatives = found
+        elif name == "needs":
+            columns.needs = found
         elif name == "status":
             columns.statuses = found
         elif len(found) > 1:
-            message = "only id, alternatives and status can have several columns; choose one"
+            message = "only id, alternatives, needs and status can have several columns; choose one"
             raise invalid("conflicting_fields", "column", message, name)
         elif found:
             columns.by_field[name] = found[0]

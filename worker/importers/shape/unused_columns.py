@@ -111,6 +111,13 @@ def _on_shop_fields(columns: Columns) -> Iterator[Note]:
         elif found and role is Role.PRIORITY and columns.is_open(name):
             text = f"{columns.not_used(found)}. To use it, write numbers there, with 1 for the most urgent"
             yield Note(text, gravity=Gravity.CHANGED)
+    if "needs" in columns.open_fields:
+        headers = {column: columns.header(column) for column in columns.with_role(Role.TOOL)}
+        tools = [column for column, header in headers.items() if not vocabulary.mentions(header, "finish")]
+        shared = [column for column in tools if _is_on_several_machines(columns, column)]
+        if shared:
+            text = f"Jobs that share {columns.quoted(shared[:1])} may run on several machines at once"
+            yield Note(text, columns.guess("needs", shared, "there is only one of each"), Gravity.CHECK)
     machines = [column for column in columns.free(is_anything, Role.MACHINE) if _is_numbered(columns.header(column))]
     if machines and "alternatives" in columns.open_fields:
         yield _unused(columns, "alternatives", machines, "it is a choice of machine")
@@ -142,6 +149,13 @@ def _holds_routes(columns: Columns, column: int) -> bool:
 
 def _unused(columns: Columns, name: str, found: list[int], condition: str) -> Note:
     return Note(columns.not_used(found), columns.guess(name, found, condition), Gravity.CHANGED)
+
+
+def _is_on_several_machines(columns: Columns, column: int) -> bool:
+    machines = [*columns.of_fields("machine"), *columns.alternatives]
+    uses = {(row.text(column), row.text(machine)) for row in columns.table.rows for machine in machines}
+    tools = [tool for tool, machine in uses if tool and machine]
+    return len(set(tools)) < len(tools)
 
 
 def _varies(columns: Columns, column: int) -> bool:

@@ -28,9 +28,8 @@ class Wanted:
         """How many of a row's cells are headers that we know, or were told of. "Job 7" may be a job's name instead."""
         count = 0
         for text in row.texts()[:_WIDEST_HEADER]:
-            if not with_digits and any(map(str.isdigit, text[:_LONGEST_HEADER])):
-                continue
             is_known = bare_name(text) in self._certain or _role_as_header(text) not in (Role.OTHER, Role.UNRELATED)
+            is_known &= with_digits or not any(map(str.isdigit, text[:_LONGEST_HEADER]))
             count += bool(text) and (is_known or folded(text) in self._told)
         return count
 

@@ -111,8 +111,11 @@ def _role_of(source: Source) -> TableRole | None:
         return None
     if changeovers.has_their_shape(source):
         return "changeovers"
-    if not keys.part_columns(source):
-        return "machines" if machine_list.is_plainly_one(source) else None
+    parts = [source.columns.header(column) for column in keys.part_columns(source)]
+    if all(vocabulary.says(header, "name") for header in parts) and machine_list.is_plainly_one(source):
+        return "machines"
+    if not parts:
+        return None
     is_called_routings = any(mentions(name, "routing") for name in source.names)
     has_machines = bool(source.find("machine", Role.MACHINE))
     if time_matrix.machine_columns(source) and not is_called_routings:

@@ -47,6 +47,7 @@ REMEDIES = {
     Remedy.PICK_DATE_ORDER: "choose the “Order in dates”",
     Remedy.SET_FIELD: "to decide yourself, fill in “{label}”",
     Remedy.SET_SHIFTS: "if it does not, fill in “Shifts”",
+    Remedy.COUNT_POOL: "if they say how many a job needs, list that header under “Tools and trades”",
     Remedy.COUNT_STATIONS: "if the plant has more, raise the machine's stations or the “Crew”",
 }
 
