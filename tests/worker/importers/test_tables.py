@@ -279,3 +279,7 @@ def test_a_further_table_is_not_overwritten_by_the_plan(tmp_path):
     steps = str(tmp_path / "steps.csv")
     run = CliRunner().invoke(app, ["solve", str(tmp_path / "orders.csv"), "--table", f"routings={steps}", "-o", steps])
     assert "would overwrite the input" in str(run.exception)
+
+
+def test_the_fastest_machine_in_a_table_of_times_is_the_jobs_own():
+    assert times(files(orders="Order,Part,Qty / O1,P1,10", rates="Part,M1,M2 / P1,5,10")) == {"O1": ("M2", 1)}

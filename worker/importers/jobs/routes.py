@@ -42,7 +42,7 @@ def merge_choices(columns: Columns, routing: Routing, entries: list[Entry]) -> t
             machines = [entry.job.get("machine") for entry in step]
             is_on_several = len(step) > 1 and len(set(machines)) == len(step) and None not in machines
             if is_on_several and len({tuple(map(entry.row.text, telling)) for entry in step}) == 1:
-                merged.update(_merge(step))
+                merged.update(_merge(sorted(step, key=_run_time) if lists_choices else step))
             elif is_on_several:
                 for entry in step:
                     entry.id_suffix = entry.job["machine"]
@@ -127,6 +127,12 @@ def _merge(step: Step) -> list[Entry]:
             alternative["fixed_time"] = other.job["fixed_time"]
         own.job.setdefault("alternatives", []).append(alternative)
     return others
+
+
+def _run_time(entry: Entry) -> float:
+    """A table of times lists its machines in no order of preference, so the fastest is taken for the job's own."""
+    time: float = entry.job.get("nominal_time") or entry.job.get("workload") or 0.0
+    return time
 
 
 def _with_step_before(route: Route) -> Iterator[tuple[Step, Step]]:
