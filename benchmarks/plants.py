@@ -55,7 +55,8 @@ def tooled_plant(operations: int, seed: int = 0) -> dict:
     rng = random.Random(f"tools {operations} {seed}")
     jobs = request["jobs"]
     stations = request["crew"] / _PEOPLE_A_STATION
-    popularity = [1 / (_TOOLS / stations + tool) for tool in range(_TOOLS)]
+    evenness = 1.5 + stations**2 / 300  # so that the busiest tool has nearly as much work as a station
+    popularity = [1 / (evenness + tool) for tool in range(_TOOLS)]
     for job in jobs:
         needs = {trade: 1 for trade, share in _TRADES.items() if rng.random() < share}
         if rng.random() < 0.5:

@@ -55,7 +55,14 @@ def best_rules(request: dict) -> Costs:
     instance = Instance(ShopJobs(content_of(parse_request(request))))
     instance.reach_further(0)
     shop = instance.shop
-    plans = [*priority_rules.as_listed(shop, shop.jobs["least"]), *priority_rules.by_urgency(shop, 0.0)]
+    plans = [
+        *priority_rules.as_listed(shop, shop.jobs["least"]),
+        *(
+            priority_rules.by_priorities(shop, each, variant)
+            for each in priority_rules.by_urgency(shop, 0.0)
+            for variant in priority_rules.variants(shop)
+        ),
+    ]
     totals = np.concatenate([plan.totals for plan in plans])
     return Costs(totals["max_cost"].min(), totals["total_cost"].min())
 

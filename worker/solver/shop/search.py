@@ -1,7 +1,6 @@
 """The search: first plans, the bound, the Lagrangian heuristic, tabu search, annealing and post-processing."""
 
 from collections.abc import Iterable
-from itertools import chain, islice
 from typing import NamedTuple
 
 from worker.solver.shop import objective
@@ -10,7 +9,7 @@ from worker.solver.shop.annealing.passes import Passes
 from worker.solver.shop.bound.energetic import Bound, lower_bound, strengthened
 from worker.solver.shop.bound.queues import SumBound, sum_bound
 from worker.solver.shop.data import Amounts, Plan, Records, Shop, copy_of
-from worker.solver.shop.first_plans import priority_rules
+from worker.solver.shop.first_plans import multi_pass, priority_rules
 from worker.solver.shop.first_plans.warm_start import resumed_plan
 from worker.solver.shop.incumbent import Incumbent
 from worker.solver.shop.lagrangian import heuristic
@@ -18,8 +17,6 @@ from worker.solver.shop.objective import Figure
 from worker.solver.shop.postprocessing.driver import postprocessed
 from worker.solver.shop.stopping import Reason, Stop
 from worker.solver.shop.tabu import path_relinking
-
-_PROBES = 3
 
 
 class Solution(NamedTuple):
@@ -60,7 +57,7 @@ def solve(shop: Shop, usual_resources: Amounts, stop: Stop, seed: int = 0, start
     bound = strengthened(shop, bound, float(first.totals[0].max_cost), stop)
     bounds = {Figure.MAX_COST: bound.cost} | ({figure: on_sum.value} if on_sum else {})
     incumbent = Incumbent(shop, best, bounds, stop, seed)
-    _try_priority_rules(incumbent)
+    multi_pass.run(incumbent)
     reason = _improve(incumbent, Passes(incumbent, first))
     plan = postprocessed(shop, incumbent.best, stop, resumed)
     if resumed and not objective.is_better(shop, plan, resumed):
@@ -75,19 +72,6 @@ def _best_of(shop: Shop, plans: Iterable[Plan], stop: Stop) -> Plan | None:
         if best is None or objective.is_better(shop, plan, best):
             best = plan
     return best and copy_of(best)
-
-
-def _try_priority_rules(incumbent: Incumbent) -> None:
-    shop = incumbent.shop
-    by_size = priority_rules.by_size(shop)
-    by_urgency = priority_rules.by_urgency(shop, incumbent.cost_bound)
-    if objective.first_figure(shop) in objective.SUMS:
-        plans = chain(by_size, by_urgency)
-    else:  # A few by size show what the worst cost takes from the total.
-        plans = chain(by_urgency, islice(by_size, _PROBES))
-    while incumbent.open_figures() and incumbent.may_go_on() and (plan := next(plans, None)):
-        incumbent.stop.charge(plan)
-        incumbent.offer(plan)
 
 
 def _improve(incumbent: Incumbent, passes: Passes) -> Reason:

@@ -84,7 +84,7 @@ class _Orders:
         ends = resource.capacity.time_for((unused + np.sort(work).cumsum()) * (1 - _SURELY / 100))
         if self._figure == Figure.LATE_WEIGHT:
             room = resource.capacity.until(due) * (1 + _SURELY) - unused
-            gain = np.sort(weights)[: _fewest_late(work, room)].sum()
+            gain = np.sort(weights)[: given_up(work, room, np.ones(len(work))).sum()].sum()
         else:
             due = due + self._own_costs[is_in_it] / weights.min()
             gain = weights.min() * np.maximum(ends - np.sort(due), 0).sum()
@@ -107,14 +107,20 @@ def _due_ends(shop: Shop, shortest: Floats) -> Floats:
     return due
 
 
-def _fewest_late(work: Floats, room: Floats) -> int:
-    """Take the orders as they are due, and whenever one does not fit, give up the largest so far."""
-    taken: list[float] = []
+def given_up(work: Floats, room: Floats, weights: Floats) -> Flags:
+    """Which orders are late, if each needs so much work of one machine, which can do so much until it is due.
+
+    Moore and Hodgson take the orders as they are due, and whenever one does not fit, give up the largest so far. With
+    equal weights no fewer can be late. With others, it is a heuristic that goes by work for each unit of weight.
+    """
+    is_given_up = np.zeros(len(work), np.bool_)
+    taken: list[tuple[float, int]] = []
     total = 0.0
-    in_turn = room.argsort(kind="stable")
-    for its_work, its_room in zip(work[in_turn].tolist(), room[in_turn].tolist(), strict=True):
-        heappush(taken, -its_work)
-        total += its_work
-        if total > its_room:
-            total += heappop(taken)
-    return len(work) - len(taken)
+    for order in room.argsort(kind="stable").tolist():
+        heappush(taken, (-work[order] / weights[order], order))
+        total += work[order]
+        while taken and total > room[order]:
+            _, largest = heappop(taken)
+            total -= work[largest]
+            is_given_up[largest] = True
+    return is_given_up

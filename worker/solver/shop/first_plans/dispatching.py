@@ -26,8 +26,9 @@ from worker.solver.shop.hours import period_at
 from worker.solver.shop.jit import array_tuple, compiled, entry_point, inlined, kernel
 from worker.solver.shop.serial_schedule import BeyondHorizon, sorted_and_scored
 
-# So many of the most urgent jobs are looked at for one that needs less set-up, or whose needs are met.
+# So many of the most urgent jobs are looked at for one that needs less set-up, and so many for any whose needs are met.
 _LOOK_AHEAD = 31
+_FURTHEST_LOOK = 511
 
 # An event's item is its kind times this, plus a number. Among events at one time, the kinds come in this order.
 _KIND = 1 << 32
@@ -252,7 +253,9 @@ def _best_in_queue(shop: Shop, plan: Plan, rule: Rule, state: State, machine: in
     queue = state.queues[machine]
     best_place = NONE
     best_priority = retry_at = np.inf
-    for place in range(min(queue.size, _LOOK_AHEAD)):
+    for place in range(min(queue.size, _FURTHEST_LOOK)):
+        if best_place != NONE and (place >= _LOOK_AHEAD or (best_place == 0 and family == NONE)):
+            break
         entry = state.entries[queue.base + place]
         job = state.owners[entry.item]
         plan.totals[0].work += place & 1  # half a unit
@@ -267,8 +270,6 @@ def _best_in_queue(shop: Shop, plan: Plan, rule: Rule, state: State, machine: in
             else:
                 best_place = place
                 best_priority = priority
-        if best_place == 0 and family == NONE:
-            break
     if best_place == NONE and retry_at < state.retry_at[machine]:
         state.retry_at[machine] = retry_at
         heaps.push(state.entries, state.queues[len(shop.machines)], retry_at, _RETRY * _KIND + machine)

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import product
-from typing import Any
+from itertools import product, starmap
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,7 @@ from worker.solver.shop.data import (
     owners_of_options,
     unplaced_plan,
 )
+from worker.solver.shop.first_plans import giving_up
 from worker.solver.shop.first_plans.dispatching import PREFERENCE, Rule, dispatched
 from worker.solver.shop.jit import compiled
 from worker.solver.shop.serial_schedule import BeyondHorizon, placed
@@ -34,6 +35,13 @@ _STRETCHES = (1.0, 4.0, 0.0)
 # rule of the weighted shortest processing time.
 _SIZE_WEIGHTS = (10.0, 1e6, 2.0)
 FAR = 1e305
+
+
+class Variant(NamedTuple):
+    """What a rule says beside its priorities."""
+
+    resources: Amounts
+    setup_weight: float
 
 
 def first_plan(shop: Shop) -> Plan:
@@ -54,28 +62,39 @@ def as_listed(shop: Shop, resources: Amounts) -> Iterator[Plan]:
         yield dispatched(shop, rule._replace(rechooses=False))
 
 
-def by_urgency(shop: Shop, worst_cost: float) -> Iterator[Plan]:
-    """Dispatch by the earliest deadline and by the least slack. `worst_cost` is a cost that is within reach."""
-    return _by_priorities(shop, [_latest_starts(shop, stretch, worst_cost) for stretch in _STRETCHES])
+def by_urgency(shop: Shop, worst_cost: float) -> Iterator[Floats]:
+    """Priorities by the least slack and by the earliest deadline. `worst_cost` is a cost that is within reach."""
+    for stretch in _STRETCHES:
+        yield _latest_starts(shop, stretch, worst_cost)
 
 
-def by_size(shop: Shop) -> Iterator[Plan]:
-    """Dispatch by rules that let small orders go ahead of large ones, which lowers a sum over the orders."""
-    jobs = shop.jobs
-    times = np.zeros(len(shop.options))
-    compiled(rules.run_times)(shop, jobs["least"].copy(), times)
-    work = np.minimum.reduceat(times + shop.options["usual_setup"], jobs["first_option"])
-    sizes = np.bincount(jobs["order"], work)[jobs["order"]] * (jobs["order_weight"].min() / jobs["order_weight"])
+def by_size(shop: Shop) -> Iterator[Floats]:
+    """Priorities that let small orders go ahead of large ones, which lowers a sum over the orders."""
+    sizes = _order_sizes(shop)
     latest_starts = np.maximum(_latest_starts(shop, 1.0, 0.0), 0)  # How long an order has been overdue says nothing.
-    return _by_priorities(shop, [np.minimum(latest_starts + weight * sizes, FAR) for weight in _SIZE_WEIGHTS])
+    for weight in _SIZE_WEIGHTS:
+        yield np.minimum(latest_starts + weight * sizes, FAR)
 
 
-def _by_priorities(shop: Shop, all_priorities: list[Floats]) -> Iterator[Plan]:
-    """Each rule, with more or less liking for a station's family, and more or less of the resource that is allowed."""
+def by_giving_up(shop: Shop) -> Iterator[Floats]:
+    """Priorities by the earliest deadline for the orders that can be on time, and after those by size."""
+    deadlines = _latest_starts(shop, 0.0, 0.0)
+    last = deadlines[deadlines < FAR].max(initial=0) + _order_sizes(shop)
+    for is_given_up in giving_up.selections(shop):
+        yield np.where(is_given_up[shop.jobs["order"]], last, deadlines)
+
+
+def variants(shop: Shop) -> list[Variant]:
+    """More or less of the resource that is allowed, with more or less liking for a station's family."""
     setup_weights = _SETUP_WEIGHTS if (shop.jobs["family"] != NONE).any() else [0.0]
-    for resources, setup_weight, priorities in product(_allocations(shop), setup_weights, all_priorities):
-        with suppress(BeyondHorizon):
-            yield dispatched(shop, _rule(shop, priorities, resources, setup_weight))
+    return list(starmap(Variant, product(_allocations(shop), setup_weights)))
+
+
+def by_priorities(shop: Shop, priorities: Floats, variant: Variant) -> Plan | None:
+    """The plan that dispatching gives, if it fits the horizon."""
+    with suppress(BeyondHorizon):
+        return dispatched(shop, _rule(shop, priorities, variant.resources, variant.setup_weight))
+    return None
 
 
 def shuffled(shop: Shop, plan: Plan, random: np.random.Generator) -> Plan:
@@ -118,6 +137,17 @@ def leads_to_a_pin(shop: Shop) -> Flags:
         stack += earlier[~leads[earlier]].tolist()
         leads[earlier] = True
     return leads
+
+
+def _order_sizes(shop: Shop) -> Floats:
+    """By job: the work of its whole order, over its weight."""
+    jobs = shop.jobs
+    times = np.zeros(len(shop.options))
+    compiled(rules.run_times)(shop, jobs["least"].copy(), times)
+    work = np.minimum.reduceat(times + shop.options["usual_setup"], jobs["first_option"])
+    lightness = jobs["order_weight"].min() / jobs["order_weight"]
+    sizes: Floats = np.bincount(jobs["order"], work)[jobs["order"]] * lightness
+    return sizes
 
 
 def _listed_options(shop: Shop) -> Indexes:

@@ -46,6 +46,7 @@ _VALUES: dict[str, tuple[float, ...]] = {
     "target_share": (0.75, 0.85, 0.93, 1.0),  # of the best worst cost so far
     "late_price": (3.0, 6.0, 12.0, 25.0, 50.0, 100.0),  # of an order's being late at all
     "tardiness_price": (0.003, 0.01, 0.03, 0.1, 0.3),  # beside that, where the late orders count first
+    "missed_share": (0.25, 0.35, 0.45, 0.55, 0.7),  # of the late orders, that had chosen to be on time
 }
 _FIRST_SETTINGS: Settings = {
     "start_understaffed": 0,
@@ -62,6 +63,7 @@ _FIRST_SETTINGS: Settings = {
     "target_share": 0.93,
     "late_price": 12.0,
     "tardiness_price": 0.03,
+    "missed_share": 0.45,
 }
 _ROUNDS_TO_SETTLE = 12
 _ROUNDS_PER_TRIAL = 6
@@ -73,6 +75,13 @@ _STEP = 0.4
 _STEEPNESS = 5.0  # A cost that is one typical job above the target counts as this many more.
 _SQUEAK = 0.3  # the share of its excess by which an order is moved ahead
 _MEMORY = 0.98  # the share of that lead which it keeps in each round
+# Where the late orders count first, it is better to give one up than to have it miss its date all the same. So caution
+# takes this share off every capacity, and adds so many jobs to each queue. It is steered towards the "missed_share".
+_CAUTION_SHARE = 0.25
+_CAUTION_QUEUE = 1.5
+_FIRST_CAUTION = 0.6
+_MOST_CAUTION = 2.5
+_CAUTION_STEP = 0.3
 _LARGEST = 1e20
 _WORST_WEIGHT = 2.0  # in a trial's score, beside the total cost
 _LATE_WEIGHT = 20.0
@@ -138,6 +147,7 @@ class LagrangianHeuristic:
         # Until a cost limit is met it is ignored, so that a limit which one search has reached is reached by the next.
         self._figure = objective.leading_figure(shop, plan.totals[0])
         self._resource_price = 0.0
+        self._caution = _FIRST_CAUTION if objective.first_figure(shop) == Figure.LATE_WEIGHT else 0.0
         self._advances = np.zeros(len(shop.order_starts) - 1)
         self._weight = float(shop.jobs["weight"][shop.dated].mean())
         self._job_time = float((plan.slots["run_time"] + plan.slots["setup"]).mean())
@@ -187,7 +197,7 @@ class LagrangianHeuristic:
         if self._figure in objective.SUMS and shop.objective.cost_limit == np.inf:
             idle.add("target_share")
         if self._figure != Figure.LATE_WEIGHT:
-            idle |= {"late_price", "tardiness_price"}
+            idle |= {"late_price", "tardiness_price", "missed_share"}
         return [name for name in _VALUES if name not in idle]
 
     def _rounds(self, settings: Settings, how_many: int) -> Generator[Plan | None, None, float]:
@@ -203,7 +213,7 @@ class LagrangianHeuristic:
                 yield None
                 continue
             self._stop.charge(plan)
-            scores.append(self._learn_from(plan, target))
+            scores.append(self._learn_from(plan, settings, target))
             yield plan if plan.totals[0].resource <= self._shop.objective.budget else None
         return float(np.mean(scores[how_many // 2 :]))
 
@@ -217,6 +227,7 @@ class LagrangianHeuristic:
         shares = np.repeat(
             [settings["machine_share"], settings["pool_share"]], [len(self._shop.machines), len(self._shop.pools)]
         )
+        shares = shares * (1 - _CAUTION_SHARE * self._caution)
         capacity = self._capacity * shares[:, np.newaxis] - settings["idle_at_first"] * self._job_time
         relaxation.capacity[:] = np.maximum(capacity, 0).ravel()
         time_price = self._job_cells / self._job_time
@@ -226,7 +237,7 @@ class LagrangianHeuristic:
             late_price=settings["late_price"] * self._job_cells if counts_late_orders else 0.0,
             worst_cost=target / self._weight * relaxation.cells_per_time,
             steepness=_STEEPNESS / self._job_cells,
-            queue=settings["queue"] * self._job_cells,
+            queue=(settings["queue"] + _CAUTION_QUEUE * self._caution) * self._job_cells,
             time_price=time_price,
             crew_price=settings["crew_price"] * time_price,
             resource_price=(self._resource_price + 1e-6) * self._job_cells,
@@ -252,7 +263,7 @@ class LagrangianHeuristic:
         self._stop.spend(20_000 + 4 * len(modes))
         return Rule(preferences, False, bool(settings["start_understaffed"]), settings["reserve"])
 
-    def _learn_from(self, plan: Plan, target: float) -> float:
+    def _learn_from(self, plan: Plan, settings: Settings, target: float) -> float:
         """Returns the plan's score, which is better the lower it is."""
         shop = self._shop
         totals = plan.totals[0]
@@ -260,7 +271,11 @@ class LagrangianHeuristic:
         allowed: Floats | float = target
         if self._figure == Figure.LATE_WEIGHT:  # An order that has chosen to be on time is to be so.
             orders = self._relaxation.orders
-            allowed = np.where(orders["cell"] <= orders["due"], 0, target)
+            is_meant = orders["cell"] <= orders["due"]
+            allowed = np.where(is_meant, 0, target)
+            missed_share = np.count_nonzero(costs[is_meant]) / max(np.count_nonzero(costs), 1)
+            caution = self._caution + _CAUTION_STEP * (missed_share - settings["missed_share"])
+            self._caution = min(max(caution, 0.0), _MOST_CAUTION)
         excess = np.maximum(costs - allowed, 0) / self._weight * self._relaxation.cells_per_time
         self._advances = _MEMORY * self._advances + _SQUEAK * excess
         if self._is_resource_scarce():
