@@ -9,7 +9,7 @@ from pydantic.fields import FieldInfo
 
 from api_schemas.calendar import Calendar, Deadline
 from api_schemas.request import Job, Parameters, Request
-from api_schemas.shop import SHOP_JOB_DEFAULTS
+from api_schemas.shop import SHOP_JOB_DEFAULTS, Balance
 from api_schemas.types import Name, Text
 
 # How a value is typed in. Each door has one control for each kind. Other lists and objects are typed as JSON.
@@ -27,6 +27,7 @@ _KINDS: dict[object, ValueKind] = {
     list: "json",
     Deadline: "deadline",
     Calendar: "calendar",
+    Balance: "json",
 }
 
 

@@ -141,6 +141,7 @@ class PlanFigures(LazyModel):
     late_orders: int | None = omitted_when_none("For a shop with deadlines.")
     goal: Goal | None = omitted_when_none("For a shop, unless it is the default.")
     late_weight: Number | None = omitted_when_none("Under late_orders: the sum of the late orders' greatest weights.")
+    balanced_cost: Number | None = omitted_when_none("Under the balanced goal: what that makes least.")
     weighted: bool | None = omitted_when_none("For a shop: whether any job has a lateness_weight other than 1.")
     time_zone: str | None = omitted_when_none("For a shop with a calendar: the zone of its timestamps.")
 

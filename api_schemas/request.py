@@ -18,6 +18,7 @@ from api_schemas.limits import DEFAULT_TIME_LIMIT, MAX_LABELS
 from api_schemas.shop import (
     SHOP_JOB_DEFAULTS,
     Alternatives,
+    BalanceSettings,
     Changeovers,
     Crew,
     Details,
@@ -140,6 +141,10 @@ class Job(TypedDict, total=False):
     earliest_start: Annotated[
         Deadline | None,
         Field(title="Earliest start", description="The start of a date, a timestamp, or time units from the start."),
+    ]
+    target: Annotated[
+        Deadline | None,
+        Field(title="Target", description="Under the balanced goal: a time before its deadline to aim at."),
     ]
     wait: Annotated[
         NonNegative | None,
@@ -290,6 +295,11 @@ class Parameters(BaseModel):
         default=DEFAULT_GOAL,
         title="Goal",
         description="For a shop: what is made least. By default the worst order's lateness.",
+    )
+    balance: BalanceSettings | None = Field(
+        default=None,
+        title="Balance",
+        description="For the balanced goal: late_cost and patience.",
     )
     time_limit: Positive = Field(
         default=DEFAULT_TIME_LIMIT,

@@ -57,6 +57,7 @@ def broken_rules(fields: RawObject, shop: ShopSign | None) -> Iterator[Error]:
     if shop:
         yield from time_rules.check_dates(fields, jobs, "deadline")
         yield from time_rules.check_dates(fields, jobs, "earliest_start")
+        yield from time_rules.check_dates(fields, jobs, "target")
         return
     if has_deadlines and fields.get("tardiness_cost") is None:
         yield from time_rules.check_dates(fields, jobs, "deadline")

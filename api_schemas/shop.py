@@ -50,6 +50,7 @@ SHOP_JOB_DEFAULTS: dict[str, object] = {
     "order": None,
     "after": None,
     "earliest_start": 0.0,
+    "target": None,
     "wait": 0.0,
     "running": False,
     "pinned": False,
@@ -122,6 +123,22 @@ class Pool(LazyModel):
 Pools = Annotated[dict[Name, Annotated[Pool, at_most(_MOST_FIELDS)]], at_most(MAX_POOLS)]
 
 
+class Balance(LazyModel):
+    """How the balanced goal weighs few late orders against short delays. Both are clock time."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    late_cost: NonNegative | None = Field(
+        default=None, description="Being late at all counts as this much tardiness. By default two days."
+    )
+    patience: Positive | None = Field(
+        default=None, description="A tardiness of this length counts double. By default a week."
+    )
+
+
+BalanceSettings = Annotated[Balance, at_most(_MOST_FIELDS)]
+
+
 class Machine(LazyModel):
     """How a machine differs from one station that works the calendar's hours."""
 
@@ -176,6 +193,7 @@ class Choice(TypedDict):
     resource: Crew
     completion: NotRequired[Annotated[Number | None, Field(description="If all jobs keep theirs, none is moved.")]]
     latest_end: NotRequired[Annotated[Number | None, Field(description="It must be done by then, with its wait.")]]
+    change_cost: NotRequired[Annotated[NonNegative | None, Field(description="Of moving it, under the balanced goal.")]]
 
 
 class EarlierPlan(LazyModel):
@@ -204,7 +222,7 @@ def shop_sign(fields: RawObject, jobs: Sequence[Any]) -> ShopSign | None:
                 for name, default in SHOP_JOB_DEFAULTS.items():
                     if job.get(name) is not None and job[name] != default:
                         return ShopSign(name, job)
-    for name in ("machines", "crew", "changeovers", "pools", "shop"):
+    for name in ("machines", "crew", "changeovers", "pools", "balance", "shop"):
         if fields.get(name):
             return ShopSign(name)
     return ShopSign("goal") if fields.get("goal") in SUM_GOALS else None

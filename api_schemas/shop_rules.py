@@ -56,6 +56,7 @@ def broken_rules(fields: RawObject) -> Iterator[Error]:
         yield make_error("too_many_machines", "jobs", message, len(names))
         return
     yield from _check_machines(fields)
+    yield from _check_balance(fields)
     yield from _check_alternatives(jobs)
     yield from _check_resources(fields, machines, settings)
     yield from _check_stations_of_running_jobs(jobs, settings)
@@ -91,6 +92,27 @@ def _check_machines(fields: RawObject) -> Iterator[Error]:
     if with_own_hours and not fields["calendar"]:
         message = f"is required, with at least its time_zone, for the hours of {some_of(with_own_hours)}"
         yield make_error("missing", "calendar", message)
+
+
+def _check_balance(fields: RawObject) -> Iterator[Error]:
+    """What only the balanced goal goes by is refused under any other, lest it seem to have an effect."""
+    targeted = [(index, job) for index, job in enumerate(fields["jobs"]) if job.get("target") is not None]
+    if fields["goal"] == "balanced":
+        for index, job in targeted if fields["deadline"] is None else []:
+            if job.get("deadline") is None:
+                message = "is a time before the job's deadline; give it one, or leave the target out"
+                yield make_error("conflicting_fields", f"jobs[{index}].target", message, job_id=job["id"])
+        return
+    message = 'counts only under the goal "balanced"; give that goal, or leave this out'
+    if fields["balance"]:
+        yield make_error("conflicting_fields", "balance", message)
+    for index, job in targeted[:1]:
+        yield make_error("conflicting_fields", f"jobs[{index}].target", message, job_id=job["id"])
+    choices = fields["start_from"].schedule if fields["start_from"] else []
+    for index, choice in islice(((index, each) for index, each in enumerate(choices) if each.get("change_cost")), 1):
+        yield make_error(
+            "conflicting_fields", f"start_from.schedule[{index}].change_cost", message, job_id=choice["id"]
+        )
 
 
 def _check_alternatives(jobs: Sequence[RawObject]) -> Iterator[Error]:

@@ -55,12 +55,12 @@ def check_start_and_calendar(fields: RawObject) -> Iterator[Error]:
 
 
 def check_dates(
-    fields: RawObject, jobs: list[RawObject], name: Literal["deadline", "earliest_start"]
+    fields: RawObject, jobs: list[RawObject], name: Literal["deadline", "earliest_start", "target"]
 ) -> Iterator[Error]:
     """Yield what is wrong with the dates and timestamps in one field of the jobs, or in the request's for all jobs."""
     if fields.get("start_at") is None:
         if any(parse_date_or_timestamp(holder.get(name)) for holder in [fields, *jobs]):
-            what = "a deadline" if name == "deadline" else "an earliest start"
+            what = {"deadline": "a deadline", "earliest_start": "an earliest start", "target": "a target"}[name]
             yield make_error(
                 "missing", "start_at", f"is required, with time_unit, when {what} is a date or a timestamp"
             )

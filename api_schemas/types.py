@@ -14,14 +14,14 @@ Problem = Literal["P1", "P2"]
 # earliest finish, or to meet each job's deadline, all on one machine; or a plan for a whole shop.
 RequestKind = Literal["rates", "makespan", "deadlines", "shop"]
 # What a shop's plans are ranked by first.
-Goal = Literal["worst_lateness", "total_lateness", "late_orders"]
+Goal = Literal["worst_lateness", "total_lateness", "late_orders", "balanced"]
 TimeUnit = Literal["seconds", "minutes", "hours", "days"]
 DecimalMark = Literal["point", "comma"]
 Status = Literal["queued", "running", "solved", "infeasible", "rejected", "failed", "cancelled"]
 
 DEFAULT_GOAL: Goal = "worst_lateness"
 # These make a sum over the orders least, and take both limits as mere caps.
-SUM_GOALS: tuple[Goal, ...] = ("total_lateness", "late_orders")
+SUM_GOALS: tuple[Goal, ...] = ("total_lateness", "late_orders", "balanced")
 OPEN_STATUSES: tuple[Status, ...] = ("queued", "running")
 SECONDS_PER: dict[str, int] = {"seconds": 1, "minutes": 60, "hours": 3_600, "days": 86_400}
 

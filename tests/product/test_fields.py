@@ -37,6 +37,7 @@ SAMPLES = {
 }
 # Where a sample of its kind would not do.
 SAMPLES_BY_FIELD = {"crew": 2.0, "machines": {"OVEN": {"count": 2}}, "details": {"Part": "Flange"}}
+SAMPLES_BY_FIELD["balance"] = {"late_cost": 8}
 SAMPLES_BY_FIELD |= {"pools": {"die": {"count": 2}}, "changeovers": [{"from": "red", "to": "white", "time": 2}]}
 
 RATES = {"earliness_cost": 1, "tardiness_cost": 4, "due_date_cost": 2}
@@ -60,6 +61,8 @@ SHOP_SAMPLES = {
     "request.pools": ("", {"die": {"count": 2}}),
     "request.changeovers": ("", [{"from": "red", "to": "white", "time": 0.5}]),
     "request.goal": ("", "late_orders"),
+    "request.balance": ("", {"late_cost": 1}),
+    "job.target": ("E", 1),
     "job.machine": ("C", "P"),
     "job.alternatives": ("C", [{"machine": "Q"}]),
     "job.order": ("C", "1"),
@@ -87,6 +90,8 @@ SHOP_SAMPLES = {
 SHARING = [job(machine, machine, 3, needs={"die": 1}) for machine in "MN"]
 # What a field needs beside that shop to make a difference.
 SHOP_NEEDS = {
+    "request.balance": {"goal": "balanced"},
+    "job.target": {"goal": "balanced"},
     "machine.open": daily(4, 12),
     "machine.unattended": {"crew": 2},
     "pool.people": daily(4, 6) | {"machines": {"M": {"shifts": [{"from": "06:00", "to": "08:00"}]}}, "jobs": SHARING},

@@ -48,6 +48,8 @@ class PlainShop:
         setup = round(sum(placed.setup for placed in plan), 7)
         if worst > self.request.get("cost_limit", math.inf) or resource > self.request.get("resource_budget", math.inf):
             return None
+        if self.request.get("goal") == "balanced":
+            return round(self._balanced_cost(plan, has_deadlines), 7), resource, setup
         if self.request.get("goal") == "late_orders":
             return sum(weights[order] for order, cost in costs.items() if cost > TINY), total, worst, resource, setup
         if self.request.get("goal") == "total_lateness":
@@ -88,6 +90,21 @@ class PlainShop:
             if self._has_room(placed, others):
                 return placed
         return None
+
+    def _balanced_cost(self, plan, has_deadlines):
+        late_cost, patience = self.request["balance"].values()
+        costs = defaultdict(float)
+        for placed in plan:
+            job = self.jobs[placed.id]
+            deadline = job.get("deadline", math.inf if has_deadlines else 0)
+            target = min(job.get("target", deadline), deadline)
+            over = placed.end + job.get("wait", 0) - target
+            if over > TINY:
+                late = max(target + over - deadline, 0)
+                cost = late_cost * over**2 / (over**2 + (deadline - target) ** 2) + late + late**2 / patience
+                order = job.get("order", job["id"])
+                costs[order] = max(costs[order], job.get("lateness_weight", 1) * cost)
+        return sum(costs.values())
 
     def _plans(self, plan):
         if len(plan) == len(self.jobs):

@@ -77,7 +77,7 @@ def with_goal_and_rules(request, seed):
     rng = random.Random(f"rules {seed}")
     request = copy.deepcopy(request)
     jobs, names = request["jobs"], list(request["machines"])
-    request["goal"] = rng.choice(["worst_lateness", "total_lateness", "late_orders"])
+    request["goal"] = rng.choice(["worst_lateness", "total_lateness", "late_orders", "balanced"])
     if request["goal"] != "worst_lateness" and "cost_limit" in request and rng.random() < 0.5:
         request["resource_budget"] = 2 * len(jobs)
     pairs = [(place, before, family) for place in [None, *names[:2]] for before in "abc" for family in "abc"]
@@ -98,6 +98,11 @@ def with_goal_and_rules(request, seed):
                 other["fixed_time"] = rng.choice([0, 0.5, 3])
         if rng.random() < 0.1 and len(jobs) > 1:
             each["ahead_of"] = rng.choice(jobs[:place] + jobs[place + 1 :])["id"]
+    if request["goal"] == "balanced":
+        request["balance"] = {"late_cost": rng.choice([0, 2.5, 30]), "patience": rng.choice([1, 50])}
+        for each in jobs:
+            if "deadline" in each and rng.random() < 0.7:
+                each["target"] = each["deadline"] - rng.choice([-1, 0.5, 6])
     return request
 
 

@@ -47,6 +47,7 @@ class PlanTotals(TypedDict):
     late_orders: NotRequired[int]
     goal: NotRequired[Goal]
     late_weight: NotRequired[float]
+    balanced_cost: NotRequired[float]
     weighted: NotRequired[bool]
     time_zone: NotRequired[str]
 

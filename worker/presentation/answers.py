@@ -42,7 +42,7 @@ def better_plan(plan: Summary) -> Headline:
     if plan.problem == "P2":
         figure = "total resource"
         bound = f"No plan uses less resource than {format_number(certificate.lower_bound)}."
-    elif result.max_cost == 0:
+    elif result.max_cost == 0 and not result.balanced_cost:
         aside = " One with less resource is not ruled out." if result.stopped_by != "proof" else ""
         return Headline(label, "Not in lateness", f"No order is late.{aside}")
     else:

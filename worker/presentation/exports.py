@@ -62,7 +62,7 @@ _JOB_COLUMNS = (
 _DUE_COLUMNS = ("due_date", "window_end", "due_at", "window_end_at")
 _SHOP_JOB_COLUMNS = ("machine", "station", "order", "setup_time", "wait")
 _BOUND_COLUMNS = ("lower_bound", "gap")
-_GOAL_COLUMNS = ("goal", "late_weight")
+_GOAL_COLUMNS = ("goal", "late_weight", "balanced_cost")
 _HISTORY_HEADER = (
     *_REQUEST_COLUMNS,
     *_RESULT_COLUMNS,

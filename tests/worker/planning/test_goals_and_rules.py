@@ -1,11 +1,14 @@
 """Goals, changeovers, efficiency and pools, by example. `solved` also has the checker confirm every answer."""
 
+from collections import defaultdict
+
 import pytest
 from pytest import approx
 
 from api_schemas import InvalidInput, OwnPlan, parse_request
 from api_schemas.limits import MAX_CHANGEOVERS, MAX_NEEDS, MAX_POOLS
 from api_schemas.request import with_changes
+from benchmarks.plants import plant
 from tests.support.requests import solved
 from tests.support.shops import daily, job, shop
 from tests.worker.solver.shop.support import instance_of
@@ -24,6 +27,14 @@ def rows(request):
 
 def spans(request):
     return {name: (row.start, row.completion) for name, row in rows(request).items()}
+
+
+def lists_of(schedule):
+    """The ids on each machine's station."""
+    lists = defaultdict(list)
+    for row in schedule:
+        lists[row.machine, row.station].append(row.id)
+    return lists
 
 
 def changeover(before, family, time, **fields):
@@ -81,6 +92,43 @@ def test_under_a_goal_both_limits_are_only_caps():
     assert solved(one_long_job_and_twelve_short(goal="total_lateness", cost_limit=801)).result.max_cost == 801
     assert with_changes(request, {"cost_limit": 7})["resource_budget"] == 4
     assert errors_of(request | {"problem": "P2"})[0] == [("conflicting_fields", "problem", None)]
+
+
+def test_the_balanced_goal_gives_up_one_order_for_two_until_that_one_has_waited_too_long():
+    def sequence(overdue):
+        jobs = job("OLD", "M", 10, deadline=-overdue), job("A", "M", 5, deadline=12), job("B", "M", 5, deadline=12)
+        return list(rows(shop(*jobs, goal="balanced", balance={"late_cost": 20, "patience": 50})))
+
+    assert sequence(overdue=0) == ["A", "B", "OLD"]
+    assert sequence(overdue=200) == ["OLD", "A", "B"]
+
+
+def test_a_target_makes_room_before_a_deadline_and_never_shows_as_lateness():
+    result = solved(shop(job("A", "M", 4, deadline=9), job("B", "M", 4, deadline=8, target=0), goal="balanced")).result
+    assert [(row.id, row.deadline, row.tardiness) for row in result.schedule] == [("B", 8, 0), ("A", 9, 0)]
+    assert (result.max_cost, result.balanced_cost) == (0, approx(48 * 4**2 / (4**2 + 8**2)))
+
+
+@pytest.mark.parametrize(("change_cost", "sequence", "cost"), [(0.5, ["B", "A"], 1), (0.6, ["A", "B"], 1.1)])
+def test_an_earlier_plan_is_changed_only_for_a_gain_above_the_cost_of_the_change(change_cost, sequence, cost):
+    earlier = [{"id": name, "machine": "M", "resource": 1, "change_cost": change_cost} for name in ("GONE", "A", "B")]
+    request = shop(job("A", "M", 1, deadline=2), job("B", "M", 1, deadline=1), start_from={"schedule": earlier})
+    result = solved(request | {"goal": "balanced", "balance": {"late_cost": 0, "patience": 10}}).result
+    assert ([row.id for row in result.schedule], result.balanced_cost) == (sequence, approx(cost))
+
+
+def test_in_a_plant_dear_changes_keep_the_head_of_each_list_while_the_rest_improves():
+    request = plant(300) | {"goal": "balanced"}
+    before = solved(request | {"time_limit": 1e-4}).result
+    head = [row for row in before.schedule if row.start < 10]
+    choices = [
+        row.model_dump(include={"id", "machine", "station", "resource"}) | {"change_cost": 1e4 * (row in head)}
+        for row in before.schedule
+    ]
+    after = solved(request | {"time_limit": 0.3, "start_from": {"schedule": choices}}).result
+    assert after.balanced_cost < 0.8 * before.balanced_cost
+    for (machine, _), old in lists_of(head).items():
+        assert old in [new[: len(old)] for (other, _), new in lists_of(after.schedule).items() if other == machine]
 
 
 def test_a_goal_makes_a_request_a_shop_unless_it_is_the_default():
@@ -228,6 +276,13 @@ RUNNING = {"running": True, "needs": {"die": 1}}
             "",
         ),
         (shop(job("A", "M", 1), changeovers=[{"from": "a", "time": 1}]), ("missing", "changeovers[0].to", None), ""),
+        (shop(job("A", "M", 1, deadline=2, target=1)), ("conflicting_fields", "jobs[0].target", "A"), '"balanced"'),
+        (
+            shop(job("A", "M", 1, target=1), goal="balanced"),
+            ("conflicting_fields", "jobs[0].target", "A"),
+            "give it one",
+        ),
+        (shop(job("A", "M", 1), balance={"patience": 1}), ("conflicting_fields", "balance", None), '"balanced"'),
         (shop(job("A", "M", 1), goal="soon"), ("invalid_choice", "goal", None), "late_orders"),
         (
             shop(job("A", "M", 1, needs={f"T{number}": 1 for number in range(MAX_NEEDS + 1)})),

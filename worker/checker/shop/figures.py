@@ -7,6 +7,7 @@ from datetime import datetime
 
 from api_schemas import Error, Result, ShopJob
 from api_schemas.errors import make_error
+from worker.checker.shop import balance
 from worker.checker.shop.hours import SLACK, ShopHours
 from worker.checker.shop.statement import Statement
 
@@ -77,6 +78,9 @@ def _total_errors(statement: Statement, result: Result, schedule: Sequence[ShopJ
     if goal == "late_orders":
         weights = statement.order_weights()
         totals["late_weight"] = math.fsum(weights[order] for order, cost in by_order.items() if cost > 0)
+    if goal == "balanced":
+        done = {row.id: row.completion + statement.jobs[row.id].wait for row in schedule}
+        totals["balanced_cost"] = balance.cost_of_orders(statement, done) + balance.cost_of_changes(statement, schedule)
     for name, value in totals.items():
         stated = getattr(result, name)
         if stated is None or not math.isclose(stated, value, rel_tol=_AGREEMENT):

@@ -1,4 +1,4 @@
-"""The total cost, or the weight of late orders, that a certificate's queues prove."""
+"""The sum over the orders that a certificate's queues prove."""
 
 import math
 from bisect import insort
@@ -8,6 +8,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from api_schemas import Bottleneck
+from worker.checker.shop import balance
 from worker.checker.shop.hours import SLACK, ShopHours
 from worker.checker.shop.relaxation import Capacity, Relaxation, weights_of
 from worker.checker.shop.statement import Statement
@@ -30,6 +31,8 @@ def proven_sum(statement: Statement, queues: Sequence[Bottleneck], span: float) 
     counts_orders = statement.request.goal == "late_orders"
     relaxation = Relaxation(statement, ShopHours(statement, span))
     ready, done = relaxation.forward()
+    if statement.request.goal == "balanced":
+        return balance.cost_of_orders(statement, done)
     due = _due_ends(statement, relaxation)
     own_costs = _own_costs(statement, done)
     weights = statement.order_weights() if counts_orders else _least_weights(statement)

@@ -32,6 +32,7 @@ class Job:
     most: int
     release: float
     deadline: float | None
+    target: float  # infinite for none
     wait: float
     weight: float
     is_running: bool
@@ -121,6 +122,9 @@ class Statement:
         release = job.get("earliest_start") or 0.0
         if self.clock and isinstance(deadline, date):
             deadline = self.clock.seconds_to(deadline) / self.clock.unit
+        target = math.inf if job.get("target") is None else job["target"]
+        if self.clock and isinstance(target, date):
+            target = self.clock.seconds_to(target) / self.clock.unit
         if self.clock and isinstance(release, date):
             release = self.clock.seconds_to_start_of(release) / self.clock.unit
         return Job(
@@ -135,6 +139,7 @@ class Statement:
             most=math.floor(stated_most or max(usual, least)),
             release=0.0 if is_running else max(release, 0.0),
             deadline=deadline,  # type: ignore[arg-type]  # A date needs a start, and so has been converted.
+            target=target,
             wait=job.get("wait") or 0.0,
             weight=job.get("lateness_weight") or 1.0,
             is_running=is_running,

@@ -15,6 +15,7 @@ from worker.checker.shop.statement import Statement
 
 # A bound holds if every cost that is lower by this share is ruled out.
 OPTIMALITY = 1e-6
+_FIRST_FIGURES = {"total_lateness": "total_cost", "late_orders": "late_weight", "balanced": "balanced_cost"}
 
 
 def check_plan(request: Request, result: Result) -> Findings:
@@ -55,7 +56,7 @@ def _bound_errors(statement: Statement, result: Result) -> Iterator[Error]:
     bound = certificate.lower_bound
     goal = statement.request.goal
     if goal != "worst_lateness":
-        figure = (result.late_weight if goal == "late_orders" else result.total_cost) or 0.0
+        figure = getattr(result, _FIRST_FIGURES[goal]) or 0.0
         queues = [*filter(None, [certificate.bottleneck]), *(certificate.further_bottlenecks or [])]
         holds = bound * (1 - OPTIMALITY) <= proven_sum(statement, queues, span=2 * result.makespan + 1)
     elif statement.request.cost_limit is None:

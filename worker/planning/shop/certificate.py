@@ -23,7 +23,9 @@ def certificate_of(instance: Instance, solution: Solution, totals: PlanTotals) -
         return _certificate(float(instance.shop.jobs["least"].sum()), totals["total_resource"])
     if solution.sum_bound:
         bound, found = solution.sum_bound
-        value = totals["late_weight"] if figure == Figure.LATE_WEIGHT else totals["total_cost"]
+        value = totals.get(
+            "balanced_cost", totals.get("late_weight", totals["total_cost"])
+        )  # Each goal has only its own.
     else:
         bound, value = solution.bound.cost, totals["max_cost"]
         found = [solution.bound.bottleneck] if solution.bound.bottleneck else []

@@ -15,7 +15,7 @@ from worker.planning.shop.hours import hours_of
 from worker.planning.shop.instance import Instance, past_horizon
 from worker.planning.shop.jobs import ShopJobs
 from worker.solver.arrays import Floats, Order
-from worker.solver.shop import data, rules
+from worker.solver.shop import balance, data, rules
 from worker.solver.shop.data import NOISE, NONE, Plan, Records, Shop
 
 _CAUSES: dict[int, WaitCause] = {
@@ -57,12 +57,26 @@ def plan_totals(instance: Instance, plan: Plan) -> PlanTotals:
     if goal == "late_orders":
         order_weights = shop.jobs["order_weight"][shop.by_order[shop.order_starts[:-1]]]
         totals["late_weight"] = float(order_weights[order_costs > 0].sum())
+    if goal == "balanced":
+        totals["balanced_cost"] = _balanced_cost(shop, plan)
     if instance.jobs.content.time_unit:
         totals["time_unit"] = instance.jobs.content.time_unit
     if instance.jobs.has_deadlines:
         totals["late_jobs"] = int(np.count_nonzero(costs))
         totals["late_orders"] = int(np.count_nonzero(order_costs))
     return totals
+
+
+def _balanced_cost(shop: Shop, plan: Plan) -> float:
+    """Worked out anew, since a search's own total drifts, and a planner's own plan has none."""
+    done = rules.done_at(shop.jobs, plan.slots["end"])
+    order_costs = np.zeros(len(shop.order_starts) - 1)
+    for job in np.flatnonzero(done > shop.jobs["target"]).tolist():
+        facts = shop.jobs[job]
+        order_costs[facts.order] = max(order_costs[facts.order], balance.cost_if_done(shop.objective, facts, done[job]))
+    costly = np.flatnonzero(shop.jobs["change_cost"]).tolist()
+    changes = [balance.change_cost(shop, job, plan.slots[job]) for job in costly]
+    return float(order_costs.sum() + sum(changes))
 
 
 def describe_plan(instance: Instance, plan: Plan) -> tuple[PlanTotals, ScheduleTable]:

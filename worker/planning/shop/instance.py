@@ -90,5 +90,10 @@ def _check_range(shop: Shop) -> None:
     greatest_cost = (
         (longest_plan - min(jobs["deadline"].min(), 0) + 1) * jobs["weight"].max() / min(jobs["weight"].min(), 1)
     )
+    if shop.objective.patience:
+        span = greatest_cost - min(jobs["target"].min(), 0)
+        greatest_cost = (
+            span * (1 + span / shop.objective.patience + shop.objective.late_cost) + jobs["change_cost"].sum()
+        )
     if not max(longest_plan, greatest_cost) < _LARGEST:
         raise InvalidInput([OUT_OF_RANGE])

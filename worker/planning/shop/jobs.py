@@ -143,6 +143,11 @@ class ShopJobs:
         return self._clock_times(self.content.deadlines(), default=np.inf, date_means_end=True)
 
     @cached_property
+    def targets(self) -> Floats:
+        """In clock time. A job without one has its deadline, and none is later than that."""
+        return np.minimum(self._clock_times(self.column("target"), default=np.inf, date_means_end=True), self.deadlines)
+
+    @cached_property
     def releases(self) -> Floats:
         """When each job may start, as far as it says itself."""
         times = self._clock_times(self.column("earliest_start"), default=0.0, date_means_end=False)

@@ -7,6 +7,8 @@ import numpy as np
 
 from api_schemas import routes
 from api_schemas.errors import invalid
+from api_schemas.shop import Balance
+from api_schemas.types import SECONDS_PER, RawObject
 from worker.planning.content import Content
 from worker.planning.shop import hours
 from worker.planning.shop.jobs import ShopJobs
@@ -28,7 +30,13 @@ from worker.solver.shop.data import (
     owners_of_options,
 )
 
-_RANKINGS = {"total_lateness": objective.LEAST_TOTAL_COST, "late_orders": objective.FEWEST_LATE_ORDERS}
+_RANKINGS = {
+    "total_lateness": objective.LEAST_TOTAL_COST,
+    "late_orders": objective.FEWEST_LATE_ORDERS,
+    "balanced": objective.LEAST_BALANCED_COST,
+}
+_LATE_COST_DAYS = 2
+_PATIENCE_DAYS = 7
 # Of all the pools' profiles together. Each plan that a search holds has room for so many.
 _MOST_STEPS = 10_000_000
 
@@ -45,6 +53,9 @@ def problem_data(jobs: ShopJobs, layout: hours.Layout) -> Shop:
     table = _job_table(jobs)
     table["family"] = [family_numbers.get(family, NONE) for family in jobs.column("family")]
     predecessors, followers = _links(jobs, table)
+
+    if content.start_from and content.goal == "balanced":
+        _add_earlier_places(jobs, table, content.start_from["schedule"])
 
     machines = _machine_table(jobs)
     options = _options(jobs, table, machines)
@@ -70,7 +81,7 @@ def problem_data(jobs: ShopJobs, layout: hours.Layout) -> Shop:
         listed=listed,
         by_order=by_order,
         order_starts=np.append(0, np.cumsum(np.bincount(table["order"]))).astype(np.int32),
-        dated=by_order[_can_set_cost(table, predecessors)[by_order]],
+        dated=by_order[_can_set_cost(table, predecessors, content.goal == "balanced")[by_order]],
         promised=np.zeros(0, np.int32),
         running_count=int(jobs.running.sum()),
         k=content.k,
@@ -100,10 +111,15 @@ def with_layout(shop: Shop, layout: hours.Layout) -> Shop:
 
 
 def _objective(content: Content) -> Objective:
-    budget = content.resource_budget or np.inf
-    if content.cost_limit is None:
-        return objective.ranked_by(_RANKINGS.get(content.goal, objective.LEAST_WORST_COST), budget)
-    return objective.ranked_by(_RANKINGS.get(content.goal, objective.LEAST_RESOURCE), budget, content.cost_limit)
+    usual = objective.LEAST_WORST_COST if content.cost_limit is None else objective.LEAST_RESOURCE
+    cost_limit = np.inf if content.cost_limit is None else content.cost_limit
+    ranked = objective.ranked_by(_RANKINGS.get(content.goal, usual), content.resource_budget or np.inf, cost_limit)
+    if content.goal != "balanced":
+        return ranked
+    given = content.balance or Balance()
+    day = SECONDS_PER["days"] / SECONDS_PER[content.time_unit or "hours"]
+    late_cost = _LATE_COST_DAYS * day if given.late_cost is None else given.late_cost
+    return ranked._replace(late_cost=late_cost, patience=given.patience or _PATIENCE_DAYS * day)
 
 
 def _links(jobs: ShopJobs, table: Records) -> tuple[Indexes, Indexes]:
@@ -115,6 +131,22 @@ def _links(jobs: ShopJobs, table: Records) -> tuple[Indexes, Indexes]:
     table["end_route_predecessor"] = table["first_predecessor"] + list(map(len, jobs.predecessors))
     table["end_route_follower"] = table["first_follower"] + list(map(len, route_followers))
     return predecessors, followers
+
+
+def _add_earlier_places(jobs: ShopJobs, table: Records, choices: list[RawObject]) -> None:
+    """Write where each job was in an earlier plan, among the jobs that are left, and what moving it costs."""
+    places = {job_id: place for place, job_id in enumerate(jobs.ids) if not jobs.is_instant[place]}
+    machines = {name: number for number, name in enumerate(jobs.machine_names)}
+    last_on: dict[tuple[str | None, int], int] = {}
+    rows = {}
+    for choice in choices:
+        job = places.get(choice["id"])
+        if job is not None and job not in rows:
+            station = choice.get("machine"), choice.get("station") or 1
+            rows[job] = (choice.get("change_cost") or 0.0, machines.get(station[0], NONE), last_on.get(station, NONE))
+            last_on[station] = job
+    if rows:
+        table[["change_cost", "earlier_machine", "earlier_previous"]][list(rows)] = list(rows.values())
 
 
 def _pools(jobs: ShopJobs) -> Records:
@@ -164,6 +196,7 @@ def _job_table(jobs: ShopJobs) -> Records:
     table = np.zeros(len(jobs.ids), JOB)
     table["release"] = jobs.releases
     table["deadline"] = jobs.deadlines
+    table["target"] = jobs.targets
     table["latest_end"] = np.inf
     table["wait"] = jobs.numbers("wait", 0)
     table["weight"] = jobs.numbers("lateness_weight", 1)
@@ -224,13 +257,15 @@ def _link_pins(table: Records, options: Records, machines: Records) -> None:
         machine.last_pinned = job
 
 
-def _can_set_cost(table: Records, predecessors: Indexes) -> np.ndarray:
+def _can_set_cost(table: Records, predecessors: Indexes, is_balanced: bool) -> np.ndarray:
     """Not a job without a deadline, nor one with a follower in its order that is due no later and weighs no less."""
     earlier = table[predecessors]
     later = table.repeat(table["end_predecessor"] - table["first_predecessor"])
     is_outdone = (later["order"] == earlier["order"]) & (later["deadline"] <= earlier["deadline"])
     is_outdone &= later["weight"] >= earlier["weight"]
     is_outdone &= np.arange(len(predecessors)) < later["end_route_predecessor"]
+    if is_balanced:  # A wider margin makes a late job cost less, so only one with the same dates is surely outdone.
+        is_outdone &= (later["deadline"] == earlier["deadline"]) & (later["target"] == earlier["target"])
     can_set_cost: np.ndarray = table["deadline"] < np.inf
     can_set_cost[predecessors[is_outdone]] = False
     return can_set_cost

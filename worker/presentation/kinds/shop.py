@@ -32,6 +32,8 @@ class ShopText(PlanText):
     @property
     def first_figure_name(self) -> str:
         """What the cost that counts first is called."""
+        if self.plan.goal == "balanced":
+            return "Balanced cost"
         if self.plan.goal == "late_orders":
             return "Weight of late orders" if self.plan.weighted else "Number of late orders"
         return self._total_name if self.plan.goal == "total_lateness" else self.cost_name
@@ -62,11 +64,13 @@ class ShopText(PlanText):
         return [late_orders, *costs, self._total_resource(), finish]
 
     def cost_bound(self, bound: float) -> str:
-        if self.plan.max_cost == 0:
+        if self.plan.balanced_cost and bound == 0:
+            return "a plan with every order done by its target is not ruled out"
+        if self.plan.max_cost == 0 and not self.plan.balanced_cost:
             return "no order is late"
         if bound == 0:
             return "a plan with every order on time is not ruled out"
-        amount = format_number(bound, 6) if self.plan.goal == "late_orders" else self._cost(bound)
+        amount = format_number(bound, 6) if self.plan.goal in ("late_orders", "balanced") else self._cost(bound)
         return f"no plan has a {self.first_figure_name.lower()} below {amount}"
 
     def proof(self, problem: Problem, certificate: Certificate) -> str:

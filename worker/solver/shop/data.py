@@ -39,6 +39,8 @@ JOB = record_type(
     release=np.float64,
     wait=np.float64,
     deadline=np.float64,  # infinite if it has none
+    target=np.float64,  # what the balanced cost counts from. It is no later than the deadline.
+    change_cost=np.float64,  # of leaving its place in an earlier plan
     latest_end=np.float64,  # a promise: it must be done by then, with its wait. Infinite if it has none.
     weight=np.float64,
     order_weight=np.float64,  # the greatest of its order's
@@ -48,6 +50,8 @@ JOB = record_type(
     family=np.int32,
     order=np.int32,
     pinned_before=np.int32,  # for a pinned job, the one that is pinned ahead of it on its machine
+    earlier_machine=np.int32,
+    earlier_previous=np.int32,  # on its station in that plan
     first_option=np.int32,  # That one is the listed machine, if the job can run there.
     end_option=np.int32,
     first_predecessor=np.int32,
@@ -106,6 +110,8 @@ class Objective(NamedTuple):
     figures_over_limit: Indexes  # in their place, between plans that are over the cost limit
     budget: float  # infinite for none
     cost_limit: float  # infinite for none
+    late_cost: float  # This and the next are for `balance`.
+    patience: float  # 0 unless the balanced cost is one of the figures
 
 
 @array_tuple
@@ -193,6 +199,8 @@ TOTALS = record_type(
     excess=np.float64,  # the sum of what the orders cost above some target
     late_weight=np.float64,  # the sum of the late orders' weights
     soft_late_weight=np.float64,  # the same, in which an order counts for less the nearer it is to being on time
+    balanced_cost=np.float64,  # with the change cost
+    change_cost=np.float64,
     cost_noise=np.float64,  # how much of a cost may be rounding
     setup=np.float64,
     resource=np.int64,

@@ -11,14 +11,14 @@ from enum import IntEnum
 import numpy as np
 
 from worker.solver.arrays import Floats
-from worker.solver.shop import rules
+from worker.solver.shop import balance, rules
 from worker.solver.shop.data import NOISE, NONE, Indexes, Objective, Plan, Record, Shop
 from worker.solver.shop.jit import entry_point, inlined, kernel
 
 # A plan meets a bound if it is above it by no more than this share.
 OPTIMALITY = 5e-7
-# Totals of set-up time are kept up by adding and subtracting, and so drift a little.
-_SETUP_NOISE = 1e-9
+# Totals of set-up time and of change costs are kept up by adding and subtracting, and so drift a little.
+_DRIFT = 1e-9
 
 
 class Figure(IntEnum):
@@ -28,18 +28,20 @@ class Figure(IntEnum):
     MAX_COST = 1
     TOTAL_COST = 2
     LATE_WEIGHT = 3
-    RESOURCE = 4
-    SETUP = 5
+    BALANCED_COST = 4
+    RESOURCE = 5
+    SETUP = 6
 
 
 LEAST_WORST_COST = (Figure.MAX_COST, Figure.TOTAL_COST, Figure.RESOURCE)
 LEAST_RESOURCE = (Figure.RESOURCE, Figure.MAX_COST, Figure.TOTAL_COST)
 LEAST_TOTAL_COST = (Figure.TOTAL_COST, Figure.MAX_COST, Figure.RESOURCE)
 FEWEST_LATE_ORDERS = (Figure.LATE_WEIGHT, *LEAST_TOTAL_COST)
+LEAST_BALANCED_COST = (Figure.BALANCED_COST, Figure.RESOURCE)
 
 # The figures that are about lateness, and of those the ones that are sums over the orders.
-COSTS = (Figure.MAX_COST, Figure.TOTAL_COST, Figure.LATE_WEIGHT)
-SUMS = (Figure.TOTAL_COST, Figure.LATE_WEIGHT)
+COSTS = (Figure.MAX_COST, Figure.TOTAL_COST, Figure.LATE_WEIGHT, Figure.BALANCED_COST)
+SUMS = (Figure.TOTAL_COST, Figure.LATE_WEIGHT, Figure.BALANCED_COST)
 
 
 def ranked_by(figures: Sequence[Figure], budget: float = math.inf, cost_limit: float = math.inf) -> Objective:
@@ -52,7 +54,7 @@ def ranked_by(figures: Sequence[Figure], budget: float = math.inf, cost_limit: f
     def in_full(ranking: Sequence[Figure]) -> Indexes:
         return np.array([Figure.OVERRUN, *ranking, Figure.SETUP], np.int32)
 
-    return Objective(in_full(figures), in_full(LEAST_WORST_COST), float(budget), float(cost_limit))
+    return Objective(in_full(figures), in_full(LEAST_WORST_COST), float(budget), float(cost_limit), 0.0, 0.0)
 
 
 def first_figure(shop: Shop) -> Figure:
@@ -146,6 +148,25 @@ def score(shop: Shop, plan: Plan, target: float, half_late: float) -> None:
     for index in range(len(shop.promised)):
         totals.overrun += overrun(shop, plan, shop.promised[index])
     totals.work += 1 + (len(shop.dated) + len(shop.promised)) // 2
+    if shop.objective.patience:
+        totals.balanced_cost = _balanced_cost_of_orders(shop, plan) + totals.change_cost
+        totals.work += len(shop.dated) // 2
+
+
+@kernel
+def _balanced_cost_of_orders(shop: Shop, plan: Plan) -> float:
+    total = order_cost = 0.0
+    order = NONE
+    for index in range(len(shop.dated)):
+        facts = shop.jobs[shop.dated[index]]
+        if facts.order != order:
+            order = facts.order
+            order_cost = 0.0
+        cost = balance.cost_if_done(shop.objective, facts, rules.done_at(facts, plan.slots[shop.dated[index]].end))
+        if cost > order_cost:
+            total += cost - order_cost
+            order_cost = cost
+    return total
 
 
 def order_costs(shop: Shop, ends: Floats) -> Floats:
@@ -165,6 +186,7 @@ def copy_costs(source: Plan, plan: Plan) -> None:
     totals.excess = source.totals[0].excess
     totals.late_weight = source.totals[0].late_weight
     totals.soft_late_weight = source.totals[0].soft_late_weight
+    totals.balanced_cost = source.totals[0].balanced_cost + (totals.change_cost - source.totals[0].change_cost)
     totals.cost_noise = source.totals[0].cost_noise
     totals.overrun = source.totals[0].overrun
 
@@ -181,7 +203,7 @@ def rank(shop: Shop, ours: Record, theirs: Record) -> int:
     both_keep_limit = keeps_cost_limit(shop, ours) and keeps_cost_limit(shop, theirs)
     figures = shop.objective.figures if both_keep_limit else shop.objective.figures_over_limit
     for index in range(len(figures)):
-        difference, noise = _difference(figures[index], ours, theirs)
+        difference, noise = _difference(shop, figures[index], ours, theirs)
         if abs(difference) > noise:
             return -1 if difference < 0 else 1
         if index == 0 and keeps_cost_limit(shop, ours) != keeps_cost_limit(shop, theirs):  # Only promises count more.
@@ -195,7 +217,7 @@ def is_better(shop: Shop, plan: Plan, other: Plan) -> bool:
 
 
 @inlined
-def _difference(figure: int, ours: Record, theirs: Record) -> tuple[float, float]:
+def _difference(shop: Shop, figure: int, ours: Record, theirs: Record) -> tuple[float, float]:
     """By how much our figure is greater, and how much of that may be rounding."""
     cost_noise = min(ours.cost_noise, theirs.cost_noise)
     if figure == Figure.OVERRUN:
@@ -206,6 +228,8 @@ def _difference(figure: int, ours: Record, theirs: Record) -> tuple[float, float
         return ours.total_cost - theirs.total_cost, cost_noise + NOISE * ours.total_cost
     if figure == Figure.LATE_WEIGHT:
         return ours.late_weight - theirs.late_weight, NOISE * ours.late_weight
+    if figure == Figure.BALANCED_COST:
+        return ours.balanced_cost - theirs.balanced_cost, _DRIFT * max(ours.balanced_cost, shop.objective.late_cost)
     if figure == Figure.RESOURCE:
         return float(ours.resource - theirs.resource), 0.0
-    return ours.setup - theirs.setup, _SETUP_NOISE * max(ours.setup, theirs.setup)
+    return ours.setup - theirs.setup, _DRIFT * max(ours.setup, theirs.setup)

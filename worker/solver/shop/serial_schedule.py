@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from worker.solver.arrays import Floats
-from worker.solver.shop import objective, pools, rules
+from worker.solver.shop import balance, objective, pools, rules
 from worker.solver.shop.data import (
     ANY,
     NONE,
@@ -94,6 +94,7 @@ def clear(shop: Shop, plan: Plan) -> None:
         plan.last_on_station[station] = NONE
     plan.totals[0].resource = 0
     plan.totals[0].setup = 0.0
+    plan.totals[0].change_cost = 0.0
     pools.free_all(shop, plan)
 
 
@@ -136,6 +137,7 @@ def _place_job(shop: Shop, plan: Plan, job: int) -> bool:
         _wait_until(slot, plan.slots[slot.previous].end, STATION, slot.previous)
     slot.setup = rules.setup_after(shop, job, slot.option, slot.station, slot.previous)
     plan.totals[0].setup += slot.setup
+    plan.totals[0].change_cost += balance.change_cost(shop, job, slot)
     _work_on(shop, plan, job, machine)
     if facts.is_running and slot.start > shop.periods[machine.first_period].opens:
         return False

@@ -16,6 +16,7 @@ RANKINGS = {
     "P2": ("total_resource", "max_cost", "total_cost"),
     "total_lateness": ("total_cost", "max_cost", "total_resource"),
     "late_orders": ("late_weight", "total_cost", "max_cost", "total_resource"),
+    "balanced": ("balanced_cost", "total_resource"),
 }
 
 

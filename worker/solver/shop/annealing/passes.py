@@ -119,6 +119,8 @@ class Passes:
         if self._is_summed():
             if objective.first_figure(self._shop) == Figure.LATE_WEIGHT:
                 energy = energy._replace(late_weight=self._late_order * penalty)
+            if objective.first_figure(self._shop) == Figure.BALANCED_COST:
+                energy = self._within_limit(energy._replace(total_cost=0.0, balanced_cost=1.0))
             if figure in objective.COSTS:
                 energy, temperature = self._on_a_sum(figure, energy, penalty)
                 return Steering(energy, mix, temperature * heat)
@@ -155,8 +157,7 @@ class Passes:
 
     def _on_a_sum(self, figure: Figure, energy: Energy, penalty: float) -> tuple[Energy, float]:
         """The energy and the first temperature for a cost, under a goal that sums over the orders."""
-        limit = self._shop.objective.cost_limit
-        energy = energy._replace(target=limit) if limit < math.inf else energy._replace(excess=0.0)
+        energy = self._within_limit(energy)
         if figure == Figure.LATE_WEIGHT:
             energy = energy._replace(
                 late_weight=(1 - _SOFT_SHARE) * self._late_order,
@@ -168,6 +169,11 @@ class Passes:
             weight = _TIE_WEIGHT * 5
             return energy._replace(max_cost=weight / penalty), _TEMPERATURE * weight * self._unit
         return energy, _TEMPERATURE * self._unit
+
+    def _within_limit(self, energy: Energy) -> Energy:
+        """An energy that holds the worst cost to the cost limit, and no lower."""
+        limit = self._shop.objective.cost_limit
+        return energy._replace(target=limit) if limit < math.inf else energy._replace(excess=0.0)
 
     def _is_summed(self) -> bool:
         """Whether a sum over the orders counts first. It does not while the best plan is over the cost limit."""

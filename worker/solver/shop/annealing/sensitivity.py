@@ -11,8 +11,8 @@ the change of energy, which only grows as more jobs are placed. With pools or ca
 
 import math
 
-from worker.solver.shop import objective, rules
-from worker.solver.shop.annealing.energy import Energy, energy_of_order, slope_of_job
+from worker.solver.shop import balance, objective, rules
+from worker.solver.shop.annealing.energy import Energy, energy_of_job, slope_of_job
 from worker.solver.shop.data import NONE, STATION, Shop
 from worker.solver.shop.jit import inlined, kernel
 from worker.solver.shop.local_search.incremental import Trials, note_changes
@@ -51,8 +51,7 @@ def remeasure(shop: Shop, trials: Trials, energy: Energy, first: int, end: int) 
         sensitivity = trials.sensitivities[job]
         sensitivity.slope -= sensitivity.own_slope
         if sensitivity.sets_cost:
-            cost = objective.job_cost(shop, trials.current, job)
-            sensitivity.own_slope = slope_of_job(energy, shop.jobs[job], cost)
+            sensitivity.own_slope = slope_of_job(shop, trials.current, energy, job)
     _hand_on(shop, trials, first, end)
     trials.trial.totals[0].work += (end - first) // 4
 
@@ -112,7 +111,7 @@ def _set_slopes_of_late_jobs(shop: Shop, trials: Trials, energy: Energy) -> None
     has_max = False
     for index in range(len(shop.dated)):
         job = shop.dated[index]
-        cost = objective.job_cost(shop, plan, job)
+        cost = energy_of_job(shop, plan, energy, job) if energy.balanced_cost else objective.job_cost(shop, plan, job)
         if worst == NONE or cost > worst_cost:
             worst = job
             worst_cost = cost
@@ -121,7 +120,7 @@ def _set_slopes_of_late_jobs(shop: Shop, trials: Trials, energy: Energy) -> None
         sensitivity = trials.sensitivities[worst]
         sensitivity.sets_cost = index == first
         if worst_cost > 0:
-            sensitivity.own_slope = slope_of_job(energy, shop.jobs[worst], worst_cost)
+            sensitivity.own_slope = slope_of_job(shop, plan, energy, worst)
             if worst_cost >= plan.totals[0].max_cost and not has_max:
                 sensitivity.slope = shop.jobs[worst].weight * energy.max_cost
                 has_max = True
@@ -142,6 +141,7 @@ def change_of_energy(shop: Shop, trials: Trials, energy: Energy, first: int, end
         new = trials.trial.slots[job]
         sensitivity = trials.sensitivities[job]
         change += energy.resource * (new.resource - old.resource) + energy.setup * (new.setup - old.setup)
+        change += energy.balanced_cost * (balance.change_cost(shop, job, new) - balance.change_cost(shop, job, old))
         sensitivity.delay = 0.0
         if new.end != old.end or new.start != old.start or new.resource != old.resource or new.station != old.station:
             note_changes(shop, trials, job)
@@ -150,7 +150,7 @@ def change_of_energy(shop: Shop, trials: Trials, energy: Energy, first: int, end
             if sensitivity.sets_cost:
                 change += _beyond_the_slope(shop, trials, energy, job)
             facts = shop.jobs[job]
-            if rules.done_at(facts, max(old.end, new.end)) > min(facts.deadline, facts.latest_end):
+            if rules.done_at(facts, max(old.end, new.end)) > min(facts.target, facts.latest_end):
                 trials.state[0].is_cost_changed = True
                 if objective.overrun(shop, trials.current, job) == 0:
                     change += energy.overrun * objective.overrun(shop, trials.trial, job)
@@ -168,11 +168,8 @@ def change_of_energy(shop: Shop, trials: Trials, energy: Energy, first: int, end
 @inlined
 def _beyond_the_slope(shop: Shop, trials: Trials, energy: Energy, job: int) -> float:
     """How the energy of a job's own cost has changed, less what its slope makes of that."""
-    old = objective.job_cost(shop, trials.current, job)
-    new = objective.job_cost(shop, trials.trial, job)
-    facts = shop.jobs[job]
-    change = energy_of_order(energy, facts, new) - energy_of_order(energy, facts, old)
-    return change - slope_of_job(energy, facts, old) * trials.sensitivities[job].delay
+    change = energy_of_job(shop, trials.trial, energy, job) - energy_of_job(shop, trials.current, energy, job)
+    return change - slope_of_job(shop, trials.current, energy, job) * trials.sensitivities[job].delay
 
 
 @inlined

@@ -14,7 +14,8 @@ import numpy as np
 from worker.solver.arrays import Flags, Floats
 from worker.solver.shop import objective, rules
 from worker.solver.shop.bound.resources import Bottleneck, Resource, plain_resources
-from worker.solver.shop.data import Records, Shop
+from worker.solver.shop.data import Records, Shop, empty_plan
+from worker.solver.shop.jit import compiled
 from worker.solver.shop.objective import Figure
 from worker.solver.shop.time_windows import time_windows
 
@@ -31,14 +32,19 @@ class SumBound(NamedTuple):
 
 
 def sum_bound(shop: Shop, figure: Figure) -> SumBound:
-    """The bound on the total cost or on the late weight. It takes a sort of the orders for each resource."""
+    """The bound on one of the sums. It takes a sort of the orders for each resource. A balanced cost has no queues."""
     windows = time_windows(shop)
+    if figure == Figure.BALANCED_COST:
+        alone = empty_plan(shop)
+        alone.slots["end"] = windows["earliest_end"] * (1 - _SURELY / 1000)
+        compiled(objective.score)(shop, alone, 0.0, 0.0)
+        return SumBound(float(alone.totals[0].balanced_cost), [])
     orders = _Orders(shop, windows, figure)
     is_free = orders.may_queue.copy()
-    alone = [(orders.queue(resource, is_free)[0], resource) for resource in plain_resources(shop, windows)]
+    gains = [(orders.queue(resource, is_free)[0], resource) for resource in plain_resources(shop, windows)]
     value = orders.own_sum
     queues = []
-    for gain_alone, resource in sorted(alone, key=lambda each: -each[0])[:_MOST_QUEUES]:
+    for gain_alone, resource in sorted(gains, key=lambda each: -each[0])[:_MOST_QUEUES]:
         gain, bottleneck, is_in_it = orders.queue(resource, is_free)
         if gain_alone > 0 and gain > 0:
             value += gain

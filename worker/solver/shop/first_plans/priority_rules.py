@@ -117,9 +117,9 @@ def _rule(shop: Shop, priorities: NDArray[Any], resources: Amounts, setup_weight
 
 
 def with_promises_as_deadlines(shop: Shop, worst_cost: float) -> Shop:
-    """A copy in which a job that costs no more than this keeps its promise."""
+    """A copy in which a job is due at its target, and keeps its promise if it costs no more than this."""
     jobs = shop.jobs.copy()
-    jobs["deadline"] = np.minimum(jobs["deadline"], jobs["latest_end"] - worst_cost / jobs["weight"])
+    jobs["deadline"] = np.minimum(jobs["target"], jobs["latest_end"] - worst_cost / jobs["weight"])
     return shop._replace(jobs=jobs)
 
 

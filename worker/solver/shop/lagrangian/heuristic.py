@@ -14,7 +14,7 @@ import numpy as np
 from worker.solver.arrays import Floats
 from worker.solver.shop import objective, rules, time_windows
 from worker.solver.shop.capacity import capacity_of, even_steps, pool_capacities
-from worker.solver.shop.data import Plan, Shop, crew_size, owners_of_options
+from worker.solver.shop.data import NONE, Plan, Shop, crew_size, owners_of_options
 from worker.solver.shop.first_plans import priority_rules
 from worker.solver.shop.first_plans.dispatching import PREFERENCE, Rule, dispatched
 from worker.solver.shop.incumbent import SMALL_SHOP, Incumbent
@@ -232,8 +232,10 @@ class LagrangianHeuristic:
         relaxation.capacity[:] = np.maximum(capacity, 0).ravel()
         time_price = self._job_cells / self._job_time
         counts_late_orders = self._figure == Figure.LATE_WEIGHT
+        is_balanced = self._figure == Figure.BALANCED_COST
         terms = subproblem.Terms(
-            tardiness_price=settings["tardiness_price"] if counts_late_orders else 1.0,
+            tardiness_price=settings["tardiness_price"] if counts_late_orders else float(not is_balanced),
+            balance_price=relaxation.cells_per_time / self._weight if is_balanced else 0.0,
             late_price=settings["late_price"] * self._job_cells if counts_late_orders else 0.0,
             worst_cost=target / self._weight * relaxation.cells_per_time,
             steepness=_STEEPNESS / self._job_cells,
@@ -273,7 +275,7 @@ class LagrangianHeuristic:
             orders = self._relaxation.orders
             is_meant = orders["cell"] <= orders["due"]
             allowed = np.where(is_meant, 0, target)
-            missed_share = np.count_nonzero(costs[is_meant]) / max(np.count_nonzero(costs), 1)
+            missed_share = int(np.count_nonzero(costs[is_meant])) / (int(np.count_nonzero(costs)) or 1)
             caution = self._caution + _CAUTION_STEP * (missed_share - settings["missed_share"])
             self._caution = min(max(caution, 0.0), _MOST_CAUTION)
         excess = np.maximum(costs - allowed, 0) / self._weight * self._relaxation.cells_per_time
@@ -299,7 +301,8 @@ class LagrangianHeuristic:
         if self._figure in objective.SUMS:
             over_limit = math.log(max((totals.max_cost + unit) / (self._shop.objective.cost_limit + unit), 1))
             late = math.log(totals.late_weight + self._weight) if self._figure == Figure.LATE_WEIGHT else 0.0
-            return math.log(totals.total_cost + unit) + _LATE_WEIGHT * late + _WORST_WEIGHT * over_limit
+            total = totals.balanced_cost if self._figure == Figure.BALANCED_COST else totals.total_cost
+            return math.log(total + unit) + _LATE_WEIGHT * late + _WORST_WEIGHT * over_limit
         if self._figure == Figure.RESOURCE:
             worst = max(totals.max_cost, self._shop.objective.cost_limit)
             return math.log(worst + unit) + _WORST_WEIGHT * math.log(totals.resource)
@@ -336,12 +339,14 @@ def _empty_relaxation(shop: Shop, clock: Floats, job_time: float, weight: float)
     # An order is judged by its last job that others wait for, or that has a deadline or a promise.
     compiled(time_windows.backward)(priority_rules.with_promises_as_deadlines(shop, 0.0), windows, 0.0)
     latest_ends = np.maximum(windows["latest_end"], -clock[-1])
-    latest_ends[shop.dated] = rules.end_for(shop.jobs, shop.jobs["deadline"])[shop.dated]
+    latest_ends[shop.dated] = rules.end_for(shop.jobs, shop.jobs["target"])[shop.dated]
     judged = np.append(shop.by_order[latest_ends[shop.by_order] < np.inf], shop.dated)
     owners = shop.jobs["order"][judged]
     orders = np.zeros(len(shop.order_starts) - 1, subproblem.ORDER)
     orders["deadline"] = clock[-1]
     orders["deadline"][owners] = latest_ends[judged]
+    orders["job"] = NONE
+    orders["job"][shop.jobs["order"][shop.dated]] = shop.dated
     orders["due"] = cells(orders["deadline"])
     orders["earliest"][owners] = bookings["earliest_end"][judged] + 1
     orders["weight"][owners] = shop.jobs["weight"][judged] / weight

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from worker.solver.arrays import Floats
-from worker.solver.shop import rules
+from worker.solver.shop import balance, rules
 from worker.solver.shop.data import CREW, NONE, Indexes, Records, Shop, record_type
 from worker.solver.shop.jit import array_tuple, entry_point, inlined, kernel
 
@@ -46,6 +46,7 @@ ORDER = record_type(
     late_weight=np.float64,
     earliest=np.float64,
     cell=np.int64,  # by which it has chosen to be done
+    job=np.int64,  # the last that can set its cost, or NONE
 )
 
 # Of the amounts that a job may have, so many are priced.
@@ -79,6 +80,7 @@ class Terms(NamedTuple):
 
     tardiness_price: float  # of a cell, for an order of the usual weight
     late_price: float  # of its being late at all
+    balance_price: float  # of a unit of its balanced cost
     worst_cost: float  # An order's cost above this counts the more, the further above it is.
     steepness: float
     queue: float  # the cells that a job waits for its machine
@@ -130,7 +132,7 @@ def _book(shop: Shop, relaxation: Relaxation, job: int, sign: float) -> None:
 @kernel
 def _set_due(shop: Shop, relaxation: Relaxation, terms: Terms, job: int) -> None:
     facts = shop.jobs[job]
-    due = _cell_of(relaxation, rules.end_for(facts, min(facts.deadline, facts.latest_end)))
+    due = _cell_of(relaxation, rules.end_for(facts, min(facts.target, facts.latest_end)))
     for link in range(facts.first_follower, facts.end_route_follower):
         follower = relaxation.bookings[shop.followers[link]]
         due = min(due, follower.due - follower.length - terms.queue - facts.wait * relaxation.cells_per_time)
@@ -149,6 +151,10 @@ def _best_cell(shop: Shop, relaxation: Relaxation, terms: Terms, order: int) -> 
         excess = max(cost - terms.worst_cost, 0.0)
         late_cost = terms.late_price * wish.late_weight if cost > 0 else 0.0
         relaxation.order_costs[end] = terms.tardiness_price * cost + late_cost + terms.steepness * excess * excess
+        if terms.balance_price and wish.job != NONE:
+            facts = shop.jobs[wish.job]
+            done = rules.done_at(facts, relaxation.clock[end])
+            relaxation.order_costs[end] += terms.balance_price * balance.cost_if_done(shop.objective, facts, done)
         end += 1
 
     effort = 0

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from worker.solver.arrays import Floats
-from worker.solver.shop import pools, rules, serial_schedule
+from worker.solver.shop import balance, pools, rules, serial_schedule
 from worker.solver.shop.capacity import even_times
 from worker.solver.shop.data import (
     CREW,
@@ -140,6 +140,7 @@ def begin_placing(shop: Shop, trials: Trials) -> bool:
         _rewind(shop, trials, state.first_edit)
     trial.totals[0].resource = trials.current.totals[0].resource
     trial.totals[0].setup = trials.current.totals[0].setup
+    trial.totals[0].change_cost = trials.current.totals[0].change_cost
     state.end_placed = state.first_edit
     state.is_cost_changed = False
     return True
@@ -200,14 +201,16 @@ def place_until(shop: Shop, trials: Trials, end: int) -> bool:
     first = trials.state[0].end_placed
     trials.state[0].end_placed = end
     resource = 0
-    setup = 0.0
+    setup = change_cost = 0.0
     for position in range(first, end):
         job = trials.trial.sequence[position]
         resource += trials.current.slots[job].resource
         setup += trials.current.slots[job].setup
+        change_cost += balance.change_cost(shop, job, trials.current.slots[job])
         _rewind_needs(shop, trials, job)
     totals.resource -= resource
     totals.setup -= setup
+    totals.change_cost -= change_cost
     return serial_schedule.place(shop, trials.trial, first, end) == NONE and totals.resource <= shop.objective.budget
 
 

@@ -5,10 +5,11 @@ from collections import deque
 import numpy as np
 
 from worker.solver.arrays import Floats
-from worker.solver.shop import objective
+from worker.solver.shop import objective, rules
 from worker.solver.shop.data import ANY, Indexes, Plan, Shop
 from worker.solver.shop.jit import compiled
 from worker.solver.shop.local_search.incremental import Trials, trials_on
+from worker.solver.shop.objective import Figure
 from worker.solver.shop.postprocessing import gaps, ties
 from worker.solver.shop.serial_schedule import placed, sort_sequence
 from worker.solver.shop.stopping import Stop
@@ -112,4 +113,6 @@ def _done_by(shop: Shop, plan: Plan) -> Floats:
     if not objective.is_saving_resource(shop, plan.totals[0]):
         allowed = objective.order_costs(shop, plan.slots["end"])[jobs["order"]]
     done_by: Floats = np.minimum(jobs["deadline"] + allowed / jobs["weight"], jobs["latest_end"])
+    if objective.first_figure(shop) == Figure.BALANCED_COST:
+        done_by = np.minimum(done_by, np.maximum(jobs["target"], rules.done_at(jobs, plan.slots["end"])))
     return done_by

@@ -72,6 +72,8 @@ def _fill_gap(shop: Shop, plan: Plan, job: int, gaps: Records, gap_starts: Index
     if facts.is_running or facts.is_instant or slot.start <= ready:
         return False
     follower = following[job]
+    if _is_costly_to_change(shop, job) or _is_costly_to_change(shop, follower):
+        return False
     if follower != NONE and _setup_after(shop, plan, follower, slot.previous) > plan.slots[follower].setup:
         return False
 
@@ -103,7 +105,7 @@ def _move_into(
     slot = plan.slots[job]
     follower = following[_link(plan, station, previous)]
     has_left = previous != NONE and plan.slots[previous].station != station
-    if has_left or previous == job or follower == job:
+    if has_left or previous == job or follower == job or _is_costly_to_change(shop, follower):
         return False
     setup = rules.setup_after(shop, job, option, station, previous)
     saved = 0.0  # of the follower's set-up
@@ -154,6 +156,11 @@ def _join(plan: Plan, station: int, previous: int, follower: int, following: Ind
 def _link(plan: Plan, station: int, previous: int) -> int:
     """Where `following` holds the job that comes after this one, or first on the station."""
     return len(plan.sequence) + station if previous == NONE else previous
+
+
+@kernel
+def _is_costly_to_change(shop: Shop, job: int) -> bool:
+    return job != NONE and shop.jobs[job].change_cost > 0
 
 
 @kernel
