@@ -38,6 +38,10 @@ class Routes(NamedTuple):
         links: Links = [[] for _ in stated]
         total = 0
         for job in in_sequence(stated):
+            if len(stated[job]) == 1 and not self.running[stated[job][0]]:  # as most jobs are
+                links[job] = stated[job]
+                total += 1
+                continue
             inherited = [other for direct in stated[job] if self.running[direct] for other in links[direct]]
             links[job] = list(dict.fromkeys(stated[job] + inherited))
             total += len(stated[job]) + len(inherited)
@@ -88,6 +92,8 @@ def pin_links(machines: Sequence[Sequence[MachineName]], pinned: Sequence[int], 
 
     A job that has a machine without pins follows none. A pinned job follows the one that is listed before it.
     """
+    if not pinned:
+        return [[] for _ in machines]
     pinned_on = defaultdict(list)
     for job in pinned:
         pinned_on[machines[job][0]].append(job)
@@ -108,6 +114,8 @@ def in_sequence(after_all: Links, after_any: Links | None = None) -> list[int]:
     This is Kahn's topological sort. A job comes after all of its jobs in `after_all`, and one of those in `after_any`.
     """
     after_any = after_any or [[]] * len(after_all)
+    if all(earlier < job for links in (after_all, after_any) for job, own in enumerate(links) for earlier in own):
+        return list(range(len(after_all)))
     followers: list[list[tuple[int, bool]]] = [[] for _ in after_all]
     for job, (every, one_of) in enumerate(zip(after_all, after_any, strict=True)):
         for earlier in every:

@@ -7,6 +7,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from difflib import get_close_matches
+from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
 
@@ -30,6 +31,7 @@ class ResourceRange(NamedTuple):
     nominal: int
 
 
+@lru_cache(maxsize=1_024)
 def resource_range(nominal: float | None, minimum: float | None, maximum: float | None) -> ResourceRange:
     """The resources that a shop's job may get. Without limits it keeps its nominal one. A minimum of 0 is no limit."""
     usual = math.ceil(nominal or 1)

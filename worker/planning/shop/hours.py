@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from api_schemas.errors import capped, make_error, some_of
 from api_schemas.limits import HORIZON, HORIZON_YEARS
 from api_schemas.routes import MachineName
 from api_schemas.shop_rules import machine_words
-from worker.planning.instants import DAY, MICROSECOND
+from worker.planning.instants import DAY, MICROSECOND, Instants
 from worker.planning.shop.jobs import ShopJobs
 from worker.planning.timetable import WorkingHours, machine_hours, open_edges
 from worker.solver.shop.data import PERIOD, Records
@@ -19,6 +20,8 @@ from worker.solver.shop.data import PERIOD, Records
 _FIRST_SPAN = 56 * DAY
 _LAST_SPAN = HORIZON // MICROSECOND
 _GROWTH = 4
+_WEEK = 7 * DAY
+_LONGEST_KEPT_SPAN = _FIRST_SPAN * _GROWTH**2
 # Over all machines with their own hours. A layout is not made longer than about this.
 _MOST_PERIODS = 2_000_000
 
@@ -64,12 +67,24 @@ def _lay_out(jobs: ShopJobs, hours: list[WorkingHours], span: int) -> Layout:
     edges = []
     count = 0
     for own in dict.fromkeys(hours):
-        times = (open_edges(own, clock.start, clock.start + span) - clock.start) / clock.unit
+        times = (_open_edges(own, clock.start, clock.start + span) - clock.start) / clock.unit
         edges.append(np.append(times, [horizon, np.inf]))
         ranges[own] = (count, count + len(edges[-1]) // 2)
         count = ranges[own][1]
     is_last = span == _LAST_SPAN or count * _GROWTH > _MOST_PERIODS
     return Layout(np.concatenate(edges).view(PERIOD), [ranges[own] for own in hours], horizon, is_last)
+
+
+def _open_edges(hours: WorkingHours, first: int, last: int) -> Instants:
+    """As `open_edges`, but cut from whole weeks, which the forecasts of a live plant share."""
+    if last - first > _LONGEST_KEPT_SPAN:
+        return open_edges(hours, first, last)
+    periods = _kept_edges(hours, first - first % _WEEK, last + -last % _WEEK).reshape(-1, 2)
+    inside: Instants = np.clip(periods[(periods[:, 1] > first) & (periods[:, 0] < last)], first, last).ravel()
+    return inside
+
+
+_kept_edges = lru_cache(maxsize=512)(open_edges)
 
 
 def _never_open_errors(jobs: ShopJobs, hours: list[WorkingHours], layout: Layout) -> Iterator[Error]:
