@@ -14,6 +14,7 @@ from worker.importers.cells import File
 from worker.importers.jobs.job_list import read_job_list
 from worker.importers.jobs.requests import make_requests
 from worker.importers.jobs.stated import stated_in
+from worker.runtime import startup
 
 OPERATIONS = 9_000
 ORDERS = 2_000
@@ -91,6 +92,7 @@ def measured(
 
 
 if __name__ == "__main__":
+    startup.prepare()
     export, joined = {"export": export_rows()}, orders_and_routings()
     orders = f"{ORDERS:,} orders and {10 * ORDERS:,} routing rows"
     table = [
