@@ -31,6 +31,7 @@ from worker.importers.jobs.requests import MachineRequest, Settings
 from worker.importers.jobs.stated import Stated, stated_in
 from worker.importers.shape.wanted import Wanted
 from worker.importers.tables.gathering import gather
+from worker.importers.tables.sources import for_a_saved_recipe
 from worker.presentation import exports, plan_text
 from worker.presentation.wording import format_count, format_number
 from worker.service.errors import NotFound
@@ -79,9 +80,9 @@ def read_requests(
                 bodies = _from_json(name, data, sheet_options, limits)
                 inputs += [Input(apply_changes(body, fields, earlier.fields)) for body in bodies]
             else:
-                # Today's file serves an earlier query, whatever that one's file was called.
-                is_renamed = name == "-" or (recipe.query and not sheet_options.query and not further_names)
-                files = [File("" if is_renamed else name, data), *_further_files(name, further_names, recipe)]
+                files = [File("" if name == "-" else name, data), *_further_files(name, further_names, recipe)]
+                if not sheet_options.query:
+                    files = for_a_saved_recipe(files, recipe)
                 all_fields = fields.applied_to(earlier.fields)
                 stated = stated_in(all_fields, recipe, is_for_a_curve)
                 inputs += _from_sheet(name, files, all_fields, recipe, stated, limits, sheet_options.all_notes)

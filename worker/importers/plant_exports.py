@@ -10,6 +10,7 @@ from worker.importers.cells import File
 from worker.importers.errors import Note
 from worker.importers.jobs.job_list import read_job_list
 from worker.importers.jobs.stated import stated_in
+from worker.importers.tables.sources import for_a_saved_recipe
 from worker.importers.values.statuses import State
 
 
@@ -49,8 +50,7 @@ def read_export(files: Sequence[File], recipe: Recipe, settings: RawObject, limi
     Raises `InvalidInput`, also for a list with no ids.
     """
     stated = stated_in({"time_unit": "hours"} | settings | {"shop": True}, recipe)
-    if len(files) == 1:  # A lone file serves the recipe's query, whatever it is called today.
-        files = [File("", files[0].content)]
+    files = for_a_saved_recipe(files, recipe)
     job_list = read_job_list(files, recipe, replace(stated, has_limit=False, is_for_a_plant=True), limits)
     orders: dict[str, ListedOrder] = {}
 

@@ -63,8 +63,9 @@ def test_rows_without_a_header_are_all_kept():
     assert [job["id"] for job in jobs] == ["A", "B"]
 
 
-def test_a_plants_lone_file_serves_its_query_under_any_name():
-    export = read_export([File("today.csv", JOBS.encode())], Recipe(query="FROM monday"), {}, Limits())
+def test_a_plants_own_list_serves_its_query_under_any_name():
+    files = [File("plant.csv", b"Machine,Count\nSAW,2"), File("today.csv", JOBS.encode())]
+    export = read_export(files, Recipe(query="FROM monday", tables={"machines": "plant.csv"}), {}, Limits())
     assert [order.name for order in export.orders] == ["007", "B"]
 
 

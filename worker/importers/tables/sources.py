@@ -85,6 +85,15 @@ def read_sources(files: Sequence[File], wanted: Wanted, recipe: Recipe) -> list[
     return sources
 
 
+def for_a_saved_recipe(files: Sequence[File], recipe: Recipe) -> list[File]:
+    """The files, of which the only one that is no further table serves the recipe's query under any name."""
+    named = {PureWindowsPath(name).stem.casefold() for name in recipe.tables.values()}
+    own = [file for file in files if PureWindowsPath(file.name).stem.casefold() not in named]
+    if not recipe.query or len(own) != 1:
+        return list(files)
+    return [File("", file.content) if file is own[0] else file for file in files]
+
+
 def sources_named(sources: Sequence[Source], name: str, option: str) -> list[Source]:
     """The sheet of this name, or else the sheets of such a file. Raises `InvalidInput` if there is neither."""
     sought = name.strip().casefold()

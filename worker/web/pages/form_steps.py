@@ -20,6 +20,7 @@ from worker.importers.jobs import requests as importing
 from worker.importers.jobs.job_list import read_jobs, wanted_for_jobs
 from worker.importers.jobs.stated import stated_in
 from worker.importers.tables.gathering import gather
+from worker.importers.tables.sources import for_a_saved_recipe
 from worker.service import drafts, requests
 from worker.service.store import Store
 from worker.web.pages import form_fields
@@ -154,8 +155,8 @@ def _with_jobs_read(store: Store, form: PlanForm, earlier: RawObject) -> FormVie
     try:
         if form.file_name:
             files = [File(name, drafts.load(store, form.file_key(place))) for place, name in enumerate(form.file_names)]
-            if form.like and len(files) == 1:  # It serves the earlier query, whatever that one's file was called.
-                files = [File("", files[0].content)]
+            if form.like:
+                files = for_a_saved_recipe(files, choices)
         elif form.pasted_jobs.strip():
             files = [File("", form.pasted_jobs.encode(errors="replace"))]
             choices.encoding = "utf-8"
