@@ -38,6 +38,7 @@ _PLAN_FIELDS = (
     "total_cost",
     "late_orders",
     "late_weight",
+    "balanced_cost",
 )
 # A whole matrix of changeovers may be new, and would bury all other changes.
 _MOST_CHANGEOVERS = 100
@@ -130,6 +131,8 @@ def _input_side(request: Request) -> _Side:
     fields.pop("pools", None)
     for name, pool in (request.pools or {}).items():
         fields |= {f"pools.{name}.{part}": value for part, value in pool.model_dump(exclude_defaults=True).items()}
+    for part, value in fields.pop("balance", {}).items():
+        fields[f"balance.{part}"] = value
     fields.pop("changeovers", None)
     fields["goal"] = request.goal
     needs = columns.pop("needs", None) or [None] * len(job_ids)

@@ -177,3 +177,17 @@ def test_a_job_is_not_frozen_if_that_would_deadlock_or_overrule_a_decision(liste
     frozen = {each["id"]: Frozen(machine=each["machine"]) for each in listed if each["id"] in "GF"}
     _, jobs = made(*listed, decisions=Decisions(frozen=frozen, **decisions))
     assert "pinned" not in jobs["F"]
+
+
+def test_a_target_goes_with_the_deadline_that_it_was_set_for():
+    dated = {"deadline": "2027-03-09", "target": "2027-03-08"}
+    decisions = Decisions(due={"A": date(2027, 3, 2)})
+    _, jobs = made(job("A", "M1", 1, **dated), job("B", "M1", 1, **dated), decisions=decisions, goal="balanced")
+    assert ("target" in jobs["A"], jobs["B"]["target"]) == (False, "2027-03-08")
+
+
+def test_a_target_that_is_a_number_moves_with_the_start_and_goes_under_another_goal():
+    model = Model.of(shop(job("A", "M1", 1, deadline=9, target=7), goal="balanced", balance={"patience": 5}))
+    assert model.starting_at(2).jobs[0]["target"] == 5
+    other = model.with_goal("late_orders")
+    parse_request(other.settings | {"jobs": other.jobs})

@@ -34,7 +34,7 @@ from worker.planning.shop.to_request import waits_left
 MOST_UNLISTED_DECISIONS = 1_000
 
 # If one of these changes, the earlier plan may still be valid but no longer the best, so it is searched again.
-_JOB_AIMS = ("deadline", "lateness_weight", "alternatives", "max_resource", "family", "needs", "ahead_of")
+_JOB_AIMS = ("deadline", "target", "lateness_weight", "alternatives", "max_resource", "family", "needs", "ahead_of")
 _PLANT_AIMS = Parameters.model_fields.keys() - {"start_at", "machines", "source", "labels"}
 
 _Decision = TypeVar("_Decision")

@@ -26,7 +26,7 @@ from worker.planning.shop.model import Model, normalized_job, order_name, withou
 from worker.planning.shop.to_request import make_request
 
 # A new job's fields that are ignored, since the search decides when it runs.
-_NOT_QUOTED = ("deadline", "lateness_weight", "running", "pinned", "ahead_of")
+_NOT_QUOTED = ("deadline", "target", "lateness_weight", "running", "pinned", "ahead_of")
 
 
 def search_request(plan: CarriedPlan, quote: Quote, quote_id: str) -> RawObject:
@@ -38,8 +38,8 @@ def search_request(plan: CarriedPlan, quote: Quote, quote_id: str) -> RawObject:
     jobs = _fitted(plan, quote.jobs)
     state = _with_new_jobs(plan, [job | {"deadline": 0} for job in jobs], plan.state.model.without_deadlines())
     model = state.model.with_settings(cost_limit=None, problem=None)
-    if model.settings.get("goal") == "late_orders":  # Every new order is late here, so counting them tells nothing.
-        model = model.with_settings(goal="total_lateness")
+    if model.settings.get("goal") in ("late_orders", "balanced"):
+        model = model.with_goal("total_lateness")  # Every new order is late here, so counting them tells nothing.
     notes = [*_notes_on_machines(plan.state.model, jobs), *quote.notes][:MAX_ENTRIES]
     if notes:
         model = model.with_settings(job_list=model.settings.get("job_list", {}) | {"notes": notes})

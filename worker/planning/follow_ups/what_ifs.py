@@ -49,7 +49,7 @@ def changed(plan: CarriedPlan, what_if: WhatIf) -> RawObject:
     model = replace(model, settings=settings_of(model, Floor(down=down), Decisions()))
     model = _with_capacity(plan.for_deadlines(model) if what_if.due else model, what_if)
     if what_if.goal:  # The limits then say which problem it is.
-        model = model.with_settings(goal=what_if.goal, problem=None)
+        model = model.with_goal(what_if.goal).with_settings(problem=None)
     state = replace(state, model=model, floor=_allowing(state.floor, people), decisions=decisions)
     # Fewer hours allow no better plan, so one that they do not touch is kept.
     only_takes_hours = what_if == WhatIf(down=what_if.down)

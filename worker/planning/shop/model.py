@@ -13,14 +13,14 @@ from typing import Self
 
 from api_schemas.request import expand_shorthand
 from api_schemas.shop_rules import ResourceRange, resource_range
-from api_schemas.types import RawObject, numeric_id_as_text
+from api_schemas.types import Goal, RawObject, numeric_id_as_text
 from worker.planning.shop.links import Links, listed_with, stated_links, without_jobs
 from worker.planning.shop.time_axis import Moment, TimeAxis
 
 # These belong to one request, and not to the shop.
 _OF_ONE_REQUEST = ("request_id", "reply_to", "start_from", "carried")
 _NAMES = ("machine", "order", "family", "ahead_of")
-_RELATIVE_TIMES = ("deadline", "earliest_start")
+_RELATIVE_TIMES = ("deadline", "target", "earliest_start")
 
 
 @dataclass(frozen=True)
@@ -113,8 +113,15 @@ class Model:
 
     def without_deadlines(self) -> Self:
         """The model in which no job is due."""
-        jobs = [without(job, "deadline") for job in self.jobs]
+        jobs = [without(job, "deadline", "target") for job in self.jobs]
         return replace(self, settings=without(self.settings, "deadline"), jobs=jobs)
+
+    def with_goal(self, goal: Goal) -> Self:
+        """The model under another goal, without what only the balanced goal goes by if it is not that."""
+        if goal == "balanced":
+            return self.with_settings(goal=goal)
+        jobs = [without(job, "target") if "target" in job else job for job in self.jobs]
+        return replace(self, jobs=jobs).with_settings(goal=goal, balance=None)
 
     def starting_at(self, now: Moment) -> Self:
         """The same shop with another start. Times that are given as numbers shift, and so mean what they did.

@@ -8,7 +8,7 @@ from api_schemas.types import RawObject
 from worker.planning.shop.floor import Running, Stopped
 from worker.planning.shop.model import Model, without
 
-_TIMES = ("nominal_time", "fixed_time", "wait", "deadline", "earliest_start")
+_TIMES = ("nominal_time", "fixed_time", "wait", "deadline", "target", "earliest_start")
 
 
 def is_outside_step(job: RawObject) -> bool:
@@ -97,7 +97,7 @@ def as_stopped(model: Model, job: RawObject, report: Stopped) -> RawObject:
 
 def as_waiting(job: RawObject, wait_left: float) -> RawObject:
     """A finished job as one that takes no time and holds nothing, and so has only the rest of its wait to go."""
-    kept = ("id", "order", "after", "machine", "deadline", "lateness_weight", "details")
+    kept = ("id", "order", "after", "machine", "deadline", "target", "lateness_weight", "before_hold", "details")
     waiting = {name: job[name] for name in kept if name in job}
     return with_resource(waiting | {"nominal_time": 0, "wait": wait_left, "running": True}, 1)
 

@@ -97,11 +97,15 @@ class _Draft:
         self._frozen: dict[str, None] = {}
 
     def decide_for_orders(self) -> None:
-        """Give the jobs their orders' decided deadlines and weights, and the people that they are allowed."""
+        """Give the jobs their orders' decided deadlines and weights, and the people that they are allowed.
+
+        A target was set for the listed deadline, and goes with it.
+        """
         decisions = self._decisions
         for order, when in {**decisions.promises, **decisions.due}.items():
             deadline = when.isoformat() if isinstance(when, date) else when - self._elapsed
-            self._update(self._orders.get(order, ()), deadline=deadline)
+            for job_id in self._jobs.keys() & self._orders.get(order, ()):
+                self._jobs[job_id] = without(self._jobs[job_id], "target") | {"deadline": deadline}
         heaviest = max((job.get("lateness_weight", 1) for job in self.model.jobs), default=1)
         for order, factor in decisions.rush.items():
             self._update(self._orders.get(order, ()), lateness_weight=factor * heaviest)
