@@ -14,7 +14,7 @@ from pydantic import StrictBool, TypeAdapter, ValidationError
 from api_schemas.calendar import ClosedPeriod, occurrences, parse_date_or_timestamp
 from api_schemas.errors import Error, InvalidInput, capped, invalid, make_error
 from api_schemas.limits import NO_LIMITS
-from api_schemas.parsing import validate, validate_request
+from api_schemas.parsing import to_json, validate, validate_request
 from api_schemas.plants import events
 from api_schemas.plants.events import SENT_EVENTS, Event
 from api_schemas.plants.limits import EVENT_YEARS
@@ -68,6 +68,10 @@ def checked_jobs(jobs: Sequence[RawObject], zone: ZoneInfo, order: str | None = 
     alone = [{name: value for name, value in job.items() if name not in _RELATIONS} for job in completed]
     frame = {"shop": True, "start_at": _ANY_START, "time_unit": "hours", "calendar": {"time_zone": zone.key}}
     validate_request(frame | {"jobs": alone}, NO_LIMITS._replace(jobs=len(alone)))
+    try:
+        to_json(completed)
+    except TypeError:
+        raise invalid("out_of_range", "jobs", "hold a whole number of 19 digits or more; check their figures") from None
     return completed
 
 
@@ -124,6 +128,9 @@ def _job_errors(job: RawObject, place: int, order: str | None) -> Iterator[Error
     if order is not None and job["order"] != order:
         message = "differs from the event's order; leave it out, or send an event for each order"
         yield make_error("conflicting_fields", f"jobs[{place}].order", message, job["order"], job["id"])
+    if "target" in job:
+        message = "is set by the plant itself, for each search; leave it out"
+        yield make_error("unknown_field", f"jobs[{place}].target", message, job_id=job["id"])
     for name in job.keys() & _DATE_FIELDS:
         when = parse_date_or_timestamp(job[name])
         if when is None:

@@ -11,11 +11,12 @@ from api_schemas.job_list import Recipe
 from api_schemas.limits import MAX_LABELS, Limits
 from api_schemas.parsing import validate, validate_request
 from api_schemas.request import Parameters, without_aliases
-from api_schemas.types import LazyModel, Positive, RawObject
+from api_schemas.types import Goal, LazyModel, Positive, RawObject
 
 ClockKind = Literal["wall", "events"]
 Confidence = Annotated[float, Field(strict=True, ge=0.5, le=0.99)]
 
+DEFAULT_GOAL: Goal = "balanced"
 # A plant's searches are requests with this source, and with its name under this label.
 SEARCH_SOURCE = "duesolve-plant"
 PLANT_LABEL = "plant"
@@ -52,6 +53,7 @@ _SHOP_FIELDS: dict[str, Any] = {
     for name, field in Parameters.model_fields.items()
     if name not in _NOT_SETTINGS and name not in OwnSettings.model_fields
 }
+_SHOP_FIELDS["goal"] = (Goal, Field(default=DEFAULT_GOAL, description="What its searches make least."))
 PlantSettings = create_model(
     "PlantSettings",
     __base__=_Closed,
@@ -70,6 +72,7 @@ def checked_settings(data: object, earlier: RawObject | None, limits: Limits) ->
     given = without_aliases(data)
     if earlier and "recipe" in earlier and "recipe" not in data:
         given["recipe"] = earlier["recipe"]
+    given.setdefault("goal", DEFAULT_GOAL)
     _check_as_a_request(given, limits)
     own = validate(PlantSettings, given)
     defaults = own.model_dump(mode="json", include=OwnSettings.model_fields.keys() - {"calendar", "recipe"})

@@ -51,6 +51,8 @@ def an_order(*jobs, **fields):
         (an_order(JOB | {"order": "B"}), "conflicting_fields", "jobs[0].order"),
         (an_order(JOB | {"after": "A-1"}), "wrong_type", "jobs[0].after"),
         (an_order(JOB | {"id": "x"}, JOB | {"id": "x"}), "duplicate_job_id", "jobs[1].id"),
+        (an_order(JOB | {"target": "2027-03-01"}), "unknown_field", "jobs[0].target"),
+        (an_order(JOB | {"wait": 2**70}), "out_of_range", "jobs"),
         (an_order(JOB, promised=True), "missing", "promised"),
         (an_order(*[JOB] * 5_001), "too_long", "jobs"),
     ],
@@ -70,6 +72,7 @@ def test_only_the_calendar_is_required_and_the_recipe_is_kept():
     defaults = {"time_unit": "hours", "confidence": 0.9, "learn": True, "replan_every": 1, "clock": "wall"}
     assert checked_settings({"calendar": ONE_SHIFT}, first, Limits()) == defaults | {
         "calendar": ONE_SHIFT,
+        "goal": "balanced",
         "recipe": {"sheet": "Open"},
     }
     assert "recipe" not in checked_settings({"calendar": ONE_SHIFT, "recipe": None}, first, Limits())

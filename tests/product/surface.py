@@ -19,6 +19,9 @@ from sqlalchemy import text
 
 import api_schemas
 from api_schemas.errors import ErrorCode
+from api_schemas.plants import answers, proposals
+from api_schemas.plants.events import SENT_EVENTS
+from api_schemas.plants.settings import PlantSettings
 from api_schemas.record import WarningCode
 from api_schemas.request import ALIASES
 from api_schemas.types import Status
@@ -42,14 +45,26 @@ PINNED = Path(__file__).with_name("public_surface.txt")
 @cache
 def surface():
     names = {*_python(), *_commands(typer.main.get_command(app), "duesolve"), *_routes(), *_error_codes()}
-    names |= set(_seen_from_outside())
+    names |= {*_seen_from_outside(), *_plants()}
     names |= {f"setting DUESOLVE_{name.upper()}" for name in Settings.model_fields}
     names |= {f"warning {code}" for code in get_args(WarningCode)}
     names |= {f"status {status}" for status in get_args(Status)}
     names |= {f"alias {alias} {name}" for alias, name in ALIASES.items()}
-    streams = (redis_names.REQUEST_STREAM, redis_names.RESULT_STREAM)
-    names |= {f"redis {name}" for name in (*streams, redis_names.PUBLIC_QUEUE, redis_names.PUBLIC_TASK)}
+    streams = (redis_names.REQUEST_STREAM, redis_names.EVENT_STREAM, redis_names.RESULT_STREAM)
+    tasks = (redis_names.PUBLIC_TASK, redis_names.REPORT_TASK)
+    names |= {f"redis {name}" for name in (*streams, redis_names.PUBLIC_QUEUE, *tasks)}
     return names
+
+
+def _plants():
+    """A plant's settings, events and answers, which are public as JSON and not as classes."""
+    yield from (f"plant setting {name}" for name in PlantSettings.model_fields)
+    for kind, model in SENT_EVENTS.items():
+        yield from (f"plant event {kind} {field.alias or name}" for name, field in model.model_fields.items())
+    for module in (answers, proposals):
+        for model in vars(module).values():
+            if inspect.isclass(model) and model.__module__ == module.__name__ and not model.__name__.startswith("_"):
+                yield from (f"plant json {model.__name__}.{name}" for name in model.model_fields)
 
 
 def _python():

@@ -113,7 +113,7 @@ class Backend:
 
     async def submit(self, messages: list[Message]) -> list[Receipt]:
         """Commit messages, and have the workers woken. Raises `BacklogFull` instead if they are far behind."""
-        await self._check_backlog()
+        await self.check_backlog()
         heavy = sum(len(message.body) for message in messages) > HEAVY_BYTES
         if len(messages) > 1 or heavy:
             return await self._commit(messages, heavy)
@@ -164,7 +164,8 @@ class Backend:
             if self._is_busy:
                 await asyncio.sleep(BUSY_DISPATCH_SECONDS)
 
-    async def _check_backlog(self) -> None:
+    async def check_backlog(self) -> None:
+        """Raise `BacklogFull` if too many requests are open for another."""
         if time.monotonic() > self._backlog_counted_at + 1:
             self._backlog_counted_at = time.monotonic()
             self._backlog = await self.run(monitoring.open_count)

@@ -1,6 +1,7 @@
 """The arguments that the plant's commands share."""
 
 import json
+import re
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -55,7 +56,7 @@ def read_events(argument: str) -> list[object]:
 def _by_line(data: bytes, whole: InvalidInput) -> list[object]:
     text = data.decode(json.detect_encoding(data), errors="surrogateescape")
     events = []
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in enumerate(re.split(r"\r\n?|\n", text), 1):
         try:
             if line.strip():
                 events.append(load_json(line.encode(errors="surrogateescape"), NO_LIMITS))

@@ -1,7 +1,8 @@
 """What each free station is to start now. All of those jobs can start together.
 
 The forecast's own first jobs come first. A station that is then still free would wait for a job that has not come. It
-takes the first on its list that is really there, or failing that one from another machine's list which may run on it.
+takes the first on its list that is really there, or failing that one from another machine's list which would
+end much sooner on it.
 """
 
 from collections import Counter
@@ -15,6 +16,9 @@ from worker.planning.plant.learning import pace_in_use
 from worker.planning.plant.working_time import is_open, worked
 
 Station = tuple[str, int]  # a machine, and a number from 1
+
+# A job goes to another machine than its list says only if it then ends sooner by this share of its own time.
+LEAST_GAIN = 1.0
 
 
 def ready_jobs(placed: Placed) -> list[bool]:
@@ -76,7 +80,7 @@ class _Dispatcher:
             self._try(job, self._planned_machine(job))
         for job in waiting:
             for name in placed.jobs.time_factors[job]:
-                if self._may_start(job, name or UNNAMED) and self._ends_no_later(job, name or UNNAMED):
+                if self._may_start(job, name or UNNAMED) and self._gains_enough(job, name or UNNAMED):
                     self._try(job, name or UNNAMED)
         return self._chosen
 
@@ -101,15 +105,16 @@ class _Dispatcher:
     def _planned_machine(self, job: int) -> str:
         return self._placed.choices[job]["machine"] or UNNAMED
 
-    def _ends_no_later(self, job: int, machine: str) -> bool:
-        """Whether a job that starts now on a free machine would end no later than it is forecast to."""
+    def _gains_enough(self, job: int, machine: str) -> bool:
+        """Whether a job that starts now on a free machine would end so much sooner that the lists should change."""
         state, frame = self._situation.state, self._situation.frame
         families = state.machine(machine).families or frame.first_families(machine)
         station = self._free[machine][0]
         listed = frame.setup_time(self._jobs[job], machine, families[station - 1] if station <= len(families) else None)
         listed += frame.run_time(self._jobs[job], machine, self._placed.choices[job]["resource"])
         end = self._forecast.instant(self._placed.plan.slots["end"][job])
-        return listed / pace_in_use(state, machine).efficiency <= worked(state, machine, self._situation.now, end)
+        time = listed / pace_in_use(state, machine).efficiency
+        return time * (1 + LEAST_GAIN) <= worked(state, machine, self._situation.now, end)
 
     def _must_follow(self, job: int, machine: str) -> list[int]:
         """The jobs that are put or pinned ahead of it, and have not begun."""

@@ -88,12 +88,14 @@ class Forecast:
     Attributes:
         situation: With any orders held that could not be placed.
         request: The request whose jobs were placed, with no `start_from`.
+        planned_ids: The jobs that the current plan has.
         placed: None if no job is to be planned.
     """
 
     def __init__(self, state: State, now: int, schedule: Schedule) -> None:
         """`schedule` is the current plan's, and may be empty. Whatever the state holds, this raises nothing."""
         resources = {choice["id"]: choice["resource"] for choice in schedule}
+        self.planned_ids = resources.keys()
         found: list[Conflict] = []
         for attempt in range(1, _MOST_ATTEMPTS + 2):
             self.situation = Situation(state, now, resources, found)

@@ -20,6 +20,7 @@ Span = tuple[int, int]
 UNNAMED = ""
 # Timetables cover whole blocks of this length, so that few are laid out.
 _BLOCK = 28 * DAY
+_LONGEST_TIME = 1e18
 
 
 class Frame:
@@ -79,18 +80,21 @@ class Frame:
         """A job's listed time on a machine, without its set-up. On a machine that it does not list, it is its own."""
         factor = _alternative(job, machine).get("time_factor", 1)
         load = job.get("workload", self.shop.resource_range(job).nominal)
-        share = (load / (resource or self.usual_resource(job))) ** self.shop.settings.get("k", 1)
-        return float(factor * job.get("nominal_time", 1) * share)
+        try:
+            share = (load / (resource or self.usual_resource(job))) ** self.shop.settings.get("k", 1)
+        except OverflowError:
+            return _LONGEST_TIME
+        return bounded(factor * bounded(job.get("nominal_time", 1) * share))
 
     def setup_time(self, job: RawObject, machine: str, earlier_family: str | None) -> float:
         """A job's listed set-up on a machine whose station was last used for a family."""
         family = job.get("family")
         for place in (machine, None):
             if (place, earlier_family, family) in self._changeovers:
-                return self._changeovers[place, earlier_family, family]
+                return bounded(self._changeovers[place, earlier_family, family])
         if family is not None and family == earlier_family:
             return 0.0
-        return float((job | _alternative(job, machine)).get("fixed_time", 0))
+        return bounded((job | _alternative(job, machine)).get("fixed_time", 0))
 
     def timetable(
         self,
@@ -139,6 +143,11 @@ class Frame:
 
     def _as_dates(self, spans: Sequence[Span]) -> tuple[tuple[date, date], ...]:
         return tuple((self.timestamp(start), self.timestamp(end)) for start, end in spans)
+
+
+def bounded(time: float) -> float:
+    """A time that can be summed and stored. One that is cut short here is beyond any calendar all the same."""
+    return float(min(time, _LONGEST_TIME))
 
 
 def machines_of(job: RawObject) -> list[str]:

@@ -8,7 +8,7 @@ from api_schemas.plants import events
 from api_schemas.shop_rules import takes_no_time
 from api_schemas.types import RawObject
 from worker.planning.plant.endings import settle
-from worker.planning.plant.frame import UNNAMED
+from worker.planning.plant.frame import UNNAMED, bounded
 from worker.planning.plant.learning import KEPT_JOBS, pace_in_use
 from worker.planning.plant.state import Downtime, Order, Report, State
 from worker.planning.plant.working_time import earliest_run, time_left, worked
@@ -89,7 +89,7 @@ def restate(state: State, order: Order, at: int, job_id: str) -> None:
     """Note that a begun job's listed times are now what is left of it. A reported time left still overrules them."""
     old = order.reports.get(job_id)
     if old and old.status == "running" and old.remaining is None:
-        setup = float(order.job(job_id).get("fixed_time", 0))
+        setup = bounded(order.job(job_id).get("fixed_time", 0))
         _put(state, order.name, job_id, replace(_brought_up_to(state, old, at), setup=setup, is_timed=False))
 
 
@@ -170,13 +170,13 @@ def _resumed(state: State, job: RawObject, stopped: Report, running: Report) -> 
 
     def whole_run(machine: str | None) -> float:
         assert machine is not None
-        return state.frame.run_time(job, machine) / pace_in_use(state, machine).efficiency
+        return bounded(state.frame.run_time(job, machine) / pace_in_use(state, machine).efficiency)
 
     remaining = stopped.remaining
     if whole_run(stopped.machine):
-        remaining *= whole_run(running.machine) / whole_run(stopped.machine)
+        remaining *= bounded(whole_run(running.machine) / whole_run(stopped.machine))
     assert running.machine is not None
-    remaining += running.setup / pace_in_use(state, running.machine).efficiency
+    remaining = bounded(remaining + running.setup / pace_in_use(state, running.machine).efficiency)
     return replace(running, started_at=stopped.started_at, remaining=remaining, worked=stopped.worked, is_timed=False)
 
 

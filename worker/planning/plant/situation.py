@@ -22,7 +22,7 @@ from worker.planning.shop.model import Model
 from worker.planning.shop.to_request import jobs_on_hold, make_request
 
 # A promised order's lateness counts so many times, so that later orders do not take its room.
-PROMISE_WEIGHT = 4
+PROMISE_WEIGHT = 3
 
 
 class Situation:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from api_schemas.types import RawObject
 from worker.planning.instants import DAY, MINUTE, SECOND
-from worker.planning.plant.frame import Span
+from worker.planning.plant.frame import Span, bounded
 from worker.planning.plant.learning import pace_in_use
 from worker.planning.plant.state import Report, State
 from worker.planning.shop.modes import is_outside_step
@@ -37,11 +37,11 @@ def time_left(state: State, job: RawObject, report: Report, now: int, resource: 
     """
     assert report.machine is not None
     if is_outside_step(job):
-        whole = job["wait"]
+        whole = bounded(job["wait"])
         spent = (now - report.since) / state.frame.unit
     else:
         listed = report.setup + state.frame.run_time(job, report.machine, resource)
-        whole = listed / pace_in_use(state, report.machine).efficiency
+        whole = bounded(listed / pace_in_use(state, report.machine).efficiency)
         spent = worked(state, report.machine, report.since, now)
     left: float = (whole if report.remaining is None else report.remaining) - spent
     if left * state.frame.unit >= SECOND:

@@ -1,10 +1,10 @@
 """Take snapshots, so that reading a plant costs the same however long it has run."""
 
 from collections.abc import Iterable
-from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
+from db.errors import DatabaseUnavailable
 from db.plants import snapshots, trail
 from db.plants.tables import Head, JobRow, OrderRow, SnapshotRow
 from worker.planning.plant import retiring
@@ -28,9 +28,18 @@ class Step(NamedTuple):
 def take_snapshots(store: Store) -> int:
     """Take the next snapshot of each plant that is due for one. Returns how many were stored."""
     count = 0
+    failure = None
     for head in snapshots.behind(store.database, SNAPSHOT_EVERY + LEFT_OUT):
-        with suppress(SnapshotDropped):
+        try:
             count += _take(store, head)
+        except SnapshotDropped:
+            continue
+        except DatabaseUnavailable:
+            raise
+        except Exception as exc:  # A bug that one plant brings out must not keep the others from their snapshots.
+            failure = exc
+    if failure and not count:
+        raise failure
     return count
 
 

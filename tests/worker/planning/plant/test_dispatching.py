@@ -18,8 +18,8 @@ def test_it_waits_all_the_same_for_a_job_that_the_planner_has_put_first():
     assert plant.tell(event("put_before", job="A-20", before="B-10")).next_jobs() == {"SAW": "A-10"}
 
 
-@pytest.mark.parametrize(("time_factor", "taken"), [(1, {"M2": "B-10"}), (5, {})])
-def test_an_idle_twin_takes_a_job_that_it_would_end_no_later(time_factor, taken):
+@pytest.mark.parametrize(("time_factor", "taken"), [(1, {"M2": "B-10"}), (2, {})])
+def test_an_idle_twin_takes_a_job_only_for_a_real_gain(time_factor, taken):
     twin = {"alternatives": [{"machine": "M2", "time_factor": time_factor}]}
     plant = InMemory(order("A", ("M1", 2)), order("B", ("M1", 1, twin))).follow("A-10", "B-10", A="M1", B="M1")
     assert plant.next_jobs() == {"M1": "A-10"} | taken

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.plants import InMemory, event, order, short, worked
-from worker.planning.plant import deciding, order_answers
+from worker.planning.plant import deciding, order_answers, retiring
 
 pytestmark = pytest.mark.usefixtures("compiled_search")
 
@@ -113,6 +113,17 @@ def test_a_job_that_moves_to_another_order_keeps_its_progress_whichever_order_is
 def test_an_order_that_cannot_be_planned_is_held_and_the_others_keep_their_dates(step, settings):
     plant = InMemory(order("ODD", step), order("FINE", ("SAW", 1)), **settings)
     assert (plant.conflicts(), plant.ships()) == ([("cannot_be_planned", "ODD")], {"FINE": "01 07:00"})
+
+
+@pytest.mark.parametrize(
+    "size", [{"workload": 1e300, "nominal_time": None}, {"nominal_time": 1e308, "fixed_time": 1e308}]
+)
+def test_reports_on_a_job_of_absurd_size_leave_a_state_that_can_be_stored(size):
+    plant = InMemory(order("ODD", ("MILL", 1, size)), order("FINE", ("SAW", 1)), k=2)
+    for kind, when in [("started", "01 06:00"), ("stopped", "01 07:00"), ("started", "01 08:00")]:
+        plant.tell(event(kind, when, job="ODD-10"))
+        assert retiring.unpack_state(retiring.pack_state(plant.state)) == plant.state
+        assert list(plant.ships()) == ["FINE"]
 
 
 def test_decisions_hold_until_their_subject_is_done():

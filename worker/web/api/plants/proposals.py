@@ -81,7 +81,7 @@ async def accept_quote(
 @router.post(
     "/{name}/what-ifs",
     response_model=PlantWhatIf,
-    responses=problem_responses(409, 413),
+    responses=problem_responses(409, 413, 429),
     openapi_extra=json_body(reference("WhatIfWanted"), _WHAT_IF),
 )
 async def make_what_if(
@@ -94,6 +94,7 @@ async def make_what_if(
 ) -> Response:
     """Try events and settings on a plant, and see which orders gain and lose. It changes nothing."""
     body = await backend.run(parsed, await request.body())
+    await backend.check_backlog()
     what_if = await backend.run_on_plant(what_ifs.try_out, name, body, sender_of(caller), idempotency_key)
     if what_if.state == "searching":
         backend.wake_searchers()
