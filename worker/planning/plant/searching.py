@@ -30,7 +30,7 @@ def search_request(forecast: Forecast) -> RawObject:
     schedule = [
         {name: value for name, value in choice.items() if value is not None} for choice in forecast.placed.schedule()
     ]
-    request = forecast.request | {"jobs": jobs, "start_from": {"schedule": schedule}}
+    request: RawObject = forecast.request | {"jobs": jobs, "start_from": {"schedule": schedule}}
     if request.get("goal") != "balanced":
         return request
     hour = SECONDS_PER["hours"] / SECONDS_PER[forecast.situation.frame.own.time_unit]
