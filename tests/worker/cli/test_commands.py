@@ -171,10 +171,12 @@ def test_cancel_replay_and_status(idle_service):
 
 
 def test_every_command_that_reads_or_submits_takes_a_url():
-    commands = typer.main.get_command(app).commands
+    commands = dict(typer.main.get_command(app).commands)
+    commands |= {f"plant {name}": command for name, command in commands.pop("plant").commands.items()}
     local = {name for name, command in commands.items() if "url" not in [option.name for option in command.params]}
     to_run_the_service = {"up", "worker", "api", "compile-search"}
-    assert local == to_run_the_service | {"migrate", "keys", "webhooks", "archive", "restore", "archives"}
+    for_files = {"archive", "restore", "archives", "plant save", "plant load"}
+    assert local == to_run_the_service | for_files | {"migrate", "keys", "webhooks"}
 
 
 def test_an_export_becomes_a_workbook_of_machines_and_next_weeks_file_is_read_alike(commands, tmp_path):
