@@ -46,12 +46,12 @@ def plant(operations: int, seed: int = 0, machine_count: int | None = None) -> d
     }
 
 
-def tooled_plant(operations: int, seed: int = 0) -> dict:
+def tooled_plant(operations: int, seed: int = 0, machine_count: int | None = None) -> dict:
     """A plant that also has changeovers from light shades to dark and back, 200 tools and two trades.
 
     A few tools are in much demand. Each trade has about as many people as it needs on average.
     """
-    request = plant(operations, seed)
+    request = plant(operations, seed, machine_count)
     rng = random.Random(f"tools {operations} {seed}")
     jobs = request["jobs"]
     stations = request["crew"] / _PEOPLE_A_STATION

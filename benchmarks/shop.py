@@ -9,6 +9,7 @@ import argparse
 import statistics
 import time
 from collections.abc import Iterator
+from itertools import chain, product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -43,28 +44,30 @@ def search(request: dict, time_limit: float) -> Outcome:
     seconds = time.process_time() - start
     assert library.verify(parsed, record).valid
     result = record.result
-    return Outcome(Costs(result.max_cost, result.total_cost), result.certificate.lower_bound, seconds)
+    return Outcome(
+        Costs(result.max_cost, result.total_cost, result.late_weight or 0), result.certificate.lower_bound, seconds
+    )
 
 
 def best_rules(request: dict) -> Costs:
-    """The least worst cost of any dispatching rule, and the least total of any, which may be another.
+    """The least of each figure over all dispatching rules, of which each may be another.
 
-    The rules are the list's order, the earliest deadline and the least slack, each with several likings for a
-    station's family and several amounts of resource.
+    The rules are the list's order, the earliest deadline, the least slack, the weighted shortest processing time and
+    blends of the last two, each with several likings for a station's family and several amounts of resource.
     """
     instance = Instance(ShopJobs(content_of(parse_request(request))))
-    instance.reach_further(0)
+    if not instance.reaches_furthest:
+        instance.reach_further(0)
     shop = instance.shop
-    plans = [
-        *priority_rules.as_listed(shop, shop.jobs["least"]),
-        *(
-            priority_rules.by_priorities(shop, each, variant)
-            for each in priority_rules.by_urgency(shop, 0.0)
-            for variant in priority_rules.variants(shop)
-        ),
-    ]
-    totals = np.concatenate([plan.totals for plan in plans])
-    return Costs(totals["max_cost"].min(), totals["total_cost"].min())
+    rules = product(
+        [*priority_rules.by_urgency(shop, 0.0), *priority_rules.by_size(shop)], priority_rules.variants(shop)
+    )
+    plans = chain(
+        priority_rules.as_listed(shop, shop.jobs["least"]),
+        (priority_rules.by_priorities(shop, *rule) for rule in rules),
+    )
+    totals = np.concatenate([plan.totals for plan in plans if plan])
+    return Costs(totals["max_cost"].min(), totals["total_cost"].min(), totals["late_weight"].min())
 
 
 def words(costs: Costs | None) -> str:

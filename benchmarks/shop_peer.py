@@ -1,7 +1,8 @@
 """A shop in PyJobShop, which solves with CP-SAT.
 
-It is given no calendars, families, running or pinned jobs. All times must be whole, and only an order's last job has
-a deadline.
+It is given no calendars, and no running or pinned jobs. It has changeovers only on machines with one station, where
+they hold no pool, so it is given no families either. All times must be whole, and only an order's last job has a
+deadline.
 """
 
 from collections import defaultdict
@@ -16,9 +17,18 @@ THREADS = 8
 _LEFT_OUT = ("family", "running", "pinned")
 
 
+# Under a goal that is a sum, it is given only that figure, which is the one that is compared.
+_WEIGHTS = {
+    "worst_lateness": {"weight_max_tardiness": 1000, "weight_total_tardiness": 1},
+    "total_lateness": {"weight_total_tardiness": 1},
+    "late_orders": {"weight_tardy_jobs": 1},
+}
+
+
 class Costs(NamedTuple):
     worst: float
     total: float
+    late_weight: float
 
 
 def without_calendars_or_families(plant: dict) -> dict:
@@ -40,11 +50,13 @@ def without_calendars_or_families(plant: dict) -> dict:
         name: {key: settings[key] for key in ("count", "unattended") if key in settings}
         for name, settings in plant["machines"].items()
     }
-    return {"jobs": jobs, "crew": plant["crew"], "machines": machines}
+    return {"jobs": jobs, "machines": machines} | {
+        name: plant[name] for name in ("crew", "pools", "goal") if name in plant
+    }
 
 
 def solve(request: dict, seconds: float) -> Costs | None:
-    """The costs of the best plan that it finds, if any. The worst cost counts a thousand times as much as the total."""
+    """The costs of the best plan that it finds, if any."""
     statement = Statement(parse_request(request))
     model = Model()
     crew = model.add_renewable(statement.request.crew) if statement.request.crew else None
@@ -52,6 +64,9 @@ def solve(request: dict, seconds: float) -> Costs | None:
     for name in dict.fromkeys(name for job in statement.jobs.values() for name in job.time_factors):
         count = statement.machine(name).count
         places[name] = model.add_machine() if count == 1 else model.add_renewable(count)
+
+    pool_names = dict.fromkeys(name for job in statement.jobs.values() for name in job.needs)
+    pools = {name: model.add_renewable(statement.pool(name).count) for name in pool_names}
 
     orders: dict[str, list[Job]] = defaultdict(list)
     for job in statement.jobs.values():
@@ -65,15 +80,16 @@ def solve(request: dict, seconds: float) -> Costs | None:
             for name in job.time_factors:
                 for people in range(job.least, job.most + 1):
                     needs = [(places[name], int(statement.machine(name).count > 1))]
+                    needs += [(pools[pool], amount) for pool, amount in job.needs.items()]
                     if statement.takes_crew(name):
                         needs.append((crew, people))
-                    time = round(job.setup + job.run_time(name, people, statement.request.k))
+                    time = round(statement.setup(job, name, None) + job.run_time(name, people, statement.request.k))
                     model.add_mode(task, [place for place, _ in needs], time, [amount for _, amount in needs])
     for job in statement.jobs.values():
         for earlier in job.waits_for:
             model.add_end_before_start(tasks[earlier.id], tasks[job.id], delay=round(earlier.wait))
     if statement.has_deadlines:
-        model.set_objective(weight_max_tardiness=1000, weight_total_tardiness=1)
+        model.set_objective(**_WEIGHTS[statement.request.goal])
 
     planned = model.solve(time_limit=seconds, display=False, num_workers=THREADS).best.tasks
     if not planned:
@@ -81,4 +97,4 @@ def solve(request: dict, seconds: float) -> Costs | None:
     ends = {job_id: task.end for job_id, task in zip(tasks, planned, strict=True)}
     lasts = [jobs[-1] for jobs in orders.values()]
     costs = [job.weight * max(ends[job.id] + job.wait - statement.due(job), 0) for job in lasts]
-    return Costs(max(costs), sum(costs))
+    return Costs(max(costs), sum(costs), sum(job.weight for job, cost in zip(lasts, costs, strict=True) if cost))

@@ -10,7 +10,7 @@ from worker.planning.results import OUT_OF_RANGE
 from worker.planning.shop import hours
 from worker.planning.shop.jobs import ShopJobs
 from worker.planning.shop.problem_data import problem_data, with_layout
-from worker.solver.shop import serial_schedule
+from worker.solver.shop import serial_schedule, setups
 from worker.solver.shop.data import CREW, NONE, Shop, crew_size, unplaced_plan
 
 # Sums of times and costs must stay clear of overflow.
@@ -82,11 +82,7 @@ def past_horizon(jobs: ShopJobs, job: int) -> InvalidInput:
 @np.errstate(all="ignore")
 def _check_range(shop: Shop) -> None:
     jobs = shop.jobs
-    slowest = np.maximum.reduceat(shop.options["time_factor"], jobs["first_option"])
-    run_times = np.where(jobs["scale"] == 0, 0, slowest * jobs["scale"] * (jobs["load"] / jobs["least"]) ** shop.k)
-    setups = np.maximum.reduceat(shop.options["setup"], jobs["first_option"])
-    setups += shop.changeovers["time"].max(initial=0) / shop.machines["efficiency"].min()
-    longest_plan = (run_times + setups + jobs["wait"]).sum() + jobs["release"].max()
+    longest_plan = (setups.longest_times(shop) + jobs["wait"]).sum() + jobs["release"].max()
     greatest_cost = (
         (longest_plan - min(jobs["deadline"].min(), 0) + 1) * jobs["weight"].max() / min(jobs["weight"].min(), 1)
     )

@@ -6,9 +6,9 @@
 | `rules` | What a job waits for, takes and holds. No other module spells out a rule |
 | `hours`, `pools` | When a machine is open, and how much of a pool is free |
 | `serial_schedule` | From a sequence of jobs to their times |
-| `objective` | From those times to the figures, and the ranking of plans by them |
-| `search`, `stopping` | The order of the stages, and how long they go on |
-| `time_windows`, `capacity`, `heaps`, `randomness` | What several stages share |
+| `objective`, `balance` | From those times to the figures, and the ranking of plans by them |
+| `search`, `incumbent`, `stopping` | The order of the stages, the best plan so far, and how long they go on |
+| `time_windows`, `capacity`, `setups`, `heaps`, `randomness` | What several stages share |
 | `compiling` | Has all kernels compiled before a search begins |
 
 | Folder | Job |

@@ -19,7 +19,6 @@ class Incumbent:
 
     Attributes:
         best: The best plan by the objective. Annealing improves it in place, and other stages `offer` theirs.
-        cost_bound: A worst cost that no plan stays below.
         is_makespan: Whether all orders are due at once and weigh the same, so that the last one sets the worst cost.
         least_total_cost: Of all the plans that were offered, and keep the promises.
     """
@@ -28,7 +27,6 @@ class Incumbent:
         """`bounds` are lower bounds on the worst cost, on the figure that counts first, and perhaps on others."""
         self.shop = shop
         self.best = best
-        self.cost_bound = bounds[Figure.MAX_COST]
         self.stop = stop
         self.is_makespan = len(np.unique(shop.jobs[["deadline", "weight"]][shop.dated])) == 1
         self.least_total_cost = np.inf
@@ -39,6 +37,15 @@ class Incumbent:
             **bounds,
         }
         self._seeds = count(seed << 32)
+
+    @property
+    def cost_bound(self) -> float:
+        """A worst cost that no plan stays below."""
+        return self._bounds[Figure.MAX_COST]
+
+    @cost_bound.setter
+    def cost_bound(self, bound: float) -> None:
+        self._bounds[Figure.MAX_COST] = bound
 
     def offer(self, plan: Plan | None) -> bool:
         """Keep a copy of a scored plan if it is the best yet. Returns whether it is."""

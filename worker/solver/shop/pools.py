@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from worker.solver.arrays import Floats
-from worker.solver.shop import rules
-from worker.solver.shop.data import CREW, NOISE, NONE, Plan, Record, Shop, crew_size, needs_of, owners_of_options
+from worker.solver.shop import rules, setups
+from worker.solver.shop.data import CREW, NOISE, NONE, Plan, Record, Shop, crew_size, needs_of
 from worker.solver.shop.hours import end_of_work, tolerance
 from worker.solver.shop.jit import inlined, kernel
 
@@ -33,12 +33,9 @@ def most_steps(shop: Shop) -> Floats:
 @np.errstate(all="ignore")
 def _most_pauses(shop: Shop) -> Floats:
     """By job: how often it would pause at its slowest, if all periods were as short as the shortest."""
-    jobs = shop.jobs[owners_of_options(shop)]
-    longest = shop.options["time_factor"] * jobs["scale"] * (jobs["load"] / jobs["least"]) ** shop.k
-    longest += shop.options["setup"] + shop.changeovers["time"].max(initial=0) / shop.machines["efficiency"].min()
     inner = shop.periods[shop.periods["opens"] > 0]
     shortest = (inner["closes"] - inner["opens"]).min(initial=np.inf)
-    pauses: Floats = np.fmin(np.maximum.reduceat(longest, shop.jobs["first_option"]) / shortest + 2, len(shop.periods))
+    pauses: Floats = np.fmin(setups.longest_times(shop) / shortest + 2, len(shop.periods))
     return pauses
 
 

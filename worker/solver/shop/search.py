@@ -4,15 +4,16 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from worker.solver.shop import objective
-from worker.solver.shop.annealing import rounds
 from worker.solver.shop.annealing.passes import Passes
-from worker.solver.shop.bound.energetic import Bound, lower_bound, strengthened
+from worker.solver.shop.annealing.rounds import Rounds
+from worker.solver.shop.bound.energetic import Bound, lower_bound, strengthened, surrogate_rounds
 from worker.solver.shop.bound.queues import SumBound, sum_bound
 from worker.solver.shop.data import Amounts, Plan, Records, Shop, copy_of
-from worker.solver.shop.first_plans import multi_pass, priority_rules
+from worker.solver.shop.first_plans import priority_rules
+from worker.solver.shop.first_plans.multi_pass import MultiPass
 from worker.solver.shop.first_plans.warm_start import resumed_plan
 from worker.solver.shop.incumbent import Incumbent
-from worker.solver.shop.lagrangian import heuristic
+from worker.solver.shop.lagrangian.stage import LagrangianStage
 from worker.solver.shop.objective import Figure
 from worker.solver.shop.postprocessing.driver import postprocessed
 from worker.solver.shop.stopping import Reason, Stop
@@ -54,15 +55,19 @@ def solve(shop: Shop, usual_resources: Amounts, stop: Stop, seed: int = 0, start
     on_sum = sum_bound(shop, figure) if figure in objective.SUMS else None
 
     stop.start_clock()
-    bound = strengthened(shop, bound, float(first.totals[0].max_cost), stop)
     bounds = {Figure.MAX_COST: bound.cost} | ({figure: on_sum.value} if on_sum else {})
     incumbent = Incumbent(shop, best, bounds, stop, seed)
-    multi_pass.run(incumbent)
-    reason = _improve(incumbent, Passes(incumbent, first))
-    plan = postprocessed(shop, incumbent.best, stop, resumed)
+    stages = _Stages(incumbent, first, bound)
+    reason: Reason = "time_limit"
+    for _ in stop.epochs():
+        reason = stages.run()
+        incumbent.best = postprocessed(shop, incumbent.best, stop, resumed)
+        if reason == "proof" or stop.cut_short_by:
+            break
+    plan = incumbent.best
     if resumed and not objective.is_better(shop, plan, resumed):
         plan = resumed
-    return Solution(plan, bound, on_sum, incumbent.least_total_cost, listed, stop.cut_short_by or reason)
+    return Solution(plan, stages.bound, on_sum, incumbent.least_total_cost, listed, stop.cut_short_by or reason)
 
 
 def _best_of(shop: Shop, plans: Iterable[Plan], stop: Stop) -> Plan | None:
@@ -74,11 +79,34 @@ def _best_of(shop: Shop, plans: Iterable[Plan], stop: Stop) -> Plan | None:
     return best and copy_of(best)
 
 
-def _improve(incumbent: Incumbent, passes: Passes) -> Reason:
-    """Run each stage that supports the shop. Annealing supports all."""
-    promising = None
-    if incumbent.may_go_on() and heuristic.supports(incumbent):
-        promising = heuristic.run(incumbent)
-    if incumbent.may_go_on() and path_relinking.supports(incumbent) and path_relinking.run(incumbent):
+class _Stages:
+    """The stages of one search, each of which goes on in an epoch where it left off in the one before."""
+
+    def __init__(self, incumbent: Incumbent, first_plan: Plan, bound: Bound) -> None:
+        self.bound = bound
+        self._incumbent = incumbent
+        self._first_cost = float(first_plan.totals[0].max_cost)
+        self._surrogate_rounds = 0
+        self._multi_pass = MultiPass(incumbent)
+        self._lagrangian = LagrangianStage(incumbent)
+        self._annealing = Rounds(incumbent, Passes(incumbent, first_plan))
+
+    def run(self) -> Reason:
+        """Run each stage that supports the shop, for one epoch. The first and the last support all."""
+        incumbent = self._incumbent
+        self._strengthen_bound()
+        self._multi_pass.run()
         promising = None
-    return rounds.run(incumbent, passes, promising)
+        if incumbent.may_go_on() and self._lagrangian.supports():
+            promising = self._lagrangian.run()
+        if incumbent.may_go_on() and path_relinking.supports(incumbent) and path_relinking.run(incumbent):
+            promising = None
+        return self._annealing.run(promising)
+
+    def _strengthen_bound(self) -> None:
+        shop, stop = self._incumbent.shop, self._incumbent.stop
+        rounds = surrogate_rounds(shop, stop.work_left)
+        if rounds > self._surrogate_rounds:
+            self._surrogate_rounds = rounds
+            self.bound = strengthened(shop, self.bound, self._first_cost, rounds, stop)
+            self._incumbent.cost_bound = self.bound.cost

@@ -1,4 +1,4 @@
-"""What can be said of set-up times without knowing the plan: bounds, and estimates for the heuristics."""
+"""What can be said of set-ups without knowing the plan: bounds, and estimates for the heuristics."""
 
 import numpy as np
 
@@ -42,6 +42,17 @@ def least_total_setup(shop: Shop) -> float:
     np.minimum.at(by_family, families[has_family], setups[has_family])
     is_needed = np.isfinite(by_family) & ~np.isin(np.arange(len(by_family)), shop.families_at_start)
     return float(setups[families == NONE].sum() + by_family[is_needed].sum())
+
+
+@np.errstate(all="ignore")
+def longest_times(shop: Shop) -> Floats:
+    """By job, a working time that it exceeds in no plan, set-up included. It may have overflowed."""
+    jobs = shop.jobs[owners_of_options(shop)]
+    run_times = shop.options["time_factor"] * jobs["scale"] * (jobs["load"] / jobs["least"]) ** shop.k
+    changeover = shop.changeovers["time"].max(initial=0) / shop.machines["efficiency"].min()
+    times = np.where(jobs["scale"] == 0, 0, run_times) + np.maximum(shop.options["setup"], changeover)
+    longest: Floats = np.maximum.reduceat(times, shop.jobs["first_option"])
+    return longest
 
 
 def _family_count(shop: Shop) -> int:

@@ -2,9 +2,13 @@
 
 A unit of work is about what half a job takes to place. The kernels add up their own, and Python's calls to them are
 charged a flat amount.
+
+The time limit is spent in epochs. Each is a whole search that goes on from the one before, and does not know whether
+another follows. So a search passes through the very plans that the limits at which its epochs end would have given.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import chain, count
 from time import monotonic
 from typing import Literal
 
@@ -21,10 +25,13 @@ MOST_WORK_AT_ONCE = WORK_PER_SECOND // 20
 # A slower or busier computer gets this many times the limit, by the clock.
 CLOCK_FACTOR = 3
 
+# The limits, in seconds, at which the first epochs end. Each later one is as long as the last of these.
+_EPOCH_ENDS = (1, 3, 10, 30, 60)
+
 _WORK_OF_A_CALL = 5_000
-# The share of the limit that is kept for post-processing.
+# The share of an epoch that is kept for post-processing.
 _POSTPROCESSING_SHARE = 0.05
-# The effort without gain after which a search ends: this share of the limit, and for a small shop less in proportion.
+# The effort without gain after which an epoch ends: this share of an epoch, and for a small shop less in proportion.
 _PATIENCE_SHARE = 1 / 3
 _JOBS_FOR_FULL_PATIENCE = 200
 _LEAST_PATIENCE_SHARE = 0.03
@@ -34,7 +41,9 @@ class Stop:
     """One search's limits, and how much of them it has used."""
 
     def __init__(self, time_limit: float, watcher: Watcher = lambda *_: False) -> None:
-        self.time_limit = time_limit
+        self._time_limit = time_limit
+        self.epoch_seconds = 0.0
+        self._epoch_end = 0.0
         self._watcher = watcher
         self._limit = time_limit * WORK_PER_SECOND
         self._spent = 0
@@ -42,14 +51,31 @@ class Stop:
         self._clock_ends_at = float("inf")
         self.cut_short_by: Literal["clock", "interrupt"] | None = None
 
+    def epochs(self) -> Iterator[None]:
+        """Begin each epoch in turn. What one leaves unused is lost, and what it takes beyond its end the next lacks."""
+        last = _EPOCH_ENDS[-1]
+        begin = 0.0
+        for end in chain(_EPOCH_ENDS, count(2 * last, last)):
+            self.epoch_seconds = min(end, self._time_limit) - begin
+            self._epoch_end = min(self._epoch_end, self._spent) + self._epoch_work
+            self._spent_at_last_gain = self._spent
+            yield
+            if end >= self._time_limit:
+                return
+            begin = end
+
     @property
     def work_left(self) -> int:
-        """For the search, apart from what is kept for post-processing."""
-        return int(min(self._limit * (1 - _POSTPROCESSING_SHARE) - self._spent, 2.0**62))
+        """In this epoch, apart from what is kept for post-processing."""
+        return int(self._epoch_end - _POSTPROCESSING_SHARE * self._epoch_work - self._spent)
+
+    @property
+    def _epoch_work(self) -> float:
+        return self.epoch_seconds * WORK_PER_SECOND
 
     def start_clock(self) -> None:
         """A first plan and the bound are made however long they take, so the clock starts after them."""
-        self._clock_ends_at = monotonic() + CLOCK_FACTOR * self.time_limit
+        self._clock_ends_at = monotonic() + CLOCK_FACTOR * self._time_limit
 
     def charge(self, plan: Plan) -> None:
         """Collect the work that a call of a kernel has spent on a plan."""
@@ -75,9 +101,9 @@ class Stop:
     def has_lost_patience(self, job_count: int) -> bool:
         """Whether the search has gone without gain for as long as suits a shop of this size."""
         share = max(_PATIENCE_SHARE * min(job_count / _JOBS_FOR_FULL_PATIENCE, 1), _LEAST_PATIENCE_SHARE)
-        return self._spent - self._spent_at_last_gain > share * self._limit
+        return self._spent - self._spent_at_last_gain > share * self._epoch_work
 
     def allowance(self, share: float) -> Callable[[], bool]:
         """A test of whether less than this share of the work for post-processing has been spent since now."""
-        until = self._spent + share * _POSTPROCESSING_SHARE * self._limit
+        until = self._spent + share * _POSTPROCESSING_SHARE * self._epoch_work
         return lambda: self._spent < until

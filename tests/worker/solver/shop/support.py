@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from api_schemas import InvalidInput, parse_request
-from benchmarks.plants import plant
+from benchmarks.plants import tooled_plant
 from tests.support.shops import random_shop, with_goal_and_rules
 from worker.planning.content import content_of
 from worker.planning.shop.instance import Instance
@@ -48,7 +48,7 @@ def choices_of(instance, rows):
 
 def shop_of(operations, seed, without=()):
     """A plant of six machines, without some of its fields or its jobs'."""
-    request = {name: value for name, value in plant(operations, seed, 6).items() if name not in without}
+    request = {name: value for name, value in tooled_plant(operations, seed, 6).items() if name not in without}
     request["jobs"] = [{name: value for name, value in job.items() if name not in without} for job in request["jobs"]]
     if "calendar" in without:
         request["start_at"] += "Z"

@@ -25,7 +25,9 @@ from worker.solver.shop.tabu.path_relinking import PathRelinking
 pytestmark = pytest.mark.usefixtures("compiled_search")
 
 
-@pytest.mark.parametrize("without", [["crew"], ["crew", "calendar"], ["calendar"], []], ids=str)
+@pytest.mark.parametrize(
+    "without", [["crew", "needs"], ["crew", "needs", "calendar"], ["needs"], ["calendar"], ["crew"], []], ids=str
+)
 @pytest.mark.parametrize("seed", range(2))
 def test_placing_only_what_a_move_changes_gives_what_placing_the_whole_plan_does(seed, without):
     shop = shop_of(200, seed, without)
@@ -46,7 +48,7 @@ def test_placing_only_what_a_move_changes_gives_what_placing_the_whole_plan_does
 
 
 def test_the_estimate_of_a_move_is_never_above_its_real_change_of_energy_and_ends_at_it():
-    shop = shop_of(80, 0, without=["crew", "calendar", "family"])
+    shop = shop_of(80, 0, without=["crew", "needs", "calendar", "family"])
     plan = first_plan(shop)
     energy = Energy(total_cost=1.0, excess=5.0, resource=0.1, setup=0.1, target=plan.totals[0].max_cost / 2)
     tried = incremental.trials_on(shop, plan)
@@ -73,9 +75,13 @@ def test_the_estimate_of_a_move_is_never_above_its_real_change_of_energy_and_end
     assert rises > 10
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, 2, 3])  # In each, the machines and not a route set the worst cost.
 def test_the_graph_has_the_real_times_after_every_move_where_there_is_one_clock_and_no_crew(seed):
-    shop = shop_of(100, seed, without=["crew", "calendar", "running", "pinned", "max_resource", "lateness_weight"])
+    shop = shop_of(
+        100,
+        seed,
+        without=["crew", "needs", "changeovers", "calendar", "running", "pinned", "max_resource", "lateness_weight"],
+    )
     first = first_plan(shop)
     search = PathRelinking(shop, first, Stop(1), work=1e6, seed=seed)
     search.load(search.places_in(first))

@@ -149,7 +149,7 @@ def assert_is_a_sequence(shop, trials):
     assert ((state.first_edit <= edited) & (edited < state.end_edit)).all()
 
 
-@pytest.mark.parametrize("without", [[], ["crew", "calendar"]], ids=["every rule", "machines alone"])
+@pytest.mark.parametrize("without", [[], ["crew", "needs", "calendar"]], ids=["every rule", "machines alone"])
 @pytest.mark.parametrize("move", MOVES, ids=lambda move: move.__name__)
 @np.errstate(over="ignore")  # Random numbers come from products that wrap around.
 def test_a_move_that_is_evaluated_incrementally_gives_what_placing_the_whole_plan_does(move, without):

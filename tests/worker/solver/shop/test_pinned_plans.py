@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.plants import plant
+from benchmarks.plants import plant, tooled_plant
 from tests.support.requests import solved
 from worker.solver.shop import stopping
 
@@ -51,6 +51,9 @@ REQUESTS = {
     "300 operations, cost limit": lambda: plant(300) | {"time_limit": 0.5, "cost_limit": 25},
     "300 operations, machines alone": lambda: machines_alone(plant(300, seed=5)) | {"time_limit": 0.5},
     "300 operations, promises": lambda: with_promises(plant(300, seed=6) | {"time_limit": 0.3}),
+    "300 operations, tools, total": lambda: tooled_plant(300) | {"time_limit": 0.5, "goal": "total_lateness"},
+    "300 operations, tools, balanced": lambda: tooled_plant(300, seed=1) | {"time_limit": 0.5, "goal": "balanced"},
+    "3,000 operations, tools, late orders": lambda: tooled_plant(3000) | {"time_limit": 1.5, "goal": "late_orders"},
     "3,000 operations": lambda: plant(3000) | {"time_limit": 1},
     "3,000 operations, no crew": lambda: without(plant(3000, seed=1), "crew") | {"time_limit": 1},
 }
@@ -62,6 +65,7 @@ def summary(request):
     return {
         "max_cost": round(result.max_cost, 6),
         "total_cost": round(result.total_cost, 6),
+        "late_orders": result.late_orders,
         "total_resource": result.total_resource,
         "lower_bound": round(result.certificate.lower_bound, 4),
         "plan": hashlib.sha256(json.dumps(rows).encode()).hexdigest()[:16],

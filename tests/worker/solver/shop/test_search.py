@@ -1,17 +1,25 @@
 import os
+import random
 import subprocess
 import sys
-from itertools import count, islice
+from itertools import count, islice, product
 
 import pytest
 
-from benchmarks.plants import plant
+from benchmarks.plants import plant, tooled_plant
 from tests.support.requests import solved
 from tests.support.shops import endless_shop, job, shop
 from tests.worker.solver.shop.support import instance_of
-from worker.solver.shop import compiling, jit, stopping
+from worker.solver.shop import compiling, jit, objective, search, stopping
+from worker.solver.shop.annealing.energy import Energy
+from worker.solver.shop.annealing.metropolis import anneal
+from worker.solver.shop.annealing.neighbourhood import Mix
+from worker.solver.shop.data import copy_of
+from worker.solver.shop.first_plans import priority_rules
 from worker.solver.shop.first_plans.priority_rules import first_plan
 from worker.solver.shop.lagrangian.heuristic import LagrangianHeuristic
+from worker.solver.shop.local_search.incremental import trials_on
+from worker.solver.shop.postprocessing.driver import postprocessed
 
 pytestmark = pytest.mark.usefixtures("compiled_search")
 
@@ -23,6 +31,61 @@ def test_the_same_request_gives_the_same_plan_and_more_time_a_better_one(monkeyp
     assert short.stopped_by == "time_limit"
     assert (longer.max_cost, longer.total_cost) < (short.max_cost, short.total_cost)
     assert short.max_cost <= short.as_listed.max_cost
+
+
+@pytest.mark.parametrize("goal", ["worst_lateness", "total_lateness", "late_orders"])
+def test_a_longer_limit_goes_on_from_the_very_plan_that_a_shorter_one_gives(goal, monkeypatch):
+    monkeypatch.setattr(stopping, "CLOCK_FACTOR", 1e6)
+    monkeypatch.setattr(stopping, "_EPOCH_ENDS", (0.03, 0.1))
+    after_each_epoch = []
+
+    def recorded(*arguments):
+        plan = postprocessed(*arguments)
+        after_each_epoch.append(copy_of(plan))
+        return plan
+
+    data = instance_of(tooled_plant(150) | {"goal": goal}).shop
+    shorter = [search.solve(data, data.jobs["least"], stopping.Stop(limit)).plan for limit in (0.03, 0.1, 0.2)]
+    monkeypatch.setattr(search, "postprocessed", recorded)
+    longest = search.solve(data, data.jobs["least"], stopping.Stop(0.25)).plan
+    for plan, passed_through in zip([*shorter, longest], after_each_epoch, strict=True):
+        assert (plan.slots == passed_through.slots).all()
+        assert not objective.is_better(data, plan, longest)
+
+
+def test_links_count_as_work_so_that_a_shop_with_many_gets_fewer_moves():
+    def moves_tried(links):
+        first = [job(f"A{number}", f"M{number % 4}", 1 + number % 7) for number in range(100)]
+        after = [each["id"] for each in first[:links]]
+        data = instance_of(shop(*first, *(each | {"id": f"B{each['id']}", "after": after} for each in first))).shop
+        plan = first_plan(data)
+        trials = trials_on(data, plan)
+        jit.compiled(anneal)(data, trials, plan, Energy(total_cost=1.0), Mix(0.2, 0.0, 0.1), 1.0, 2_000_000)
+        return trials.state[0].mark  # It goes up with each job that is shifted.
+
+    assert moves_tried(links=100) < moves_tried(links=1) / 3
+
+
+def test_giving_up_orders_finds_the_fewest_late_on_many_machines_at_once():
+    rng = random.Random(0)
+    jobs = [job(f"J{n}", f"M{n % 10}", rng.lognormvariate(0, 1.5), deadline=rng.randint(-10, 150)) for n in range(800)]
+    result = solved(shop(*jobs, goal="late_orders", time_limit=0.05)).result
+    assert result.late_weight == result.certificate.lower_bound > 50
+
+
+@pytest.mark.parametrize(
+    ("goal", "figure"),
+    [("worst_lateness", "max_cost"), ("total_lateness", "total_cost"), ("late_orders", "late_weight")],
+)
+def test_with_changeovers_tools_and_trades_the_search_is_well_ahead_of_every_priority_rule(goal, figure, monkeypatch):
+    monkeypatch.setattr(stopping, "CLOCK_FACTOR", 1e6)
+    request = tooled_plant(300, seed=1) | {"goal": goal, "time_limit": 0.5}
+    data = instance_of(request).shop
+    rules = product(
+        [*priority_rules.by_urgency(data, 0.0), *priority_rules.by_size(data)], priority_rules.variants(data)
+    )
+    by_rules = min(priority_rules.by_priorities(data, *rule).totals[0][figure] for rule in rules)
+    assert getattr(solved(request).result, figure) < 0.75 * by_rules
 
 
 def test_prices_make_the_order_that_takes_most_of_the_bottleneck_give_way():

@@ -26,10 +26,11 @@ _SOFT_PROMISE = 0.3
 _MIX = Mix(blind=0.15, compound=0.02, order=0.12)
 _MIX_IF_SMALL = Mix(blind=0.3, compound=0.4, order=0.25)
 _SHARES: dict[Figure, float] = {Figure.MAX_COST: 1.0, Figure.TOTAL_COST: 1.0, Figure.RESOURCE: 0.1, Figure.SETUP: 0.03}
-# Of the last round's work on the total cost, this share also presses on the worst.
-_JOINT_SHARE = 0.7
-# A pass on both costs starts so many times as hot, if there is time for more than one round.
-_REHEAT = 4.0
+# In a thorough round, the worst cost has a pass of this share alone before that on both, and the total one after.
+_ALONE_SHARE = 0.5
+# In such a round, a pass on both costs starts so many times as hot, and so does one on a sum that leads.
+_JOINT_REHEAT = 4.0
+_SUM_REHEAT = 2.5
 # Where the late orders count first: what one counts for, and how late it is when it counts half, in typical jobs.
 _LATE_ORDER = 100.0
 _HALF_LATE = 4.0
@@ -63,7 +64,6 @@ class Passes:
         """The times in `first_plan` set the scale of the temperatures."""
         shop = self._shop = incumbent.shop
         self._incumbent = incumbent
-        self._cost_bound = incumbent.cost_bound
         self._is_small = len(shop.jobs) <= SMALL_SHOP
         self._is_makespan = incumbent.is_makespan
         times = first_plan.slots["run_time"] + shop.options["setup"][shop.jobs["first_option"]]
@@ -76,22 +76,25 @@ class Passes:
         later = _SHARES | (_SUM_SHARES if self._is_summed() else {})
         return {figure: 1.0 if self._is_small or figure == figures[0] else later[figure] for figure in figures}
 
-    def of_round(self, shares: dict[Figure, float], is_first: bool, is_last: bool) -> list[Pass]:
-        """The passes of one round.
+    def of_round(self, shares: dict[Figure, float], is_thorough: bool) -> list[Pass]:
+        """The passes of one round. A thorough one has time enough to start hot, and so to leave a local optimum.
 
-        A pass on the worst cost alone lowers that most, but throws the total away. So in a larger shop's first round
-        the total counts beside it, and the last round has a pass on both, which wins the total back.
+        A pass on the worst cost alone lowers that most, but throws the total away. So in a larger shop the total counts
+        beside it, and only a thorough round has such a pass first.
         """
-        trades_costs = (
-            Figure.MAX_COST in shares and not self._is_small and not self._is_makespan and not self._is_summed()
-        )
+        if self._is_small:
+            return [Pass(figure, share) for figure, share in shares.items()]
+        trades_costs = Figure.MAX_COST in shares and not self._is_makespan and not self._is_summed()
         passes = []
         for figure, share in shares.items():
-            if trades_costs and is_first and figure == Figure.MAX_COST:
-                passes.append(Pass(figure, share, keeps_total=True, reheat=1.0 if is_last else _REHEAT))
-            elif trades_costs and is_last and not is_first and figure == Figure.TOTAL_COST:
-                passes.append(Pass(Figure.MAX_COST, share * _JOINT_SHARE, keeps_total=True, reheat=_REHEAT))
-                passes.append(Pass(figure, share * (1 - _JOINT_SHARE)))
+            if trades_costs and figure == Figure.MAX_COST:
+                if is_thorough:
+                    passes.append(Pass(figure, share * _ALONE_SHARE))
+                passes.append(Pass(figure, share, keeps_total=True, reheat=_JOINT_REHEAT if is_thorough else 1.0))
+            elif is_thorough and figure == Figure.TOTAL_COST and trades_costs:
+                passes.append(Pass(figure, share * _ALONE_SHARE))
+            elif is_thorough and figure in (Figure.TOTAL_COST, Figure.BALANCED_COST) and not passes:
+                passes.append(Pass(figure, share, reheat=_SUM_REHEAT))
             else:
                 passes.append(Pass(figure, share))
         return passes
@@ -125,7 +128,7 @@ class Passes:
                 energy, temperature = self._on_a_sum(figure, energy, penalty)
                 return Steering(energy, mix, temperature * heat)
         if this_pass.keeps_total:
-            target = max(self._cost_bound, totals.max_cost - _SQUEEZE * unit * (1.1 - progress))
+            target = max(self._incumbent.cost_bound, totals.max_cost - _SQUEEZE * unit * (1.1 - progress))
             return Steering(energy._replace(max_cost=_WORST, target=float(target)), mix, _TEMPERATURE * unit * heat)
         if figure == Figure.MAX_COST:
             order_count = len(self._shop.order_starts) - 1
@@ -133,7 +136,7 @@ class Passes:
                 max_cost=1.0,
                 total_cost=0.1 / order_count,
                 excess=0.3 / order_count**0.5,
-                target=float(max(self._cost_bound, totals.max_cost - unit)),
+                target=float(max(self._incumbent.cost_bound, totals.max_cost - unit)),
             )
             if round_number % 2 == 0:  # Let promises be broken at first. That shows where room must be made.
                 energy = energy._replace(overrun=_SOFT_PROMISE * self._weight)

@@ -11,7 +11,7 @@ from worker.solver.shop.local_search.incremental import trials_on
 from worker.solver.shop.objective import Figure
 from worker.solver.shop.stopping import MOST_WORK_AT_ONCE, Reason
 
-# The first round has about so many trials for each job.
+# The first round has about so many trials for each job. One that is cut shorter is not thorough.
 _FIRST_TRIALS_PER_JOB = 40
 _GROWTH_IF_SMALL = 1.5
 _GROWTH = 4.0
@@ -20,36 +20,50 @@ _LEAST_COOLING_STEPS = 8
 _MOST_STRICTNESS = 300.0
 
 
-def run(incumbent: Incumbent, passes: Passes, first_from: Plan | None) -> Reason:
-    """Improve the incumbent until the search is to end, and return why it is.
+class Rounds:
+    """This stage, through all the epochs of one search."""
 
-    The first pass starts from `first_from`, if that is given, and all others from the best plan.
-    """
-    stop = incumbent.stop
-    job_count = len(incumbent.shop.jobs)
-    length = float(_FIRST_TRIALS_PER_JOB * job_count * (2 * job_count + 40))
-    growth = _GROWTH_IF_SMALL if job_count <= SMALL_SHOP else _GROWTH
-    for round_number in count():
+    def __init__(self, incumbent: Incumbent, passes: Passes) -> None:
+        self._incumbent = incumbent
+        self._passes = passes
+        job_count = len(incumbent.shop.jobs)
+        self._length = self._first_length = float(_FIRST_TRIALS_PER_JOB * job_count * (2 * job_count + 40))
+        self._growth = _GROWTH_IF_SMALL if job_count <= SMALL_SHOP else _GROWTH
+        self._round_numbers = count()
+
+    def run(self, first_from: Plan | None) -> Reason:
+        """Improve the incumbent until the epoch is to end, and return why it is.
+
+        The first pass starts from `first_from`, if that is given, and all others from the best plan.
+        """
+        incumbent = self._incumbent
+        while incumbent.open_figures():
+            if not incumbent.may_go_on():
+                return "time_limit"
+            self._run_round(first_from)
+            first_from = None
+            has_lost_patience = incumbent.stop.has_lost_patience(len(incumbent.shop.jobs))
+            if has_lost_patience and incumbent.open_figures() and incumbent.may_go_on():
+                return "no_gain"
+        return "proof"
+
+    def _run_round(self, first_from: Plan | None) -> None:
+        """A round that leaves no room for a longer one takes all that is left."""
+        incumbent, passes, stop = self._incumbent, self._passes, self._incumbent.stop
+        round_number = next(self._round_numbers)
         shares = passes.shares(incumbent.open_figures())
         total_share = sum(shares.values())
-        is_last = length * (1 + growth) * total_share > stop.work_left
-        if is_last:
-            length = float(stop.work_left) / (total_share or 1)
-        of_round = passes.of_round(shares, is_first=round_number == 0, is_last=is_last)
+        is_last = self._length * (1 + self._growth) * total_share > stop.work_left
+        length = stop.work_left / total_share if is_last else self._length
+        self._length = max(self._length, length * self._growth)
+        of_round = passes.of_round(shares, is_thorough=length >= self._first_length)
+        length *= total_share / sum(each.share for each in of_round)
         for place, this_pass in enumerate(of_round):
             if incumbent.may_go_on() and this_pass.figure in incumbent.open_figures():
                 shares_left = sum(each.share for each in of_round[place:])
                 work = min(length, stop.work_left / shares_left) * this_pass.share
                 _cool(incumbent, passes, first_from or incumbent.best, this_pass, round_number, work)
                 first_from = None
-        if not incumbent.open_figures():
-            return "proof"
-        if not incumbent.may_go_on():
-            return "time_limit"
-        if stop.has_lost_patience(job_count):
-            return "no_gain"
-        length *= growth
-    raise AssertionError
 
 
 def _cool(incumbent: Incumbent, passes: Passes, plan: Plan, this_pass: Pass, round_number: int, work: float) -> None:

@@ -49,15 +49,18 @@ def lower_bound(shop: Shop, known_cost: float, is_stopped: Callable[[], bool]) -
     return _bisect(shop, list(plain_resources(shop, windows)), windows, bound, known_cost, is_stopped)
 
 
-def strengthened(shop: Shop, bound: Bound, known_cost: float, stop: Stop) -> Bound:
-    """The surrogate bound, where jobs have choices and the time limit allows for it, if that is clearly higher."""
+def surrogate_rounds(shop: Shop, work: int) -> int:
+    """How many rounds on weights a share of this much work allows. 0 if they are too few, or jobs have no choices."""
     has_amounts = (shop.options["most"] > shop.jobs["least"][owners_of_options(shop)]).any()
     has_choices = len(shop.options) > len(shop.jobs) or (crew_size(shop) and has_amounts)
-    work_of_round = _WORK_OF_ROUND + 2 * len(shop.options)
-    rounds = min(int(_SURROGATE_SHARE * stop.work_left / len(_PERIOD_SHARES) / work_of_round), _MOST_ROUNDS)
-    if not has_choices or rounds < _LEAST_ROUNDS or bound.cost >= known_cost * (1 - _CLEARLY):
-        return bound
+    rounds = min(int(_SURROGATE_SHARE * work / len(_PERIOD_SHARES) / _work_of_round(shop)), _MOST_ROUNDS)
+    return rounds if has_choices and rounds >= _LEAST_ROUNDS else 0
 
+
+def strengthened(shop: Shop, bound: Bound, known_cost: float, rounds: int, stop: Stop) -> Bound:
+    """The surrogate bound after so many rounds on its weights, if that is clearly higher."""
+    if bound.cost >= known_cost * (1 - _CLEARLY):
+        return bound
     windows = time_windows(shop, (bound.cost + known_cost) / 2)
     candidates = pressed_jobs(windows)
     if not len(candidates):
@@ -69,9 +72,13 @@ def strengthened(shop: Shop, bound: Bound, known_cost: float, stop: Stop) -> Bou
         if until_end.any() and not stop.cut_short_by:
             weights = hardest_weights(shop, windows["latest_end"] <= end, until_end, rounds)
             resources.append(surrogate_resource(shop, weights, candidates))
-            stop.spend(rounds * work_of_round)
+            stop.spend(rounds * _work_of_round(shop))
     stronger = _bisect(shop, resources, windows, bound, known_cost, lambda: False)
     return stronger if stronger.cost > bound.cost * (1 + _CLEARLY) else bound
+
+
+def _work_of_round(shop: Shop) -> int:
+    return _WORK_OF_ROUND + 2 * len(shop.options)
 
 
 def _bisect(

@@ -1,1 +1,4 @@
-"""Plans to start a search from: by `priority_rules`, through `dispatching`, or as a `warm_start`."""
+"""Plans to start a search from: a `warm_start`, or `dispatching` by `priority_rules`, of which `multi_pass` tries many.
+
+Where the late orders count first, some rules put last the orders that `giving_up` chooses.
+"""

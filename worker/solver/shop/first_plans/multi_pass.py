@@ -1,5 +1,6 @@
 """The multi-pass method: dispatch by many priority rules, and keep the best plan."""
 
+from collections.abc import Iterator
 from itertools import chain
 
 from worker.solver.arrays import Floats
@@ -10,42 +11,50 @@ from worker.solver.shop.first_plans.priority_rules import Variant
 from worker.solver.shop.incumbent import Incumbent
 from worker.solver.shop.objective import Figure
 
-# Once each rule has been tried, the stage ends when it has had this share of the work.
+# Once each rule has been tried, the stage ends when it has had this share of an epoch.
 _SHARE = 0.05
 
 
-def run(incumbent: Incumbent) -> None:
-    """Offer the incumbent each rule's plan, and then the variants of the rules, those of the best rule first.
+class MultiPass:
+    """This stage, through all the epochs of one search."""
 
-    The rules by size are tried under any goal. Where the worst cost counts, they show what that takes from the total.
-    """
-    shop, stop = incumbent.shop, incumbent.stop
-    until = stop.work_left * (1 - _SHARE)
-    all_priorities = chain(priority_rules.by_urgency(shop, incumbent.cost_bound), priority_rules.by_size(shop))
-    if objective.first_figure(shop) == Figure.LATE_WEIGHT:
-        all_priorities = chain(priority_rules.by_giving_up(shop), all_priorities)
-    plainest, *others = priority_rules.variants(shop)
+    def __init__(self, incumbent: Incumbent) -> None:
+        self._incumbent = incumbent
+        self._steps = self._try_all()
 
-    ranked: list[tuple[list[float], Floats]] = []
-    while _may_go_on(incumbent) and (priorities := next(all_priorities, None)) is not None:
-        if plan := _tried(incumbent, priorities, plainest):
-            totals = plan.totals[0]
-            figures = objective.figures_in_force(shop, incumbent.best.totals[0])
-            ranked.append(([objective.value_of(totals, figure) for figure in figures], priorities))
-    for _, priorities in sorted(ranked, key=lambda each: each[0]):
-        for variant in others:
-            if stop.work_left < until or not _may_go_on(incumbent):
+    def run(self) -> None:
+        """Offer the incumbent each rule's plan, and then as many variants as there is work for."""
+        incumbent = self._incumbent
+        until = incumbent.stop.work_left * (1 - _SHARE)
+        while incumbent.open_figures() and incumbent.may_go_on():
+            has_tried_each_rule = next(self._steps, None)
+            if has_tried_each_rule is None or (has_tried_each_rule and incumbent.stop.work_left < until):
                 return
-            _tried(incumbent, priorities, variant)
 
+    def _try_all(self) -> Iterator[bool]:
+        """Dispatch once for each step, and yield whether each rule has been tried. The best rule's variants come first.
 
-def _may_go_on(incumbent: Incumbent) -> bool:
-    return bool(incumbent.open_figures()) and incumbent.may_go_on()
+        The rules by size are tried under any goal. Where the worst cost counts, they show what that does to the total.
+        """
+        shop = self._incumbent.shop
+        rules = chain(priority_rules.by_urgency(shop, self._incumbent.cost_bound), priority_rules.by_size(shop))
+        if objective.first_figure(shop) == Figure.LATE_WEIGHT:
+            rules = chain(priority_rules.by_giving_up(shop), rules)
+        plainest, *others = priority_rules.variants(shop)
+        ranked: list[tuple[list[float], Floats]] = []
+        for priorities in rules:
+            if plan := self._tried(priorities, plainest):
+                figures = objective.figures_in_force(shop, self._incumbent.best.totals[0])
+                ranked.append(([objective.value_of(plan.totals[0], figure) for figure in figures], priorities))
+            yield False
+        for _, priorities in sorted(ranked, key=lambda each: each[0]):
+            for variant in others:
+                self._tried(priorities, variant)
+                yield True
 
-
-def _tried(incumbent: Incumbent, priorities: Floats, variant: Variant) -> Plan | None:
-    plan = priority_rules.by_priorities(incumbent.shop, priorities, variant)
-    if plan:
-        incumbent.stop.charge(plan)
-        incumbent.offer(plan)
-    return plan
+    def _tried(self, priorities: Floats, variant: Variant) -> Plan | None:
+        plan = priority_rules.by_priorities(self._incumbent.shop, priorities, variant)
+        if plan:
+            self._incumbent.stop.charge(plan)
+            self._incumbent.offer(plan)
+        return plan

@@ -1,1 +1,1 @@
-"""Lagrangian relaxation: the orders' `subproblem`s, and the `heuristic` that makes plans of their solutions."""
+"""Lagrangian relaxation: the orders' `subproblem`s, the `heuristic` that makes plans of them, and its `stage`."""

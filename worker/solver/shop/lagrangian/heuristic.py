@@ -7,7 +7,7 @@ wheel optimisation (Joslin and Clements).
 
 import math
 from collections.abc import Generator, Iterator
-from itertools import count, islice
+from itertools import count
 
 import numpy as np
 
@@ -17,7 +17,6 @@ from worker.solver.shop.capacity import capacity_of, even_steps, pool_capacities
 from worker.solver.shop.data import NONE, Plan, Shop, crew_size, owners_of_options
 from worker.solver.shop.first_plans import priority_rules
 from worker.solver.shop.first_plans.dispatching import PREFERENCE, Rule, dispatched
-from worker.solver.shop.incumbent import SMALL_SHOP, Incumbent
 from worker.solver.shop.jit import compiled
 from worker.solver.shop.lagrangian import subproblem
 from worker.solver.shop.objective import Figure
@@ -85,43 +84,9 @@ _CAUTION_STEP = 0.3
 _LARGEST = 1e20
 _WORST_WEIGHT = 2.0  # in a trial's score, beside the total cost
 _LATE_WEIGHT = 20.0
-# The stage gets at most this share of the work. In a smaller shop it has done what it can after fewer rounds.
-_SHARE = 0.45
-_SHARE_FOR_MAKESPAN = 0.03
-_LEAST_ROUNDS = 30
-_ROUNDS_PER_JOB_AND_SECOND = 0.05
 
 
-def supports(incumbent: Incumbent) -> bool:
-    """Whether this stage can be of use: in any but a small shop, as long as lateness is what matters."""
-    shop = incumbent.shop
-    return len(shop.jobs) > SMALL_SHOP and _is_about_costs(incumbent) and _can_price(shop, incumbent.best)
-
-
-def run(incumbent: Incumbent) -> Plan | None:
-    """Offer the incumbent each round's plan. Returns the best to go on from, which may not rank highest."""
-    shop, stop = incumbent.shop, incumbent.stop
-    heuristic = LagrangianHeuristic(shop, incumbent.best, incumbent.cost_bound, stop, incumbent.next_seed())
-    until = stop.work_left * (1 - (_SHARE_FOR_MAKESPAN if incumbent.is_makespan else _SHARE))
-    rounds = _LEAST_ROUNDS + int(_ROUNDS_PER_JOB_AND_SECOND * len(shop.jobs) * stop.time_limit)
-    for plan in islice(heuristic.plans(), rounds):
-        incumbent.offer(plan)
-        if stop.work_left < until or not incumbent.may_go_on() or not _is_about_costs(incumbent):
-            break
-    if objective.is_saving_resource(shop, incumbent.best.totals[0]):
-        return None
-    return heuristic.most_promising
-
-
-def _is_about_costs(incumbent: Incumbent) -> bool:
-    """Whether lateness is to be lowered, or else is what keeps resource from being saved."""
-    shop = incumbent.shop
-    figures = incumbent.open_figures()
-    is_traded = objective.first_figure(shop) == Figure.RESOURCE and Figure.RESOURCE in figures and len(shop.dated) > 0
-    return is_traded or any(figure in figures for figure in objective.COSTS)
-
-
-def _can_price(shop: Shop, plan: Plan) -> bool:
+def can_price(shop: Shop, plan: Plan) -> bool:
     """Prices multiply times by times and divide them, which must not overflow. Any real shop is far within this."""
     jobs = shop.jobs
     times = np.concatenate(
@@ -136,7 +101,7 @@ class LagrangianHeuristic:
     """The relaxation of one shop, and the settings that are being tried on it."""
 
     def __init__(self, shop: Shop, plan: Plan, cost_bound: float, stop: Stop, seed: int) -> None:
-        """The relaxation spans the time that `plan` takes, and `supports` must hold."""
+        """The relaxation spans the time that `plan` takes, and `can_price` must hold."""
         self._shop = shop
         self._stop = stop
         self._cost_bound = cost_bound
@@ -157,8 +122,13 @@ class LagrangianHeuristic:
         self._job_cells = self._job_time * (cell_count - 1) / work
         self._relaxation = _empty_relaxation(shop, even_steps(shop, span, cell_count), self._job_time, self._weight)
         self._capacity = self._relaxation.capacity.reshape(-1, cell_count).copy()
-        self.most_promising: Plan | None = None  # by both its worst and its total cost
-        self._its_score = self._score(plan, objective.order_costs(shop, plan.slots["end"]))
+        self.compete_with(plan)
+
+    def compete_with(self, best: Plan) -> None:
+        """From now on, only a plan that is better to go on from than this one is the `most_promising`."""
+        self.most_promising: Plan | None = None
+        self._its_score = self._score(best, objective.order_costs(self._shop, best.slots["end"]))
+        self._worst_cost = min(self._worst_cost, float(best.totals[0].max_cost))
 
     def plans(self) -> Iterator[Plan | None]:
         """Iterate without end, and yield each round's plan if it keeps the budget."""
