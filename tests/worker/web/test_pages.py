@@ -46,7 +46,7 @@ def work_lists(page):
 
 
 def test_from_an_untidy_export_to_work_lists_and_on_to_the_next_file(page):
-    page.goto("/")
+    page.goto("/new")
     expect(page.get_by_role("button", name="Plan", exact=True)).to_be_hidden()
     upload(page, "week 3.csv", OPEN_ORDERS.read_bytes())
     expect(page.get_by_role("alert")).to_have_count(0)
@@ -88,7 +88,7 @@ def test_from_an_untidy_export_to_work_lists_and_on_to_the_next_file(page):
 
 
 def test_a_what_if_on_a_plan_with_assumptions_assumes_them_anew(page):
-    page.goto("/")
+    page.goto("/new")
     upload(page, "late.csv", b"Job,Hours,Crew,Due\nA,12,1,2027-01-01\nB,5,2,2027-03-01")
     fill(page, {"Work starts at": "2027-01-18T06:00"})
     press(page, "Plan")
@@ -105,14 +105,14 @@ def test_a_what_if_on_a_plan_with_assumptions_assumes_them_anew(page):
 
 
 def test_an_upload_can_be_replaced_by_another(page):
-    page.goto("/")
+    page.goto("/new")
     for name in ("first.csv", "second.csv"):
         upload(page, name, b"Job,Hours,Note\n" + b"".join(b"%d,1,%s\n" % (n, b"x" * 100_000) for n in range(20)))
         expect(page.get_by_text(f"Using {name}")).to_be_visible()
 
 
 def test_from_upload_to_plan_to_what_if_to_history(page):
-    page.goto("/")
+    page.goto("/new")
     upload(page, f"{MARKUP}.xlsx", workbook(Jobs=[["Job", "Workload"], [MARKUP, 16], ["任务", 9], ["@SUM", 4]]))
     page.get_by_label("Quote one date for all").check()
     page.get_by_text("More", exact=True).click()
@@ -150,7 +150,7 @@ def test_from_upload_to_plan_to_what_if_to_history(page):
 
 
 def test_an_unclear_column_gets_a_guess_to_confirm_and_rows_left_out_are_seen_first(page):
-    page.goto("/")
+    page.goto("/new")
     fill(page, {"Or paste a job list": "Job\tPlanned hours\tStandard hours\nA\t5\t4\nB\t0\t3"})
     press(page, "Read the jobs")
     expect(page.get_by_role("alert")).to_contain_text("Our best guess for “Nominal time” is “Planned hours”")
@@ -165,7 +165,7 @@ def test_an_unclear_column_gets_a_guess_to_confirm_and_rows_left_out_are_seen_fi
 
 
 def test_the_example_can_be_solved_by_keyboard_alone(page):
-    page.goto("/")
+    page.goto("/new")
     for _ in range(5):  # past the skip link and the three of the menu
         page.keyboard.press("Tab")
     with page.expect_navigation():
@@ -181,7 +181,7 @@ def test_a_large_plan_fetches_its_proof_and_fits_a_phone(page, service):
         jobs = [{"id": f"{'很长的任务名称' * 20}-{n}", "workload": n + 1} for n in range(2500)]
         http.post("/v1/requests?wait=50", json=paper(request_id="x" * 128, jobs=jobs))
     page.set_viewport_size({"width": 360, "height": 700})
-    for path in ("/", "/history", f"/requests/{'x' * 128}"):
+    for path in ("/new", "/history", f"/requests/{'x' * 128}"):
         page.goto(path)
         assert page.evaluate("document.documentElement.scrollWidth") == 360
     expect(page.get_by_text("verified")).to_be_visible()

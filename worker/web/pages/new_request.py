@@ -8,7 +8,7 @@ from worker.service import follow_ups
 from worker.service.validation import Message
 from worker.web.access import PageCaller
 from worker.web.backend import HEAVY_BYTES, Backend, TheBackend, is_large
-from worker.web.pages import form_steps
+from worker.web.pages import form_steps, home
 from worker.web.pages.follow_up_forms import read_freeze
 from worker.web.pages.form_view import FormView
 from worker.web.pages.plan_form import PlanForm
@@ -16,12 +16,13 @@ from worker.web.pages.posted import read_posted, request_id_for
 from worker.web.pages.rendering import visitor_of
 
 router = APIRouter()
+router.include_router(home.router)
 
 # Most plans are ready by then, which spares the planner a page that only says so.
 BRIEF_WAIT_SECONDS = 2
 
 
-@router.get("/")
+@router.get("/new")
 async def new_request(request: Request, _: PageCaller, example: bool = False) -> Response:
     """The form's first step, or the whole form with an example."""
     view = FormView(entered=PlanForm())
@@ -67,6 +68,7 @@ async def read_new_export(request_id: str, request: Request, backend: TheBackend
 
 
 @router.post("/")
+@router.post("/new")
 async def submit_form(request: Request, backend: TheBackend, caller: PageCaller) -> Response:
     """Go to the form's draft, or submit its requests and go to their plans."""
     caller.require_write()
