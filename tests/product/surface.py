@@ -130,7 +130,7 @@ def _seen_from_outside():
 
 
 def _cause_every_audit_event(database):
-    make.fill(database)
+    make.fill(database, with_live_plant=True)
     send(database, paper(request_id="cancelled"))
     for reason in ("outage", "stopped"):
         claim(database)

@@ -51,7 +51,7 @@ JOBS = [{"id": "任务", "nominal_time": 3, "fixed_time": 1}, {"id": "000123", "
 FULL = paper(jobs=JOBS, whole_units=True, window_cost=2.2, start_at="2026-12-21T06:00+01:00", time_unit="hours")
 
 
-def fill(database):
+def fill(database, with_live_plant=False):
     keys.create(database, "planner", KEY, can_write=True)
     send(database, paper(request_id="failed"))
     for _ in range(work.MAX_ATTEMPTS):
@@ -79,7 +79,8 @@ def fill(database):
         message = follow_ups.message_for(store, step, earlier, body, "cli", "user:test", f"plant-{step}")
         submission.submit(store, [message])
         solve_all(database)
-    fill_live_plant(database)
+    if with_live_plant:
+        fill_live_plant(database)
     webhooks.add(store, "mes", "http://127.0.0.1:9/")
     by_celery = envelope(
         paper(request_id="delayed"), id="task-1", eta="2099-01-01T00:00:00+00:00", expires="2099-01-02T00:00:00+00:00"
@@ -146,7 +147,7 @@ def read_whole(database):
 
 def write_archive(url, path):
     with closing(schema.open_database(url)) as database:
-        fill(database)
+        fill(database, with_live_plant=True)
         webhooks.remove(store_of(database), "mes")
         with database.write() as connection:
             connection.execute(text("DELETE FROM outbox"))
@@ -155,7 +156,7 @@ def write_archive(url, path):
 
 def write_sample(url, name):
     with closing(schema.open_database(url)) as database:
-        fill(database)
+        fill(database, with_live_plant=True)
         with patch.object(job_index, "MOST_UNSORTED_ROWS", 4):
             job_index.sort_if_due(database)
         if name.endswith("sqlite"):
