@@ -3,6 +3,7 @@
 import json
 import os
 import random
+from itertools import islice
 
 import pytest
 from pytest import approx
@@ -172,3 +173,10 @@ def test_with_any_news_every_plan_is_valid_no_job_loses_a_choice_and_every_promi
             assert_is_read_back_whole(plan)
             steps += 1
     assert steps > 3 * len(SEEDS)
+
+
+def test_a_what_if_that_changes_nothing_moves_nothing():
+    for seed, _, plan in islice(first_plans(), 20):
+        if plan.request.crew:
+            tried = solved(what_ifs.changed(plan, WhatIf(crew=plan.request.crew)))
+            assert tried.result.stopped_by == "kept", seed

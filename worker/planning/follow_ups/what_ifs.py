@@ -6,11 +6,12 @@ from dataclasses import replace
 from difflib import get_close_matches
 
 from api_schemas import Request
-from api_schemas.errors import invalid, some_of
+from api_schemas.errors import InvalidInput, invalid, some_of
 from api_schemas.follow_ups import RUSH_WEIGHT, MachinePeriod, MorePeople, WhatIf
 from api_schemas.limits import NO_LIMITS
 from api_schemas.parsing import validate_request
 from api_schemas.types import RawObject
+from worker.planning.content import encode_content, same_content
 from worker.planning.follow_ups.carrying import CarriedPlan
 from worker.planning.follow_ups.earlier_plans import start_from
 from worker.planning.shop.decisions import Decisions
@@ -51,9 +52,18 @@ def changed(plan: CarriedPlan, what_if: WhatIf) -> RawObject:
     if what_if.goal:  # The limits then say which problem it is.
         model = model.with_goal(what_if.goal).with_settings(problem=None)
     state = replace(state, model=model, floor=_allowing(state.floor, people), decisions=decisions)
-    # Fewer hours allow no better plan, so one that they do not touch is kept.
-    only_takes_hours = what_if == WhatIf(down=what_if.down)
-    return state.request() | {"start_from": start_from(plan.result, kept_after=0 if only_takes_hours else None)}
+    tried = state.request()
+    # Fewer hours allow no better plan, so one that they do not touch is kept. So is one whose request is the same.
+    may_keep = what_if == WhatIf(down=what_if.down) or _is_same(tried, plan.state.request())
+    return tried | {"start_from": start_from(plan.result, kept_after=0 if may_keep else None)}
+
+
+def _is_same(first: RawObject, second: RawObject) -> bool:
+    """Whether two requests mean the same. One that is invalid is left to be refused when it is submitted."""
+    try:
+        return same_content(*(encode_content(validate_request(each, NO_LIMITS)) for each in (first, second)))
+    except InvalidInput:
+        return False
 
 
 def adopted(what_if: CarriedPlan) -> RawObject:
