@@ -5,7 +5,6 @@ SIZES and DAYS in the environment make a run of another size.
 """
 
 import os
-import statistics
 import sys
 import time
 from collections import deque
@@ -15,6 +14,8 @@ from datetime import UTC, date, datetime, timedelta
 from itertools import count, groupby, islice
 
 import httpx
+import numpy as np
+import psutil
 from sqlalchemy import text
 
 from benchmarks.plants import plant as made_up
@@ -22,7 +23,7 @@ from benchmarks.report import print_table, seconds
 from benchmarks.rig import engine_named
 from tests.support.plants import Stored
 from tests.support.servers import wait_until
-from tests.support.service import Service
+from tests.support.service import Service, child_in_role
 from tests.support.store import solve_all
 from worker.service.plants import keeping, views
 from worker.solver.shop import compiling
@@ -31,6 +32,7 @@ SIZES = [int(size) for size in os.environ.get("SIZES", "3000,30000").split(",")]
 DAYS = int(os.environ.get("DAYS", "365"))
 EVENTS_A_DAY = 2_000
 BATCH = 500
+WARM_UP_ROUNDS = 3
 START = datetime(2027, 3, 1, 5, tzinfo=UTC)
 PATH = "/v1/plants/works"
 
@@ -102,28 +104,35 @@ def searching_plant(service: Service, works: Works) -> httpx.Client:
 
 
 def latency_and_intake(engine: str, operations: int) -> list[str]:
+    """Beside each time is the API process's own CPU time, which other work on the machine disturbs less."""
     works = Works(operations)
-    with engine_named(engine) as new_service, closing(searching_plant(new_service(), works)) as http:
-        events = works.events()
-        times = []
-        while len(times) < 110:
-            event = next(events)
-            begun = time.perf_counter()
-            version = post(http, [event])
-            if event["type"] == "finished":
-                assert http.get(f"{PATH}/next").raise_for_status().json()["version"] == version
-                times.append((time.perf_counter() - begun) * 1e3)
-        batches = [list(islice(events, BATCH)) for _ in range(20)]
-        begun = time.perf_counter()
-        for batch in batches:
-            post(http, batch)
-        answer = http.get(f"{PATH}/next").raise_for_status().json()
-        rate = BATCH * len(batches) / (time.perf_counter() - begun)
-        plant = http.get(PATH).json()
-        assert (answer["version"], plant["search"]["state"]) == (plant["version"], "running")
-    warm = times[10:]
-    figures = [statistics.median(warm), statistics.quantiles(warm, n=20)[-1], rate]
+    with engine_named(engine) as new_service:
+        service = new_service()
+        with closing(searching_plant(service, works)) as http:
+            api = child_in_role(service.api, "api")
+            events = works.events()
+            rounds = []
+            while len(rounds) < WARM_UP_ROUNDS + (100 if operations <= 3_000 else 20):
+                event = next(events)
+                begun = clocks(api)
+                version = post(http, [event])
+                if event["type"] == "finished":
+                    assert http.get(f"{PATH}/next").raise_for_status().json()["version"] == version
+                    rounds.append((clocks(api) - begun) * 1e3)
+            batches = [list(islice(events, BATCH)) for _ in range(20)]
+            begun = clocks(api)
+            for batch in batches:
+                post(http, batch)
+            assert http.get(f"{PATH}/delivery").raise_for_status().json()["items"]  # The state has them all.
+            rates = BATCH * len(batches) / (clocks(api) - begun)
+            assert http.get("/v1/plants").json()["items"][0]["search"]["state"] == "running"
+    times, cpu_times = np.transpose(rounds[WARM_UP_ROUNDS:])
+    figures = [np.median(times), np.percentile(times, 95), np.percentile(cpu_times, 95), *rates]
     return [engine, f"{operations:,}", *(f"{figure:,.0f}" for figure in figures), f"{os.getloadavg()[0]:.1f}"]
+
+
+def clocks(process: psutil.Process) -> np.ndarray:
+    return np.array([time.perf_counter(), sum(process.cpu_times()[:2])])
 
 
 def questions(plant: Stored, events: Iterator[dict]) -> dict[str, Callable[[], object]]:
@@ -174,15 +183,15 @@ def lived(service: Service, days: int) -> tuple[Stored, Iterator[dict]]:
 
 
 def year(engine: str) -> None:
-    """Two stores side by side. A day's hourly searches are then made in the older, and counted for every day."""
+    """Two stores side by side, each by its best of seven. A day's searches in the older then count for every day."""
     with engine_named(engine) as new_service:
         young_service, old_service = new_service(), new_service()
         young, old = lived(young_service, 1), lived(old_service, DAYS)
         young_questions, old_questions = questions(*young), questions(*old)
         rows = []
         for name in young_questions:
-            rounds = [[seconds(asked[name], 0.3) for asked in (young_questions, old_questions)] for _ in range(3)]
-            first, last = map(statistics.median, zip(*rounds, strict=True))
+            rounds = [[seconds(asked[name], 1e-9) for asked in (young_questions, old_questions)] for _ in range(7)]
+            first, last = map(min, zip(*rounds, strict=True))
             rows.append([name, f"{first * 1e3:.1f}", f"{last * 1e3:.1f}", f"{last / first:.2f}"])
         print_table([f"{engine}: an event, and then", "First day, ms", f"Day {DAYS}, ms", "Ratio"], rows)
 
@@ -203,7 +212,8 @@ if __name__ == "__main__":
     named = {word.lower() for word in sys.argv[1:]}
     engines = [name for name in ("Postgres", "SQLite") if name.lower() in named] or ["Postgres", "SQLite"]
     if "year" not in named:
-        header = ["Database", "Open operations", "Event to next jobs, ms: median", "95th percentile", "Events a second"]
+        header = ["Database", "Open operations", "Event to next jobs, ms: median", "95th percentile", "Of CPU"]
+        header += ["Events a second", "A second of CPU"]
         print_table([*header, "Load"], (latency_and_intake(engine, size) for engine in engines for size in SIZES))
     if "speed" not in named:
         for engine in engines:

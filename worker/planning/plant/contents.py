@@ -61,5 +61,8 @@ def _content(request: RawObject, frame: Frame) -> Content:
     _last_checked[frame] = checked
 
     rows = [checked[job["id"]].values for job in request["jobs"]]
-    columns = {name: [row.get(name) for row in rows] for name in set[str]().union(*rows)}
+    columns: dict[str, list[object]] = {name: [None] * len(rows) for name in set[str]().union(*rows)}
+    for place, row in enumerate(rows):
+        for name, value in row.items():
+            columns[name][place] = value
     return content.model_copy(update={"jobs": columns})

@@ -28,8 +28,12 @@ def ready_jobs(placed: Placed) -> list[bool]:
     is_formality = (jobs.is_instant & (jobs.numbers("wait", 0) == 0)).tolist()
     predecessors = jobs.predecessors
     ready = [False] * len(is_due)
+    passed: set[int] = set()
     for job in placed.sequence:
-        ready[job] = is_due[job] and all(ready[each] and is_formality[each] for each in predecessors[job])
+        if is_due[job] and passed.issuperset(predecessors[job]):
+            ready[job] = True
+            if is_formality[job]:
+                passed.add(job)
     return ready
 
 

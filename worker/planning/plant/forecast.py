@@ -185,10 +185,11 @@ def _as_the_floor_has_it(situation: Situation, schedule: Schedule) -> Schedule:
         old = planned.get(job_id, {})
         if (old.get("machine"), old.get("station")) != (run.machine, station):
             mixed_up.add(run.machine)
+    several = {name for name in situation.model.settings.get("machines", {}) if situation.frame.station_count(name) > 1}
+    on_several = [choice for choice in schedule if choice.get("machine") in several]
     jobs = situation.model.job_by_id
-    with_families = {choice.get("machine") for choice in schedule if "family" in jobs.get(choice["id"], ())}
-    settings = situation.model.settings.get("machines", {})
-    free_to_choose = {name for name in settings if situation.frame.station_count(name) > 1} - (with_families - mixed_up)
+    with_families = {choice["machine"] for choice in on_several if "family" in jobs.get(choice["id"], ())}
+    free_to_choose = several - (with_families - mixed_up)
     others = (choice for choice in schedule if choice["id"] not in running)
     return [
         *running.values(),

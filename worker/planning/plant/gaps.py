@@ -16,6 +16,7 @@ import numpy as np
 from api_schemas.routes import MachineName
 from api_schemas.types import RawObject
 from worker.planning.shop.instance import Instance
+from worker.solver.arrays import Floats
 from worker.solver.shop.data import Plan
 
 # A job that fits none of so many stretches on a station goes after its last job.
@@ -69,10 +70,18 @@ def with_gaps_filled(instance: Instance, plan: Plan, is_new: Container[int]) -> 
 class _Hours:
     """A machine's open periods, to convert between clock time and working time. The last has no end."""
 
-    def __init__(self, opens: np.ndarray, closes: np.ndarray) -> None:
+    def __init__(self, opens: Floats, closes: Floats) -> None:
+        self._arrays = opens, closes, np.append(0, np.cumsum((closes - opens)[:-1]))
+        # One time at once is looked up faster in lists.
         self._opens: list[float] = opens.tolist()
         self._closes: list[float] = closes.tolist()
-        self._worked_before: list[float] = np.append(0, np.cumsum((closes - opens)[:-1])).tolist()
+        self._worked_before: list[float] = self._arrays[2].tolist()
+
+    def all_worked_by(self, times: Floats) -> Floats:
+        opens, closes, worked_before = self._arrays
+        periods = np.maximum(opens.searchsorted(times, side="right") - 1, 0)
+        worked: Floats = worked_before[periods] + np.maximum(np.minimum(times, closes[periods]) - opens[periods], 0)
+        return worked
 
     def worked_by(self, time: float) -> float:
         period = max(bisect_right(self._opens, time) - 1, 0)
@@ -96,8 +105,7 @@ class _Station:
         self._hours = hours
         edges = [0.0, *(edge for span in sorted(busy) for edge in span), inf]
         idle = [(start, end) for start, end in zip(edges[::2], edges[1::2], strict=True) if end > start]
-        gaps = [(hours.worked_by(start), hours.worked_by(end)) for start, end in idle]
-        gaps = [(start, end) for start, end in gaps if end > start]
+        gaps = [(start, end) for start, end in hours.all_worked_by(np.array(idle)).tolist() if end > start]
         self._starts = [start for start, _ in gaps]
         self._ends = [end for _, end in gaps]
 

@@ -14,11 +14,11 @@ from worker.planning.plant.forecast import Forecast
 from worker.planning.shop.model import without
 
 # A job's target lies this share of the way from its deadline back to now.
-MARGIN = 0.45
+MARGIN = 0.35
 # In hours of tardiness, the cost of moving the first jobs of a machine's list. The last figure holds for all others.
-CHANGE_COSTS = (8.0, 4.0, 2.0, 0.1)
+CHANGE_COSTS = (16.0, 8.0, 4.0, 0.1)
 # In hours, a plant's `balance` where its settings give none.
-BALANCE = {"late_cost": 120.0, "patience": 100.0}
+BALANCE = {"late_cost": 400.0, "patience": 60.0}
 
 
 def search_request(forecast: Forecast) -> RawObject:

@@ -170,9 +170,12 @@ class Order:
             return frame.end_of(self.decisions["due"].fields["deadline"])
         if self.promise:
             return frame.end_of(self.promise)
-        default = frame.shop.settings.get("deadline")
-        deadlines = {job.get("deadline", default) for job in self.jobs}
-        return max((frame.end_of(each) for each in deadlines if each is not None), default=None)
+        deadlines = [each or frame.shop.settings.get("deadline") for each in self._listed_deadlines]
+        return max(map(frame.end_of, filter(None, deadlines)), default=None)
+
+    @cached_property
+    def _listed_deadlines(self) -> set[str | None]:
+        return {job.get("deadline") for job in self.jobs}
 
 
 @dataclass(frozen=True, slots=True)

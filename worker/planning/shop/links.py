@@ -58,6 +58,9 @@ def without_jobs(predecessors: Links, gone: Container[str], bypassed: Container[
     for job_id, direct in predecessors.items():
         if job_id in gone:
             continue
+        if not bypassed and (not direct or (len(direct) == 1 and direct[0] not in gone)):  # as most jobs are
+            links[job_id] = direct
+            continue
         found = dict.fromkeys(() if job_id in bypassed else direct)
         waiting = [each for each in found if each in gone or each in bypassed]
         while waiting:

@@ -74,7 +74,9 @@ def submission_for(
     request |= {"request_id": f"plant-{uuid.uuid4().hex}", "source": SEARCH_SOURCE}
     request["labels"] = request.get("labels", {}) | labels
     message = Message(body=to_json(request), door=sender.door, actor=sender.actor, replay_of=replay_of)
-    return validate_message(message, NO_LIMITS)
+    submission = validate_message(message, NO_LIMITS)
+    submission.job_hashes = []  # Indexing the same jobs every hour would take a fifth of a plant's room in the store.
+    return submission
 
 
 def store_search(change: Change, submission: Submission) -> Receipt:
