@@ -99,7 +99,7 @@ def test_quotes_and_what_ifs_are_made_once_for_a_key_and_taken_up(plant):
     )
 
     overtime = {"type": "overtime", "machine": "SAW", "from": at("01 14:00"), "to": at("01 16:00")}
-    what_if = plant.post("/what-ifs?wait=60", json={"events": [overtime]}).json()
+    what_if = plant.post("/what-ifs?wait=60", json={"events": [overtime, {"type": "rush", "order": "A"}]}).json()
     assert (what_if["state"], [each["name"] for each in what_if["gains"]], what_if["losses"]) == ("searched", ["A"], [])
     plant.post(f"/what-ifs/{what_if['what_if_id']}/adopt?wait=60").raise_for_status()
     assert short(plant.get("/order?name=A").json()["ships_at"]) == "01 15:00"

@@ -21,8 +21,11 @@ CHANGE_COSTS = (16.0, 8.0, 4.0, 0.1)
 BALANCE = {"late_cost": 400.0, "patience": 60.0}
 
 
-def search_request(forecast: Forecast) -> RawObject:
-    """The request that starts from a forecast which has jobs. The jobs' details stay with the plant."""
+def search_request(forecast: Forecast, is_what_if: bool = False) -> RawObject:
+    """The request that starts from a forecast which has jobs. The jobs' details stay with the plant.
+
+    A what-if is to show its own effect, so there every move costs as much as one at the head of a list.
+    """
     assert forecast.placed is not None
     held = forecast.situation.held_orders
     jobs = [without(job, "details") if "details" in job else job for job in forecast.request["jobs"]]
@@ -34,7 +37,8 @@ def search_request(forecast: Forecast) -> RawObject:
     if request.get("goal") != "balanced":
         return request
     hour = SECONDS_PER["hours"] / SECONDS_PER[forecast.situation.frame.own.time_unit]
-    _add_change_costs(forecast, schedule, hour)
+    costs = CHANGE_COSTS[:1] if is_what_if else CHANGE_COSTS
+    _add_change_costs(forecast, schedule, [cost * hour for cost in costs])
     balance = merged({name: hours * hour for name, hours in BALANCE.items()}, request.get("balance", {}))
     return request | {"jobs": _with_targets(forecast, jobs), "balance": balance}
 
@@ -48,7 +52,7 @@ def _with_targets(forecast: Forecast, jobs: list[RawObject]) -> list[RawObject]:
     ]
 
 
-def _add_change_costs(forecast: Forecast, schedule: list[RawObject], hour: float) -> None:
+def _add_change_costs(forecast: Forecast, schedule: list[RawObject], costs: list[float]) -> None:
     """A job that no plan has had yet is only in a gap, and may move for nothing."""
     situation = forecast.situation
     listed: Counter[tuple[str | None, int | None]] = Counter()
@@ -56,5 +60,5 @@ def _add_change_costs(forecast: Forecast, schedule: list[RawObject], hour: float
         if choice["id"] not in situation.floor.running and "station" in choice:
             station = choice.get("machine"), choice["station"]
             if choice["id"] in forecast.planned_ids:
-                choice["change_cost"] = CHANGE_COSTS[min(listed[station], len(CHANGE_COSTS) - 1)] * hour
+                choice["change_cost"] = costs[min(listed[station], len(costs) - 1)]
             listed[station] += 1

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from api_schemas.errors import make_error
 from api_schemas.limits import NO_LIMITS
 from api_schemas.parsing import to_json
-from api_schemas.plants.settings import PLANT_LABEL, SEARCH_SOURCE
+from api_schemas.plants.settings import PLANT_LABEL, SEARCH_SOURCE, WHAT_IF_LABEL
 from db.errors import DatabaseUnavailable
 from db.plants import dates, heads, searches
 from db.plants.heads import Change
@@ -70,7 +70,7 @@ def submission_for(
     """The search that starts from a forecast which has jobs."""
     from worker.planning.plant.searching import search_request
 
-    request = search_request(forecast)
+    request = search_request(forecast, is_what_if=WHAT_IF_LABEL in labels)
     request |= {"request_id": f"plant-{uuid.uuid4().hex}", "source": SEARCH_SOURCE}
     request["labels"] = request.get("labels", {}) | labels
     message = Message(body=to_json(request), door=sender.door, actor=sender.actor, replay_of=replay_of)

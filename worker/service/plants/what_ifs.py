@@ -32,6 +32,9 @@ from worker.service.plants.replaying import Base, in_effect
 from worker.service.plants.views import View
 from worker.service.store import Store
 
+# Only another sequence shows what these do. Any other event does so in the plant's own, free of a search's noise.
+_NEED_A_SEARCH = ("rush", "due", "order", "released", "stopped", "machine_down", "machine_up", "undo", "settings")
+
 
 def try_out(store: Store, name: str, data: object, sender: Sender, what_if_id: str | None = None) -> PlantWhatIf:
     """Work out what some changes would do, and store that. If it is `searching`, enqueue the search task.
@@ -112,7 +115,7 @@ def _raise_for(errors: Sequence[list[Error]]) -> None:
 def _tried(
     store: Store, view: View, key: Key, wanted: WhatIfWanted, sender: Sender
 ) -> tuple[RawObject, Submission | None]:
-    """What to store of a what-if, and its search. It has none if it leaves the plant's request as it is."""
+    """What to store of a what-if, and its search. It has none unless the changes call for another sequence."""
     head = view.head
     items = _items(store, head, wanted)
     reporting.refuse_past_limits(view.state, view.now, items)
@@ -125,7 +128,8 @@ def _tried(
     before = view.forecast if now == view.now else Forecast(view.state, now, view.schedule())
     after = Forecast(state, now, before.placed.schedule() if before.placed else [])
     search = None
-    if after.placed and after.request != before.request and not head.is_closed:
+    needs_search = any(row.type in _NEED_A_SEARCH for row in batch.rows)
+    if needs_search and after.placed and after.request != before.request and not head.is_closed:
         plan = reads.by_numbers(store.database, [head.plan]).get(head.plan) if head.plan else None
         labels = {PLANT_LABEL: head.name, WHAT_IF_LABEL: key.proposal_id}
         search = searching.submission_for(after, labels, sender, plan.info.request_id if plan else None)

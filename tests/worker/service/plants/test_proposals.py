@@ -109,10 +109,8 @@ def test_what_can_have_no_date_gets_no_quote(plant, listed, words):
 
 def test_a_what_if_changes_nothing_until_it_is_adopted_and_then_applies_once_to_the_plant_as_it_is(plant):
     plant.tell(order("A", ("SAW", 2), ("MILL", 9), due="01"))
-    current = plant.plant().current_plan.request_id
     made = what_if(plant, {"type": "overtime", "from": at("01 14:00"), "to": at("01 20:00")})
-    assert (made.state, moves(made), made.late_orders_before, made.late_orders) == ("searched", {"A": "01 17:00"}, 1, 0)
-    assert [each.request_id for each in history.latest(plant.store, LatestQuery(label="plant")).items] == [current]
+    assert (made.state, moves(made), made.late_orders_before, made.late_orders) == ("placed", {"A": "01 17:00"}, 1, 0)
     plant.tell(*worked("A-10", "SAW", "01 06:00", "01 09:00"))
     assert plant.ships() == {"A": "02 10:00"}
     versions = [what_ifs.adopt(plant.store, plant.name, made.what_if_id, SENDER).version for _ in range(2)]
@@ -127,6 +125,8 @@ def test_a_what_if_shows_who_gains_and_who_loses_and_one_that_changes_nothing_mo
         ["B"],
         [("A", True)],
     )
+    [latest] = history.latest(plant.store, LatestQuery(label="plant")).items
+    assert (made.state, latest.request_id) == ("searched", plant.plant().current_plan.request_id)
     assert moves(what_if(plant, machines={"SAW": {"count": 2}})) == {"B": "01 12:00"}
     assert moves(what_if(plant, {"type": "held", "order": "B"})) == {"B": None}
     idle = what_if(plant, {"type": "machine_up", "machine": "SAW"})
