@@ -1,7 +1,7 @@
 """How much of the plant's time a plan takes."""
 
 from datetime import datetime
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from pydantic import Field
 
@@ -38,12 +38,31 @@ class PoolLoad(ResourceLoad):
     people: bool
 
 
+class Queue(LazyModel):
+    """What late orders wait for: a machine, the crew or a pool."""
+
+    kind: Literal["machine", "crew", "pool"]
+    name: str | None = Field(description="The machine's or the pool's.")
+    length: float = Field(description="The working time that they wait for it, summed.")
+    orders: int = Field(description="How many of them wait for it.")
+
+
+class LateOrders(LazyModel):
+    """Why a shop's orders are late."""
+
+    count: int
+    overdue: int = Field(description="How many were due before the plan began.")
+    examined: int = Field(description="How many, the worst first, the queues are of.")
+    queues: list[Queue] = Field(description="The longest first. One that explains little of the lateness is left out.")
+
+
 class Load(LazyModel):
     plan: Summary
     periods: list[LoadPeriod]
     machines: list[MachineLoad] = Field(description="By name.")
     crew: ResourceLoad | None = Field(description="If it is limited. It is there while any attended machine is open.")
     pools: list[PoolLoad] = Field(default_factory=list, description="Those that jobs hold, by name.")
+    late_orders: LateOrders | None = omitted_when_none("For a shop that has any.")
 
 
 class FloorMachine(NamedTuple):

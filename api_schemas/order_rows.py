@@ -9,7 +9,7 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from api_schemas.orders import Order, OrderFilter
-from api_schemas.record import Result, ScheduledJob, ShopJob
+from api_schemas.record import PlanFigures, Result, ScheduledJob, ShopJob
 from api_schemas.types import SECONDS_PER
 
 
@@ -96,6 +96,11 @@ def order_of(route: Sequence[ScheduledJob], result: Result) -> Order:
         deadline_at=deadline_at,
         details=_shared_details(route),
     )
+
+
+def was_overdue(order: Order, plan: PlanFigures) -> bool:
+    """Whether a shop's order is late because its deadline had passed when the plan began."""
+    return plan.kind == "shop" and order.lateness > 0 and order.deadline is not None and order.deadline <= 0
 
 
 def done_at(job: ScheduledJob, result: Result) -> datetime | None:

@@ -19,7 +19,7 @@ def print_orders(orders: OrderList) -> None:
     states = f"{late_count:,} late" + f", {held_count:,} on hold" * bool(held_count)
     say(f"{len(orders.items):,} of {format_count(orders.order_count, 'order')}; {states}", "bold")
     if orders.items:
-        _print(order_text.order_table(orders.items, orders.plan.result))
+        _print(order_text.order_table(orders.items, orders.plan.result, order_text.end_header(orders.plan)))
 
 
 def print_found_orders(found: OrdersInPlan) -> None:
@@ -31,7 +31,9 @@ def print_found_orders(found: OrdersInPlan) -> None:
         f"{plan.request_id}, a {kind} of {plan.submitted_at:%Y-%m-%d}: {format_count(found.order_count, 'order')}",
         "bold",
     )
-    _print(order_text.order_table(found.orders, plan.result))
+    _print(order_text.order_table(found.orders, plan.result, order_text.end_header(plan)))
+    if order_text.lone_machine(plan):
+        say(order_text.NO_SHIP_DATE)
     say()
 
 
@@ -61,6 +63,8 @@ def print_load(load: Load) -> None:
     if load.plan.result and load.plan.result.kind == "shop":
         label, name, detail = answers.bottleneck(load)
         say(f"{label}: {name}. {detail}", "bold")
+    if load.late_orders and load.late_orders.overdue:
+        say(f"Late: {format_count(load.late_orders.count, 'order')}. {answers.overdue_text(load.late_orders)}")
     _print(load_text.load_table(load))
 
 

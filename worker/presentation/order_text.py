@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from api_schemas import Order, OrderExplanation, ScheduledJob, Wait
-from api_schemas.order_rows import OrderKey, key_of
+from api_schemas import Order, OrderExplanation, Record, ScheduledJob, Summary, Wait
+from api_schemas.order_rows import OrderKey, key_of, was_overdue
 from api_schemas.orders import WaitKind
 from api_schemas.record import PlanFigures
 from worker.presentation.figures import (
@@ -23,6 +23,8 @@ from worker.presentation.wording import NOTHING, listed
 OFF_THE_PATH = "It does not set the date."
 ON_HOLD = "on hold"
 NO_DATE = "no date"
+NO_SHIP_DATE = "This machine was planned on its own, so these are no ship dates. For those, plan the file as one shop."
+OVERDUE = "overdue from the start"
 
 _DETAIL_COLUMNS = 3
 _NAMED_BLOCKERS = 3
@@ -75,18 +77,34 @@ def timing_text(order: Order, plan: PlanFigures) -> str:
     if order.is_held:
         return ON_HOLD + (f", and late by at least {format_lateness(order.lateness, plan)}" if order.lateness else "")
     if order.lateness:
-        return f"late by {format_lateness(order.lateness, plan)}"
+        return f"late by {format_lateness(order.lateness, plan)}" + f", {OVERDUE}" * was_overdue(order, plan)
     return "" if order.deadline is None else "on time"
+
+
+def lone_machine(plan: Record | Summary) -> str | None:
+    """If the plan is that of one machine of a split file, the machine. Such a plan cannot say when an order ships."""
+    return plan.labels.get("machine") if plan.file or "file" in plan.labels else None
+
+
+def end_header(plan: Record | Summary) -> str:
+    """What the end of an order's last job in this plan is called."""
+    machine = lone_machine(plan)
+    return f"Done on {machine}" if machine else "Ships"
+
+
+def is_telling_detail(name: str) -> bool:
+    """Whether a planner knows an order by a detail of this name, as by its part or its customer."""
+    return _TELLING_DETAIL.search(name) is not None
 
 
 def detail_columns(orders: Sequence[Order]) -> list[str]:
     """The few details that a list of orders has room for."""
     names = dict.fromkeys(name for order in orders for name in order.details)
-    return sorted(names, key=lambda name: not _TELLING_DETAIL.search(name))[:_DETAIL_COLUMNS]
+    return sorted(names, key=lambda name: not is_telling_detail(name))[:_DETAIL_COLUMNS]
 
 
-def order_table(orders: Sequence[Order], plan: PlanFigures) -> Table:
-    """A row for each order, whose first cell is its name."""
+def order_table(orders: Sequence[Order], plan: PlanFigures, end_name: str = "Ships") -> Table:
+    """A row for each order, whose first cell is its name. For `end_name`, see `end_header`."""
     details = detail_columns(orders)
     has_deadlines = plan.cost_basis != "makespan" or any(order.is_held for order in orders)
     rows = []
@@ -94,8 +112,8 @@ def order_table(orders: Sequence[Order], plan: PlanFigures) -> Table:
         rows.append([order.name, *(order.details.get(name, "") for name in details), ships_text(order)])
         if has_deadlines:
             rows[-1] += [due_text(order), timing_text(order, plan) or NOTHING]
-    header = ["Order", *details, "Ships", *(["Due", "Timing"] if has_deadlines else [])]
-    return Table(header=header, rows=rows, numeric=[] if plan.due_at else ["Ships", "Due"])
+    header = ["Order", *details, end_name, *(["Due", "Timing"] if has_deadlines else [])]
+    return Table(header=header, rows=rows, numeric=[] if plan.due_at else [end_name, "Due"])
 
 
 class OrderStory:
@@ -112,15 +130,18 @@ class OrderStory:
         if order.ships is None:
             due = "" if order.deadline is None else f" It is due {due_text(order)}."
             return f"It is on hold, and has no date: only the steps that need not wait for the hold are planned.{due}"
-        ships = f"It ships {'on' if order.ships_at else 'at'} {ships_text(order)}"
+        machine = lone_machine(self._explanation.plan)
+        event = f"leaves {machine}" if machine else "ships"
+        ships = f"It {event} {'on' if order.ships_at else 'at'} {ships_text(order)}"
         if order.deadline is None:
             return f"{ships}, and has no deadline."
         if not order.lateness:
             return f"{ships}, and keeps its deadline of {due_text(order)}."
         missed = f"misses its deadline of {due_text(order)} by {format_lateness(order.lateness, self._plan)}"
+        overdue = f" It was {OVERDUE}." if was_overdue(order, self._plan) else ""
         if self._is_decided_midway():
-            return f"{ships}. On the way, job {order.job_id} {missed}."
-        return f"{ships}, and {missed}."
+            return f"{ships}. On the way, job {order.job_id} {missed}.{overdue}"
+        return f"{ships}, and {missed}.{overdue}"
 
     def main_reason(self) -> str:
         """The longest of its waits, closed hours aside: those follow from any wait that outlasts a shift."""

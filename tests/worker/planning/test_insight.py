@@ -188,7 +188,7 @@ def test_a_job_without_an_order_is_not_part_of_the_order_with_its_name():
     assert {(order.name, order.is_lone_job) for order in orders_of(result)} == {("A", True), ("A", False)}
 
 
-def test_the_bottleneck_is_called_so_only_if_the_bound_proves_it():
+def test_the_busiest_machine_is_only_the_likely_bottleneck():
     late = Plan(shop(*(job(name, "SAW", 4, deadline=10) for name in "ABC"), job("D", "MILL", 1)))
     assert answers.bottleneck(late.load)[:2] == ("Bottleneck", "SAW")
     assert answers.better_plan(late.summary).value == "Not in worst lateness"
@@ -196,13 +196,34 @@ def test_the_bottleneck_is_called_so_only_if_the_bound_proves_it():
     assert answers.bottleneck(on_time.load)[:2] == ("Likely bottleneck", "SAW")
 
 
-def test_a_route_is_the_bottleneck_only_if_it_explains_nearly_all_of_the_worst_cost():
-    route = [job("A-1", "SAW", 4, order="A"), job("A-2", "MILL", 8, order="A", deadline=6)]
+def test_with_no_deadlines_a_route_is_the_bottleneck_only_if_it_explains_nearly_all_of_the_worst_cost():
+    route = [job("A-1", "SAW", 4, order="A"), job("A-2", "MILL", 8, order="A")]
     load = Plan(shop(*route, job("B", "SAW", 1))).load
     assert answers.bottleneck(load)[:2] == ("Bottleneck", "The route to A-2")
 
-    load.plan.result.max_cost = 10  # The route explains 6 hours of these.
+    load.plan.result.max_cost = 20  # The route explains 12 hours of these.
     assert answers.bottleneck(load)[:2] == ("Likely bottleneck", "MILL")
+
+
+def test_the_bottleneck_is_what_the_late_orders_wait_for_and_not_an_overdue_route_or_the_fullest_machine():
+    queued = [job(name, "SAW", 4, deadline=4) for name in "ABC"]
+    plan = Plan(shop(job("old", "DRILL", 1, deadline=-500), job("long", "OVEN", 90, deadline=100), *queued))
+    assert plan.result.certificate.bottleneck.job_id == "old"
+    detail = "2 of the 3 late orders wait for it, 12 in all. Busiest overall: OVEN, at 100%."
+    assert answers.bottleneck(plan.load) == ("Bottleneck", "SAW", detail)
+    assert answers.overdue_text(plan.load.late_orders) == "1 was overdue from the start."
+    assert OrderStory(plan.explain("old")).outcome().endswith("It was overdue from the start.")
+    assert "overdue" not in OrderStory(plan.explain("C")).outcome()
+
+
+def test_late_orders_may_wait_for_people_a_tool_or_no_queue_at_all():
+    def named(*jobs, **fields):
+        return answers.bottleneck(Plan(shop(*jobs, **fields)).load).value
+
+    assert named(job("A", "SAW", 4, deadline=4), job("B", "MILL", 4, deadline=4), crew=1) == "The crew"
+    assert named(*(job(name, name, 4, deadline=4, needs={"mould": 1}) for name in "AB")) == "mould"
+    late_material = job("A", "SAW", 4, deadline=4, earliest_start=100)
+    assert named(late_material, job("B", "SAW", 101, pinned=True)) == "No queue"
 
 
 def test_a_wait_for_a_tool_names_it_and_the_load_shows_it():

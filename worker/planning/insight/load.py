@@ -7,6 +7,7 @@ import numpy as np
 from api_schemas import Summary
 from api_schemas.limits import MAX_LOAD_PERIODS
 from api_schemas.load import Load, LoadPeriod, MachineLoad, PoolLoad, ResourceLoad
+from worker.planning.insight.late_orders import late_orders_of
 from worker.planning.insight.timeline import Holders, OpenHours, Timeline
 from worker.planning.instants import start_of_day
 from worker.solver.arrays import Floats
@@ -29,7 +30,8 @@ def load_of(timeline: Timeline, plan: Summary) -> Load:
         for name in timeline.jobs.pool_names
     ]
     crew = _pool_load(timeline, None, bounds) if timeline.holders(None) else None
-    return Load(plan=plan, periods=periods, machines=machines, crew=crew, pools=pools)
+    late_orders = late_orders_of(timeline, plan)
+    return Load(plan=plan, periods=periods, machines=machines, crew=crew, pools=pools, late_orders=late_orders)
 
 
 def _period_bounds(timeline: Timeline) -> Floats:

@@ -11,15 +11,15 @@ its path. Each moment from the start until that job is done is then either work 
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from api_schemas import ShopJob, Summary
-from api_schemas.order_rows import OrderKey, key_of, machine_of, order_of, station_of
+from api_schemas import ScheduledJob, ShopJob, Summary
+from api_schemas.order_rows import OrderKey, jobs_by_order, key_of, machine_of, order_of, station_of
 from api_schemas.orders import OrderExplanation, Wait, WaitKind
 from worker.planning.insight.timeline import Timeline
 from worker.solver.arrays import Floats
@@ -41,9 +41,19 @@ class _Spell(NamedTuple):
 def explain(timeline: Timeline, key: OrderKey, plan: Summary) -> OrderExplanation:
     """An order's route, and the waits that set its date."""
     route = [job for job in timeline.schedule if key_of(job) == key]
+    return _explained(route, timeline, _Reasons(timeline), plan)
+
+
+def explain_each(timeline: Timeline, keys: Iterable[OrderKey], plan: Summary) -> list[OrderExplanation]:
+    """As `explain`, but quicker for several orders."""
+    routes = jobs_by_order(timeline.schedule)
+    reasons = _Reasons(timeline)
+    return [_explained(routes[key], timeline, reasons, plan) for key in keys]
+
+
+def _explained(route: list[ScheduledJob], timeline: Timeline, reasons: "_Reasons", plan: Summary) -> OrderExplanation:
     order = order_of(route, timeline.result)
     path = _path_to(timeline.row_of[order.job_id], timeline, {timeline.row_of[job.id] for job in route})
-    reasons = _Reasons(timeline)
     waits: list[Wait] = []
     free_since = 0.0
     for row in path:
