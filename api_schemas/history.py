@@ -94,6 +94,9 @@ class HistoryFilter(QueryString):
     source: list[Name] = Field(default_factory=list, max_length=MAX_ALTERNATIVES)
     label: list[Label] = Field(default_factory=list, max_length=MAX_LABELS, description="key:value")
     job_id: list[JobId] = Field(default_factory=list, max_length=MAX_ALTERNATIVES)
+    file: list[SearchText] = Field(
+        default_factory=list, max_length=MAX_ALTERNATIVES, description="Any part of its job list's name, in any case."
+    )
     what_if: bool | None = Field(default=None, description="Only requests made from another, or only the rest.")
     since: list[Moment] = Field(default_factory=list, description="Submitted at or after this time; UTC by default.")
     until: list[Moment] = Field(default_factory=list, description="Submitted before this time.")
@@ -110,6 +113,7 @@ class HistoryFilter(QueryString):
         replay_of: str | None,
         submitted_at: datetime,
         cost: float | None,
+        file: str | None = None,
     ) -> bool:
         """Whether a request passes all filters but `job_id`, which takes the search index."""
         return (
@@ -117,12 +121,17 @@ class HistoryFilter(QueryString):
             and (not self.problem or problem in self.problem)
             and (not self.source or source in self.source)
             and {f"{key}:{value}" for key, value in labels.items()}.issuperset(self.label)
+            and (not self.file or self.names_file(file or labels.get("file")))
             and self.what_if in (None, replay_of is not None)
             and (not self.since or submitted_at >= min(self.since))
             and (not self.until or submitted_at < max(self.until))
             and (not self.min_cost or (cost is not None and cost >= min(self.min_cost)))
             and (not self.max_cost or (cost is not None and cost <= max(self.max_cost)))
         )
+
+    def names_file(self, name: str | None) -> bool:
+        """Whether `file` holds a part of this name."""
+        return name is not None and any(part.casefold() in name.casefold() for part in self.file)
 
 
 class HistoryQuery(HistoryFilter, Paged):
@@ -197,6 +206,7 @@ class OrderSearch(Paged):
     """Orders by any part of their name, a job's id or a detail, in the newest plans first."""
 
     search: Annotated[SearchText, Field(pattern=r"\S")] = Field(description="Words that must each be such a part.")
+    whole_name: bool | None = Field(default=None, description="Only the order whose name is the search.")
     what_if: bool | None = Field(default=None, description="Only requests made from another, or only the rest.")
 
 

@@ -103,10 +103,11 @@ def _passes(request: StoredRequest, filters: HistoryFilter) -> bool:
         status=request.outcome.status,
         problem=request.info.problem,
         source=request.info.source,
-        labels=request.labels if filters.label else {},
+        labels=request.labels if filters.label or filters.file else {},
         replay_of=request.info.replay_of,
         submitted_at=request.submitted_at,
         cost=request.outcome.max_cost,
+        file=request.info.file,
     )
 
 
@@ -134,6 +135,13 @@ class _IndexWalk:
             for number in sorted(set(numbers), reverse=True):
                 if (submitted_at, number) < self.before:
                     yield Position(submitted_at, number)
+
+    def over_files(self, filters: HistoryFilter) -> Iterator[Position]:
+        """Names are matched here, since SQLite knows no case beyond ASCII. Version 1.1 kept them in a label."""
+        named = select(requests.c.submitted_at, requests.c.number, requests.c.file).where(requests.c.file.is_not(None))
+        matching = (Position(*row[:2]) for row in self._rows(named) if filters.names_file(row.file))
+        labelled = [self.over_term(f"{search_index.LABEL}file:{name}") for name in filters.file if "\0" not in name]
+        return _either([matching, *labelled])
 
     def over_job(self, job_id: str) -> Iterator[Position]:
         indexed = job_index.positions(self.database, job_id, self.since, self.before)
@@ -178,6 +186,8 @@ def _walks_that_rows_can_confirm(walk: _IndexWalk, filters: HistoryFilter) -> li
         walks.append(_either(walk.over_term(search_index.SOURCE + source) for source in filters.source))
     if filters.problem:
         walks.append(_either(walk.over_term(search_index.PROBLEM + problem) for problem in filters.problem))
+    if filters.file:
+        walks.append(walk.over_files(filters))
     if filters.what_if:
         walks.append(walk.over_term(search_index.WHAT_IF))
     if filters.min_cost or filters.max_cost:

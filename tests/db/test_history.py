@@ -129,3 +129,20 @@ def test_a_bad_cursor_is_refused(filled, cursor):
 
 def test_the_furthest_cursor_works(filled):
     assert len(history.page(filled[0], HistoryQuery(cursor=f"{'f' * 14}-{'f' * 15}"))[0]) == 50
+
+
+def test_a_request_is_found_by_any_part_of_its_file_name_in_any_case(database):
+    names = {"a": "Aufträge KW3.xlsx", "b": "AUFTRÄGE KW4.xlsx", "c": "100%.csv"}
+    send(database, *(paper(request_id=key, job_list={"file": name}) for key, name in names.items()))
+    send(database, paper(request_id="typed"), paper(request_id="of-1.1", labels={"file": "week 2.csv"}))
+
+    def found(*parts, **others):
+        return [
+            state.info.request_id for state in history.everything(database, HistoryFilter(file=list(parts), **others))
+        ]
+
+    assert found("aufträge") == ["b", "a"]
+    assert found("kw3", "%") == ["c", "a"]
+    assert found("kw3", job_id="J1") == ["a"]
+    assert found("week 2.csv") == ["of-1.1"]
+    assert found("kw5") == found("\0") == []

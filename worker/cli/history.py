@@ -9,7 +9,7 @@ import typer
 
 from api_schemas import Summary
 from api_schemas.errors import invalid
-from api_schemas.history import NOW, HistoryFilter, JobQuery, LatestQuery, Period, TotalsFilter, UsageQuery
+from api_schemas.history import NOW, HistoryFilter, JobQuery, LatestQuery, OrderSearch, Period, TotalsFilter, UsageQuery
 from api_schemas.parsing import validate
 from worker.cli import clients, terminal
 from worker.cli.options import AsJson, FilterOptions, Remote, WhatIf
@@ -67,16 +67,22 @@ def latest(
 
 
 def job(
-    job_id: Annotated[str, typer.Argument(metavar="JOB_ID", help="Such as an order's number.")],
+    job_id: Annotated[str, typer.Argument(metavar="JOB_ID", help="A job's id, or an order's name.")],
     remote: Remote,
     what_if: WhatIf = None,
     limit: Limit = 20,
     as_json: AsJson = False,
 ) -> None:
-    """Show one job's completion and resource in each plan that held it, newest first."""
+    """Show one job's completion in each plan that held it, newest first; or, for an order, when it was to ship."""
     query = validate(JobQuery, {"job_id": job_id, "what_if": what_if})
     with clients.connect(remote) as client:
-        _print(_all_pages(client.job_in_plans, query), limit, as_json, plan_text.job_table)
+        if as_json or client.job_in_plans(query).items or not job_id.strip():
+            _print(_all_pages(client.job_in_plans, query), limit, as_json, plan_text.job_table)
+            return
+        search = validate(OrderSearch, {"search": job_id, "what_if": what_if, "whole_name": True})
+        with terminal.progress("No plan holds such a job; searching the orders"):
+            found = list(islice(_all_pages(client.find_orders, search), limit + 1))
+    _print(iter(found), limit, as_json, plan_text.order_in_plans_table)
 
 
 def usage(
@@ -150,10 +156,11 @@ def _passes(summary: Summary, filters: HistoryFilter) -> bool:
         replay_of=summary.replay_of,
         submitted_at=summary.submitted_at,
         cost=summary.result.max_cost if summary.result else None,
+        file=summary.file,
     )
 
 
-def _all_pages(read: Callable[[Any], Any], query: LatestQuery | JobQuery | UsageQuery) -> Iterator[Any]:
+def _all_pages(read: Callable[[Any], Any], query: LatestQuery | JobQuery | OrderSearch | UsageQuery) -> Iterator[Any]:
     while True:
         page = read(query)
         yield from page.items

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple
 
-from api_schemas import Change, JobInPlan, PlanWarning, Record, ShopJob, Summary, Usage
+from api_schemas import Change, JobInPlan, OrdersInPlan, PlanWarning, Record, ShopJob, Summary, Usage
 from api_schemas.record import PlanFigures
 from api_schemas.types import RequestKind
+from worker.presentation import order_text
 from worker.presentation.figures import Table, format_clock, format_lateness, timing
 from worker.presentation.kinds.base import Cell, PlanText
 from worker.presentation.kinds.shop import ShopText
@@ -113,6 +114,28 @@ def job_table(plans: Sequence[JobInPlan]) -> Table:
         )
     header = ["Request", "Plan", "Submitted (UTC)", "Place", "Resource", "Completion", "Deadline", "Timing"]
     return Table(header=header, rows=rows, numeric=["Place", "Resource"])
+
+
+def order_in_plans_table(plans: Sequence[OrdersInPlan]) -> Table:
+    """What each plan said of one order."""
+    rows = []
+    for found in plans:
+        plan, order = found.plan, found.orders[0]
+        assert plan.result is not None
+        machine = order_text.lone_machine(plan)
+        rows.append(
+            [
+                plan.request_id,
+                "what-if" if plan.replay_of else "real",
+                f"{plan.submitted_at:%Y-%m-%d %H:%M}",
+                f"{order.job_count:,}",
+                order_text.ships_text(order) + f" (only on {machine})" * bool(machine),
+                order_text.due_text(order),
+                order_text.timing_text(order, plan.result) or NOTHING,
+            ]
+        )
+    header = ["Request", "Plan", "Submitted (UTC)", "Jobs", "Ships", "Due", "Timing"]
+    return Table(header=header, rows=rows, numeric=["Jobs"])
 
 
 def usage_table(sums: Sequence[Usage], period: str, label: str | None) -> Table:

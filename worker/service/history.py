@@ -86,6 +86,15 @@ def job_in_plans(store: Store, query: JobQuery) -> JobPage:
     return JobPage(items=items, next_cursor=found.next_cursor)
 
 
+def job_or_order_in_plans(store: Store, query: JobQuery) -> JobPage | FoundOrders:
+    """As `job_in_plans`; but if no plan held a job with that id, the plans that hold an order of that name."""
+    any_holder = HistoryQuery(status=["solved"], job_id=[query.job_id], what_if=query.what_if, limit=1)
+    if db.history.pages.page(store.database, any_holder).requests or not query.job_id.strip():
+        return job_in_plans(store, query)
+    paging = query.model_dump(include={"what_if", "limit", "cursor"})
+    return find_orders(store, OrderSearch(search=query.job_id, whole_name=True, **paging))
+
+
 def find_orders(store: Store, query: OrderSearch) -> FoundOrders:
     """The plans that hold matching orders, newest first, as far as a short search reaches."""
     deadline = time.monotonic() + _SEARCH_SECONDS
@@ -94,7 +103,7 @@ def find_orders(store: Store, query: OrderSearch) -> FoundOrders:
         filters = HistoryQuery(status=["solved"], what_if=query.what_if, cursor=found.next_cursor, limit=MAX_PAGE_SIZE)
         page = db.history.pages.page(store.database, filters)
         for request in _with_schedules(store, page.requests):
-            found.items += _matching_orders(request, query.search)
+            found.items += _matching_orders(request, query)
             if len(found.items) == query.limit or time.monotonic() > deadline:
                 is_last = request.number == page.requests[-1].number and page.next_cursor is None
                 position = Position(request.submitted_at, request.number)
@@ -122,11 +131,13 @@ def usage(store: Store, query: UsageQuery) -> UsagePage:
     return UsagePage(items=shown, next_cursor=next_cursor)
 
 
-def _matching_orders(request: StoredRequest, search: str) -> list[OrdersInPlan]:
-    if quoted_as(request) or not may_mention(request, search):
+def _matching_orders(request: StoredRequest, query: OrderSearch) -> list[OrdersInPlan]:
+    if quoted_as(request) or not may_mention(request, query.search):
         return []
     result = to_record(request).result
-    orders = orders_of(result, OrderFilter(search=search)) if result else []
+    orders = orders_of(result, OrderFilter(search=query.search)) if result else []
+    if query.whole_name:
+        orders = [order for order in orders if order.name == query.search]
     if not orders:
         return []
     return [OrdersInPlan(plan=to_summary(request), orders=orders[:MAX_FOUND_ORDERS], order_count=len(orders))]

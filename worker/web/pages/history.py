@@ -37,8 +37,8 @@ async def show_latest(request: Request, backend: TheBackend) -> Response:
 
 @router.get("/job")
 async def show_job(request: Request, backend: TheBackend) -> Response:
-    """One job in each plan that held it."""
-    return await _show("job.html", JobQuery, history.job_in_plans, request, backend)
+    """One job, or one order, in each plan that held it."""
+    return await _show("job.html", JobQuery, history.job_or_order_in_plans, request, backend)
 
 
 @router.get("/orders")
@@ -62,7 +62,7 @@ async def _show(
     errors_by_control = defaultdict(list)
     try:
         query = validate(query_type, {**given, **{name: given.getlist(name) for name in query_type.repeatable()}})
-        page = await backend.run(read, query, heavy=query_type is OrderSearch)
+        page = await backend.run(read, query, heavy=query_type in (OrderSearch, JobQuery))
     except InvalidInput as exc:
         for error in exc.errors if given else []:
             control = (error.field or "").partition("[")[0]
