@@ -14,8 +14,8 @@ from api_schemas import Record, Result, ScheduledJob, ShopJob, Summary
 from api_schemas.parsing import to_json
 from api_schemas.types import DecimalMark
 from worker.presentation import charts, plan_text
-from worker.presentation.excel_sheets import new_workbook
-from worker.presentation.work_lists import MachinePlan, add_shop_sheets, add_work_list
+from worker.presentation.excel_sheets import lay_out_for_a4, new_workbook
+from worker.presentation.work_lists import MachinePlan, add_shop_sheets, add_work_list, what_if_remark
 
 PlanFormat = Literal["csv", "xlsx", "svg", "json"]
 HistoryFormat = Literal["jsonl", "csv"]
@@ -197,17 +197,25 @@ def _workbook(record: Record, result: Result) -> bytes:
         summary |= {"standing": plan_text.standing(record), "proof": plan_text.proof(record)}
         summary |= {name: getattr(result, name) for name in _GOAL_COLUMNS}
     summary_rows = [(name, value) for name, value in summary.items() if value not in (None, {})]
-    sheets: list[tuple[str, int, Iterable[Row]]] = [
-        ("Summary", 36, [("field", "value"), *summary_rows]),
-        ("Schedule", 18, _schedule_rows(result)),
+    if record.replay_of:
+        summary_rows.append(("what_if", what_if_remark(record)))
+    schedule_widths = [34 if str(name).endswith("_at") else 18 for name in next(_schedule_rows(result))]
+    sheets: list[tuple[str, list[int], Iterable[Row]]] = [
+        ("Summary", [36, 150], [("field", "value"), *summary_rows]),
+        ("Schedule", schedule_widths, _schedule_rows(result)),
     ]
     file = io.BytesIO()
     with new_workbook(file, has_many_sheets=result.kind == "shop") as book:
+        to_the_left = book.add_format({"align": "left"})
         bold = book.add_format({"bold": True})
-        for name, column_width, rows in sheets:
+        for name, widths, rows in sheets:
             sheet = book.add_worksheet(name)
             sheet.freeze_panes(1, 0)
-            sheet.set_column(0, 25, column_width)
+            for column, width in enumerate(widths):
+                sheet.set_column(column, column, width, to_the_left)
+            lay_out_for_a4(sheet, sum(widths))
+            if record.replay_of:
+                sheet.set_header("&CWHAT-IF")
             for row_number, row in enumerate(rows):
                 style = bold if row_number == 0 else None
                 for column, value in enumerate(map(_text_or_number, row)):

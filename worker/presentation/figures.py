@@ -108,11 +108,16 @@ def format_deadline(timestamp: datetime | None, time: float | None, with_seconds
     return moment(timestamp, time, with_seconds).removesuffix(" 24:00")
 
 
-def format_clock(timestamp: datetime, with_seconds: bool = False, is_end: bool = False) -> str:
-    """A local time as a work list gives it. What ends at midnight, ends at 24:00 of the day before."""
+def rounded_local_time(timestamp: datetime, with_seconds: bool = False) -> datetime:
+    """A timestamp without its offset, to the nearest minute or second."""
     half_step = timedelta(seconds=0.5 if with_seconds else 30)
     local = min(timestamp.replace(tzinfo=None), datetime.max - half_step) + half_step  # noqa: DTZ901
-    local = local.replace(microsecond=0, second=local.second if with_seconds else 0)
+    return local.replace(microsecond=0, second=local.second if with_seconds else 0)
+
+
+def format_clock(timestamp: datetime, with_seconds: bool = False, is_end: bool = False) -> str:
+    """A local time as a work list gives it. What ends at midnight, ends at 24:00 of the day before."""
+    local = rounded_local_time(timestamp, with_seconds)
     time_of_day = f"{local:%H:%M:%S}" if with_seconds else f"{local:%H:%M}"
     if is_end and local.time() == time.min and local.toordinal() > 1:
         local -= timedelta(days=1)

@@ -4,7 +4,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from api_schemas import Order, Record, Result, ScheduledJob, ShopJob
-from api_schemas.order_rows import OrderKey, in_name_order, key_of, machine_of, orders_of, station_of
+from api_schemas.order_rows import OrderKey, done_at, in_name_order, key_of, machine_of, orders_of, station_of, wait_of
 from worker.presentation import order_text
 from worker.presentation.figures import Table, format_duration, format_span, moment
 from worker.presentation.kinds.shop import NO_MACHINE
@@ -35,7 +35,10 @@ def orders_by_key(result: Result) -> dict[OrderKey, Order]:
 
 
 def work_list_table(work_list: WorkList, result: Result, orders: dict[OrderKey, Order]) -> Table:
-    """A work list as a table. Empty columns are left out, and all details share the last."""
+    """A work list as a table. Empty columns are left out, and all details share the last.
+
+    The day has a column of its own: were it wrapped above the start, the end beside it would pass for the start.
+    """
     has_stations = any((station_of(job) or 1) > 1 for job in work_list.jobs)
     ids_name_orders = all(job.id.startswith(f"{key_of(job).name}-") for job in work_list.jobs)  # as in 4711-20
     due_header, timing_header = ("Order due", "Order is") if result.kind == "shop" else ("Due", "Timing")
@@ -43,14 +46,16 @@ def work_list_table(work_list: WorkList, result: Result, orders: dict[OrderKey, 
     for position, job in enumerate(work_list.jobs, 1):
         order = orders[key_of(job)]
         setup_time = job.setup_time if isinstance(job, ShopJob) else 0
+        day, _, start = moment(job.start_at, job.start, is_end=False).rpartition(" ")
         rows.append(
             {
                 "#": f"{position:,}",
                 "Job": job.id,
                 "Order": "" if order.is_lone_job or ids_name_orders else order.name,
                 "Station": format_number(station_of(job)) if has_stations else "",
-                "Start": moment(job.start_at, job.start, is_end=False),
-                "End": _end_text(job),
+                "Day": day,
+                "Start": start,
+                "End": moment(job.completion_at, job.completion).removeprefix(f"{day} "),
                 "Time": _time_text(job.processing_time, result),
                 "Of that set-up": _time_text(setup_time, result) if setup_time else "",
                 "People" if result.kind == "shop" else "Resource": format_number(job.resource, 4)
@@ -58,7 +63,7 @@ def work_list_table(work_list: WorkList, result: Result, orders: dict[OrderKey, 
                 else "",
                 due_header: "" if order.deadline is None else order_text.due_text(order),
                 timing_header: order_text.timing_text(order, result) if order.lateness or order.is_held else "",
-                "Details": details_text(job.details),
+                "Details": aside_text(job, result, details_text(job.details)),
             }
         )
     header = [name for name in rows[0] if any(row[name] for row in rows)]
@@ -73,8 +78,10 @@ def _time_text(time: float, result: Result) -> str:
     return format_duration(time, result, 4)
 
 
-def _end_text(job: ScheduledJob) -> str:
-    """A job's end, without the day if that is the day of its start."""
-    end = moment(job.completion_at, job.completion)
-    start_day, _, _ = moment(job.start_at, job.start, is_end=False).rpartition(" ")
-    return end.removeprefix(f"{start_day} ")
+def aside_text(job: ScheduledJob, result: Result, details: str) -> str:
+    """The line under a job: what follows it off the machines, such as plating at a supplier's, and these details."""
+    wait = wait_of(job)
+    if not wait:
+        return details
+    until = moment(done_at(job, result), job.completion + wait)
+    return " · ".join(filter(None, [f"Then outside or waiting until {until} ({format_span(wait, result)})", details]))

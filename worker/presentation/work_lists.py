@@ -2,24 +2,31 @@
 
 import io
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 from api_schemas import Order, Record, Result, ScheduledJob, ShopJob
-from api_schemas.limits import MAX_DETAILS
 from api_schemas.order_rows import OrderKey, key_of, orders_of
 from worker.presentation import plan_text
 from worker.presentation.excel_sheets import (
+    PRINTABLE_WIDTH,
+    SheetRow,
     Value,
     add_sheet,
+    column_width,
     excel_deadline,
     excel_value,
     free_sheet_name,
     new_workbook,
 )
 from worker.presentation.figures import timing
-from worker.presentation.order_text import ON_HOLD
+from worker.presentation.order_text import ON_HOLD, end_header, is_telling_detail
 from worker.presentation.wording import details_text
-from worker.presentation.work_list_text import WorkList, orders_by_key, work_lists_of
+from worker.presentation.work_list_text import WorkList, aside_text, orders_by_key, work_lists_of
+
+# What a page has left for details, beside the other columns of a work list.
+_DETAILS_WIDTH = PRINTABLE_WIDTH // 3
+_WRAPPED_DETAIL_WIDTH = 20
 
 
 class MachinePlan(NamedTuple):
@@ -37,7 +44,7 @@ def machines_workbook(plans: Sequence[MachinePlan]) -> bytes:
         remarks = [f"{plan_text.INDEPENDENT_MACHINES}."]
         for plan in plans:
             remarks += [f"{plan.machine}: {error}" for error in plan.record.errors]
-        rows = [[excel_value(value) for value in row] for row in overview.rows]
+        rows = [SheetRow([excel_value(value) for value in row]) for row in overview.rows]
         add_sheet(book, "Overview", "Plans by machine", remarks, overview.header, rows)
         for plan in plans:
             if plan.record.result and plan.record.result.kind == "shop":
@@ -56,17 +63,17 @@ def add_work_list(book: Any, sheet_name: str, plan: MachinePlan, result: Result)
     details = _DetailColumns(job.details for job in result.schedule)
     header += details.header
 
-    def row(position: int, job: ScheduledJob) -> list[Value]:
+    def row(position: int, job: ScheduledJob) -> SheetRow:
         values: list[Value] = [position, job.id, job.resource, *_period(job), job.processing_time]
         if has_deadlines:
             values += [
                 excel_deadline(job.deadline_at or job.deadline),
                 job.tardiness if timing(job) == "late" else None,
             ]
-        return [*values, *details.cells(job.details)]
+        return SheetRow([*values, *details.cells(job.details)], details.others(job.details))
 
     rows = (row(position, job) for position, job in enumerate(result.schedule, 1))
-    title = f"Work list: {plan.machine or plan.record.request_id}"
+    title = _title(plan.record, f"Work list: {plan.machine or plan.record.request_id}")
     return add_sheet(book, sheet_name, title, _remarks(plan.record, result), header, rows)
 
 
@@ -77,54 +84,74 @@ def add_shop_sheets(book: Any, record: Record, result: Result) -> Any:
     for work_list in work_lists_of(record, result):
         header, rows = _machine_rows(work_list, result, orders)
         name = free_sheet_name(work_list.title, book)
-        add_sheet(book, name, f"Work list: {work_list.title}", [f"Plan {record.request_id}"], header, rows)
+        title = _title(record, f"Work list: {work_list.title}")
+        add_sheet(book, name, title, [what_if_remark(record) or f"Plan {record.request_id}"], header, rows)
     return sheet
 
 
+def what_if_remark(record: Record) -> str:
+    """What each sheet of a what-if says of itself. Nothing for a real plan."""
+    if not record.replay_of:
+        return ""
+    return f"{record.request_id} is a what-if on the plan {record.replay_of}. Do not work to it."
+
+
 class _DetailColumns:
-    """A column for each detail, and one for all that are too many."""
+    """A column for each of the first details, as far as the page has room."""
 
     def __init__(self, all_details: Iterable[dict[str, str] | None]) -> None:
-        names = list(dict.fromkeys(name for details in all_details for name in details or {}))
-        self._own_names = names[:MAX_DETAILS]
-        self.header = [*self._own_names, *(["Other details"] if names[MAX_DETAILS:] else [])]
+        longest: dict[str, str] = {}
+        for details in all_details:
+            for name, text in (details or {}).items():
+                longest[name] = max(longest.get(name, ""), text, key=len)
+        names = sorted(longest, key=lambda name: not is_telling_detail(name))
+        edges = accumulate(min(column_width(name, [longest[name]]), _WRAPPED_DETAIL_WIDTH) for name in names)
+        fitting = {name for name, edge in zip(names, edges, strict=True) if edge <= _DETAILS_WIDTH}
+        self.header = [name for name in longest if name in fitting]
 
     def cells(self, details: dict[str, str] | None) -> list[Value]:
-        rest = dict(details or {})
-        values: list[Value] = [rest.pop(name, None) for name in self._own_names]
-        return [*values, details_text(rest)] if rest else values
+        return [(details or {}).get(name) for name in self.header]
+
+    def others(self, details: dict[str, str] | None) -> str:
+        return details_text({name: text for name, text in (details or {}).items() if name not in self.header})
 
 
 def _add_orders(book: Any, sheet_name: str, record: Record, result: Result) -> Any:
     orders = orders_of(result)
     details = _DetailColumns(order.details for order in orders)
-    header = ["Order", "Jobs", "Start", "Ships", *_due_header(result), *details.header]
+    header = ["Order", "Jobs", "Start", end_header(record), *_due_header(result), *details.header]
     rows = (
-        [
-            order.name,
-            order.job_count,
-            excel_value(order.start_at or order.start),
-            ON_HOLD if order.ships is None else excel_value(order.ships_at or order.ships),
-            *_due_cells(order, result),
-            *details.cells(order.details),
-        ]
+        SheetRow(
+            [
+                order.name,
+                order.job_count,
+                excel_value(order.start_at or order.start),
+                ON_HOLD if order.ships is None else excel_value(order.ships_at or order.ships),
+                *_due_cells(order, result),
+                *details.cells(order.details),
+            ],
+            details.others(order.details),
+        )
         for order in orders
     )
-    return add_sheet(book, sheet_name, f"Orders: {record.request_id}", _remarks(record, result), header, rows)
+    return add_sheet(
+        book, sheet_name, _title(record, f"Orders: {record.request_id}"), _remarks(record, result), header, rows
+    )
 
 
 def _machine_rows(
     work_list: WorkList, result: Result, orders: Mapping[OrderKey, Order]
-) -> tuple[list[str], list[list[Value]]]:
+) -> tuple[list[str], list[SheetRow]]:
     unit = _unit(result)
     details = _DetailColumns(job.details for job in work_list.jobs)
     header = ["#", "Job", "Order", "Station", "People", "Start", "Completion", f"Time{unit}", f"Of that set-up{unit}"]
-    rows: list[list[Value]] = []
+    rows = []
     for position, job in enumerate(work_list.jobs, 1):
         assert isinstance(job, ShopJob)
-        rows.append([position, job.id, job.order, job.station, job.resource, *_period(job)])
-        rows[-1] += [job.processing_time, job.setup_time, *_due_cells(orders[key_of(job)], result)]
-        rows[-1] += details.cells(job.details)
+        cells = [position, job.id, job.order, job.station, job.resource, *_period(job)]
+        cells += [job.processing_time, job.setup_time, *_due_cells(orders[key_of(job)], result)]
+        cells += details.cells(job.details)
+        rows.append(SheetRow(cells, aside_text(job, result, details.others(job.details))))
     return [*header, *_due_header(result), *details.header], rows
 
 
@@ -146,8 +173,14 @@ def _unit(result: Result, kind_of_time: str = "") -> str:
     return f" ({kind_of_time}{result.time_unit})" if result.time_unit else ""
 
 
+def _title(record: Record, title: str) -> str:
+    return f"WHAT-IF · {title}" if record.replay_of else title
+
+
 def _remarks(record: Record, result: Result) -> list[str]:
     remarks = ["; ".join(f"{label}: {value}" for label, value, _ in plan_text.text_of(result).headlines())]
     if result.kind == "shop":
         remarks.append(f"Plan: {plan_text.standing(record)}; {plan_text.proof(record)}.")
+    if record.replay_of:
+        remarks.insert(0, what_if_remark(record))
     return remarks + [f"Warning: {warning}" for warning in result.warnings]
