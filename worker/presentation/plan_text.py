@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple
 
-from api_schemas import Change, JobInPlan, OrdersInPlan, PlanWarning, Record, ShopJob, Summary, Usage
+from api_schemas import Change, Error, JobInPlan, OrdersInPlan, PlanWarning, Record, ShopJob, Summary, Usage
 from api_schemas.record import PlanFigures
 from api_schemas.types import RequestKind
 from worker.presentation import order_text
+from worker.presentation.error_text import in_labels
 from worker.presentation.figures import Table, format_clock, format_lateness, timing
 from worker.presentation.kinds.base import Cell, PlanText
 from worker.presentation.kinds.shop import ShopText
@@ -184,6 +185,11 @@ def standing(record: Record | Summary) -> str | None:
     if record.result is None:
         return None
     return text_of(record.result).standing(record.problem or "P1", record.result.certificate)
+
+
+def error_line(error: Error) -> str:
+    """An error as a page shows it."""
+    return str(in_labels(error))
 
 
 def status_text(record: Record | Summary) -> str:

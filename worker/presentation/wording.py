@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from datetime import datetime
 
-from api_schemas import AuditEvent, Progress
+from api_schemas import AuditEvent, Machine, Progress
 from api_schemas.field_specs import JOB_FIELDS, REQUEST_FIELDS
 from api_schemas.record import COMPILING
 
@@ -22,16 +22,55 @@ _INPUT_LABELS = {name: spec.label for name, spec in (JOB_FIELDS | REQUEST_FIELDS
     "window_end_at": "Window ends on",
     "completion_at": "Done on",
     "split_by": "Machine column",
+    "jobs": "Jobs",
+    "start_from": "Earlier plan",
+    "carried": "Decisions",
+    "job_list": "Job list",
+    "from": "Start",
+    "to": "End",
 }
+_MACHINE_LABELS = {"count": "Stations", "shifts": "Own shifts", "closed": "Down times", "open": "Overtime"}
+# Users' names may hold dots, so the paths that have one are matched whole.
+_OWNED_FIELD = re.compile(
+    rf"(machines|pools)\.(.+)\.({'|'.join([*Machine.model_fields, 'people'])})((?:\[\d+\][\w.[\]]*)?)", re.DOTALL
+)
+_NAMED_ENTRY = re.compile(r"(machines|pools|labels|needs|details|changeovers)\.(.+)", re.DOTALL)
+_ENTRY_WORDS = {
+    "machines": "Machine",
+    "pools": "Tool or trade",
+    "labels": "Label",
+    "needs": "Needs",
+    "details": "Detail",
+    "changeovers": "Changeover",
+}
+_PATH = re.compile(r"(calendar\.[a-z_]+|[a-z_]+)((?:\[\d+\]|\.[a-z_]+).*)", re.DOTALL)
+_PATH_STEP = re.compile(r"\[(\d+)\]|\.((?:needs|details)\..+|[^.[]+)", re.DOTALL)
 
 
 def label(field: str) -> str:
-    """A field's name for people: its declared label if it is a request's, and else its name in words."""
+    """A field's name for people: its declared label if it is a request's, and else its name or its path in words.
+
+    So `machines.MILL.closed[0].to` is "Down times of MILL, entry 1, end". Text that is no path stays as it is.
+    """
     if field in _INPUT_LABELS:
         return _INPUT_LABELS[field]
     if field.isidentifier():
         return field.replace("_", " ").capitalize()
+    if owned := _OWNED_FIELD.fullmatch(field):
+        group, owner, part, rest = owned.groups()
+        name = _MACHINE_LABELS.get(part) if group == "machines" else None
+        return f"{name or label(part)} of {owner}{_steps_in_words(rest)}"
+    if entry := _NAMED_ENTRY.fullmatch(field):
+        return f"{_ENTRY_WORDS[entry[1]]} {entry[2]}"
+    path = _PATH.fullmatch(field)
+    if path and path[1] in _INPUT_LABELS:
+        return label(path[1]) + _steps_in_words(path[2])
     return field
+
+
+def _steps_in_words(path: str) -> str:
+    steps = [f"entry {int(index) + 1}" if index else label(name) for index, name in _PATH_STEP.findall(path)]
+    return "".join(f", {step[0].lower()}{step[1:]}" for step in steps)
 
 
 def format_number(value: float | None, digits: int = 7) -> str:

@@ -223,11 +223,11 @@ def _for_machine(fields: RawObject, machine: str, position: int) -> RawObject:
 
 
 def _by_row(error: Error, job_list: JobList) -> Error:
-    path = re.fullmatch(r"jobs\[(\d+)\]\.(\w+)", error.field or "")
+    path = re.fullmatch(r"jobs\[(\d+)\](?:\.(\w+).*)?", error.field or "", re.DOTALL)
     if not path:
         return error
-    field = path[2]
-    error.field = place_in_file(job_list.entries[int(path[1])].row, job_list.headers.get(field, field))
+    row, field = job_list.entries[int(path[1])].row, path[2]
+    error.field = place_in_file(row, job_list.headers.get(field, field)) if field else f"row {row.number}"
     if error.code == "out_of_range" and field in SIZES and error.value == 0:
         error.message = "is 0, and the exact model for one machine takes no job that is only a set-up"
         return with_advice(error, Advice(Remedy.PLAN_AS_SHOP))

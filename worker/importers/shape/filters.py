@@ -50,6 +50,8 @@ def filtered(header: Row, rows: list[Row], recipe: Recipe) -> tuple[list[Row], l
     """The rows that pass all filters, and notes on the others. Of several = for one column, a row needs one."""
     values_by_test: dict[tuple[int, str], list[str]] = defaultdict(list)
     for name, relation, value in map(parse_filter, recipe.where):
+        if not name:
+            raise invalid("missing", "where", "has a value but no column; name its column, or remove the value", value)
         values_by_test[column_named(header, name, "where"), relation].append(value)
     kept = rows
     notes = []

@@ -85,13 +85,17 @@ def read_choices(posted: Posted) -> Recipe:
         picked = [header for picker in _pickers(field) if (header := posted.text(picker))]
         if picked:
             columns[field] = [header for header in picked if header != NOT_USED]
+    if columns.get("id") and not posted.text(ID_PICKERS[0]) and posted.text("found_id"):
+        columns["id"] = list(dict.fromkeys([posted.text("found_id"), *columns["id"]]))
     row_filters = [
         Filter(*(posted.text(f"where_{part}_{row}") for part in _FILTER_PARTS)) for row in range(MAX_ENTRIES)
     ]
     tables = {role: posted.text(f"table_{role}").strip() for role in _TABLE_ROLES}
     choices = {
         "columns": columns,
-        "where": [str(each._replace(relation=each.relation or "=")) for each in row_filters if each.header],
+        "where": [
+            str(each._replace(relation=each.relation or "=")) for each in row_filters if each.header or each.value
+        ],
         "merge_repeats": bool(posted.text("merge_repeats")),
         "tables": {role: "" if name == NO_TABLE else name for role, name in tables.items() if name},
         "query": posted.text("query").replace("\r\n", "\n").strip() or None,

@@ -14,7 +14,7 @@ from api_schemas.field_specs import JOB_FIELDS, LIST_FIELDS, PARAMETER_FIELDS, F
 from api_schemas.parsing import dump_json, listed_jobs, load_json
 from api_schemas.request import expand_shorthand, without_aliases
 from api_schemas.rules import RATES
-from api_schemas.types import LazyModel, RawObject
+from api_schemas.types import Goal, LazyModel, RawObject
 from worker.importers.values import numbers
 from worker.web.pages import machine_table
 from worker.web.pages.machine_table import MachineRow
@@ -26,7 +26,20 @@ ONE_CONTROL_EACH = {name: spec for name, spec in PARAMETER_FIELDS.items() if nam
 # A start for a planner who has none in mind: late is worst, then a later promise, then early.
 SUGGESTED_RATES = {"earliness_cost": "1", "tardiness_cost": "4", "due_date_cost": "2"}
 
-_ONLY_FOR: dict[str, Question] = {**dict.fromkeys([*RATES, "window_cost"], "quote"), "deadline": "deadlines"}
+# The goal has a control under each of two questions, since it means something else without deadlines.
+UNDATED_GOAL = "undated_goal"
+GOALS: dict[Goal, str] = {
+    "worst_lateness": "Make the worst lateness least",
+    "total_lateness": "Make the sum of lateness least",
+    "late_orders": "Have the fewest late orders",
+    "balanced": "Balance few late and short delays",
+}
+UNDATED_GOALS: dict[Goal, str] = {"worst_lateness": "The last order", "total_lateness": "The orders on average"}
+
+_ONLY_FOR: dict[str, Question] = {
+    **dict.fromkeys([*RATES, "window_cost"], "quote"),
+    **dict.fromkeys(["deadline", "goal"], "deadlines"),
+}
 
 
 class Fields(NamedTuple):
@@ -56,7 +69,7 @@ class TypedSettings(LazyModel):
     def from_posted(cls, posted: Posted) -> Self:
         """The settings as the browser sent them."""
         return cls(
-            parameters={name: posted.text(name) for name in ONE_CONTROL_EACH},
+            parameters={name: posted.text(name) for name in [*ONE_CONTROL_EACH, UNDATED_GOAL]},
             calendar=TypedCalendar(**{part: posted.text(f"calendar.{part}") for part in TypedCalendar.model_fields}),
             machines=machine_table.posted_rows(posted),
         )
@@ -68,6 +81,8 @@ class TypedSettings(LazyModel):
         parameters = {name: _control_text(spec, fields.get(name)) for name, spec in ONE_CONTROL_EACH.items()}
         if question_of(request) != "quote":
             parameters |= SUGGESTED_RATES
+        if question_of(request) == "soonest":
+            parameters[UNDATED_GOAL] = parameters["goal"]
         calendar = calendar_text.write(fields["calendar"] if isinstance(fields.get("calendar"), dict) else {})
         return cls(
             parameters=parameters,
@@ -94,6 +109,8 @@ class TypedSettings(LazyModel):
                     fields.values[name] = _read_value(spec, text)
                 elif name in RATES:
                     raise invalid("missing", name, "is needed to quote a date")
+        if question == "soonest" and self.parameters.get(UNDATED_GOAL):
+            fields.values["goal"] = self.parameters[UNDATED_GOAL]
         with _noting(fields.errors):
             machines = machine_table.machines_field(self.machines, earlier)
             if machines:

@@ -3,11 +3,13 @@
 import hashlib
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
+from itertools import count, filterfalse
 from typing import NamedTuple
 
 from fastapi import Response
 
-from api_schemas import InvalidInput
+from api_schemas import Error, InvalidInput
 from api_schemas.errors import invalid
 from api_schemas.parsing import listed_jobs
 from api_schemas.request import expand_shorthand
@@ -22,11 +24,13 @@ from worker.importers.jobs.stated import stated_in
 from worker.importers.tables.gathering import gather
 from worker.importers.tables.sources import for_a_saved_recipe
 from worker.service import drafts, requests
+from worker.service.errors import InArchive, NotFound
 from worker.service.store import Store
 from worker.web.pages import form_fields
-from worker.web.pages.form_fields import TypedSettings
+from worker.web.pages.form_fields import Question, TypedSettings
 from worker.web.pages.form_view import FormView
 from worker.web.pages.plan_form import PlanForm
+from worker.web.pages.posted import GIVEN_UP, request_id_for
 from worker.web.pages.rendering import Visitor
 
 MOST_EDITABLE_JOBS = 2_000
@@ -47,6 +51,7 @@ def filled_from(request: RawObject) -> FormView:
     assumed = _assumed(request)
     settings = TypedSettings.of(importing.without_assumed(request, assumed))
     form = PlanForm(settings=settings, question=form_fields.question_of(request))
+    form.seen_deadlines = "deadline" if form.question == "deadlines" else ""
     jobs = listed_jobs(request)
     # The form has no control for `problem`. Spelling out what P2 without a limit means keeps P1 from being assumed.
     problem = request.get("problem") or ("P1" if shop_sign(request, jobs) else "P2")
@@ -77,7 +82,9 @@ def form_like(store: Store, request_id: str) -> PlanForm:
     settings = TypedSettings.of(like.fields)
     if importing.start_has_passed(like.fields):
         settings.parameters["start_at"] = ""
-    return PlanForm(like=request_id, reading=like.recipe, settings=settings, question=form_fields.question_of(earlier))
+    form = PlanForm(like=request_id, reading=like.recipe, settings=settings, question=form_fields.question_of(earlier))
+    form.seen_deadlines = _chosen_deadlines(form)
+    return form
 
 
 def keep(store: Store, form: PlanForm, uploads: Sequence[File]) -> Ready | None:
@@ -89,6 +96,21 @@ def keep(store: Store, form: PlanForm, uploads: Sequence[File]) -> Ready | None:
         form.wants_plan = False  # Back then shows it as it was sent.
     drafts.save(store, form.key, form.model_dump_json().encode())
     return ready
+
+
+def request_ids(store: Store, form_id: str, bodies: Sequence[bytes]) -> list[str]:
+    """The ids of a form's requests. Sent again it gets the same, unless that request was cancelled or has failed."""
+
+    def was_given_up(request_id: str) -> bool:
+        with suppress(NotFound, InArchive):
+            return requests.get(store, request_id).outcome.status in GIVEN_UP
+        return False
+
+    def first_free_id(body: bytes) -> str:
+        attempts = (request_id_for(form_id, body + b" " * attempt) for attempt in count())
+        return next(filterfalse(was_given_up, attempts))
+
+    return list(map(first_free_id, bodies))
 
 
 def kept_form(store: Store, form_id: str) -> PlanForm:
@@ -107,6 +129,8 @@ def _worked_out(store: Store, form: PlanForm) -> tuple[FormView, Ready | None]:
     The form is changed on the way: it gains our guesses, and in `seen` a digest of what the page shows. If there are
     notes and that digest is new, the requests are held back, so that the planner reads the notes first.
     """
+    if form.has_removed_files:
+        return FormView(entered=form), None
     earlier = _stored_request(store, form.base) if form.base else {}
     view = _with_the_same_jobs(form, earlier) or _with_jobs_read(store, form, earlier)
     seen_before = form.seen
@@ -123,12 +147,20 @@ def _worked_out(store: Store, form: PlanForm) -> tuple[FormView, Ready | None]:
     try:
         ready = _make_requests(store, view, fields, earlier)
     except InvalidInput as exc:
-        unreadable = {error.field for error in view.field_errors}
-        view.field_errors += [error for error in exc.errors if error.field not in unreadable]
+        view.field_errors += [error for error in exc.errors if not _may_follow_from(view.field_errors, error)]
         return view, None
     has_notes = bool(view.job_list and view.job_list.notes) or bool(form.settings.notes_on_shifts())
-    view.is_held_back = has_notes and seen_before != form.seen
+    view.is_held_back |= view.has_new_deadlines or (has_notes and seen_before != form.seen)
     return view, None if view.field_errors or view.is_held_back else ready
+
+
+def _may_follow_from(unreadable: list[Error], error: Error) -> bool:
+    """Whether an error may come only of leaving out the controls that could not be read, and so blames a right one."""
+    fields = {(each.field or "").partition(".")[0] for each in unreadable}
+    if fields and error.code in ("missing", "conflicting_fields"):
+        return True
+    depends_on_machines = error.code in ("over_crew", "too_many_running")
+    return error.field in fields or (depends_on_machines and "machines" in fields)
 
 
 def _with_the_same_jobs(form: PlanForm, earlier: RawObject) -> FormView | None:
@@ -146,9 +178,42 @@ def _with_the_same_jobs(form: PlanForm, earlier: RawObject) -> FormView | None:
 
 
 def _with_jobs_read(store: Store, form: PlanForm, earlier: RawObject) -> FormView:
-    """The view with the jobs of the file or the pasted text. The first reading also proposes the question."""
+    """The view with the jobs of the file or the pasted text.
+
+    The first reading proposes the question. So does a later one in which deadlines turn up, as when their column is
+    chosen: "Finish soonest" would pass over them. If the planner then goes back to that question, it stays.
+    """
+    chosen = _chosen_deadlines(form)
+    is_newly_chosen = chosen not in ("", form.seen_deadlines)
+    may_turn_up = is_newly_chosen or not (form.seen_deadlines or form.like)
+    if form.question == "soonest" and may_turn_up:
+        trial = _read(store, form.model_copy(deep=True), "deadlines", earlier)
+        if is_newly_chosen or _found_deadlines(trial):
+            form.question = "deadlines"
+            form.seen_deadlines = chosen or _found_deadlines(trial)
+            return replace(trial, entered=form, has_new_deadlines=True)
+        if trial.job_list:
+            return replace(trial, entered=form)
+    view = _read(store, form, form.question or "deadlines", earlier)
+    if form.question is None and view.job_list:
+        view.is_held_back = form.wants_plan  # The planner has not seen what is proposed.
+        form.question = "deadlines" if _found_deadlines(view) else "soonest"
+    if form.question == "deadlines":
+        form.seen_deadlines = chosen or _found_deadlines(view) or form.seen_deadlines
+    return view
+
+
+def _chosen_deadlines(form: PlanForm) -> str:
+    return next(iter(form.reading.columns.get("deadline", [])), "")
+
+
+def _found_deadlines(view: FormView) -> str:
+    return view.job_list.headers.get("deadline", "") if view.job_list else ""
+
+
+def _read(store: Store, form: PlanForm, question: Question, earlier: RawObject) -> FormView:
+    """The view with the jobs as this question needs them, or with what stands in the way."""
     view = FormView(entered=form)
-    question = form.question or "deadlines"
     choices = form.reading.model_copy(deep=True)
     if question != "deadlines":
         choices.columns.pop("deadline", None)
@@ -172,8 +237,6 @@ def _with_jobs_read(store: Store, form: PlanForm, earlier: RawObject) -> FormVie
         _propose_best_guess(form, exc)
         return view
     view.machine_names = view.job_list.machine_names
-    if form.question is None:
-        form.question = "deadlines" if "deadline" in view.job_list.headers else "soonest"
     return view
 
 
@@ -194,6 +257,8 @@ def _propose_best_guess(form: PlanForm, refusal: InvalidInput) -> None:
 def _make_requests(store: Store, view: FormView, fields: RawObject, earlier: RawObject) -> Ready:
     form = view.entered
     with_deadlines = form.question == "deadlines"
+    if form.question is None:
+        raise invalid("missing", "question", "Choose one of these")
     if "start_at" in fields and view.start_is_local and "calendar" not in fields:
         raise invalid("missing", "calendar.time_zone", "is needed with a start; such as Europe/Berlin")
     jobs = view.job_list.jobs if view.job_list else earlier["jobs"]

@@ -12,19 +12,15 @@ from api_schemas.field_specs import PARAMETER_FIELDS
 from worker.importers.errors import FileError, Note, Remedy, gravest_and_rest, worded
 from worker.importers.jobs.job_list import COLUMN_LABELS, JobList
 from worker.importers.shape.tables import Table
-from worker.presentation.wording import label
+from worker.presentation.error_text import in_labels
 from worker.web.pages import form_choices, form_fields, machine_table
 from worker.web.pages.plan_form import PlanForm
 from worker.web.pages.rendering import Visitor, render
 
 _CONTROLS = {*PARAMETER_FIELDS, *(f"calendar.{part}" for part in form_fields.TypedCalendar.model_fields), "question"}
-# A field's name in a message of the validation's. Names without an underscore are ordinary words too.
-_FIELD_NAME = re.compile("|".join(rf"\b{name}\b" for name in [*PARAMETER_FIELDS, *COLUMN_LABELS] if "_" in name))
-_QUOTED = re.compile(r"('[^']*'|“[^”]*”)")
+_CONTROL = re.compile(r"labels|machines|calendar\.\w+|\w+")
+_MACHINE_CELL = re.compile(r"machines\.(.+)\.(count|shifts|closed|open)(?:\[.*)?", re.DOTALL)
 _LOCAL_TIME = re.compile(r"(\d{4}-\d\d-\d\dT\d\d:\d\d)?")
-# How an error starts whose place is one of these.
-_OPENINGS = {"file": "The file ", "encoding": "Encoding: ", "where": "Row filter: ", "query": "Query: "}
-_OPENINGS |= dict.fromkeys(["column", "sheet", "table"], "")
 _FILE_REMEDIES = (Remedy.PICK_SHEET, Remedy.PICK_ENCODING, Remedy.PICK_DECIMAL_MARK, Remedy.PICK_DATE_ORDER)
 
 
@@ -40,6 +36,7 @@ class FormView:
     file_errors: list[Error] = field(default_factory=list)
     field_errors: list[Error] = field(default_factory=list)
     is_held_back: bool = False  # Plan was pressed, but the planner has not yet seen how the jobs were read.
+    has_new_deadlines: bool = False  # They have turned up since the last reading, and changed the question.
 
     @property
     def has_jobs(self) -> bool:
@@ -78,15 +75,13 @@ class FormView:
     def page(self, visitor: Visitor) -> Response:
         """The form, with each error at its control and in the form's own words."""
         errors = defaultdict(list)
-        errors["jobs"] = [_in_labels(error) for error in worded(self.file_errors, form_choices.advise)]
+        errors["jobs"] = [in_labels(error) for error in worded(self.file_errors, form_choices.advise)]
         for error in worded(self.field_errors, form_choices.advise):
-            control = re.sub(r"^(labels|machines|calendar\.\w+).*", r"\1", error.field or "", flags=re.DOTALL)
-            control = {"calendar": "calendar.shifts"}.get(control, control)
-            if control in _CONTROLS:
-                place = (error.field or "").removeprefix("machines.") if control == "machines" else None
-                errors[control].append(_in_labels(error).model_copy(update={"field": place}))
-            else:
-                errors["jobs"].append(_in_labels(error))
+            control = self._control_of(error)
+            if control != "jobs" and error.field in (control, "calendar", "goal"):  # Its label is right above.
+                error.field = None
+            errors[control].append(in_labels(error))
+        wrong_cells = [_MACHINE_CELL.fullmatch(error.field or "") for error in self.field_errors]
         values = self.entered.control_texts()
         return render(
             "new.html",
@@ -99,16 +94,18 @@ class FormView:
             column_labels=COLUMN_LABELS,
             filter_count=len(self.entered.reading.where) + 1,
             machine_rows=machine_table.with_rows_for(self.machine_names, self.entered.settings.machines),
+            wrong_cells=[cell.groups() for cell in wrong_cells if cell],
+            goals=form_fields.GOALS,
+            undated_goals=form_fields.UNDATED_GOALS,
             revision=hashlib.sha256(self.entered.model_dump_json(exclude={"form_id"}).encode()).hexdigest()[:12],
         )
 
-
-def _in_labels(error: Error) -> Error:
-    """An error with the form's labels in place of field names, except in quotes, which hold the user's text."""
-    pieces = _QUOTED.split(error.message)
-    pieces[::2] = [_FIELD_NAME.sub(lambda name: f"“{label(name[0])}”", piece) for piece in pieces[::2]]
-    place = None if error.field in _OPENINGS else error.field
-    message = "".join(pieces)
-    if place is None:
-        message = _OPENINGS.get(error.field or "", "") + message
-    return error.model_copy(update={"message": message, "field": place and label(place)})
+    def _control_of(self, error: Error) -> str:
+        """The control at which an error is shown. One that has none is shown with the jobs."""
+        found = _CONTROL.match(error.field or "")
+        control = found[0] if found else ""
+        if control == "calendar":
+            return "calendar.time_zone" if error.code == "missing" else "calendar.shifts"
+        if control == "goal" and self.entered.question == "soonest":
+            return form_fields.UNDATED_GOAL
+        return control if control in _CONTROLS else "jobs"

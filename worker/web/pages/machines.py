@@ -16,6 +16,7 @@ from worker.service import history, requests
 from worker.service.store import Store
 from worker.web.access import page_caller
 from worker.web.backend import TheBackend
+from worker.web.pages.posted import GIVEN_UP
 from worker.web.pages.rendering import render, visitor_of
 from worker.web.problems import HttpError
 
@@ -55,11 +56,14 @@ async def _find(upload: str, backend: TheBackend) -> dict[str, Summary]:
 
 
 def _summaries(store: Store, filters: HistoryFilter) -> dict[str, Summary]:
-    """The first request for each machine, in the file's order. Later ones are what-ifs."""
+    """The first request for each machine, in the file's order. Later ones are what-ifs, or a second try."""
     newest_first = list(islice(history.everything(store, filters), 10 * MAX_MACHINES))
     by_machine: dict[str, Summary] = {}
     for summary in reversed(newest_first):
-        by_machine.setdefault(summary.labels.get(MACHINE_LABEL, ""), summary)
+        machine = summary.labels.get(MACHINE_LABEL, "")
+        first = by_machine.setdefault(machine, summary)
+        if first.status in GIVEN_UP and summary.replay_of == first.replay_of:
+            by_machine[machine] = summary
     return by_machine
 
 

@@ -9,10 +9,9 @@ from worker.service.validation import Message
 from worker.web.access import PageCaller
 from worker.web.backend import HEAVY_BYTES, Backend, TheBackend, is_large
 from worker.web.pages import form_steps, home
-from worker.web.pages.follow_up_forms import read_freeze
 from worker.web.pages.form_view import FormView
 from worker.web.pages.plan_form import PlanForm
-from worker.web.pages.posted import read_posted, request_id_for
+from worker.web.pages.posted import read_posted
 from worker.web.pages.rendering import visitor_of
 
 router = APIRouter()
@@ -53,21 +52,6 @@ async def plan_alike(request_id: str, request: Request, backend: TheBackend, _: 
     return FormView(entered=form).page(visitor_of(request))
 
 
-@router.post("/requests/{request_id}/export")
-async def read_new_export(request_id: str, request: Request, backend: TheBackend, caller: PageCaller) -> Response:
-    """Go to the same form, with a file and a start already given."""
-    caller.require_write()
-    posted = await read_posted(request)
-    heavy = await backend.is_heavy(request_id) or posted.upload is not None
-    form = await backend.run(form_steps.form_like, request_id, heavy=heavy)
-    form.take(posted.uploads)
-    form.settings.parameters["start_at"] = posted.text("start_at")
-    form.freeze = read_freeze(posted)
-    await backend.run(form_steps.keep, form, posted.uploads, heavy=heavy)
-    return RedirectResponse(f"/drafts/{form.form_id}", 303)
-
-
-@router.post("/")
 @router.post("/new")
 async def submit_form(request: Request, backend: TheBackend, caller: PageCaller) -> Response:
     """Go to the form's draft, or submit its requests and go to their plans."""
@@ -78,7 +62,7 @@ async def submit_form(request: Request, backend: TheBackend, caller: PageCaller)
     if ready is None:
         return RedirectResponse(f"/drafts/{form.form_id}", 303)
 
-    request_ids = [request_id_for(form.form_id, body) for body in ready.bodies]
+    request_ids = await backend.run(form_steps.request_ids, form.form_id, ready.bodies)
     replan_of = None if ready.upload else form.like
     messages = [
         Message(body=body, door="web", actor=caller.actor, default_id=new_id, replay_of=form.base, replan_of=replan_of)
@@ -86,7 +70,7 @@ async def submit_form(request: Request, backend: TheBackend, caller: PageCaller)
     ]
     if replan_of:
         heavy = await _is_heavy(form, backend)
-        messages = [await backend.run(follow_ups.with_what_is_carried, messages[0], form.freeze, heavy=heavy)]
+        messages = [await backend.run(follow_ups.with_what_is_carried, messages[0], heavy=heavy)]
     await backend.submit(messages)
     await backend.get(request_ids[-1], BRIEF_WAIT_SECONDS)
     if ready.upload:

@@ -10,7 +10,6 @@ from api_schemas.types import LazyModel
 from worker.importers.cells import File
 from worker.importers.tables.sources import MAX_FILES
 from worker.web.pages import form_choices
-from worker.web.pages.follow_up_forms import read_freeze
 from worker.web.pages.form_fields import Question, TypedSettings
 from worker.web.pages.posted import Posted, new_form_id
 
@@ -21,7 +20,6 @@ class PlanForm(LazyModel):
     form_id: str = Field(default_factory=new_form_id)
     base: str | None = None
     like: str | None = None
-    freeze: float = 0.0  # the hours for which the plan that `like` names keeps its sequence
     pasted_jobs: str = ""
     file_name: str | None = None  # The file itself is a draft of its own.
     further_files: list[str] = Field(default_factory=list)  # the names of those that were chosen with it
@@ -29,7 +27,9 @@ class PlanForm(LazyModel):
     question: Question | None = None  # None until jobs have been read.
     settings: TypedSettings = Field(default_factory=TypedSettings)
     seen: str = ""  # a digest of the reading that the planner was last shown
+    seen_deadlines: str = ""  # the header of the deadlines that the planner has been offered, if any
     wants_plan: bool = False  # Plan was pressed, and not Read.
+    has_removed_files: bool = False  # That was the last step, so it is no fault that there are no jobs.
 
     @classmethod
     def from_posted(cls, posted: Posted) -> Self:
@@ -41,7 +41,6 @@ class PlanForm(LazyModel):
             form_id=posted.form_id,
             base=posted.text("base") or None,
             like=posted.text("like") or None,
-            freeze=read_freeze(posted),
             pasted_jobs=posted.text("jobs").replace("\r\n", "\n").strip("\n"),
             file_name=posted.text("file_name") or None,
             further_files=posted.texts.get("further_file", [])[:MAX_FILES],
@@ -49,9 +48,12 @@ class PlanForm(LazyModel):
             question=next((each for each in get_args(Question) if each == posted.text("question")), None),
             settings=TypedSettings.from_posted(posted),
             seen=posted.text("seen"),
+            seen_deadlines=posted.text("seen_deadlines"),
             wants_plan=posted.text("action") == "plan",
         )
-        if posted.uploads:
+        if posted.text("action") == "remove":
+            form.remove_files()
+        elif posted.uploads:
             form.take(posted.uploads)
         elif form.pasted_jobs.strip():
             form.file_name, form.further_files = None, []
@@ -62,6 +64,13 @@ class PlanForm(LazyModel):
         self.file_name = uploads[0].name if uploads else None
         self.further_files = [upload.name for upload in uploads[1:]]
         self.pasted_jobs = self.seen = ""
+
+    def remove_files(self) -> None:
+        """Forget the files, and how they were read unless that came from an earlier request. The settings stay."""
+        self.take([])
+        if not self.like:
+            self.reading = Recipe()
+        self.has_removed_files = True
 
     @property
     def key(self) -> str:
@@ -83,11 +92,11 @@ class PlanForm(LazyModel):
             "form_id": self.form_id,
             "base": self.base or "",
             "like": self.like or "",
-            "freeze": f"{self.freeze:.2f}" if self.freeze else "",
             "jobs": self.pasted_jobs,
             "file_name": self.file_name or "",
             "question": self.question or "",
             "seen": self.seen,
+            "seen_deadlines": self.seen_deadlines,
             **form_choices.control_texts(self.reading),
             **self.settings.control_texts(),
         }

@@ -19,6 +19,9 @@ from worker.web.pages.rendering import check_csrf
 _MOST_CONTROLS = 250 + 6 * MAX_MACHINES
 _LONGEST_FILE_NAME = 200
 
+# The statuses of a request that sending its form again makes anew.
+GIVEN_UP = ("cancelled", "failed")
+
 
 @dataclass(frozen=True)
 class Posted:

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import RedirectResponse
 
 from worker.service import keys
-from worker.web.access import SESSION_COOKIE
+from worker.web.access import SESSION_COOKIE, PageCaller
 from worker.web.backend import TheBackend
 from worker.web.pages.rendering import check_csrf, render, visitor_of
 
@@ -35,6 +35,11 @@ async def sign_in(request: Request, backend: TheBackend) -> Response:
     token = await backend.run(keys.open_session, key)
     response.set_cookie(SESSION_COOKIE, token, httponly=True, samesite="lax", secure=visitor.is_https)
     return response
+
+
+@router.get("/session", status_code=204)
+async def check_session(_: PageCaller) -> None:
+    """For the pages' script, before it sends a form. Once the session has ended, this leads to the form for a key."""
 
 
 @router.post("/sign-out")

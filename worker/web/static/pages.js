@@ -88,6 +88,60 @@ function keepTyped(form, index) {
   });
 }
 
+// A form that is sent after the session has ended would be lost, with its files. So ask first, and sign in on the spot.
+function guardForms(signOut) {
+  const address = new URL("session", signOut.action);
+  let checked = null;
+  document.addEventListener("submit", async (event) => {
+    const { target: form, submitter } = event;
+    const isPosted = form.getAttribute("method") === "post";
+    if (event.defaultPrevented || !isPosted || form === signOut || form === checked) return;
+    event.preventDefault();
+    const answer = await fetch(address).catch(() => null);
+    if (answer?.redirected && !(await signInAgain(await answer.text()))) return;
+    checked = form;
+    form.requestSubmit(submitter);
+    checked = null;
+  });
+}
+
+// Show the form of the sign-in page in a dialog. Resolves to whether there is a session again.
+function signInAgain(html) {
+  const dialog = Object.assign(document.createElement("dialog"), { ariaLabel: "Sign in again" });
+  const notice = Object.assign(document.createElement("p"), { className: "notice" });
+  notice.textContent = "Your session has ended. Sign in, and what you have entered is sent.";
+  const show = (html) => {
+    const form = new DOMParser().parseFromString(html, "text/html").querySelector("main form");
+    if (form) dialog.replaceChildren(notice, form);
+    dialog.querySelector("[name=key]").focus();
+  };
+  dialog.addEventListener("submit", async (event) => {
+    event.preventDefault();
+    const body = new URLSearchParams(new FormData(event.target));
+    const answer = await fetch(event.target.action, { method: "POST", body });
+    if (!answer.ok) return show(await answer.text());
+    for (const token of document.querySelectorAll("[name=csrf]")) token.value = body.get("csrf");
+    dialog.close("signed in");
+  });
+  document.body.append(dialog);
+  dialog.showModal();
+  show(html);
+  return new Promise((resolve) => {
+    dialog.addEventListener("close", () => {
+      dialog.remove();
+      resolve(Boolean(dialog.returnValue));
+    });
+  });
+}
+
+// A row filter is removed by choosing no column for it.
+function clearFilterWith(picker) {
+  const value = picker.form.elements[picker.name.replace("column", "value")];
+  picker.addEventListener("change", () => picker.value || (value.value = ""));
+}
+
+document.querySelectorAll("header form[action$='/sign-out']").forEach(guardForms);
+document.querySelectorAll("[name^=where_column_]").forEach(clearFilterWith);
 document.querySelectorAll("form[data-keep]").forEach(keepTyped);
 document.querySelectorAll("[data-then-press]").forEach(pressAfterChange);
 document.querySelectorAll("form:has([name='calendar.time_zone'])").forEach(proposeTimeZone);
