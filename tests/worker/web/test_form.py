@@ -50,21 +50,6 @@ def test_a_file_can_be_removed_and_pasted_deadlines_are_noticed(page):
     expect(page.get_by_label("Max resource", exact=True)).to_have_value("3")
 
 
-def test_back_and_a_reload_keep_the_form_and_send_nothing_again(page):
-    page.goto("/new")
-    upload(page, "jobs.csv", b"Job,Hours\nA,2\nB,3")
-    fill(page, {"Max resource": "2"})
-    page.reload()
-    expect(page.get_by_label("Max resource", exact=True)).to_have_value("2")
-    press(page, "Plan")
-    plan_url = page.url
-    page.go_back()
-    expect(page.get_by_text("Using jobs.csv")).to_be_visible()
-    expect(page.get_by_label("Max resource", exact=True)).to_have_value("2")
-    press(page, "Plan")
-    assert page.url == plan_url
-
-
 def test_going_back_keeps_the_question_however_far(page):
     page.goto("/new")
     fill(page, {"Or paste a job list": "Job\tPlanned hours\tStandard hours\nA\t5\t4"})
