@@ -14,7 +14,7 @@ from worker.presentation.kinds.shop import NO_MACHINE
 from worker.presentation.wording import details_text, shortened, visible
 
 # Over all calendars. More would weigh on the page, and so none is shaded.
-_MOST_OPEN_EDGES = 200_000
+MOST_OPEN_EDGES = 200_000
 
 
 def board_json(result: Result, orders: list[Order], floor: Floor, only: Container[str | None] | None = None) -> str:
@@ -26,7 +26,7 @@ def board_json(result: Result, orders: list[Order], floor: Floor, only: Containe
     for machine in machines:
         first_lane[machine.name] = len(lanes)
         for station in range(1, machine.stations + 1):
-            name = visible(machine.name or NO_MACHINE) + f" #{station}" * (machine.stations > 1)
+            name = lane_name(machine.name, station, machine.stations)
             lanes.append({"name": name, "calendar": calendars[machine.open_edges]})
 
     jobs = {
@@ -41,7 +41,7 @@ def board_json(result: Result, orders: list[Order], floor: Floor, only: Containe
         "utcOffsets": floor.utc_offsets,
         "unit": result.time_unit and UNIT_SYMBOLS[result.time_unit],
         "unitMilliseconds": result.time_unit and SECONDS_PER[result.time_unit] * 1000,
-        "calendars": list(calendars) if sum(map(len, calendars)) <= _MOST_OPEN_EDGES else None,
+        "calendars": list(calendars) if sum(map(len, calendars)) <= MOST_OPEN_EDGES else None,
         "lanes": lanes,
         "jobs": {
             "id": [visible(job.id) for job in jobs.values()],
@@ -65,4 +65,14 @@ def board_json(result: Result, orders: list[Order], floor: Floor, only: Containe
             "details": [visible(shortened(details_text(order.details), 160)) for order in orders],
         },
     }
+    return as_script(board)
+
+
+def lane_name(machine: str | None, station: int, stations: int) -> str:
+    """A machine's name, with the station's number if it has several."""
+    return visible(machine or NO_MACHINE) + f" #{station}" * (stations > 1)
+
+
+def as_script(board: object) -> str:
+    """JSON that cannot end the script element that holds it."""
     return orjson.dumps(board).decode().replace("<", "\\u003c")

@@ -16,8 +16,9 @@ from worker.web.api.plants import changes, proposals, questions
 from worker.web.backend import Backend
 from worker.web.conventions import Conventions, route_path
 from worker.web.middleware import LimitsAndHeaders
-from worker.web.pages import follow_up_pages, machines, new_request, plan_pages, rendering, request_page, sign_in
 from worker.web.pages import history as history_page
+from worker.web.pages import machines, new_request, plan_pages, rendering, request_page, sign_in
+from worker.web.pages.plants import actions, exports, home, quotes, setting_up, views, what_ifs
 
 _FOR_PROGRAMS = ("/v1/", "/healthz", "/readyz", "/metrics", "/openapi.json")
 
@@ -38,7 +39,9 @@ def create_app(backend: Backend) -> FastAPI:
     app.state.backend = backend
     for api in (requests, follow_ups, history, analysis, changes, questions, proposals, operations):
         app.include_router(api.router)
-    for pages in (new_request, request_page, plan_pages, follow_up_pages, machines, history_page, sign_in):
+    for pages in (home, setting_up, views, actions, exports, quotes, what_ifs):
+        app.include_router(pages.router, include_in_schema=False)
+    for pages in (new_request, request_page, plan_pages, machines, history_page, sign_in):
         app.include_router(pages.router, include_in_schema=False)
     app.add_api_route("/docs", _show_api_description, include_in_schema=False)
     app.mount("/static/swagger", StaticFiles(directory=str(files("fastapi_offline") / "static")))

@@ -117,7 +117,7 @@ def test_behind_a_prefix_every_address_has_it(http, kept):
     location = http.post(f"{kept}/v1/requests?wait=30", json=paper(request_id="prefixed")).headers["location"]
     assert location == "/tools/plan/v1/requests/prefixed"
     assert http.get(f"{kept}/openapi.json").json()["servers"] == [{"url": "/tools/plan"}]
-    pages = ["/", "/docs", "/sign-in", "/requests/prefixed", "/requests/prefixed/compare/prefixed", "/history"]
+    pages = ["/new", "/docs", "/sign-in", "/requests/prefixed", "/requests/prefixed/compare/prefixed", "/history"]
     for path in [*pages, "/history/job?job_id=J1", "/history/usage", "/history/latest"]:
         page = http.get(kept + path)
         addresses = re.findall(r'(?:href|src|action|data-\w+)="(/[^"]*)"', page.text)
@@ -169,8 +169,8 @@ def test_the_server_keeps_an_idle_connection_longer_than_a_proxy_does(engine, tm
 
 def test_a_form_may_carry_a_file_of_the_largest_size(service):
     with service.client() as http:
-        http.get("/")
+        http.get("/new")
         fields = {"csrf": http.cookies["duesolve_csrf"], "action": "read"}
         file = ("large.xlsx", b"PK\3\4".ljust(MAX_FILE_BYTES))
-        answer = http.post("/", data=fields, files={"file": file}, follow_redirects=True)
+        answer = http.post("/new", data=fields, files={"file": file}, follow_redirects=True)
     assert "Using large.xlsx" in answer.text

@@ -85,6 +85,10 @@ def test_the_board_works_by_keyboard_alone(page, http):
 
 def test_a_click_on_the_board_lights_one_order_and_fades_the_others(page, http):
     page.goto("/requests/plant")
+    folded_hour = (page.locator("canvas").bounding_box()["width"] - 220) / 15.15
+    assert all(bar_colour(page, 220 + hours * folded_hour, 50)[:3] != [0xE1, 0xE5, 0xEA] for hours in range(1, 15))
+    page.get_by_label("Fold closed hours").uncheck()
+    page.get_by_role("button", name="Whole plan").click()
     names_width, first_lane = 220, 50
     hour = (page.locator("canvas").bounding_box()["width"] - names_width) / 31.31
     of_a, of_b, at_night = (names_width + hours * hour for hours in (5, 9.5, 18))

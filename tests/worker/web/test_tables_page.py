@@ -18,7 +18,7 @@ def choose(page, files):
 
 def test_files_are_joined_and_the_recipe_is_kept_for_the_next_ones(page):
     jobs_read = page.get_by_label("What was read").locator("dd").first
-    page.goto("/")
+    page.goto("/new")
     choose(page, FILES)
     expect(page.locator("main")).to_contain_text("Joined 'orders' to the routings in 'routings' on 'Part'")
     expect(jobs_read).to_have_text("6")

@@ -1,77 +1,147 @@
-"""A planner's week, in a real browser."""
+"""A planner's week, in a real browser. A plant that the pages set up goes by the wall clock, so its days are steps."""
 
+import io
 import re
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
 
+import openpyxl
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.requests import ROOT
-from tests.support.shops import daily, job, shop
 from tests.worker.web.test_pages import MARKUP, fill, press, upload
 
 pytestmark = [pytest.mark.parametrize("engine", ["sqlite"], indirect=True), pytest.mark.usefixtures("compiled_search")]
 
-MONDAY, TUESDAY = (ROOT / "examples" / f"{day}.csv" for day in ("monday", "tuesday"))
+TODAY = datetime.now(ZoneInfo("Europe/Berlin")).date()
+HEADER = ["Work order", "Op", "Customer", "Work centre", "Run hours", "Col F"]
+MONDAY = [
+    ["A", 10, MARKUP, "SAW", 2, 3],
+    ["B", 10, "Ardent", "MILL", 8, 4],
+    ["C", 10, "Kestrel", "MILL", 8, 30],
+    ["D", 10, "Tidewater", "MILL", 8, 40],
+]
+TUESDAY = [*MONDAY[1:], ["E", 10, "Northgate", "SAW", 3, 20]]
+
+
+def export(rows):
+    book = openpyxl.Workbook()
+    for row in [HEADER, *([*row[:-1], TODAY + timedelta(days=row[-1])] for row in rows)]:
+        book.active.append(row)
+    content = io.BytesIO()
+    book.save(content)
+    return content.getvalue()
+
+
+def choose(page, label, name, content):
+    with page.expect_navigation():
+        page.get_by_label(label).set_input_files({"name": name, "mimeType": "", "buffer": content})
 
 
 def go(page, name):
-    page.get_by_role("navigation", name="Parts of the plan").get_by_role("link", name=name, exact=True).click()
+    with page.expect_navigation():
+        page.get_by_role("navigation", name="Parts of the plant").get_by_role("link", name=name, exact=True).click()
 
 
-def test_from_mondays_export_to_tuesdays(page):
+def decisions(page):
+    return page.get_by_role("region", name="Decisions in force")
+
+
+def settled(page):
+    expect(page.get_by_text("searching for a better plan")).to_have_count(0, timeout=90_000)
+
+
+def drag_last_job_to_the_front(page, lane):
+    """Returns the ids of the job, and of the one that was first. The lane must be the one that ends last."""
+    page.get_by_role("button", name="Whole plan").click()
+    plan = page.locator(".board script").evaluate("script => JSON.parse(script.textContent)")
+    jobs = [job for job, own in zip(plan["jobs"]["id"], plan["jobs"]["lane"], strict=True) if own == lane]
+    box = page.locator("canvas").bounding_box()
+    y = box["y"] + 57 + 30 * lane
+    page.mouse.move(box["x"] + box["width"] - 25, y)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 90, y, steps=5)
+    with page.expect_navigation():
+        page.mouse.up()
+    return jobs[-1], jobs[0]
+
+
+def test_a_plant_lives_a_week(page, service):
     page.goto("/")
-    upload(page, "monday.csv", MONDAY.read_bytes())
-    expect(page.get_by_role("status")).to_contain_text("'24101-10', '24102-10'")
-    fill(page, {"Work starts at": "2027-03-01T06:00", "Shifts": "mon-fri 06:00-12:00", "Stations of PAINT": "2"})
-    press(page, "Plan")
+    choose(page, "Your export", "Works.xlsx", export(MONDAY))
+    expect(page.get_by_label("Role of Work centre")).to_have_value("machine")
+    expect(page.get_by_label("Role of Op")).to_have_value("operation")
+    expect(page.get_by_label(f"Role of {HEADER[-1]}")).to_have_value("")
+    with page.expect_navigation():
+        page.get_by_label(f"Role of {HEADER[-1]}").select_option("deadline")
+    expect(page.get_by_label("What was read").get_by_role("definition")).to_have_text(["4", "4", "2", "26", "0"])
+    fill(page, {"Shifts": "", "Name of the plant": "no spaces"})
+    press(page, "Set up the plant")
+    expect(page.get_by_role("alert")).to_contain_text("letters, digits")
+    fill(page, {"Name of the plant": "works"})
+    press(page, "Set up the plant")
+    expect(page.get_by_role("heading", name="Nothing needs a decision")).to_be_visible()
 
-    expect(page.get_by_role("heading", level=1)).to_contain_text("orders late")
-    page.locator(".answers .late").get_by_role("link").first.click()
-    expect(page.locator("main")).to_contain_text("misses its deadline")
-    expect(page.locator("main")).to_contain_text("working hours for MILL")
-    press(page, "Work on Saturday 2027-03-06, 06:00 to 12:00")
+    tablet = page.context.new_page()
+    tablet.goto("/plants/works/machine?name=SAW")
+    expect(tablet.get_by_role("region", name="Job A-10")).to_contain_text(MARKUP)
+    press(tablet, "Start")
+    fill(tablet, {"Hours left": "0,5"})
+    press(tablet, "Time left")
+    expect(tablet.get_by_role("status")).to_contain_text("A-10 has 0.5 hours left")
+    press(tablet, "Done")
 
-    expect(page.get_by_role("heading", name="Orders that gain")).to_be_visible()
-    press(page, "Make this the plan")
-    expect(page.get_by_text(re.compile("^Adopted from"))).to_be_visible()
-    expect(page.locator("h1")).not_to_contain_text("what-if")
-    real_plan = page.url
+    tablet.goto("/plants/works/machine?name=MILL")
+    tablet.get_by_text("Machine is down").click()
+    fill(tablet, {"Until, if you know": f"{TODAY + timedelta(days=6)}T12:00"})
+    press(tablet, "Report it down")
+    expect(page.get_by_role("region", name="Orders at risk").get_by_role("rowheader")).to_have_text(["B"])
+    press(tablet, "It works again")
+    expect(page.get_by_role("heading", name="Nothing needs a decision")).to_be_visible()
+
+    go(page, "Board")
+    settled(page)
+    moved, passed = drag_last_job_to_the_front(page, lane=0)
+    expect(page.get_by_role("group", name="Orders that gain").get_by_role("link")).to_have_text([moved[0]])
+    expect(page.get_by_role("group", name="Orders that lose")).to_contain_text(passed[0])
+    tablet.goto("/plants/works/order?name=C")  # A second planner decides while the first still looks at the move.
+    fill(tablet, {"New deadline": str(TODAY + timedelta(days=25))})
+    press(tablet, "Move its date")
+    tablet.close()
+    press(page, "Keep it")
+    both = [re.compile(f"Put {moved} ahead of {passed}"), re.compile("Order C is due")]
+    expect(decisions(page).get_by_role("listitem")).to_have_text(both)
 
     go(page, "Quote")
-    fill(page, {"Order": MARKUP, "Time of step 1": "2", "Time of step 2": "1,5"})
-    page.get_by_label("Machine of step 1").select_option("SAW")
+    fill(page, {"Order": "Q"})
+    page.get_by_role("button", name="Add a step").click()
+    for step, hours in [(0, "2"), (3, "1,5")]:
+        page.get_by_label("Run time").nth(step).fill(hours)
+    page.locator("[name=machine]").first.select_option("SAW")
     press(page, "Quote it")
-    expect(page.get_by_role("alert")).to_contain_text("step 2: has no machine")
-    page.get_by_label("Machine of step 2").select_option("PAINT")
+    expect(page.get_by_role("alert")).to_contain_text("step 4: has no machine")
+    page.locator("[name=machine]").last.select_option("MILL")
     press(page, "Quote it")
-    # Order 24108 keeps the saw until 09:15, or the mill would stand idle. So 2.75 of the 3.5 hours fit into Monday.
-    promise = re.compile(r"Order <img.* can ship Tue\s2027-03-02\s06:45")
-    expect(page.get_by_role("heading", name=promise)).to_be_visible()
+    promise = page.locator(".answers dd").first.inner_text()
+    press(page, "Accept and promise")
+    expect(page.locator(".answers dd").first).to_have_text(promise.removesuffix(" 24:00"))
 
-    page.goto(real_plan)
-    go(page, "Work lists")
-    expect(page.locator("main")).to_contain_text("Tidewater Valves")
-    assert page.pdf(format="A4").startswith(b"%PDF")
+    go(page, "Export")
+    choose(page, "The new export", "tuesday.xlsx", export(TUESDAY))
+    expect(page.get_by_role("list", name="Changes")).to_have_text(re.compile(r"^\s*New orders: 1\s*E\s*$"))
+    press(page, "Take this export")
+    expect(decisions(page).get_by_role("listitem")).to_have_text(both)
+    go(page, "Orders")
+    expect(page.get_by_role("rowheader")).to_have_text(["B", "C", "D", "E", "Q promised"])
+    expect(page.get_by_role("row").last).to_contain_text(promise.removesuffix(" 24:00"))
 
-    go(page, "Update")
-    page.get_by_label("The new export").set_input_files(TUESDAY)
-    expect(page.get_by_label("Work starts at")).to_have_value("2027-03-02T06:00")
-    press(page, "Read the export")
-    expect(page.get_by_label("Stations of PAINT")).to_have_value("2")
-    expect(page.get_by_label("Overtime", exact=True)).to_have_value(re.compile("2027-03-06"))
-    press(page, "Plan")
-    expect(page.get_by_role("region", name="New orders")).to_contain_text("Impeller hub")
-    expect(page.get_by_role("term").filter(has_text="No longer listed")).to_be_visible()
-
-    page.goto("/history")
-    expect(page.get_by_role("row").filter(has_text="tuesday.csv")).to_have_count(1)
-    page.get_by_role("searchbox").fill("IMPELL")
-    press(page, "Find")
-    expect(page.get_by_role("rowheader")).to_have_text(["24121"])
+    go(page, "Delivery")
+    expect(page.get_by_role("heading", name="Shipped on time")).to_have_text("Shipped on time: 100% 1 of 1")
+    expect(page.locator("img")).to_have_count(0)
 
 
 def test_back_and_a_reload_keep_the_form_and_send_nothing_again(page, service):
-    page.goto("/")
+    page.goto("/new")
     upload(page, "jobs.csv", b"Job,Hours\nA,2\nB,3")
     fill(page, {"Max resource": "2"})
     page.reload()
@@ -83,39 +153,3 @@ def test_back_and_a_reload_keep_the_form_and_send_nothing_again(page, service):
     expect(page.get_by_label("Max resource", exact=True)).to_have_value("2")
     press(page, "Plan")
     assert page.url == plan_url
-
-
-def test_a_machine_goes_down_in_its_table_or_on_its_card_and_the_plan_is_carried_on(page, service):
-    request = shop(job("A", MARKUP, 12, deadline="2027-03-02"), request_id="one", **daily(6, 14))
-    with service.client() as http:
-        http.post("/v1/requests?wait=60", json=request)
-    page.goto("/requests/one/machines")
-    fill(page, {f"Down times of {MARKUP}": "2027-03-02", f"Stations of {MARKUP}": "two"})
-    press(page, "Try it")
-    expect(page.get_by_role("alert")).to_contain_text("must be a whole number")
-    fill(page, {f"Stations of {MARKUP}": ""})
-    press(page, "Try it")
-    expect(page.get_by_role("region", name="Orders that lose")).to_contain_text("2027-03-03")
-
-    page.goto("/requests/one/what-if")
-    with page.expect_navigation():
-        page.get_by_role("group", name="A machine is down").get_by_role("button").click()
-    expect(page.get_by_role("region", name="Orders that lose")).to_contain_text("2027-03-03")
-
-    page.goto("/requests/one/update")
-    fill(page, {"Job 1": "A", "Work left of job 1": "1"})
-    press(page, "Update the plan")
-    expect(page.get_by_role("region", name="Orders that gain")).to_contain_text("2027-03-02 07:00")
-
-
-def test_another_mould_and_another_goal_are_tried_on_their_cards_and_by_command(page, service):
-    jobs = [job(name, name, 4, deadline=4, needs={MARKUP: 1}) for name in "AB"]
-    with service.client() as http:
-        http.post("/v1/requests?wait=60", json=shop(*jobs, request_id="moulds"))
-    for card, shown in [("More or fewer of a tool or trade", "no longer late"), ("Another goal", "total_lateness")]:
-        page.goto("/requests/moulds/what-if")
-        with page.expect_navigation():
-            page.get_by_role("group", name=card).get_by_role("button").click()
-        expect(page.locator("main")).to_contain_text(shown)
-    [record] = service.json("what-if", "moulds", "--pool", f"{MARKUP}=2", "--goal", "late_orders")
-    assert record["result"]["late_weight"] == 0

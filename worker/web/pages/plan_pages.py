@@ -11,11 +11,10 @@ from api_schemas.orders import OrderFilter, OrderQuery
 from worker.presentation.board import board_json
 from worker.presentation.order_text import OrderStory
 from worker.presentation.work_list_text import orders_by_key, work_lists_of
-from worker.service import follow_ups, plans, requests
+from worker.service import plans
 from worker.service.store import Store
 from worker.web.access import page_caller
 from worker.web.backend import HEAVY_JOBS, TheBackend
-from worker.web.pages.remedies import remedies_for
 from worker.web.pages.rendering import Visitor, render, visitor_of
 from worker.web.problems import HttpError
 
@@ -86,12 +85,7 @@ def _order_page(store: Store, visitor: Visitor, request_id: str, query: OrderQue
         machines = set(map(machine_of, explanation.route))
         board = board_json(plan.result, orders_of(plan.result), plan.floor(), only=machines)
     story = OrderStory(explanation)
-    remedies = []
-    if explanation.order.lateness and visitor.can_write and not follow_ups.obstacle(store, plan.record):
-        remedies = remedies_for(explanation, requests.parsed(store, request_id))
-    return render(
-        "order.html", visitor, record=plan.summary, explanation=explanation, story=story, board=board, remedies=remedies
-    )
+    return render("order.html", visitor, record=plan.summary, explanation=explanation, story=story, board=board)
 
 
 def _load_page(store: Store, visitor: Visitor, request_id: str) -> Response:

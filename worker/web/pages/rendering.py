@@ -11,7 +11,18 @@ from markupsafe import Markup
 
 from api_schemas import ProblemDocument
 from api_schemas.field_specs import JOB_FIELDS, PARAMETER_FIELDS
-from worker.presentation import answers, change_text, charts, figures, gantt, load_text, order_text, plan_text, wording
+from worker.presentation import (
+    answers,
+    change_text,
+    charts,
+    figures,
+    gantt,
+    load_text,
+    order_text,
+    plan_text,
+    plant_text,
+    wording,
+)
 from worker.presentation.curve_chart import curve_chart
 from worker.presentation.kinds.shop import place_name
 from worker.presentation.work_list_text import work_list_table
@@ -34,6 +45,7 @@ _templates.globals |= {
     "job_fields": JOB_FIELDS,
     "figures": figures,
     "plan_text": plan_text,
+    "plant_text": plant_text,
     "answers": answers,
     "change_text": change_text,
     "load_text": load_text,
@@ -58,6 +70,10 @@ _templates.filters |= {
     "cell": table_cell,
     "details": wording.event_details,
     "label": wording.label,
+    "when": lambda timestamp: prose(plant_text.when(timestamp)),
+    "start": lambda timestamp: prose(plant_text.start(timestamp)),
+    "due": lambda timestamp: prose(plant_text.due(timestamp)),
+    "chance": plant_text.chance,
     "grouped": "{:,}".format,
     # The charts escape their own text.
     "gantt": lambda result, beside=(): Markup(charts.gantt_chart(result, beside)),
@@ -73,6 +89,7 @@ class Visitor:
     csrf: str
     key_name: str | None
     can_write: bool
+    can_report: bool = False
     is_https: bool
     root: str = ""  # the path prefix, behind a proxy
 
@@ -88,6 +105,7 @@ def visitor_of(request: Request) -> Visitor:
         csrf=csrf,
         key_name=caller.key_name,
         can_write=caller.can_write,
+        can_report=caller.can_write or caller.can_report,
         is_https=is_https,
         root=request.scope.get("root_path", ""),
     )

@@ -57,19 +57,23 @@ export class Axis {
   }
 
   // The lower and the upper row of round times between two times, each as {time, label}.
-  ticks(from, to, pixelsPerUnit) {
+  ticks(from, to, pixelsPerUnit, folding, shownShare) {
     if (!this.isDated) return [roundNumbers(from, to, pixelsPerUnit), []];
-    const fits = ([lower]) => (lower.length / this.unitMilliseconds) * pixelsPerUnit >= LEAST_TICK_PIXELS;
+    const shown = ({ length }) => (length > 4 * HOUR ? length * shownShare : length);
+    const fits = ([lower]) => (shown(lower) / this.unitMilliseconds) * pixelsPerUnit >= LEAST_TICK_PIXELS;
     const [lower, upper] = SCALES.find(fits) ?? SCALES.at(-1);
-    return [this.#steps(lower, from, to), upper ? this.#steps(upper, from, to) : []];
+    return [this.#steps(lower, from, to, folding), upper ? this.#steps(upper, from, to, folding) : []];
   }
 
-  #steps(step, from, to) {
+  // A time of day is left out of a fold. Of the days in one, the last is named.
+  #steps(step, from, to, folding) {
     const ticks = [];
     for (let wall = step.floor(this.#wall(from)); wall <= this.#wall(to); wall = step.next(wall)) {
       const time = this.#time(wall);
       const isSkipped = Math.abs(this.#wall(time) - wall) > MINUTE; // by the change to summer time
-      if (!isSkipped) ticks.push({ time, label: step.label(wall) });
+      if (isSkipped || (step.length < DAY && folding.hides(time))) continue;
+      if (ticks.length && folding.place(ticks.at(-1).time) === folding.place(time)) ticks.pop();
+      ticks.push({ time, label: step.label(wall) });
     }
     return ticks;
   }

@@ -8,11 +8,16 @@ const GRID = "#eceff3";
 const RULE = "#b9c1ca";
 const BLUE = "#2166ac";
 const ORANGE = "#b8480a";
+const GREEN = "#2b7a4b";
+const DONE = "#6f7c89";
+const RED = "#a8261c";
+const DOWN = "#f6cfca";
 const CLOSED = "#e1e5ea";
 const FADED = 0.3;
 const BAR_TOP = 5;
 const BAR_HEIGHT = LANE_HEIGHT - 2 * BAR_TOP;
 const THINNEST_STRIPED_BAR = 8; // Stripes would only speckle a thinner one.
+const THINNEST_FOLDED_DAY = 20; // Closer than this, the folds' lines would hide the bars.
 const FONT = "12px system-ui, sans-serif";
 
 export class Painter {
@@ -21,19 +26,22 @@ export class Painter {
     this.stripes = this.pen.createPattern(stripedTile(), "repeat");
   }
 
-  // `job` is the chosen one, whose order is lit, or null.
-  paint(job) {
+  // `job` is the chosen one, whose order is lit, or null. `move` is where it is being dragged.
+  paint(job, move = null) {
     const { pen, plan, viewport } = this;
     this.#prepare();
     const litOrder = job === null ? null : plan.jobs.order[job];
-    const [lowerTicks, upperTicks] = this.axis.ticks(this.from, this.to, this.pixelsPerUnit);
+    const [lowerTicks, upperTicks] = this.axis.ticks(this.from, this.to, this.pixelsPerUnit, viewport.folding, viewport.shownShare);
     const lanes = [];
     const lastLane = Math.min(viewport.laneAt(this.height), plan.lanes.length - 1);
     for (let lane = viewport.laneAt(AXIS_HEIGHT); lane <= lastLane; lane++) lanes.push(lane);
 
     for (const { time } of lowerTicks) this.#box(this.#x(time), AXIS_HEIGHT, 1, this.height, GRID);
     for (const lane of lanes) this.#lane(lane, litOrder);
+    this.#folds();
+    if (plan.now !== undefined) this.#now();
     if (litOrder !== null) this.#route(litOrder, job);
+    if (move) this.#move(move);
     this.#box(0, 0, this.left, this.height, "white");
     for (const lane of lanes) this.#name(lane, litOrder);
     this.#box(0, 0, this.width, AXIS_HEIGHT, "white");
@@ -41,6 +49,7 @@ export class Painter {
     this.#tickRow(lowerTicks, AXIS_HEIGHT / 2, FAINT, false);
     pen.font = `600 ${FONT}`;
     this.#tickRow(upperTicks, 0, INK, true);
+    if (plan.now !== undefined) this.#flag(this.#x(plan.now), AXIS_HEIGHT - 17, "now", RED);
     this.#box(0, AXIS_HEIGHT - 1, this.width, 1, RULE);
     this.#box(this.left - 1, 0, 1, this.height, RULE);
   }
@@ -61,7 +70,9 @@ export class Painter {
 
   // Kept near the canvas, since far beyond it coordinates lose their precision.
   #x(time) {
-    return Math.max(-50, Math.min(this.left + (time - this.from) * this.pixelsPerUnit, this.width + 50));
+    const { folding } = this.viewport;
+    const x = this.left + (folding.place(time) - folding.place(this.from)) * this.pixelsPerUnit;
+    return Math.max(-50, Math.min(x, this.width + 50));
   }
 
   #box(x, y, width, height, fill) {
@@ -76,8 +87,9 @@ export class Painter {
     const y = this.viewport.y(lane);
     const jobs = plan.jobsOfLane[lane].filter((job) => end[job] + wait[job] >= this.from && start[job] <= this.to);
     const isFaded = (job) => litOrder !== null && order[job] !== litOrder;
-    const isLate = (job) => plan.orders.isLate[order[job]];
-    const fill = (job) => (plan.orders.ships[order[job]] === null ? FAINT : BLUE); // A held order has no date.
+    const isLate = (job) => this.#isLate(job);
+    const plannedFill = (job) => (plan.orders.ships[order[job]] === null ? FAINT : BLUE); // A held order has no date.
+    const fill = (job) => ({ finished: DONE, running: GREEN })[plan.jobs.state?.[job]] ?? plannedFill(job);
     const closed = this.#closedSpans(lane);
     for (const job of jobs) {
       pen.globalAlpha = isFaded(job) ? FADED : 1;
@@ -87,7 +99,12 @@ export class Painter {
       this.#box(left, y + BAR_TOP, width, BAR_HEIGHT, isLate(job) ? lateFill : fill(job));
     }
     pen.globalAlpha = 1;
+    const { downUntil } = plan.lanes[lane];
+    const down = downUntil ? [[this.#x(plan.now), this.#x(downUntil)]] : [];
     for (const [left, right] of closed) this.#box(left, y, right - left, LANE_HEIGHT, CLOSED);
+    for (const [left, right] of down) this.#box(left, y, right - left, LANE_HEIGHT, DOWN);
+    closed.push(...down);
+    closed.sort(([one], [other]) => one - other);
     for (const job of jobs) {
       const [left, right] = [this.#x(start[job]), this.#x(end[job])];
       pen.globalAlpha = isFaded(job) ? FADED : 1;
@@ -104,6 +121,38 @@ export class Painter {
     this.#box(0, y + LANE_HEIGHT - 1, this.width, 1, GRID);
   }
 
+  // What has been started shows that instead.
+  #isLate(job) {
+    const { jobs, orders } = this.plan;
+    return orders.isLate[jobs.order[job]] && !["finished", "running"].includes(jobs.state?.[job]);
+  }
+
+  #folds() {
+    const folds = this.viewport.folding.between(this.from, this.to);
+    if (folds.length * THINNEST_FOLDED_DAY > this.width) return;
+    for (const { from } of folds) this.#box(this.#x(from), AXIS_HEIGHT, 1, this.height, "#1c273330");
+  }
+
+  #now() {
+    this.#box(this.#x(this.plan.now) - 1, AXIS_HEIGHT, 2, this.height, RED);
+  }
+
+  #move({ lane, time, words }) {
+    const [x, y] = [Math.max(this.#x(time), this.left), this.viewport.y(lane)];
+    this.#box(x - 2, y, 4, LANE_HEIGHT, INK);
+    this.#flag(x, y + (lane ? -16 : LANE_HEIGHT), words, INK);
+  }
+
+  #flag(x, y, text, colour) {
+    const { pen } = this;
+    if (x < this.left || x > this.width) return;
+    const width = pen.measureText(text).width + 8;
+    const left = Math.min(x - 1, this.width - width);
+    this.#box(left, y, width, 16, colour);
+    pen.fillStyle = "white";
+    pen.fillText(text, left + 4, y + 9);
+  }
+
   #dots(left, right, y) {
     for (let x = left; x < right; x += 4) this.#box(x, y, 2, 2, INK);
   }
@@ -116,7 +165,7 @@ export class Painter {
       if (since < until && until > this.from && since < this.to) spans.push([this.#x(since), this.#x(until)]);
     }
     if (edges && this.axis.isDated) spans.push([this.#x(edges.at(-1) ?? 0), this.width + 50]);
-    return spans;
+    return spans.filter(([left, right]) => right - left > 0.01);
   }
 
   // The order's name goes into the first part of the bar in which the job is at work, and that has room.
@@ -129,7 +178,7 @@ export class Painter {
     const needed = pen.measureText(label).width + 6;
     for (const [pauses, resumes] of [...closed, [right, right]]) {
       if (Math.min(pauses, right) - left >= needed) {
-        const isOnStripes = colour === "white" && plan.orders.isLate[plan.jobs.order[job]];
+        const isOnStripes = colour === "white" && this.#isLate(job);
         if (isOnStripes) this.#box(left, y + BAR_TOP + 3, needed - 1, BAR_HEIGHT - 6, ORANGE);
         pen.fillStyle = colour;
         pen.fillText(label, left + 3, y + LANE_HEIGHT / 2 + 1);
@@ -162,13 +211,9 @@ export class Painter {
   }
 
   #deadline(x) {
-    const { pen } = this;
     if (x < this.left || x > this.width) return;
     for (let y = AXIS_HEIGHT; y < this.height; y += 9) this.#box(x - 1, y, 2, 6, INK);
-    const left = Math.min(x, this.width - 32);
-    this.#box(left, AXIS_HEIGHT, 32, 16, INK);
-    pen.fillStyle = "white";
-    pen.fillText("due", left + 4, AXIS_HEIGHT + 9);
+    this.#flag(x, AXIS_HEIGHT, "due", INK);
   }
 
   #name(lane, litOrder) {

@@ -1,4 +1,4 @@
-// The plan that worker/presentation/board.py wrote into the page. Jobs, orders and lanes are named by their places.
+// The plan that worker/presentation/board.py or plant_board.py wrote into the page. Jobs, orders and lanes are named by their places.
 
 export class Plan {
   constructor(data) {
@@ -6,7 +6,7 @@ export class Plan {
     const { lane, order, end, wait } = this.jobs;
     this.jobsOfLane = this.lanes.map(() => []);
     this.jobsOfOrder = this.orders.name.map(() => []);
-    this.end = 0;
+    this.end = this.now ?? 0;
     for (let job = 0; job < lane.length; job++) {
       this.jobsOfLane[lane[job]].push(job);
       this.jobsOfOrder[order[job]].push(job);

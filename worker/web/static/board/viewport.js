@@ -1,5 +1,7 @@
 // Which part of the plan is in sight. The browser scrolls an empty sheet of the plan's size, and the canvas stays put.
 
+import { Folding } from "./folding.js";
+
 export const LANE_HEIGHT = 30;
 export const AXIS_HEIGHT = 42;
 const WIDEST_SHEET = 8_000_000; // Browsers cannot lay out much more.
@@ -11,9 +13,20 @@ export class Viewport {
   constructor(scroller, plan) {
     this.scroller = scroller;
     this.sheet = scroller.firstElementChild;
-    this.length = plan.end * 1.01;
+    this.plan = plan;
+    this.fold(true);
     this.longestName = Math.max(...plan.lanes.map((lane) => lane.name.length));
     this.sheet.style.height = `${AXIS_HEIGHT + LANE_HEIGHT * plan.lanes.length}px`;
+  }
+
+  fold(isOn) {
+    this.folding = new Folding(this.plan, isOn);
+    this.length = this.folding.place(this.plan.end) * 1.01 || 1;
+  }
+
+  // The share of the plan's time that is not folded away.
+  get shownShare() {
+    return this.folding.place(this.plan.end) / this.plan.end || 1;
   }
 
   get width() {
@@ -34,11 +47,11 @@ export class Viewport {
   }
 
   x(time) {
-    return this.left + time * this.pixelsPerUnit - this.scroller.scrollLeft;
+    return this.left + this.folding.place(time) * this.pixelsPerUnit - this.scroller.scrollLeft;
   }
 
   timeAt(x) {
-    return (x - this.left + this.scroller.scrollLeft) / this.pixelsPerUnit;
+    return this.folding.time((x - this.left + this.scroller.scrollLeft) / this.pixelsPerUnit);
   }
 
   y(lane) {
@@ -49,7 +62,7 @@ export class Viewport {
     return Math.floor((y - AXIS_HEIGHT + this.scroller.scrollTop) / LANE_HEIGHT);
   }
 
-  // Show so much time, and keep the moment at `x` in its place.
+  // Show so much unfolded time, and keep the moment at `x` in its place.
   showSpan(span, x) {
     const time = this.timeAt(x);
     this.#zoom = Math.max(1, Math.min(this.length / span, WIDEST_SHEET / this.width));
@@ -61,8 +74,9 @@ export class Viewport {
     this.showSpan(this.length / this.#zoom / factor, x);
   }
 
-  showPeriod(from, to) {
-    const margin = 0.05 * (to - from);
+  showPeriod(since, until, marginShare = 0.05) {
+    const [from, to] = [this.folding.place(since), this.folding.place(until)];
+    const margin = marginShare * (to - from);
     this.showSpan(to - from + 2 * margin || this.length, this.left);
     this.scroller.scrollLeft = (from - margin) * this.pixelsPerUnit;
   }
