@@ -15,18 +15,17 @@ _PLACE_IN_JOB = re.compile(r"jobs\[\d+\]\.?(.*)", re.DOTALL)
 # How an error starts whose place is one of these.
 _OPENINGS = {"file": "The file ", "encoding": "Encoding: ", "where": "Row filter: ", "query": "Query: "}
 _OPENINGS |= dict.fromkeys(["column", "sheet", "table"], "")
-# What JSON calls a period's parts, and how a period is typed.
+# What is said for JSON or the command line, and what a page says instead.
 _PHRASES = {
+    "give --goal total_lateness": "choose “Make the sum of lateness least”",
     "must be after from": "must be after the period's start",
     "an object with from and to": "a period such as 2026-12-28T10:00..2026-12-28T12:00",
 }
 
 
 def in_labels(error: Error) -> Error:
-    """The error with labels in place of fields' names and paths, except in quotes, which hold the user's text."""
-    pieces = _QUOTED.split(error.message)
-    pieces[::2] = map(_reworded, pieces[::2])
-    message = "".join(pieces)
+    """The error with labels in place of fields' names and paths."""
+    message = message_in_labels(error.message)
     field = error.field or ""
     if field in _OPENINGS:
         return error.model_copy(update={"message": _OPENINGS[field] + message, "field": None})
@@ -35,6 +34,13 @@ def in_labels(error: Error) -> Error:
         place = ", ".join(filter(None, [f"Job {error.job_id}", label(in_job[1])]))
         return error.model_copy(update={"message": message, "field": place, "job_id": None})
     return error.model_copy(update={"message": message, "field": label(field) or None})
+
+
+def message_in_labels(message: str) -> str:
+    """An error's or a warning's message with labels for fields' names, except in quotes, which hold the user's text."""
+    pieces = _QUOTED.split(message)
+    pieces[::2] = map(_reworded, pieces[::2])
+    return "".join(pieces)
 
 
 def _reworded(text: str) -> str:

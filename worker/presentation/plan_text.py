@@ -10,17 +10,21 @@ from api_schemas import Change, Error, JobInPlan, OrdersInPlan, PlanWarning, Rec
 from api_schemas.record import PlanFigures
 from api_schemas.types import RequestKind
 from worker.presentation import order_text
-from worker.presentation.error_text import in_labels
-from worker.presentation.figures import Table, format_clock, format_lateness, timing
+from worker.presentation.error_text import in_labels, message_in_labels
+from worker.presentation.figures import UNIT_SYMBOLS, Table, format_clock, format_lateness, timing
 from worker.presentation.kinds.base import Cell, PlanText
 from worker.presentation.kinds.shop import ShopText
 from worker.presentation.kinds.single import DeadlinesText, MakespanText, RatesText
-from worker.presentation.wording import NOTHING, format_change, format_count, format_number, format_value, listed
+from worker.presentation.wording import NOTHING, format_change, format_count, format_number, format_value, label, listed
 
 INDEPENDENT_MACHINES = (
     "Each machine is planned on its own, and the budget and limits apply to each. "
     "The plans share no people, and do not wait for an order's operations on other machines"
 )
+
+# The fields of a request whose numbers are in its time unit.
+_SPANS = ("nominal_time", "fixed_time", "wait", "balance.late_cost", "balance.patience")
+_MOMENTS = ("deadline", "earliest_start", "target")
 
 _TEXTS: dict[RequestKind, type[PlanText]] = {
     "rates": RatesText,
@@ -192,6 +196,11 @@ def error_line(error: Error) -> str:
     return str(in_labels(error))
 
 
+def warning_line(warning: PlanWarning) -> str:
+    """A warning as a page shows it."""
+    return str(warning.model_copy(update={"message": message_in_labels(warning.message)}))
+
+
 def status_text(record: Record | Summary) -> str:
     """The status, with a shop's standing."""
     return ", ".join(filter(None, [record.status, standing(record)]))
@@ -221,6 +230,31 @@ def plan_changes(changes: Sequence[Change], before: PlanFigures, after: PlanFigu
     ]
 
 
+def input_changes(changes: Sequence[Change], before: PlanFigures | None, after: PlanFigures | None) -> list[list[str]]:
+    """As `plan_changes`, for the fields of a request or of one of its jobs. A side without a plan has no unit."""
+    has_one_unit = not (before and after) or before.time_unit == after.time_unit
+    return [
+        [
+            label(change.field),
+            _input_value(change.field, change.before, before),
+            _input_value(change.field, change.after, after),
+            format_change(change.before, change.after) if has_one_unit and change.field not in _MOMENTS else "",
+        ]
+        for change in changes
+    ]
+
+
+def _input_value(field: str, value: object, plan: PlanFigures | None) -> str:
+    if field == "goal" and isinstance(value, str):
+        return label(value).lower()
+    if plan is None or plan.time_unit is None or not isinstance(value, float):
+        return format_value(value)
+    is_time = field in (*_SPANS, *_MOMENTS) or field.startswith("changeovers.")
+    is_time |= field == "cost_limit" and plan.kind != "rates" and not plan.weighted
+    unit = f" {UNIT_SYMBOLS[plan.time_unit]}" if is_time else ""
+    return format_number(value) + unit + " from the start" * (field in _MOMENTS)
+
+
 def _result_value(field: str, value: object, plan: PlanFigures) -> str:
     if field.endswith("_at") and isinstance(value, str):
         return format_clock(datetime.fromisoformat(value), is_end=True)
@@ -228,4 +262,7 @@ def _result_value(field: str, value: object, plan: PlanFigures) -> str:
     is_time |= field in ("max_cost", "total_cost") and plan.kind != "rates" and not plan.weighted
     if is_time and isinstance(value, float):
         return format_lateness(value, plan)
+    is_weighted_time = field == "balanced_cost" or (field in ("max_cost", "total_cost") and plan.weighted)
+    if is_weighted_time and plan.time_unit and isinstance(value, float):
+        return f"{format_number(value, 6)} weighted {UNIT_SYMBOLS[plan.time_unit]}"
     return format_value(value)

@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 
 from tests.support.requests import ROOT, paper
 from tests.support.sheets import workbook
-from tests.support.shops import plant_with_a_gap
+from tests.support.shops import job, plant_with_a_gap, shop
 
 pytestmark = pytest.mark.parametrize("engine", ["sqlite"], indirect=True)
 
@@ -84,7 +84,28 @@ def test_from_an_untidy_export_to_work_lists_and_on_to_the_next_file(page):
     for machine, rows in work_lists(page).items():
         assert [(row[1].replace("0048", "0047"), *row[2:]) for row in rows] == [row[1:] for row in first_week[machine]]
     page.goto("/history")
-    expect(page.get_by_role("row").filter(has_text="week 3.csv")).to_have_count(3)
+    fill(page, {"File (any part of its name)": "WEEK 3"})
+    press(page, "Filter")
+    expect(page.get_by_role("rowheader")).to_have_text([re.compile("week 3.csv")] * 3)
+
+    page.get_by_role("searchbox").fill("004711")
+    press(page, "Find")
+    expect(page.get_by_role("columnheader", name="Done on MILL-2")).to_have_count(1)
+    expect(page.get_by_role("columnheader", name="Ships")).to_have_count(0)
+
+
+@pytest.mark.usefixtures("compiled_search")
+def test_an_order_is_followed_over_time_by_its_whole_name(page, service):
+    with service.client() as http:
+        for request_id, hours in [("first", 2), ("second", 5)]:
+            jobs = [job("X7-10", "SAW", 1, order="X7"), job("X7-20", "MILL", hours, order="X7", deadline=4)]
+            http.post("/v1/requests?wait=60", json=shop(*jobs, job("x", "OVEN", 1, order="X70"), request_id=request_id))
+    page.goto("/history/job?job_id=X7")
+    rows = page.get_by_role("region", name="The order in each plan").get_by_role("row")
+    expect(rows).to_have_text(
+        [re.compile("Ships"), re.compile(r"second[\s\S]*6\s*4\s*late by 2"), re.compile(r"first[\s\S]*3\s*4\s*on time")]
+    )
+    assert re.search(r"(?s)second.*first", service.run("job", "X7").stdout)
 
 
 def test_a_what_if_on_a_plan_with_assumptions_assumes_them_anew(page):
