@@ -8,14 +8,13 @@ from worker.service import follow_ups
 from worker.service.validation import Message
 from worker.web.access import PageCaller
 from worker.web.backend import HEAVY_BYTES, Backend, TheBackend, is_large
-from worker.web.pages import form_steps, home
+from worker.web.pages import form_steps
 from worker.web.pages.form_view import FormView
 from worker.web.pages.plan_form import PlanForm
 from worker.web.pages.posted import read_posted
 from worker.web.pages.rendering import visitor_of
 
 router = APIRouter()
-router.include_router(home.router)
 
 # Most plans are ready by then, which spares the planner a page that only says so.
 BRIEF_WAIT_SECONDS = 2
