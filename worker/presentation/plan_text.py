@@ -236,18 +236,19 @@ def input_changes(changes: Sequence[Change], before: PlanFigures | None, after: 
     return [
         [
             label(change.field),
-            _input_value(change.field, change.before, before),
-            _input_value(change.field, change.after, after),
+            input_value(change.field, change.before, before),
+            input_value(change.field, change.after, after),
             format_change(change.before, change.after) if has_one_unit and change.field not in _MOMENTS else "",
         ]
         for change in changes
     ]
 
 
-def _input_value(field: str, value: object, plan: PlanFigures | None) -> str:
+def input_value(field: str, value: object, plan: PlanFigures | None) -> str:
+    """The value of a request's field, with the plan's unit if it is a time."""
     if field == "goal" and isinstance(value, str):
         return label(value).lower()
-    if plan is None or plan.time_unit is None or not isinstance(value, float):
+    if plan is None or plan.time_unit is None or isinstance(value, bool) or not isinstance(value, int | float):
         return format_value(value)
     is_time = field in (*_SPANS, *_MOMENTS) or field.startswith("changeovers.")
     is_time |= field == "cost_limit" and plan.kind != "rates" and not plan.weighted
