@@ -26,8 +26,6 @@ _INPUT_LABELS = {name: spec.label for name, spec in (JOB_FIELDS | REQUEST_FIELDS
     "start_from": "Earlier plan",
     "carried": "Decisions",
     "job_list": "Job list",
-    "from": "Start",
-    "to": "End",
 }
 _MACHINE_LABELS = {"count": "Stations", "shifts": "Own shifts", "closed": "Down times", "open": "Overtime"}
 # Users' names may hold dots, so the paths that have one are matched whole.
@@ -59,17 +57,21 @@ def label(field: str) -> str:
     if owned := _OWNED_FIELD.fullmatch(field):
         group, owner, part, rest = owned.groups()
         name = _MACHINE_LABELS.get(part) if group == "machines" else None
-        return f"{name or label(part)} of {owner}{_steps_in_words(rest)}"
+        return f"{name or label(part)} of {owner}{_steps_in_words(part, rest)}"
     if entry := _NAMED_ENTRY.fullmatch(field):
         return f"{_ENTRY_WORDS[entry[1]]} {entry[2]}"
     path = _PATH.fullmatch(field)
     if path and path[1] in _INPUT_LABELS:
-        return label(path[1]) + _steps_in_words(path[2])
+        return label(path[1]) + _steps_in_words(path[1], path[2])
     return field
 
 
-def _steps_in_words(path: str) -> str:
-    steps = [f"entry {int(index) + 1}" if index else label(name) for index, name in _PATH_STEP.findall(path)]
+def _steps_in_words(head: str, path: str) -> str:
+    names = {} if head == "changeovers" else {"from": "start", "to": "end"}
+    steps = [
+        f"entry {int(index) + 1}" if index else names.get(name) or label(name)
+        for index, name in _PATH_STEP.findall(path)
+    ]
     return "".join(f", {step[0].lower()}{step[1:]}" for step in steps)
 
 

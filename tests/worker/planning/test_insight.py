@@ -224,6 +224,8 @@ def test_late_orders_may_wait_for_people_a_tool_or_no_queue_at_all():
     assert named(*(job(name, name, 4, deadline=4, needs={"mould": 1}) for name in "AB")) == "mould"
     late_material = job("A", "SAW", 4, deadline=4, earliest_start=100)
     assert named(late_material, job("B", "SAW", 101, pinned=True)) == "No queue"
+    queued = [job(name, "MILL", 2, deadline=2) for name in "CD"]
+    assert named(late_material, *queued) == "MILL"
 
 
 def test_a_wait_for_a_tool_names_it_and_the_load_shows_it():

@@ -61,6 +61,7 @@ def test_a_comparison_gives_times_their_unit_and_fields_their_labels():
         ("machines.MILL.closed[0].to", "Down times of MILL, entry 1, end"),
         ("machines.a.count.b.shifts[1].days[0]", "Own shifts of a.count.b, entry 2, days, entry 1"),
         ("calendar.open[2].from", "Overtime, entry 3, start"),
+        ("changeovers[0].to", "Changeovers, entry 1, to"),
         ("pools.mould 7.count", "Count of mould 7"),
         ("jobs[3].nominal_time", "Jobs, entry 4, nominal time"),
         ("changeovers.red to blue on P1", "Changeover red to blue on P1"),

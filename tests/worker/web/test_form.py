@@ -100,6 +100,7 @@ def test_the_goal_is_asked_with_the_deadlines(page):
         ({"Shifts": "weekdays 6-14"}, "Shifts", "neither a day nor hours"),
         ({"Stations of SAW": "two"}, "Stations of SAW", "Stations of SAW: must be a whole number"),
         ({"Time zone": "Europe/Berlinn"}, "Time zone", "did you mean Europe/Berlin?"),
+        ({"Crew": "1.5"}, "Crew", "must be a whole number (got 1.5)"),
         ({"Crew": "1"}, None, "row 2 (job A-10): needs at least 2 people"),
     ],
 )

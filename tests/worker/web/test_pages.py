@@ -84,7 +84,7 @@ def test_from_an_untidy_export_to_work_lists_and_on_to_the_next_file(page):
     for machine, rows in work_lists(page).items():
         assert [(row[1].replace("0048", "0047"), *row[2:]) for row in rows] == [row[1:] for row in first_week[machine]]
     page.goto("/history")
-    fill(page, {"File (any part of its name)": "WEEK 3"})
+    fill(page, {"Part of the file name": "WEEK 3"})
     press(page, "Filter")
     expect(page.get_by_role("rowheader")).to_have_text([re.compile("week 3.csv")] * 3)
 

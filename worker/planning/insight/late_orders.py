@@ -10,9 +10,9 @@ from api_schemas.orders import OrderFilter
 from worker.planning.insight.timeline import Timeline
 from worker.planning.insight.waits import explain_each
 
-# Explaining an order of a large plan takes some hundredths of a second.
+# Each costs a walk along its route, and a plan's page waits for them.
 _MOST_EXAMINED = 20
-# A queue is named if it is at least this share of the lateness that the plan has a say in.
+# A queue is named if for some order it is at least this share of the lateness that the plan has a say in.
 _TELLING_SHARE = 0.1
 
 _Resource = tuple[Literal["machine", "crew", "pool"], str | None]
@@ -31,17 +31,17 @@ def late_orders_of(timeline: Timeline, plan: Summary) -> LateOrders | None:
         for wait in explanation.waits:
             if resource := _resource_of(wait):
                 lengths[resource][key] += wait.length
+    telling = {key: _TELLING_SHARE * _lateness_to_explain(each) for key, each in zip(worst, explanations, strict=True)}
     queues = [
         Queue(kind=kind, name=name, length=sum(by_order.values()), orders=len(by_order))
         for (kind, name), by_order in lengths.items()
+        if any(length >= telling[key] for key, length in by_order.items())
     ]
-    queues.sort(key=lambda queue: queue.length, reverse=True)
-    least_length = _TELLING_SHARE * sum(map(_lateness_to_explain, explanations))
     return LateOrders(
         count=len(late),
         overdue=sum(was_overdue(order, result) for order in late),
         examined=len(worst),
-        queues=[queue for queue in queues if queue.length >= least_length],
+        queues=sorted(queues, key=lambda queue: queue.length, reverse=True),
     )
 
 

@@ -18,6 +18,8 @@ from worker.web.pages.plan_form import PlanForm
 from worker.web.pages.rendering import Visitor, render
 
 _CONTROLS = {*PARAMETER_FIELDS, *(f"calendar.{part}" for part in form_fields.TypedCalendar.model_fields), "question"}
+_JSON_CONTROLS = [name for name, spec in PARAMETER_FIELDS.items() if spec.kind == "json" and name != "machines"]
+_ONLY_OF_JSON = re.compile(r", without quotes|, with at least its time_zone,")
 _CONTROL = re.compile(r"labels|machines|calendar\.\w+|\w+")
 _MACHINE_CELL = re.compile(r"machines\.(.+)\.(count|shifts|closed|open)(?:\[.*)?", re.DOTALL)
 _LOCAL_TIME = re.compile(r"(\d{4}-\d\d-\d\dT\d\d:\d\d)?")
@@ -79,8 +81,8 @@ class FormView:
         for error in worded(self.field_errors, form_choices.advise):
             control = self._control_of(error)
             if control != "jobs" and error.field in (control, "calendar", "goal"):  # Its label is right above.
-                error.field = None
-            errors[control].append(in_labels(error))
+                error = error.model_copy(update={"field": None})
+            errors[control].append(in_labels(error if control in _JSON_CONTROLS else _as_typed(error)))
         wrong_cells = [_MACHINE_CELL.fullmatch(error.field or "") for error in self.field_errors]
         values = self.entered.control_texts()
         return render(
@@ -109,3 +111,9 @@ class FormView:
         if control == "goal" and self.entered.question == "soonest":
             return form_fields.UNDATED_GOAL
         return control if control in _CONTROLS else "jobs"
+
+
+def _as_typed(error: Error) -> Error:
+    """The error without what it says of JSON, which the planner has not written."""
+    value = None if error.value == "an object" else error.value
+    return error.model_copy(update={"message": _ONLY_OF_JSON.sub("", error.message), "value": value})
