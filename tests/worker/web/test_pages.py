@@ -187,7 +187,7 @@ def test_an_unclear_column_gets_a_guess_to_confirm_and_rows_left_out_are_seen_fi
 
 def test_the_example_can_be_solved_by_keyboard_alone(page):
     page.goto("/new")
-    for _ in range(5):  # past the skip link and the three of the menu
+    for _ in range(2 + page.get_by_role("navigation").get_by_role("link").count()):  # past the skip link and the menu
         page.keyboard.press("Tab")
     with page.expect_navigation():
         page.keyboard.press("Enter")
