@@ -38,6 +38,7 @@ from db.values import StoredRequest
 metadata = MetaData()
 
 _IS_CARRIED_ON = text("replan_of IS NOT NULL OR adopted_from IS NOT NULL")
+_HAS_FILE = text("file IS NOT NULL")
 
 requests = Table(
     "requests",
@@ -60,6 +61,7 @@ requests = Table(
     Index("requests_by_id", "request_id", "superseded", unique=True),
     Index("requests_by_time", "submitted_at", "number"),
     Index("requests_carried_on", "number", postgresql_where=_IS_CARRIED_ON, sqlite_where=_IS_CARRIED_ON),
+    Index("requests_by_file", "submitted_at", "number", "file", postgresql_where=_HAS_FILE, sqlite_where=_HAS_FILE),
 )
 
 

@@ -200,6 +200,7 @@ class FilterOptions(OptionGroup):
     source: Annotated[list[str] | None, typer.Option(help="Sent by this source.")] = None
     label: Annotated[list[str] | None, typer.Option(help="key:value. If it is repeated, all must hold.")] = None
     job_id: Annotated[list[str] | None, typer.Option(help="Has a job with this id.")] = None
+    file: Annotated[list[str] | None, typer.Option(metavar="TEXT", help="Any part of its job list's name.")] = None
     what_if: WhatIf = None
     since: Annotated[list[str] | None, typer.Option(help="Submitted at or after this time; UTC by default.")] = None
     until: Annotated[list[str] | None, typer.Option(help="Submitted before this date or time.")] = None

@@ -15,6 +15,9 @@ SERIAL = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
 def upgrade() -> None:
     carries_on = sa.text("replan_of IS NOT NULL OR adopted_from IS NOT NULL")
     op.create_index("requests_carried_on", "requests", ["number"], postgresql_where=carries_on, sqlite_where=carries_on)
+    has_file = sa.text("file IS NOT NULL")
+    by_file = ["submitted_at", "number", "file"]
+    op.create_index("requests_by_file", "requests", by_file, postgresql_where=has_file, sqlite_where=has_file)
     op.add_column("api_keys", sa.Column("can_report", sa.Boolean, nullable=False, server_default=sa.false()))
     _create_plants()
     _create_events()
