@@ -48,6 +48,7 @@ bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.shop_scale
 	$(BIN)/python -m benchmarks.board
 	$(BIN)/python -m benchmarks.shop
+	$(BIN)/python -m benchmarks.dates_that_hold
 
 bench-history: .venv/installed-dev
 	$(BIN)/python -m benchmarks.history
