@@ -62,6 +62,25 @@ def test_every_page_needs_a_session_and_every_form_a_writer_and_its_token(servic
         assert writer.get("/v1/requests").status_code == 401
 
 
+def test_a_key_for_the_floor_reports_on_the_pages_and_decides_nothing(service, keys):
+    order = {"type": "order", "order": "A", "jobs": [{"id": "A-10", "machine": "SAW", "nominal_time": 1}]}
+    with service.client(keys["writer"]) as writer, service.client() as tablet:
+        writer.put("/v1/plants/floor", json={"calendar": {"time_zone": "UTC"}})
+        writer.post("/v1/plants/floor/close")
+        writer.post("/v1/plants/floor/events", json=[order])
+        tablet.post("/sign-in", data=csrf(tablet) | {"key": service.new_key("tablet", "--report")})
+
+        started = {"type": "started", "job": "A-10", "form_id": "twice", "back": "//elsewhere"}
+        for _ in range(2):
+            answer = tablet.post("/plants/floor/events", data=csrf(tablet) | started)
+            assert answer.headers["location"].startswith("/plants/floor?done=")
+        assert (
+            tablet.post("/plants/floor/events", data=csrf(tablet) | {"type": "rush", "order": "A"}).status_code == 403
+        )
+        last, before = writer.get("/v1/plants/floor/events").json()["items"][:2]
+    assert (last["type"], last["door"], last["actor"], before["type"]) == ("started", "web", "key:tablet", "order")
+
+
 def test_the_key_is_the_actor_and_is_stored_only_as_a_digest(service, keys):
     with service.client() as http:
         http.headers["X-API-Key"] = keys["writer"]

@@ -52,6 +52,11 @@ def test_no_overtime_is_offered_before_the_material_comes(page, service):
     page.goto("/plants/waiting/order?name=A")
     expect(remedies(page)).to_contain_text("none ships it sooner")
 
+    make_plant(service, "longer", job("A", "SAW", 10, earliest_start="2027-03-09", deadline="2027-03-09"))
+    page.goto("/plants/longer/order?name=A")
+    offered = ["Overtime for SAW, Tue 2027-03-09 14:00 to Tue 2027-03-09 17:00"]
+    expect(remedies(page).locator("strong")).to_have_text(offered)
+
 
 def test_a_job_is_moved_by_keyboard_and_only_keeping_it_changes_the_plant(page, service):
     second = job(MARKUP, "MILL", 3, deadline="2027-03-09", alternatives=[{"machine": "SAW", "time_factor": 9}])

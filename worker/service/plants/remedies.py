@@ -78,13 +78,17 @@ def _longest_wait_first(view: View, steps: list[RouteStep]) -> list[RouteStep]:
 
 
 def _overtime(view: View, steps: list[RouteStep], ships: int) -> Iterator[RawObject]:
-    """On the machine that the order waits longest for, and then in the whole plant."""
+    """On the machine that the order waits longest for, and then in the whole plant.
+
+    The first chance clears what is ahead of the order. The last serves one whose material has yet to come.
+    """
     if not steps:
         return
     machine = steps[0].machine
     closed = closed_periods(view.state, machine or UNNAMED, (view.now, view.now + _LOOK_AHEAD))
     to_come = [(start, end) for start, end in closed if view.now < start < ships]
-    periods = [*islice(_days_off(view, to_come), 1), *islice(_longer_shifts(view, to_come), 2)]
+    days_off, longer_shifts = list(_days_off(view, to_come)), list(_longer_shifts(view, to_come))
+    periods = dict.fromkeys([*days_off[:1], *longer_shifts[:1], *longer_shifts[-1:], *days_off[-1:]])
     for place in dict.fromkeys([machine, None]):
         for start, end in periods:
             yield {"type": "overtime", "from": start.isoformat(), "to": end.isoformat(), "machine": place}

@@ -1,6 +1,8 @@
 // The pages of a plant: they keep themselves current, and their forms grow rows.
 
 const POLL_MILLISECONDS = 2000;
+// A page that is slow to make is asked for less often, so that it cannot keep a large plant from answering others.
+const PAUSE_OVER_WORK = 5;
 
 // Whatever someone is typing, choosing or dragging must not be replaced under their hands.
 function isInUse(part) {
@@ -34,12 +36,15 @@ async function refresh(part) {
 }
 
 async function keepCurrent() {
+  let lastTook = 0;
   for (;;) {
-    await new Promise((resolve) => setTimeout(resolve, POLL_MILLISECONDS));
+    await new Promise((resolve) => setTimeout(resolve, Math.min(POLL_MILLISECONDS + PAUSE_OVER_WORK * lastTook, 60_000)));
     const part = document.querySelector("[data-poll]");
     if (!part) return;
     if (document.hidden) continue;
+    const began = performance.now();
     const isCurrent = await refresh(part).then(() => true, () => false);
+    lastTook = performance.now() - began;
     document.getElementById("out-of-date").hidden = isCurrent;
   }
 }

@@ -64,7 +64,7 @@ class Board {
 
   #listen() {
     const { scroller, canvas, viewport } = this;
-    new ResizeObserver(() => (viewport.layOut(), this.#repaint())).observe(scroller);
+    new ResizeObserver(() => (viewport.fitWidth(), this.#repaint())).observe(scroller);
     scroller.addEventListener("scroll", () => this.#repaint());
     scroller.addEventListener("keydown", (event) => this.#press(event));
     canvas.addEventListener("wheel", (event) => this.#wheel(event), { passive: false });

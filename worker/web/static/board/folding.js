@@ -1,5 +1,7 @@
 // Folds away the time in which every machine is closed. A "place" is a time less all that is folded before it.
 
+const ROUNDING = 1e-3;
+
 export class Folding {
   #folds = []; // each as {from, to, place}
 
@@ -22,9 +24,10 @@ export class Folding {
     return fold ? fold.to + place - fold.place : place;
   }
 
+  // A fold's start is hidden too, as its place belongs to its end.
   hides(time) {
-    const fold = this.#last((each) => each.from < time);
-    return Boolean(fold) && time < fold.to;
+    const fold = this.#last((each) => each.from < time + ROUNDING);
+    return Boolean(fold) && time + ROUNDING < fold.to;
   }
 
   between(from, to) {

@@ -9,6 +9,7 @@ const MARGIN = 24;
 
 export class Viewport {
   #zoom = 1; // the plan's width, in widths of the view
+  #laidOutScale = 1; // the pixels per unit for which the sheet has its width
 
   constructor(scroller, plan) {
     this.scroller = scroller;
@@ -89,7 +90,15 @@ export class Viewport {
     this.scroller.scrollTop += Math.min(this.y(lane) - AXIS_HEIGHT, 0);
   }
 
+  // After a change of width, as when a tablet is turned, the same time is at the left edge.
+  fitWidth() {
+    const place = this.scroller.scrollLeft / this.#laidOutScale;
+    this.layOut();
+    if (place) this.scroller.scrollLeft = place * this.pixelsPerUnit;
+  }
+
   layOut() {
+    this.#laidOutScale = this.pixelsPerUnit;
     this.sheet.style.width = this.#zoom === 1 ? "" : `${this.left + this.length * this.pixelsPerUnit}px`;
   }
 }
