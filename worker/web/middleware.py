@@ -13,9 +13,7 @@ from worker.web.problems import HttpError
 MAX_FORM_BYTES = 2 * MAX_FILE_BYTES + 1024 * 1024
 MAX_OTHER_BYTES = 16_384
 
-_TAKES_A_FILE_OR_TABLE = re.compile(
-    r"/|/setup|/plants/[^/]+/(export|quote|what-if)|/requests/[^/]+/(quote|export|machines)"
-)
+_TAKES_A_FILE_OR_TABLE = re.compile(r"/new|/setup|/plants/[^/]+/(export|quote|what-if)")
 _CONTENT_SECURITY_POLICY = (
     b"default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; connect-src 'self'; "
     b"form-action 'self'; base-uri 'none'; frame-ancestors 'none'"

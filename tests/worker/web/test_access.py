@@ -68,7 +68,7 @@ def test_a_key_for_the_floor_reports_on_the_pages_and_decides_nothing(service, k
         writer.put("/v1/plants/floor", json={"calendar": {"time_zone": "UTC"}})
         writer.post("/v1/plants/floor/close")
         writer.post("/v1/plants/floor/events", json=[order])
-        tablet.post("/sign-in", data=csrf(tablet) | {"key": service.new_key("tablet", "--report")})
+        tablet.post("/sign-in", data=csrf(tablet) | {"key": service.new_key("tablet", "--floor")})
 
         started = {"type": "started", "job": "A-10", "form_id": "twice", "back": "//elsewhere"}
         for _ in range(2):
@@ -79,6 +79,16 @@ def test_a_key_for_the_floor_reports_on_the_pages_and_decides_nothing(service, k
         )
         last, before = writer.get("/v1/plants/floor/events").json()["items"][:2]
     assert (last["type"], last["door"], last["actor"], before["type"]) == ("started", "web", "key:tablet", "order")
+
+
+@pytest.mark.parametrize("path", ["/new", "/setup", "/plants/large/export"])
+def test_each_form_for_a_file_takes_a_large_one(service, keys, path):
+    rows = "".join(f"Job {number},SAW,1\n" for number in range(3_000))
+    with service.client(keys["writer"]) as http:
+        http.put("/v1/plants/large", json={"calendar": {"time_zone": "UTC"}})
+        http.post("/sign-in", data=csrf(http) | {"key": keys["writer"]})
+        files = {"file": ("jobs.csv", f"Job,Machine,Hours\n{rows}")}
+        assert "3,000" in http.post(path, data=csrf(http), files=files, follow_redirects=True).text
 
 
 def test_the_key_is_the_actor_and_is_stored_only_as_a_digest(service, keys):

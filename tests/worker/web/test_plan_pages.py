@@ -123,9 +123,9 @@ def test_work_lists_print_whole_on_a4_from_the_first_page(page, http, program):
 def test_the_workbook_has_the_orders_and_a_list_for_each_machine(page, http):
     book = openpyxl.load_workbook(io.BytesIO(http.get("/requests/plant/plan.xlsx").content))
     assert book.sheetnames[:4] == ["Summary", "Schedule", "Orders", "SAW"]
-    late, on_time = list(book["Orders"].values)[-2:]
+    late, on_time = [row for row in book["Orders"].values if row[0]][-2:]
     assert (late[0], str(late[3]), late[5], on_time[0], on_time[5]) == (LATE, "2027-03-02 11:00:00", 11, "A", None)
-    header, *rows = list(book["SAW"].values)[-3:]
+    header, *rows = [row for row in book["SAW"].values if row[0]][-3:]  # Further details have lines of their own.
     assert [(row[1], row[header.index("Customer")]) for row in rows] == [("A-1", "Acme"), ("B-1", "Baltic Marine")]
     assert book["SAW"].page_setup.paperSize == int(book["SAW"].PAPERSIZE_A4)
 

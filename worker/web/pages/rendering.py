@@ -60,7 +60,6 @@ _templates.filters |= {
     "counted": wording.format_count,
     "time": wording.format_time,
     "value": wording.format_value,
-    "change": wording.format_change,
     "visible": wording.visible,
     "gap": wording.format_gap,
     "waiting": wording.waiting_text,
