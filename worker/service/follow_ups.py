@@ -16,7 +16,7 @@ from api_schemas.request import with_changes
 from api_schemas.types import RawObject, is_id
 from db.values import Door, Outcome, Receipt
 from worker.importers.jobs import requests as importing
-from worker.planning.follow_ups import earlier_releases, new_lists, one_machine, quoting, replanning, what_ifs
+from worker.planning.follow_ups import earlier_releases, new_lists, quoting, replanning, what_ifs
 from worker.planning.follow_ups.carrying import CarriedPlan
 from worker.planning.follow_ups.new_lists import Relisted
 from worker.planning.shop.model import Model, without
@@ -125,13 +125,6 @@ def starting_from(body: bytes, earlier_body: bytes, earlier: Record) -> bytes:
             start = new_lists.start_for(*pair, earlier.result)
             return dump_json(fields | {"start_from": start}) if start else body
     return body
-
-
-def obstacle(store: Store, record: Record) -> str | None:
-    """Why a solved request allows no what-if, quote or replanning, if it does not."""
-    if record.result is None or record.result.kind == "shop":
-        return None
-    return one_machine.why_not_a_shop(requests.parsed(store, record.request_id), record.result)
 
 
 def _original(store: Store, request_id: str) -> RawObject:
