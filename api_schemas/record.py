@@ -180,6 +180,9 @@ class Progress(LazyModel):
     max_cost: Number | None = omitted_when_none()
     total_cost: Number | None = omitted_when_none()
     total_resource: Number | None = omitted_when_none()
+    cost_basis: CostBasis | None = omitted_when_none("What the costs are, as in the result.")
+    time_unit: TimeUnit | None = omitted_when_none("The request's.")
+    weighted: bool | None = omitted_when_none("Whether any job has a lateness_weight other than 1.")
 
 
 class RecordHead(LazyModel):

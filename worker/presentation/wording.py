@@ -154,8 +154,16 @@ def progress_text(progress: Progress) -> str:
     """How far a search has come, in a few words."""
     if progress.stage != "searching":
         return progress.stage
-    worst, total = format_number(progress.max_cost, 5), format_number(progress.total_cost, 5)
-    return f"searching, {progress.share_done:.0%} of the time limit; best so far: worst cost {worst}, total {total}"
+    worst, total = (_cost_with_unit(cost, progress) for cost in (progress.max_cost, progress.total_cost))
+    figures = f"worst lateness {worst}, total {total}"
+    if progress.cost_basis == "makespan":
+        figures = f"latest finish {worst}, summed over the orders {total}"
+    return f"searching, {progress.share_done:.0%} of the time limit; best so far: {figures}"
+
+
+def _cost_with_unit(cost: float | None, progress: Progress) -> str:
+    words = [format_number(cost, 5), "weighted" if progress.weighted else None, progress.time_unit]
+    return " ".join(filter(None, words))
 
 
 def waiting_text(status: str, progress: Progress | None) -> str:

@@ -1,10 +1,10 @@
 import pytest
 
-from api_schemas import Change, Error, PlanWarning
+from api_schemas import Change, Error, PlanWarning, Progress
 from api_schemas.record import PlanFigures
 from tests.support.requests import solved, week
 from worker.presentation import figures, plan_text
-from worker.presentation.wording import label
+from worker.presentation.wording import label, progress_text
 
 IN_HOURS = PlanFigures(max_cost=0, total_resource=1, due_date=1, makespan=1, time_unit="hours")
 
@@ -82,3 +82,16 @@ def test_an_error_names_its_job_and_fields_as_the_form_does_but_leaves_what_is_q
     )
     warning = PlanWarning(code="any", message="Give a larger resource_budget.", job_id="max_resource")
     assert plan_text.warning_line(warning) == "Give a larger “Resource budget”. (See job max_resource.)"
+
+
+@pytest.mark.parametrize(
+    ("fields", "words"),
+    [
+        ({"cost_basis": "tardiness"}, "worst lateness 2.5 hours, total 4 hours"),
+        ({"cost_basis": "tardiness", "weighted": True}, "worst lateness 2.5 weighted hours, total 4 weighted hours"),
+        ({"cost_basis": "makespan"}, "latest finish 2.5 hours, summed over the orders 4 hours"),
+    ],
+)
+def test_progress_says_what_its_figures_are(fields, words):
+    progress = Progress(stage="searching", max_cost=2.5, total_cost=4, time_unit="hours", **fields)
+    assert progress_text(progress).endswith(f"best so far: {words}")

@@ -79,9 +79,20 @@ def _search(instance: Instance, time_limit: float, watcher: Watcher) -> Solution
             instance.reach_further(exc.job)
             watcher(Progress(stage="preparing"))
 
+    is_weighted = bool((instance.shop.jobs["weight"] != 1).any())
+
     def watch(share_done: float, best: Record) -> bool:
-        figures = {"max_cost": best.max_cost, "total_cost": best.total_cost, "total_resource": float(best.resource)}
-        return watcher(Progress(stage="searching", share_done=share_done, **figures))
+        progress = Progress(
+            stage="searching",
+            share_done=share_done,
+            max_cost=best.max_cost,
+            total_cost=best.total_cost,
+            total_resource=float(best.resource),
+            cost_basis="tardiness" if instance.jobs.has_deadlines else "makespan",
+            time_unit=instance.jobs.content.time_unit,
+            weighted=is_weighted,
+        )
+        return watcher(progress)
 
     least, most, nominal = np.transpose(instance.jobs.ranges)
     usual = np.clip(nominal, least, most)
