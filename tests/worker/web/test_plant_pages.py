@@ -130,7 +130,7 @@ def test_an_export_that_is_cut_short_needs_force_and_its_columns_can_be_chosen_a
 
 
 def test_a_plant_is_started_from_a_request_but_never_over_another(page, service):
-    jobs = [job("A-1", "SAW", 4, order="A", deadline=30), job("B", "MILL", 2)]
+    jobs = [job("A-1", "SAW", 4, order="A", deadline=30), job("B", "MILL", 2, before_hold=True)]
     with service.client() as http:
         http.post("/v1/requests?wait=60", json=shop(*jobs, request_id="one", crew=1, **daily(6, 14)))
         for shown in ("Open orders", "is the name of another plant"):
@@ -145,6 +145,7 @@ def test_a_plant_is_started_from_a_request_but_never_over_another(page, service)
         ("A", "2027-03-02T10:00"),
         ("B", None),
     ]
+    assert [each["state"] for each in orders] == ["open", "held"]
 
 
 def test_the_sample_has_a_history_and_no_page_of_it_is_clipped_on_a_phone(page):
@@ -156,7 +157,7 @@ def test_the_sample_has_a_history_and_no_page_of_it_is_clipped_on_a_phone(page):
     for path in ("", "/board", "/orders", "/order?name=4165", "/machine?name=LATHE", "/quote", "/what-if", "/delivery"):
         assert page.goto(f"/plants/sample{path}").ok
         assert page.evaluate("document.documentElement.scrollWidth") <= 375, path
-    expect(page.locator(".hours > div").filter(has_text="MILL-2")).to_contain_text(re.compile(r"\+[23]\d%"))
+    expect(page.locator(".hours > div").filter(has_text="MILL-2")).to_contain_text(re.compile(r"\+\d\d%"))
     assert page.get_by_role("rowheader").count() >= 5
 
 

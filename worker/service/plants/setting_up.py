@@ -75,7 +75,10 @@ def from_request(store: Store, name: str, request_id: str, sender: Sender) -> Re
 
     jobs_by_order: dict[str, list[RawObject]] = {}
     for job in plan.stated.jobs:
-        jobs_by_order.setdefault(order_name(job), []).append(_with_dates(without(job, "target", "pinned"), axis))
+        lasting = without(job, "target", "pinned", "before_hold")
+        jobs_by_order.setdefault(order_name(job), []).append(_with_dates(lasting, axis))
+    # The request lacks an order's held steps, so the rest must not get a date as if they were all of it.
+    held = dict.fromkeys(order_name(job) for job in plan.stated.jobs if job.get("before_hold"))
     orders = [
         {
             "type": "order",
@@ -86,7 +89,8 @@ def from_request(store: Store, name: str, request_id: str, sender: Sender) -> Re
         }
         for order, jobs in jobs_by_order.items()
     ]
-    return create(store, name, settings, orjson.loads(to_json(orders)), sender)
+    holds = [{"type": "held", "order": order} for order in held]
+    return create(store, name, settings, orjson.loads(to_json([*orders, *holds])), sender)
 
 
 def _with_dates(fields: RawObject, axis: TimeAxis) -> RawObject:
