@@ -1,7 +1,9 @@
 """The best plan of a search so far, and what is left to improve in it. Each stage works on this."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +14,13 @@ from worker.solver.shop.stopping import Stop
 
 # A shop of up to this many jobs gets only annealing, in many short rounds, which often make several moves at once.
 SMALL_SHOP = 40
+
+
+class Proposal(NamedTuple):
+    """A plan that one stage leaves for annealing. One that is not ahead of the incumbent may lie in a better valley."""
+
+    plan: Plan
+    is_ahead: bool
 
 
 class Incumbent:
@@ -36,6 +45,7 @@ class Incumbent:
             Figure.SETUP: setups.least_total_setup(shop),
             **bounds,
         }
+        self._set_aside: Plan | None = None
         self._seeds = count(seed << 32)
 
     @property
@@ -57,6 +67,18 @@ class Incumbent:
         self.stop.note_gain()
         return True
 
+    @contextmanager
+    def restarted_from(self, plan: Plan) -> Iterator[None]:
+        """Set the best plan aside, and have another improved in its place. Afterwards, the better of the two stays."""
+        self._set_aside = kept = self.best
+        self.best = copy_of(plan)
+        try:
+            yield
+        finally:
+            self._set_aside = None
+            self.best, restarted = kept, self.best
+            self.offer(restarted)
+
     def open_figures(self) -> list[Figure]:
         """The figures that are not known to be as low as they can be, in the order in which they count."""
         totals = self.best.totals[0]
@@ -67,7 +89,7 @@ class Incumbent:
 
     def may_go_on(self) -> bool:
         """Whether there is work left, and nothing has cut the search short. It reports the progress too."""
-        return self.stop.work_left > 0 and not self.stop.is_cut_short(self.best)
+        return self.stop.work_left > 0 and not self.stop.is_cut_short(self._set_aside or self.best)
 
     def next_seed(self) -> int:
         """Another seed on each call, and the same ones in each search."""

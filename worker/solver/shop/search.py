@@ -17,7 +17,7 @@ from worker.solver.shop.lagrangian.stage import LagrangianStage
 from worker.solver.shop.objective import Figure
 from worker.solver.shop.postprocessing.driver import postprocessed
 from worker.solver.shop.stopping import Reason, Stop
-from worker.solver.shop.tabu import path_relinking
+from worker.solver.shop.tabu.stage import TabuStage
 
 
 class Solution(NamedTuple):
@@ -89,6 +89,7 @@ class _Stages:
         self._surrogate_rounds = 0
         self._multi_pass = MultiPass(incumbent)
         self._lagrangian = LagrangianStage(incumbent)
+        self._tabu = TabuStage(incumbent)
         self._annealing = Rounds(incumbent, Passes(incumbent, first_plan))
 
     def run(self) -> Reason:
@@ -96,12 +97,12 @@ class _Stages:
         incumbent = self._incumbent
         self._strengthen_bound()
         self._multi_pass.run()
-        promising = None
+        proposal = None
         if incumbent.may_go_on() and self._lagrangian.supports():
-            promising = self._lagrangian.run()
-        if incumbent.may_go_on() and path_relinking.supports(incumbent) and path_relinking.run(incumbent):
-            promising = None
-        return self._annealing.run(promising)
+            proposal = self._lagrangian.run()
+        if incumbent.may_go_on() and self._tabu.supports() and self._tabu.run():
+            proposal = None
+        return self._annealing.run(proposal)
 
     def _strengthen_bound(self) -> None:
         shop, stop = self._incumbent.shop, self._incumbent.stop

@@ -17,6 +17,7 @@ from worker.solver.shop.annealing.neighbourhood import Mix
 from worker.solver.shop.data import copy_of
 from worker.solver.shop.first_plans import priority_rules
 from worker.solver.shop.first_plans.priority_rules import first_plan
+from worker.solver.shop.incumbent import Incumbent
 from worker.solver.shop.lagrangian.heuristic import LagrangianHeuristic
 from worker.solver.shop.local_search.incremental import trials_on
 from worker.solver.shop.postprocessing.driver import postprocessed
@@ -51,6 +52,21 @@ def test_a_longer_limit_goes_on_from_the_very_plan_that_a_shorter_one_gives(goal
     for plan, passed_through in zip([*shorter, longest], after_each_epoch, strict=True):
         assert (plan.slots == passed_through.slots).all()
         assert not objective.is_better(data, plan, longest)
+
+
+def test_a_restart_that_ends_worse_leaves_the_best_plan_and_never_shows_as_progress():
+    data = instance_of(plant(60)).shop
+    worse, better = sorted(
+        priority_rules.as_listed(data, data.jobs["least"]), key=lambda plan: -plan.totals[0].max_cost
+    )
+    seen = []
+    stop = stopping.Stop(1, lambda _, totals: seen.append(totals.max_cost))
+    next(stop.epochs())
+    incumbent = Incumbent(data, better, {objective.Figure.MAX_COST: 0.0}, stop)
+    with incumbent.restarted_from(worse):
+        assert incumbent.may_go_on()
+        assert incumbent.best.totals[0].max_cost > better.totals[0].max_cost
+    assert (incumbent.best is better, seen) == (True, [better.totals[0].max_cost])
 
 
 def test_links_count_as_work_so_that_a_shop_with_many_gets_fewer_moves():

@@ -5,7 +5,7 @@ from itertools import count
 from worker.solver.shop.annealing.metropolis import anneal
 from worker.solver.shop.annealing.passes import Pass, Passes
 from worker.solver.shop.data import Plan
-from worker.solver.shop.incumbent import SMALL_SHOP, Incumbent
+from worker.solver.shop.incumbent import SMALL_SHOP, Incumbent, Proposal
 from worker.solver.shop.jit import compiled
 from worker.solver.shop.local_search.incremental import trials_on
 from worker.solver.shop.objective import Figure
@@ -15,6 +15,9 @@ from worker.solver.shop.stopping import MOST_WORK_AT_ONCE, Reason
 _FIRST_TRIALS_PER_JOB = 40
 _GROWTH_IF_SMALL = 1.5
 _GROWTH = 4.0
+# A restart gets this share of an epoch's annealing, if that is so many first rounds.
+_RESTART_SHARE = 0.5
+_LEAST_RESTART = 2.0
 _LEAST_COOLING_STEPS = 8
 # In one pass, the penalties can grow to this many times what they were.
 _MOST_STRICTNESS = 300.0
@@ -31,30 +34,37 @@ class Rounds:
         self._growth = _GROWTH_IF_SMALL if job_count <= SMALL_SHOP else _GROWTH
         self._round_numbers = count()
 
-    def run(self, first_from: Plan | None) -> Reason:
+    def run(self, proposal: Proposal | None) -> Reason:
         """Improve the incumbent until the epoch is to end, and return why it is.
 
-        The first pass starts from `first_from`, if that is given, and all others from the best plan.
+        A proposal that is ahead is where the first pass starts. Any other gets a round of its own, if there is time for
+        a thorough one, since annealing seldom undoes the choice of which large orders go first.
         """
         incumbent = self._incumbent
+        first_from = proposal.plan if proposal and proposal.is_ahead else None
+        restart_work = _RESTART_SHARE * incumbent.stop.work_left
+        if proposal and not proposal.is_ahead and restart_work >= _LEAST_RESTART * self._first_length:
+            with incumbent.restarted_from(proposal.plan):
+                if incumbent.open_figures():
+                    self._run_round(None, restart_work)
         while incumbent.open_figures():
             if not incumbent.may_go_on():
                 return "time_limit"
-            self._run_round(first_from)
+            self._run_round(first_from, incumbent.stop.work_left)
             first_from = None
             has_lost_patience = incumbent.stop.has_lost_patience(len(incumbent.shop.jobs))
             if has_lost_patience and incumbent.open_figures() and incumbent.may_go_on():
                 return "no_gain"
         return "proof"
 
-    def _run_round(self, first_from: Plan | None) -> None:
-        """A round that leaves no room for a longer one takes all that is left."""
+    def _run_round(self, first_from: Plan | None, work_left: float) -> None:
+        """A round that leaves no room for a longer one takes all the work that is left for it."""
         incumbent, passes, stop = self._incumbent, self._passes, self._incumbent.stop
         round_number = next(self._round_numbers)
         shares = passes.shares(incumbent.open_figures())
         total_share = sum(shares.values())
-        is_last = self._length * (1 + self._growth) * total_share > stop.work_left
-        length = stop.work_left / total_share if is_last else self._length
+        is_last = self._length * (1 + self._growth) * total_share > work_left
+        length = work_left / total_share if is_last else self._length
         self._length = max(self._length, length * self._growth)
         of_round = passes.of_round(shares, is_thorough=length >= self._first_length)
         length *= total_share / sum(each.share for each in of_round)

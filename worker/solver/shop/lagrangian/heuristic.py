@@ -122,13 +122,17 @@ class LagrangianHeuristic:
         self._job_cells = self._job_time * (cell_count - 1) / work
         self._relaxation = _empty_relaxation(shop, even_steps(shop, span, cell_count), self._job_time, self._weight)
         self._capacity = self._relaxation.capacity.reshape(-1, cell_count).copy()
-        self.compete_with(plan)
+        self.begin_epoch(plan)
 
-    def compete_with(self, best: Plan) -> None:
-        """From now on, only a plan that is better to go on from than this one is the `most_promising`."""
-        self.most_promising: Plan | None = None
-        self._its_score = self._score(best, objective.order_costs(self._shop, best.slots["end"]))
+    def begin_epoch(self, best: Plan) -> None:
+        """Forget the `most_promising` plan, and learn of the best that any stage has found."""
+        self.most_promising: Plan | None = None  # since then, by both its worst and its total cost
+        self._its_score = math.inf
         self._worst_cost = min(self._worst_cost, float(best.totals[0].max_cost))
+
+    def is_ahead_of(self, plan: Plan) -> bool:
+        """Whether the most promising plan is better to go on from than this one, though it may rank lower."""
+        return self._its_score < self._score(plan, objective.order_costs(self._shop, plan.slots["end"]))
 
     def plans(self) -> Iterator[Plan | None]:
         """Iterate without end, and yield each round's plan if it keeps the budget."""

@@ -1,1 +1,1 @@
-"""Tabu search for the worst cost: its `graph`, its `steps`, and `path_relinking` between its best plans."""
+"""Tabu search for the worst cost: its `graph` and `steps`, `path_relinking` of its best plans, and its `stage`."""

@@ -15,7 +15,6 @@ from worker.solver.shop.capacity import capacity_of
 from worker.solver.shop.data import NONE, Amounts, Plan, Records, Shop, crew_size, most_resources
 from worker.solver.shop.first_plans import priority_rules
 from worker.solver.shop.first_plans.warm_start import CHOICE, resumed_plan
-from worker.solver.shop.incumbent import SMALL_SHOP, Incumbent
 from worker.solver.shop.jit import compiled
 from worker.solver.shop.objective import Figure
 from worker.solver.shop.randomness import first_state
@@ -34,42 +33,6 @@ _LEAST_PATIENCE_PER_JOB = 5
 _MOST_PATIENCE_PER_JOB = 200
 # Elite plans keep this share of their first distance from each other, and less as the work runs out.
 _SPACING = 0.3
-# The stage gets the first share, and goes on while it gains. It ignores all orders but the worst, so it gets the most
-# where they are all due at once, and the worst cost is the makespan.
-_PROBE_SHARE = 0.03
-_SHARE = 0.3
-_SHARE_FOR_MAKESPAN = 0.92
-
-
-def supports(incumbent: Incumbent) -> bool:
-    """Whether this stage can be of use: in any but a small shop, as long as the worst cost is what counts first.
-
-    The graph knows no changeovers, no pools but the crew, which it ignores, and no links but those of routes.
-    """
-    shop = incumbent.shop
-    has_start_links = (shop.jobs["end_route_predecessor"] < shop.jobs["end_predecessor"]).any()
-    if len(shop.jobs) <= SMALL_SHOP or len(shop.changeovers) or len(shop.pools) > 1 or has_start_links:
-        return False
-    is_summed = objective.leading_figure(shop, incumbent.best.totals[0]) in objective.SUMS
-    return not is_summed and incumbent.open_figures()[:1] == [Figure.MAX_COST]
-
-
-def run(incumbent: Incumbent) -> bool:
-    """Offer the incumbent each plan that is the best yet in the graph. Returns whether it took any."""
-    shop, stop = incumbent.shop, incumbent.stop
-    whole = stop.work_left
-    share = _SHARE_FOR_MAKESPAN if incumbent.is_makespan else _SHARE
-    until = whole * (1 - _PROBE_SHARE)
-    has_gained = False
-    for plan in PathRelinking(shop, incumbent.best, stop, whole * share, incumbent.next_seed()).plans():
-        if incumbent.offer(plan):
-            has_gained = True
-            until = whole * (1 - share)
-        if stop.work_left < until or not incumbent.may_go_on() or Figure.MAX_COST not in incumbent.open_figures():
-            break
-        if stop.has_lost_patience(len(shop.jobs)):
-            break
-    return has_gained
 
 
 class _Elite(NamedTuple):
