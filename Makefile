@@ -48,6 +48,8 @@ bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.shop_scale
 	$(BIN)/python -m benchmarks.board
 	$(BIN)/python -m benchmarks.shop
+	$(BIN)/python -m benchmarks.shop_goals
+	$(BIN)/python -m benchmarks.numba_glue
 	$(BIN)/python -m benchmarks.dates_that_hold
 
 bench-history: .venv/installed-dev

@@ -2,7 +2,8 @@
 
     python -m benchmarks.numba_glue
 
-Each row is a process of its own with an empty cache. Times are CPU seconds, and all rows must find the same plans.
+Each row is a process of its own with an empty cache. Times are CPU seconds, that of searching the least of three,
+and all rows must find the same plans.
 """
 
 import os
@@ -31,12 +32,16 @@ def measure(left_out: str) -> None:
     elif left_out != "nothing":
         setattr(dispatchers, left_out, {"WideningDispatcher": CPUDispatcher, "InnerCompiler": Compiler}[left_out])
     stopping.CLOCK_FACTOR = 1000
-    requests = [parse_request(request | {"time_limit": 3}) for request in (plant(300), tooled_plant(1_000))]
+    requests = [parse_request(request | {"time_limit": 1}) for request in (plant(300), tooled_plant(1_000))]
     start = time.process_time()
     compiling.compile_all(lambda: None)
-    compiled = time.process_time()
-    total = sum(library.solve(request).result.total_cost for request in requests)
-    print(compiled - start, time.process_time() - compiled, total)
+    compiling_time = time.process_time() - start
+    search_times = []
+    for _ in range(3):
+        start = time.process_time()
+        total = sum(library.solve(request).result.total_cost for request in requests)
+        search_times.append(time.process_time() - start)
+    print(compiling_time, min(search_times), total)
 
 
 def in_new_process(left_out: str) -> list[float]:
