@@ -199,3 +199,8 @@ def _as_scalar(value: object) -> Scalar:
         case dict():
             return "an object"
     return storable(str(value), 100)
+
+
+def invalid_cursor(cursor: str | None) -> InvalidInput:
+    """The exception for a cursor that no page has given."""
+    return invalid("invalid_cursor", "cursor", "must be the next_cursor of an earlier page", cursor)

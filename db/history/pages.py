@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Row, Select, Table, func, select, tuple_
 
-from api_schemas.errors import invalid
+from api_schemas.errors import invalid_cursor
 from api_schemas.history import HistoryFilter, HistoryQuery
 from api_schemas.types import Status
 from db.connecting.database import Database
@@ -74,7 +74,7 @@ def decode_cursor(cursor: str) -> Position:
     """Read what `encode_cursor` wrote. Raises `InvalidInput` for anything else."""
     parts = _CURSOR.fullmatch(cursor)
     if not parts:
-        raise invalid("invalid_cursor", "cursor", "must be the next_cursor of an earlier page", cursor)
+        raise invalid_cursor(cursor)
     return Position(EPOCH + int(parts[1], 16) * MICROSECOND, int(parts[2], 16))
 
 

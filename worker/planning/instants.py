@@ -80,10 +80,15 @@ def to_datetime(instant: int, offset_minutes: int) -> datetime:
     return _epoch_at(offset_minutes) + MICROSECOND * instant
 
 
+def in_zone(instant: int, zone: tzinfo) -> datetime:
+    """An instant as a timestamp with the offset that the zone has then."""
+    return to_datetime(instant, offset_at(instant, zone))
+
+
 @lru_cache(maxsize=4_096)
 def to_text(instant: int, zone: tzinfo) -> str:
     """An instant as ISO text in the zone. Plans on one calendar name the same ends of shifts over and over."""
-    return to_datetime(instant, offset_at(instant, zone)).isoformat()
+    return in_zone(instant, zone).isoformat()
 
 
 @cache

@@ -1,6 +1,7 @@
-"""Why the service turns a call down, where a door must tell the causes apart."""
+"""Why the service turns a call down, where a door must tell the causes apart; and what a check finds."""
 
-from api_schemas import InvalidInput
+from api_schemas import Error, InvalidInput
+from api_schemas.errors import make_error
 
 
 class NotFound(InvalidInput):
@@ -21,3 +22,8 @@ class InArchive(InvalidInput):
 
 class NotYet(InvalidInput):
     """The service cannot answer this yet, and soon will."""
+
+
+def altered(field: str, what: str) -> Error:
+    """The fault of something that is no longer as it was stored."""
+    return make_error("altered", field, f"{what} was altered after it was stored; restore it from a backup")

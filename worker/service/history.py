@@ -8,8 +8,8 @@ from datetime import date
 
 import db.history.pages
 import db.history.totals
-from api_schemas import HistoryPage, InvalidInput, JobInPlan, JobPage, Summary, Total, UsagePage
-from api_schemas.errors import invalid
+from api_schemas import HistoryPage, JobInPlan, JobPage, Summary, Total, UsagePage
+from api_schemas.errors import invalid_cursor
 from api_schemas.history import (
     MAX_FOUND_ORDERS,
     FoundOrders,
@@ -122,7 +122,7 @@ def usage(store: Store, query: UsageQuery) -> UsagePage:
         try:
             before = min(before, rollups.UsagePosition(date.fromisoformat(start), value))
         except ValueError:
-            raise _wrong_cursor(query.cursor) from None
+            raise invalid_cursor(query.cursor) from None
     label = query.label or rollups.BY_SOURCE
     found = rollups.usage_rows(store.database, label, query.period, query.since or date.min, before, query.limit + 1)
     shown = found[: query.limit]
@@ -162,8 +162,4 @@ def _decode_cursor(cursor: str) -> str:
         text = base64.urlsafe_b64decode(cursor[1:]).decode()
         if _encode_cursor(text) == cursor and "\0" not in text:
             return text
-    raise _wrong_cursor(cursor)
-
-
-def _wrong_cursor(cursor: str) -> InvalidInput:
-    return invalid("invalid_cursor", "cursor", "must be the next_cursor of an earlier page", cursor)
+    raise invalid_cursor(cursor)

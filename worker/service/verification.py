@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import orjson
 
 from api_schemas import Error, FailedVerification, Verification, VerificationPage, parse_request
-from api_schemas.errors import invalid, make_error
+from api_schemas.errors import invalid_cursor, make_error
 from api_schemas.limits import NO_LIMITS
 from db import formats
 from db.history import snapshots
@@ -17,6 +17,7 @@ from db.queue.accept import yields_its_id
 from db.retention import archiving, gaps
 from worker import checker
 from worker.service import requests
+from worker.service.errors import altered
 from worker.service.plants import verifying as plants
 from worker.service.records import to_record
 from worker.service.store import Store
@@ -45,7 +46,7 @@ def verify_page(store: Store, cursor: str | None = None) -> VerificationPage:
     if plants.is_cursor(cursor):
         return plants.verify_page(store, cursor)
     if not re.fullmatch(r"[0-9]{0,18}", cursor or ""):
-        raise invalid("invalid_cursor", "cursor", "must be the next_cursor of an earlier page", cursor)
+        raise invalid_cursor(cursor)
     page = VerificationPage(checked=0, items=[], next_cursor=None)
     deadline = time.monotonic() + PAGE_SECONDS
     for number in snapshots.numbers_after(store.database, int(cursor or 0), PAGE_SIZE):
@@ -99,7 +100,7 @@ def verify_snapshot(snapshot: Snapshot) -> Verification:
 def alterations(snapshot: Snapshot) -> list[Error]:
     """Where a submission differs from what its audit trail recorded. This is the quick part of verifying."""
     if not snapshot.events:
-        return [_altered("audit", "the trail is empty, so it")]
+        return [altered("audit", "the trail is empty, so it")]
     try:
         return [*_request_alterations(snapshot), *_outcome_alterations(snapshot)]
     except _UNREADABLE:
@@ -110,7 +111,7 @@ def _feed_faults(store: Store) -> Iterator[FailedVerification]:
     with store.database.read() as connection:
         found = gaps.find(connection)
     if found.is_feed_altered:
-        yield FailedVerification(request_id="(the feed)", valid=False, faults=[_altered("feed", "the feed")])
+        yield FailedVerification(request_id="(the feed)", valid=False, faults=[altered("feed", "the feed")])
     elif found.numbers:
         message = (
             "missing from the feed, usage, latest and webhooks; "
@@ -131,7 +132,7 @@ def _verify_content(snapshot: Snapshot) -> Verification:
         expected = expected._replace(file=None)
     if info != expected:
         names = [name for name, value in info._asdict().items() if value != getattr(expected, name)]
-        return Verification(valid=False, faults=[_altered("request", f"its {' or '.join(names)}")])
+        return Verification(valid=False, faults=[altered("request", f"its {' or '.join(names)}")])
     if status in ("solved", "infeasible"):
         return checker.verify(request, to_record(snapshot.request))
     return Verification(valid=True, faults=[])
@@ -144,21 +145,21 @@ def _request_alterations(snapshot: Snapshot) -> Iterator[Error]:
     first_event = snapshot.events[0]
     recorded = orjson.loads(first_event.details)
     if formats.sha256(snapshot.body) != recorded.get("prefix_digest", recorded.get("request_digest")):
-        yield _altered("request", "the request")
+        yield altered("request", "the request")
     if (
         info.request_id != recorded.get("request_id")
         or any(getattr(info, link) != recorded.get(link) for link in ("replay_of", "replan_of", "adopted_from"))
         or stored.submitted_at != first_event.at
     ):
-        yield _altered("request", "its id, origin or time")
+        yield altered("request", "its id, origin or time")
     if "labels" in recorded and (info.source != recorded["source"] or stored.labels != recorded["labels"]):
-        yield _altered("request", "its source or labels")
+        yield altered("request", "its source or labels")
 
     # A conflict never stands for its id, a rejection until it is corrected, and any other for good.
     is_conflict = first_event.event == "conflict"
     may_be_either = not is_conflict and yields_its_id(stored.outcome.status, info.problem)
     if not may_be_either and snapshot.is_superseded != is_conflict:
-        yield _altered("request", "which submission its id stands for")
+        yield altered("request", "which submission its id stands for")
 
 
 def _outcome_alterations(snapshot: Snapshot) -> Iterator[Error]:
@@ -180,14 +181,10 @@ def _outcome_alterations(snapshot: Snapshot) -> Iterator[Error]:
     cost_in_result = orjson.loads(outcome.result or "{}").get("max_cost")
 
     if stored.is_open != snapshot.is_pending or recorded_endings != expected_endings:
-        yield _altered("result", "the status or result")
+        yield altered("result", "the status or result")
     elif cost_in_result != outcome.max_cost:
-        yield _altered("result", "the cost under which it is indexed")
+        yield altered("result", "the cost under which it is indexed")
 
 
 def _unreadable() -> Error:
-    return _altered("request", "what is stored can no longer be read, so it")
-
-
-def _altered(field: str, what: str) -> Error:
-    return make_error("altered", field, f"{what} was altered after it was stored; restore it from a backup")
+    return altered("request", "what is stored can no longer be read, so it")

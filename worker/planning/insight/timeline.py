@@ -13,7 +13,7 @@ from api_schemas.load import Floor, FloorMachine
 from api_schemas.order_rows import in_name_order, machine_of, wait_of
 from api_schemas.routes import MachineName
 from worker.planning.content import Content
-from worker.planning.instants import DAY, instant_of, offset_at, to_datetime
+from worker.planning.instants import DAY, in_zone, instant_of
 from worker.planning.shop.hours import hours_of
 from worker.planning.shop.jobs import ShopJobs
 from worker.planning.timetable import WorkingHours, clock_changes, open_edges
@@ -142,7 +142,7 @@ class Timeline:
         if self.clock:
             with suppress(OverflowError, ValueError):
                 instant = self.clock.start + round(time * self.clock.unit)
-                return to_datetime(instant, offset_at(instant, self.clock.zone))
+                return in_zone(instant, self.clock.zone)
         return None
 
     def floor(self) -> Floor:

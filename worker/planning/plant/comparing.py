@@ -6,7 +6,7 @@ from math import inf
 
 from api_schemas.plants.proposals import MovedOrder
 from api_schemas.types import SECONDS_PER, RawObject, TimeUnit
-from worker.planning.instants import SECOND, offset_at, to_datetime
+from worker.planning.instants import SECOND, in_zone
 from worker.planning.plant.forecast import Forecast
 from worker.planning.results import ScheduleTable
 
@@ -49,7 +49,7 @@ def moves(before: Dates, after: Dates, zone: tzinfo) -> RawObject:
     """Those fields of a `PlantWhatIf` that follow from the dates."""
 
     def timestamp(instant: int | None) -> datetime | None:
-        return None if instant is None else to_datetime(instant, offset_at(instant, zone))
+        return None if instant is None else in_zone(instant, zone)
 
     def moved(name: str) -> MovedOrder:
         return MovedOrder(

@@ -67,7 +67,7 @@ def changes_by(export: Sequence[Listed], state: State, at: int) -> Changes:
     lagging = []
     for listed in export:
         order = state.orders.get(listed.name)
-        if order is None or (order.end and order.end.how == "renamed"):
+        if order is None or order.is_renamed:
             order = Order(name=listed.name)
         lagging += [job["id"] for job in listed.jobs if order.is_finished(job["id"])]
         _compare(listed, order, at, changes)

@@ -94,7 +94,7 @@ def _lacking(state: State, event: Event) -> str | None:
             return f"job {fields[name]}"
     if fields.get("order") and not isinstance(event, events.OrderEvent):
         order = state.orders.get(fields["order"])
-        if order is None or (order.end and order.end.how == "renamed"):
+        if order is None or order.is_renamed:
             return f"order {fields['order']}"
     return None
 

@@ -10,8 +10,9 @@ from api_schemas.calendar import Calendar, parse_date_or_timestamp
 from api_schemas.plants.settings import OwnSettings, merged, shop_fields
 from api_schemas.shop import Machine
 from api_schemas.types import SECONDS_PER, RawObject, numeric_id_as_text
-from worker.planning.instants import DAY, SECOND, instant_of, offset_at, start_of, to_datetime
+from worker.planning.instants import DAY, SECOND, in_zone, instant_of, start_of
 from worker.planning.shop.model import Model
+from worker.planning.shop.modes import alternative_on, usual_resource
 from worker.planning.timetable import Exceptions, Timetable, WorkingHours, machine_hours, timetable_for, working_hours
 
 Span = tuple[int, int]
@@ -42,7 +43,7 @@ class Frame:
 
     def timestamp(self, instant: int) -> datetime:
         """An instant as the plant's clocks show it."""
-        return to_datetime(instant, offset_at(instant, self.zone))
+        return in_zone(instant, self.zone)
 
     def end_of(self, when: date | str) -> int:
         """A timestamp, or the end of a date."""
@@ -71,17 +72,12 @@ class Frame:
         """What each of a machine's stations is set up for until a job is reported on it."""
         return tuple(Machine.model_validate(self.shop.machine(machine)).set_up_for or ())
 
-    def usual_resource(self, job: RawObject) -> int:
-        """The resource with which a job runs unless a plan gives it another."""
-        least, most, nominal = self.shop.resource_range(job)
-        return min(max(nominal, least), most)
-
     def run_time(self, job: RawObject, machine: str, resource: int | None = None) -> float:
         """A job's listed time on a machine, without its set-up. On a machine that it does not list, it is its own."""
-        factor = _alternative(job, machine).get("time_factor", 1)
+        factor = alternative_on(job, machine).get("time_factor", 1)
         load = job.get("workload", self.shop.resource_range(job).nominal)
         try:
-            share = (load / (resource or self.usual_resource(job))) ** self.shop.settings.get("k", 1)
+            share = (load / (resource or usual_resource(self.shop, job))) ** self.shop.settings.get("k", 1)
         except OverflowError:
             return _LONGEST_TIME
         return bounded(factor * bounded(job.get("nominal_time", 1) * share))
@@ -94,7 +90,7 @@ class Frame:
                 return bounded(self._changeovers[place, earlier_family, family])
         if family is not None and family == earlier_family:
             return 0.0
-        return bounded((job | _alternative(job, machine)).get("fixed_time", 0))
+        return bounded((job | alternative_on(job, machine)).get("fixed_time", 0))
 
     def timetable(
         self,
@@ -153,7 +149,3 @@ def bounded(time: float) -> float:
 def machines_of(job: RawObject) -> list[str]:
     """The machines that a job lists, its own first."""
     return [job.get("machine", UNNAMED), *(each["machine"] for each in job.get("alternatives", ()))]
-
-
-def _alternative(job: RawObject, machine: str) -> RawObject:
-    return next((each for each in job.get("alternatives", ()) if each["machine"] == machine), {})

@@ -19,7 +19,7 @@ def set_order(state: State, timed: Timed, event: events.OrderEvent) -> None:
     state.refused_orders.pop(event.order, None)
     is_another = False
     if old and old.end and old.has_ended_by(timed.at) and not resumes(old, event.from_export):
-        is_another = event.again or old.end.how == "renamed"
+        is_another = event.again or old.is_renamed
         if not is_another:
             if differs(old, jobs, event.from_export):
                 _note_refusal(state, timed, event)

@@ -148,6 +148,11 @@ class Order:
             earlier.add(job["id"])
         return False
 
+    @property
+    def is_renamed(self) -> bool:
+        """Whether this is only the old name of an order that goes on under another."""
+        return self.end is not None and self.end.how == "renamed"
+
     def job(self, job_id: str) -> RawObject:
         """One of its jobs."""
         return next(job for job in self.jobs if job["id"] == job_id)

@@ -6,7 +6,7 @@ from api_schemas.types import RawObject
 from worker.planning.instants import DAY, MINUTE, SECOND
 from worker.planning.plant.frame import Span, bounded
 from worker.planning.plant.learning import pace_in_use
-from worker.planning.plant.state import Report, State
+from worker.planning.plant.state import Downtime, Report, State
 from worker.planning.shop.modes import is_outside_step
 from worker.planning.timetable import Timetable
 
@@ -21,13 +21,19 @@ def worked(state: State, machine: str, since: int, until: int) -> float:
     if until <= since:
         return 0.0
     since = max(since, until - _LONGEST_RUN)
-    timetable = _timetable(state, machine, (since, until))
+    timetable = _timetable(state, machine, (since, until), state.machine(machine).downtimes)
     return int(timetable.worked_by(until) - timetable.worked_by(since)) / state.frame.unit
 
 
 def is_open(state: State, machine: str, instant: int) -> bool:
     """Whether a machine can work at an instant."""
     return worked(state, machine, instant, instant + SECOND) > 0
+
+
+def closed_periods(state: State, machine: str, span: Span) -> list[Span]:
+    """When a machine is closed within a span, given the overtime that was decided. Down time is not among it."""
+    edges = _timetable(state, machine, span, downtimes=()).closed_edges(*span)
+    return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 def time_left(state: State, job: RawObject, report: Report, now: int, resource: int | None = None) -> float:
@@ -55,11 +61,10 @@ def earliest_run(state: State, at: int) -> int:
     return min([at, *(report.since for reports in state.running.values() for report in reports.values())])
 
 
-def _timetable(state: State, machine: str, span: Span) -> Timetable:
+def _timetable(state: State, machine: str, span: Span, downtimes: Iterable[Downtime]) -> Timetable:
     def touching(spans: Iterable[Span]) -> list[Span]:
         return [(start, end) for start, end in spans if start < span[1] and end > span[0] and start < end]
 
-    downtimes = state.machine(machine).downtimes
     return state.frame.timetable(
         machine,
         span,

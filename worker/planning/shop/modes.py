@@ -21,12 +21,23 @@ def machines_of(job: RawObject) -> list[str | None]:
     return [job.get("machine"), *(each["machine"] for each in job.get("alternatives", []))]
 
 
+def alternative_on(job: RawObject, machine: str | None) -> RawObject:
+    """A job's alternative on a machine. It is empty if the job has none there."""
+    return next((each for each in job.get("alternatives", []) if each["machine"] == machine), {})
+
+
+def usual_resource(model: Model, job: RawObject) -> int:
+    """The resource with which a job runs unless a plan gives it another."""
+    least, most, nominal = model.resource_range(job)
+    return min(max(nominal, least), most)
+
+
 def in_other_unit(model: Model, job: RawObject, factor: float) -> RawObject:
     """The job with each of its times multiplied by a factor, which is the old unit of time over the new one."""
     if factor == 1:
         return job
     if "workload" in job:
-        resource = _usual_resource(model, job)
+        resource = usual_resource(model, job)
         job = _with_run_time(model, job, _run_time(model, job, resource), resource)
     job = _scaled(job, factor)
     if "alternatives" in job:
@@ -38,7 +49,7 @@ def on_machine(model: Model, job: RawObject, machine: str | None) -> RawObject:
     """The job with this machine as its own, and the one that it had as an alternative. No mode's times change."""
     if machine == job.get("machine"):
         return job
-    chosen = _alternative(job, machine)
+    chosen = alternative_on(job, machine)
     factor = chosen.get("time_factor", 1)
     own_mode = [{"machine": job["machine"]}] if "machine" in job else []
     others = [each for each in [*own_mode, *job.get("alternatives", [])] if each["machine"] != machine]
@@ -53,7 +64,7 @@ def on_machine(model: Model, job: RawObject, machine: str | None) -> RawObject:
         return moved
     if "nominal_time" in job:
         return moved | {"nominal_time": job["nominal_time"] * factor}
-    resource = _usual_resource(model, job)
+    resource = usual_resource(model, job)
     return _with_run_time(model, moved, factor * _run_time(model, job, resource), resource)
 
 
@@ -76,7 +87,7 @@ def as_running(model: Model, job: RawObject, report: Running) -> RawObject:
         if is_outside:
             return job | {"wait": report.remaining}
         efficiency = _efficiency(model, report.machine)
-        resource = resource or _usual_resource(model, job)
+        resource = resource or usual_resource(model, job)
         job = _with_run_time(model, _without_setups(job), report.remaining * efficiency, resource)
         if report.setup_left:
             job["fixed_time"] = report.setup_left * efficiency
@@ -90,9 +101,9 @@ def as_stopped(model: Model, job: RawObject, report: Stopped) -> RawObject:
     """The job with only the rest of its work, and with its set-up, its machines and its range of resource."""
     if is_outside_step(job):
         return without(job, "running") | {"wait": report.remaining}
-    factor = _alternative(job, report.machine).get("time_factor", 1)
+    factor = alternative_on(job, report.machine).get("time_factor", 1)
     time = report.remaining * _efficiency(model, report.machine) / factor
-    return _with_run_time(model, without(job, "running"), time, report.resource or _usual_resource(model, job))
+    return _with_run_time(model, without(job, "running"), time, report.resource or usual_resource(model, job))
 
 
 def as_waiting(job: RawObject, wait_left: float) -> RawObject:
@@ -100,10 +111,6 @@ def as_waiting(job: RawObject, wait_left: float) -> RawObject:
     kept = ("id", "order", "after", "machine", "deadline", "target", "lateness_weight", "before_hold", "details")
     waiting = {name: job[name] for name in kept if name in job}
     return with_resource(waiting | {"nominal_time": 0, "wait": wait_left, "running": True}, 1)
-
-
-def _alternative(job: RawObject, machine: str | None) -> RawObject:
-    return next((each for each in job.get("alternatives", []) if each["machine"] == machine), {})
 
 
 def _without_setups(job: RawObject) -> RawObject:
@@ -117,11 +124,6 @@ def _efficiency(model: Model, machine: str | None) -> float:
     """The solver divides every time by it, so a real time is multiplied by it first."""
     efficiency: float = model.machine(machine).get("efficiency") or 1
     return efficiency
-
-
-def _usual_resource(model: Model, job: RawObject) -> int:
-    least, most, nominal = model.resource_range(job)
-    return min(max(nominal, least), most)
 
 
 def _run_time(model: Model, job: RawObject, resource: int) -> float:

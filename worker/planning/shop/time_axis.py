@@ -11,7 +11,7 @@ from pydantic import TypeAdapter
 from api_schemas.calendar import parse_date_or_timestamp
 from api_schemas.errors import invalid
 from api_schemas.types import SECONDS_PER, RawObject
-from worker.planning.instants import SECOND, instant_of, offset_at, start_of, to_datetime
+from worker.planning.instants import SECOND, in_zone, instant_of, start_of
 
 # A timestamp, or clock time in the model's unit from the model's start. A shop without a start has only numbers.
 Moment = datetime | float
@@ -72,7 +72,7 @@ class TimeAxis:
                 assert self.start is not None
                 microseconds = moment * self.unit
                 instant = self.start + math.ceil(microseconds - min(abs(microseconds) * _ROUNDING, 0.5))
-            return to_datetime(instant, offset_at(instant, self.zone))
+            return in_zone(instant, self.zone)
         except (OverflowError, ValueError, OSError):
             raise invalid("out_of_range", None, "this time is too far from the start; check it", str(moment)) from None
 

@@ -7,9 +7,10 @@ from api_schemas.types import RawObject
 from worker.planning.instants import DAY
 from worker.planning.plant import machine_answers
 from worker.planning.plant.forecast import Forecast
-from worker.planning.plant.frame import UNNAMED, Span, machines_of
+from worker.planning.plant.frame import UNNAMED, machines_of
 from worker.planning.plant.order_answers import timestamp_or_none
 from worker.planning.plant.state import Order, State
+from worker.planning.plant.working_time import closed_periods
 from worker.planning.timetable import clock_changes
 from worker.presentation.plant_board import Bar, Lanes, OrderDates, PlantBoard
 from worker.service.plants import trying, views
@@ -36,18 +37,6 @@ def board(store: Store, name: str, move: RawObject | None = None) -> tuple[Plant
         return _board(tried), trying.effect_of(view, tried)
 
     return views.asking(store, name, question)
-
-
-def closed_periods(state: State, machine: str, span: Span) -> list[Span]:
-    """When a machine is closed within a span, given the overtime that was decided. Down time is not among it."""
-    timetable = state.frame.timetable(
-        machine,
-        span,
-        general_overtime=[each.span for each in state.overtime if each.machine is None],
-        own_overtime=[each.span for each in state.overtime if each.machine == machine],
-    )
-    edges = timetable.closed_edges(*span)
-    return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 def _check_can_move(view: View, move: RawObject) -> None:
@@ -93,7 +82,7 @@ def _dates(forecast: Forecast, order: Order) -> OrderDates:
 def _finished(state: State, now: int) -> Iterator[Bar]:
     """Those whose start was reported. Of the others, nobody knows when they ran."""
     for order in state.orders.values():
-        if order.end and order.end.how == "renamed":
+        if order.is_renamed:
             continue
         for job in order.jobs if order.reports else ():
             report = order.reports.get(job["id"])

@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 import orjson
 
 from api_schemas import Error
+from api_schemas.errors import invalid_cursor
 from api_schemas.limits import DEFAULT_TIME_LIMIT
 from api_schemas.plants.answers import CurrentPlan, Plant, Plants, PlantSummary, SearchState, Trail, TrailEntry
 from api_schemas.plants.limits import MAX_LISTED
@@ -16,7 +17,7 @@ from db.history import reads
 from db.plants import heads, trail
 from db.plants.tables import EventRow, Head
 from db.values import StoredRequest
-from worker.planning.instants import offset_at, to_datetime
+from worker.planning.instants import in_zone, to_datetime
 from worker.planning.plant import deciding
 from worker.planning.plant.state import Noted
 from worker.service.plants import paging, views
@@ -78,7 +79,7 @@ def events(store: Store, name: str, query: EventsQuery) -> Trail:
     """A page of a plant's trail, the last to arrive first."""
     head = head_of(store, name)
     if query.cursor and not re.fullmatch(r"[0-9]{1,18}", query.cursor):
-        raise paging.bad_cursor(query.cursor)
+        raise invalid_cursor(query.cursor)
     found = trail.page(store.database, head.number, head.version, query)
     next_cursor = str(found.pop()[0].number) if len(found) > query.limit else None
     return Trail(items=[_entry(head, row, is_undone) for row, is_undone in found], next_cursor=next_cursor)
@@ -86,7 +87,7 @@ def events(store: Store, name: str, query: EventsQuery) -> Trail:
 
 def timestamp(head: Head, instant: int) -> datetime:
     """An instant as a plant's clocks show it."""
-    return to_datetime(instant, offset_at(instant, own_settings(head).calendar.zone))
+    return in_zone(instant, own_settings(head).calendar.zone)
 
 
 def _summary(head: Head, requests: Mapping[int, StoredRequest]) -> PlantSummary:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from itertools import islice
 from typing import TypeVar
 
-from api_schemas.errors import invalid
+from api_schemas.errors import invalid_cursor
 
 T = TypeVar("T")
 
@@ -18,7 +18,7 @@ def name_in(cursor: str | None) -> str | None:
     except ValueError:
         name = "\0"
     if not cursor.startswith("n") or "\0" in name:
-        raise bad_cursor(cursor)
+        raise invalid_cursor(cursor)
     return name
 
 
@@ -28,8 +28,3 @@ def page_of(items: Iterable[T], limit: int, name_of: Callable[[T], str]) -> tupl
     if len(page) <= limit:
         return page, None
     return page[:limit], f"n{name_of(page[limit - 1]).encode().hex()}"
-
-
-def bad_cursor(cursor: str) -> Exception:
-    """The exception for a cursor that is not ours."""
-    return invalid("invalid_cursor", "cursor", "must be the next_cursor of an earlier page", cursor)

@@ -127,7 +127,8 @@ def _matching_orders(view: View, query: queries.OrdersQuery) -> Iterator[Order]:
         state = order_answers.state_of(view.forecast, order)
         if state is None or query.state not in (None, state):
             return False
-        return not words or all(word in retiring.search_words(order) for word in words)
+        text = retiring.search_words(order) if words else ""
+        return all(word in text for word in words)
 
     recent = filter(matches, (in_state[name] for name in sorted(in_state) if name > after))
     states = [state for state in _ENDED_STATES if query.state in (None, state)]

@@ -157,7 +157,7 @@ def _offer(view: View, orders: list[events.OrderEvent], confidence: float, may_e
     view.base.recall(state, retiring.mentions(vars(order) for order in orders))
     for order in orders:
         old = state.orders.get(order.order)
-        if old and not (old.end and old.end.how == "renamed") and (old.end or not may_exist):
+        if old and not old.is_renamed and (old.end or not may_exist):
             message = "the plant has or had an order of this name; give the new one another"
             raise WrongStatus([make_error("conflict", "order", message, order.order)])
     items = [Incoming(order) for order in orders]

@@ -10,8 +10,8 @@ from api_schemas.types import RawObject
 from worker.planning.instants import DAY, MINUTE
 from worker.planning.plant import order_answers
 from worker.planning.plant.frame import UNNAMED, Span, machines_of
+from worker.planning.plant.working_time import closed_periods
 from worker.service.plants import trying, views
-from worker.service.plants.board import closed_periods
 from worker.service.plants.trying import Effect
 from worker.service.plants.views import View
 from worker.service.store import Store

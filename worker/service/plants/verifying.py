@@ -13,12 +13,13 @@ from typing import NamedTuple
 import orjson
 
 from api_schemas import Error, FailedVerification, VerificationPage
-from api_schemas.errors import make_error
+from api_schemas.errors import invalid_cursor
 from db.errors import DatabaseUnavailable
 from db.plants import heads, snapshots, trail
 from db.plants.tables import Head
 from worker.planning.plant import retiring
-from worker.service.plants import keeping, paging
+from worker.service.errors import altered
+from worker.service.plants import keeping
 from worker.service.plants.heads import head_of
 from worker.service.plants.replaying import Base, Replay, SnapshotDropped
 from worker.service.store import Store
@@ -47,7 +48,7 @@ def verify_page(store: Store, cursor: str | None, name: str | None = None) -> Ve
     """The next steps of a check of one plant, or of all. `checked` counts the plants that were finished."""
     spelled = _CURSOR.fullmatch(cursor or FIRST_CURSOR)
     if not spelled:
-        raise paging.bad_cursor(cursor or "")
+        raise invalid_cursor(cursor)
     place = _Place._make(map(int, spelled.groups()))
     plants = [head_of(store, name)] if name else heads.page(store.database)
     page = VerificationPage(checked=0, items=[], next_cursor=None)
@@ -81,12 +82,12 @@ def _step(store: Store, head: Head, place: _Place) -> tuple[_Place | None, Error
         return (None if fault else place._replace(snapshot=following)), fault
     except SnapshotDropped:
         if head_of(store, head.name).snapshot == head.snapshot:
-            return None, _altered("snapshot", "one of its snapshots")
+            return None, altered("snapshot", "one of its snapshots")
         return place, None
     except DatabaseUnavailable:
         raise
     except Exception:  # What was altered may be anything.
-        return None, _altered("plant", "what is stored can no longer be read, so it")
+        return None, altered("plant", "what is stored can no longer be read, so it")
 
 
 def _trail_faults(store: Store, head: Head, seen: int, version: int) -> Iterator[Error]:
@@ -95,9 +96,9 @@ def _trail_faults(store: Store, head: Head, seen: int, version: int) -> Iterator
             break
         seen = row.number
         if row.checksum != trail.checksum(row) or (seen == head.version and row.checksum != head.checksum):
-            yield _altered("events", f"event number {seen}")
+            yield altered("events", f"event number {seen}")
     if seen < version:
-        yield _altered("events", f"event number {seen + 1} is missing, so the trail")
+        yield altered("events", f"event number {seen + 1} is missing, so the trail")
 
 
 def _snapshot_fault(store: Store, head: Head, earlier: int, number: int) -> Error | None:
@@ -111,21 +112,15 @@ def _snapshot_fault(store: Store, head: Head, earlier: int, number: int) -> Erro
     checked.check()
     order_rows.sort()
     if (rebuilt, covered + len(rows)) != (stored, event_count):
-        return _altered("snapshot", f"snapshot {number} does not follow from the events, so it")
+        return altered("snapshot", f"snapshot {number} does not follow from the events, so it")
     is_same = [retiring.unpack_order(row.record) for row in order_rows] == retired
     is_same &= [row[:-1] for row in order_rows] == [row[:-1] for row in expected_orders]
     if not is_same or sorted(job_rows) != sorted(expected_jobs):
-        return _altered(
-            "orders", f"an order that had ended by snapshot {number} does not follow from the events, so it"
-        )
+        return altered("orders", f"an order that had ended by snapshot {number} does not follow from the events, so it")
     return None
 
 
 def _head_fault(store: Store, head: Head) -> Error | None:
     if Replay.of(store.database, head).state.settings != orjson.loads(head.settings):
-        return _altered("settings", "its settings are not those of its last settings event, so the plant")
+        return altered("settings", "its settings are not those of its last settings event, so the plant")
     return None
-
-
-def _altered(field: str, what: str) -> Error:
-    return make_error("altered", field, f"{what} was altered after it was stored; restore it from a backup")

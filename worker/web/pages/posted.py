@@ -30,11 +30,6 @@ class Posted:
     texts: dict[str, list[str]]
     uploads: Sequence[File] = ()
 
-    @property
-    def upload(self) -> File | None:
-        """The file of a form that takes only one."""
-        return next(iter(self.uploads), None)
-
     def text(self, name: str) -> str:
         """A control's text, which is empty if it was not sent."""
         return next(iter(self.texts.get(name, [])), "")
